@@ -1,0 +1,63 @@
+"""Exact Green's functions of quadratic fermionic Hamiltonians, by eliminating a flow graph."""
+
+from .algebra.coefficients import omega
+from .algebra.operators import dag, fermions, majoranas, plus_hc
+from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
+from .errors import FileError, GaussGraphError, LimitError, ModelError, ParameterError, ParseError
+from .green_function import GreenFunction, green
+from .model import library as models
+from .model.file import load, loads
+from .model.leads import Chain, Continuum, FlatBand, Superconductor, WideBand
+from .model.model import Model
+from .model.numeric_leads import CustomLead, Periodic, Tabulated
+from .observables.averages import expect, josephson_current, occupation, pair_amplitude
+from .observables.signatures import signatures
+from .observables.spectra import bound_states, ldos, site_ldos
+from .observables.transport import conductance, transmission
+from .render import plot
+from .version import __version__
+
+__all__ = [
+    "Chain",
+    "Continuum",
+    "CustomLead",
+    "Equations",
+    "FileError",
+    "FlatBand",
+    "FlowGraph",
+    "GaussGraphError",
+    "GreenFunction",
+    "LimitError",
+    "Model",
+    "ModelError",
+    "ParameterError",
+    "ParseError",
+    "Periodic",
+    "Superconductor",
+    "Tabulated",
+    "WideBand",
+    "__version__",
+    "bound_states",
+    "conductance",
+    "dag",
+    "equations",
+    "expect",
+    "fermions",
+    "flow_graph",
+    "green",
+    "josephson_current",
+    "ldos",
+    "load",
+    "loads",
+    "majoranas",
+    "models",
+    "occupation",
+    "omega",
+    "pair_amplitude",
+    "plot",
+    "plus_hc",
+    "reduce_to",
+    "signatures",
+    "site_ldos",
+    "transmission",
+]

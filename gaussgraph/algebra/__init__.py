@@ -1,0 +1,1 @@
+"""Operators, their normal-ordered polynomials, and the coefficients in front of them."""

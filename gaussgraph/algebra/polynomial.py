@@ -1,0 +1,211 @@
+"""Normal-ordered polynomials in fermions and Majoranas."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.physics.quantum import AntiCommutator, Commutator
+from sympy.physics.quantum.fermion import FermionOp
+
+from .. import limits
+from ..errors import LimitError, ModelError, abridge
+from .coefficients import conjugate
+from .operators import MajoranaOp
+
+CREATION, MAJORANA, ANNIHILATION = 0, 1, 2
+
+
+class Op(NamedTuple):
+    """One operator. Tuples sort into normal order: creators, Majoranas, annihilators."""
+
+    kind: int
+    name: str
+    square: float = 0.0
+
+    @property
+    def dagger(self) -> "Op":
+        return Op(2 - self.kind, self.name, self.square)
+
+    @property
+    def mode(self) -> "Op":
+        """The operator without its dagger."""
+        return self.dagger if self.kind == CREATION else self
+
+    @property
+    def norm(self) -> int:
+        """{A, A†}."""
+        return int(2 * self.square) if self.kind == MAJORANA else 1
+
+    def as_sympy(self) -> sp.Expr:
+        if self.kind == MAJORANA:
+            return MajoranaOp(self.name, sp.Rational(self.square))
+        return FermionOp(sp.Symbol(self.name), self.kind == ANNIHILATION)
+
+    def __str__(self) -> str:
+        return self.name + "†" * (self.kind == CREATION)
+
+
+Monomial = tuple[Op, ...]
+
+
+@lru_cache(maxsize=10_000)
+def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
+    """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx."""
+    for i, (x, y) in enumerate(zip(ops, ops[1:])):
+        if x < y:
+            continue
+        if len(ops) > limits.OPERATORS_PER_TERM:
+            raise LimitError(
+                f"A product is past the limit of {limits.OPERATORS_PER_TERM} operators per term."
+            )
+        rest = ops[:i] + ops[i + 2 :]
+        if x == y:
+            square = sp.Rational(x.square)
+            return tuple((m, square * c) for m, c in _normal_order(rest)) if square else ()
+        terms = {m: -c for m, c in _normal_order((*ops[:i], y, x, *ops[i + 2 :]))}
+        if x == y.dagger:
+            for m, c in _normal_order(rest):
+                terms[m] = terms.get(m, sp.S.Zero) + c
+        return tuple((m, c) for m, c in terms.items() if c)
+    return ((ops, sp.S.One),)
+
+
+def _times(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return b if a is sp.S.One else a if b is sp.S.One else a * b
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """A sum of normal-ordered monomials with sympy coefficients, none of them zero."""
+
+    terms: dict[Monomial, sp.Expr]
+
+    @staticmethod
+    def collect(terms: Iterable[tuple[Monomial, sp.Expr]]) -> "Polynomial":
+        """Sum products of operators that may stand in any order."""
+        parts = defaultdict(list)
+        for ops, coefficient in terms:
+            for monomial, factor in _normal_order(ops):
+                parts[monomial].append(_times(factor, coefficient))
+        sums = ((m, cs[0] if len(cs) == 1 else sp.Add(*cs)) for m, cs in parts.items())
+        return Polynomial({m: c for m, c in sums if not (c.is_Number and c.is_zero)})
+
+    @staticmethod
+    def of(x: Op | sp.Expr) -> "Polynomial":
+        """The polynomial of one operator or of a sympy expression."""
+        return Polynomial({(x,): sp.S.One}) if isinstance(x, Op) else Polynomial.collect(_expand(x))
+
+    @staticmethod
+    def sum(parts: Iterable["Polynomial"]) -> "Polynomial":
+        return Polynomial.collect(term for part in parts for term in part.terms.items())
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        return Polynomial.sum((self, other))
+
+    def __sub__(self, other: "Polynomial") -> "Polynomial":
+        return self + other.scaled(sp.S.NegativeOne)
+
+    def __mul__(self, other: "Polynomial") -> "Polynomial":
+        return Polynomial.collect(
+            (m + n, _times(a, b)) for m, a in self.terms.items() for n, b in other.terms.items()
+        )
+
+    def scaled(self, factor: sp.Expr) -> "Polynomial":
+        return self.map(lambda c: _times(factor, c))
+
+    def map(self, function: Callable[[sp.Expr], sp.Expr]) -> "Polynomial":
+        """Apply `function` to every coefficient."""
+        return Polynomial.collect((m, function(c)) for m, c in self.terms.items())
+
+    def where(self, keep: Callable[[Monomial], bool]) -> "Polynomial":
+        return Polynomial({m: c for m, c in self.terms.items() if keep(m)})
+
+    def dagger(self) -> "Polynomial":
+        return Polynomial.collect(
+            (tuple(op.dagger for op in reversed(m)), conjugate(c)) for m, c in self.terms.items()
+        )
+
+    def modes(self) -> set[Op]:
+        return {op.mode for monomial in self.terms for op in monomial}
+
+    def symbols(self) -> set[sp.Symbol]:
+        return {s for c in set(self.terms.values()) for s in c.free_symbols}
+
+    def as_sympy(self) -> sp.Expr:
+        terms = (as_on_paper(m, c) for m, c in self.terms.items())
+        return sp.Add(*(sp.Mul(c, *(op.as_sympy() for op in m)) for m, c in terms))
+
+
+def commutator(a: Op, terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
+    """[a, H] for even terms: [a, x₀x₁…] = Σ_k (−1)^k {a, x_k} × (the product without x_k)."""
+    partner = a.dagger
+    return Polynomial.collect(
+        (m[:k] + m[k + 1 :], _times(sp.Integer((-1) ** k * a.norm), c))
+        for m, c in terms
+        for k, op in enumerate(m)
+        if op == partner
+    )
+
+
+def as_on_paper(monomial: Monomial, coefficient: sp.Expr) -> tuple[Monomial, sp.Expr]:
+    """The same term with its annihilators mirroring its creators: a† b† b a."""
+    count = sum(op.kind == ANNIHILATION for op in monomial)
+    split = len(monomial) - count
+    sign = (-1) ** (count * (count - 1) // 2)
+    return monomial[:split] + monomial[split:][::-1], sign * coefficient
+
+
+def term_text(monomial: Monomial, coefficient: sp.Expr) -> str:
+    """A term for a message, as in `t*d1†*d2`."""
+    monomial, coefficient = as_on_paper(monomial, coefficient)
+    number = f"({coefficient})" if coefficient.is_Add else str(coefficient)
+    text = "*".join([abridge(number), *map(str, monomial)])
+    return text.replace("1*", "", 1) if monomial and number in ("1", "-1") else text
+
+
+def _expand(x: Any) -> Iterator[tuple[Monomial, sp.Expr]]:
+    """Multiply out the operators of `x`, leaving its coefficients as they are."""
+    if isinstance(x, FermionOp):
+        yield (Op(ANNIHILATION if x.is_annihilation else CREATION, str(x.name)),), sp.S.One
+    elif isinstance(x, MajoranaOp):
+        yield (Op(MAJORANA, str(x.name), float(x.square)),), sp.S.One
+    elif x.is_Add and not x.is_commutative:
+        for term in x.args:
+            yield from _expand(term)
+    elif x.is_Mul and not x.is_commutative:
+        yield from _expand_product(x.args)
+    elif isinstance(x, sp.adjoint):
+        yield from Polynomial.of(x.args[0]).dagger().terms.items()
+    elif isinstance(x, Commutator | AntiCommutator):
+        a, b = map(Polynomial.of, x.args)
+        yield from (a * b - b * a if isinstance(x, Commutator) else a * b + b * a).terms.items()
+    elif x.is_commutative:
+        if not x.is_Atom and x.has(sp.adjoint):
+            x = x.replace(sp.adjoint, conjugate)
+        yield (), x
+    elif x.is_Pow and x.exp.is_Integer and 0 < x.exp <= limits.EXPONENT:
+        yield from _expand_product([x.base] * int(x.exp))
+    else:
+        # Pymablock's number operators and sympy's sums spell themselves out on request.
+        spelt_out = x.doit(deep=False)
+        if spelt_out == x:
+            spelt_out = x.as_expr()
+        if spelt_out == x:
+            raise ModelError(
+                f"{abridge(str(x))} is not a polynomial in fermions and Majoranas. "
+                "Make operators with gg.fermions or gg.majoranas, and only add and multiply them."
+            )
+        yield from _expand(spelt_out)
+
+
+def _expand_product(factors: Iterable[sp.Expr]) -> list[tuple[Monomial, sp.Expr]]:
+    product: list[tuple[Monomial, sp.Expr]] = [((), sp.S.One)]
+    for factor in factors:
+        terms = list(_expand(factor))
+        product = [(m + n, _times(a, b)) for m, a in product for n, b in terms]
+        if len(terms) > 1 and len(product) > len(terms):
+            product = list(Polynomial.collect(product).terms.items())
+    return product

@@ -1,0 +1,96 @@
+"""Expressions as LaTeX and as text, with ω first and the user's names kept harmless."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from .coefficients import BandSum, omega, size
+from .names import latex_text, typeset
+from .polynomial import Monomial, Op, as_on_paper
+
+
+class PaperOrder:
+    """Orders a sum as people write it: ω, then the simple terms, then the fractions."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        def weight(term: sp.Expr) -> tuple[bool, bool, bool, int, Any]:
+            rest = term.as_coeff_Mul()[1]
+            divides = any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(rest))
+            leaves = 0 if rest.is_Atom else size(rest)
+            return rest != omega, divides, rest.has(sp.I), leaves, sp.default_sort_key(rest)
+
+        return sorted(expr.args, key=weight)
+
+
+class _Latex(PaperOrder, LatexPrinter):
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return typeset(expr.name).latex()
+
+    _print_Dummy = _print_Symbol
+
+    def parenthesize_super(self, text: str) -> str:
+        return "{" + text + "}" if "^" in text else text
+
+    def _hprint_Function(self, func: str) -> str:
+        return latex_text(func)
+
+    def _print_conjugate(self, expr: sp.Expr, exp: str | None = None) -> str:
+        text = "{" + self.parenthesize(expr.args[0], 1000, strict=True) + "}^{*}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        sums = [factor for factor in expr.args if isinstance(factor, BandSum)]
+        if len(sums) == 1 and sp.denom(rest := expr / sums[0]) == 1:
+            sign, rest = ("- ", -rest) if rest.could_extract_minus_sign() else ("", rest)
+            return sign + sums[0]._latex(self, numerator=self._print(rest))
+        return str(super()._print_Mul(expr))
+
+
+class _Text(PaperOrder, StrPrinter):
+    pass
+
+
+def latex(x: sp.Expr) -> str:
+    """A shallow expression as LaTeX."""
+    return str(_Latex({"ln_notation": True}).doprint(x))
+
+
+def text(x: sp.Expr) -> str:
+    """A shallow expression as one line of text."""
+    return str(_Text({"full_prec": False}).doprint(x))
+
+
+def operator_latex(op: Op) -> str:
+    return typeset(str(op)).latex()
+
+
+def signed_terms(terms: Iterable[tuple[sp.Expr, str]]) -> list[str]:
+    """LaTeX for each `coefficient × what follows` of a sum, with the sign that joins it."""
+    parts: list[str] = []
+    for coefficient, rest in terms:
+        negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
+        coefficient = -coefficient if negative else coefficient
+        factor = "" if coefficient == 1 and rest else latex(coefficient)
+        factor = rf"\left({factor}\right)" if coefficient.is_Add else factor
+        sign = "- " if negative else "+ " if parts else ""
+        parts.append(sign + r"\, ".join(filter(None, (factor, rest))))
+    return parts or ["0"]
+
+
+def polynomial_terms(terms: Iterable[tuple[Monomial, sp.Expr]]) -> list[str]:
+    """LaTeX for each term of a polynomial."""
+    on_paper = (as_on_paper(m, c) for m, c in terms)
+    return signed_terms((c, " ".join(map(operator_latex, m))) for m, c in on_paper)
+
+
+def equation(left: str, terms: list[str], per_line: int = 4) -> str:
+    """Rows of an aligned environment for `left = Σ terms`."""
+    lines = [" ".join(terms[i : i + per_line]) for i in range(0, len(terms), per_line)]
+    return f"{left} &= " + " \\\\\n&\\quad ".join(lines)
+
+
+def aligned(rows: Iterable[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"

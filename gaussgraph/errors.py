@@ -1,0 +1,52 @@
+"""The errors raised for faults in the user's input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GaussGraphError(Exception):
+    """Base of every error that the user's input can cause."""
+
+
+class ModelError(GaussGraphError, ValueError):
+    """The Hamiltonian, a lead or an operator is not valid, or not fit for what was asked."""
+
+
+class ParameterError(GaussGraphError, ValueError):
+    """A parameter or a setting is missing, unknown or out of range."""
+
+
+class ParseError(GaussGraphError, ValueError):
+    """A text cannot be read. `offset` is the place of the fault in it, where one is known."""
+
+    def __init__(self, message: str, offset: int | None = None) -> None:
+        super().__init__(message)
+        self.offset = offset
+
+
+class LimitError(ParseError):
+    """The input is past one of the stated limits."""
+
+
+class FileError(GaussGraphError):
+    """A file cannot be read or written."""
+
+
+def listing(names: Iterable[object], most: int = 10) -> str:
+    """Join names for a message, abridging a long list."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return (", ".join(texts[:most]) + rest) or "none"
+
+
+def abridge(text: str, most: int = 120) -> str:
+    """Shorten the user's text for a message."""
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name closest to `name`, or else lists them."""
+    known = list(known)
+    close = [k for k in known if k.lower() == name.lower()]
+    close = close or get_close_matches(name[:100], known[:2000], n=1)
+    return f"Did you mean {close[0]}?" if close else f"Known: {listing(known)}."

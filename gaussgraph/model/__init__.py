@@ -1,0 +1,1 @@
+"""Models, their leads, and the files that hold them."""

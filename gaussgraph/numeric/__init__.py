@@ -1,0 +1,1 @@
+"""The numeric reading of an elimination."""

@@ -1,0 +1,72 @@
+"""The two signs of a Majorana in a dot's spectrum, after Cifuentes and Dias da Silva."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..algebra.names import find_name
+from ..errors import ModelError, ParameterError
+from ..model.model import Model
+from ..model.parameters import Params, as_reals
+from .spectra import ldos
+
+#: A smaller πΓρ↑(0) counts as zero, of which nothing is half.
+_EMPTY = 0.005
+
+
+class Signatures(NamedTuple):
+    """πΓρ(0) for each spin, and the two verdicts. All broadcast like the parameters."""
+
+    up: Any
+    down: Any
+    type_i: Any
+    type_ii: Any
+
+
+def spin_pair(model: Model, dot: Any) -> tuple[Any, Any]:
+    """The two modes of a dot that is given by its name, or as an (up, down) pair."""
+    if isinstance(dot, tuple | list) and len(dot) == 2:
+        return dot[0], dot[1]
+    up, down = (find_name(f"{dot}{arrow}", model._modes) for arrow in "↑↓")
+    if up is None or down is None:
+        raise ModelError(
+            f"The model has no modes {dot}_up and {dot}_dn. Use a model with spin, or give the "
+            "dot as a pair (up, down)."
+        )
+    return up, down
+
+
+def classify(
+    model: Model,
+    density: Callable[[Any], Any],
+    dot: Any,
+    params: Params,
+    gamma: Any,
+    tolerance: float,
+) -> Signatures:
+    """The signatures from `density`, which gives ρ(0) of a mode."""
+    if not 0 < tolerance < 1:
+        raise ParameterError("tolerance is a fraction between 0 and 1.")
+    if gamma is None:
+        gamma = next((name for name in ("Gamma_1", "Gamma") if name in model._symbols), None)
+    name = str(getattr(gamma, "name", gamma))
+    if name in model._symbols:
+        gamma = model._values(params, [model._symbols[name]])[model._symbols[name]]
+    elif gamma is None:
+        raise ParameterError("Give gamma=, the lead's Γ, as a number or as a parameter's name.")
+    up, down = (np.pi * as_reals(gamma, "gamma") * density(mode) for mode in spin_pair(model, dot))
+    type_i = (up > _EMPTY) & (abs(2 * down - up) <= tolerance * up)
+    type_ii = (abs(2 * down - 1) <= tolerance) & (abs(2 * up - 1) > tolerance)
+    return Signatures(up, down, type_i, type_ii)
+
+
+def signatures(
+    model: Model, dot: Any, params: Params = None, *, gamma: Any = None, tolerance: float = 0.05
+) -> Signatures:
+    """Type I: ρ↓(0) = ρ↑(0)/2. Type II: πΓρ↓(0) = 1/2, while πΓρ↑(0) is not.
+
+    Each holds to the relative `tolerance`. `dot` is a name such as "d1", or an (up, down) pair.
+    `gamma` defaults to the parameter Gamma_1 or Gamma. Arrays of gate voltages give a map.
+    """
+    return classify(model, lambda mode: ldos(model, mode, 0, params), dot, params, gamma, tolerance)

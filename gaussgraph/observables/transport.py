@@ -1,0 +1,205 @@
+"""Transmissions and conductances, from the Green's function between the leads' own vertices.
+
+With Γ = −i(g⁻¹ − g⁻¹†), the probability to go from the electrons of lead j to another set of
+lead vertices k is Tr[Γ_k G_kj Γ_j G_kj†]. Reflection follows from unitarity.
+"""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.coefficients import conjugate, omega
+from ..algebra.evaluate import Evaluator
+from ..algebra.polynomial import Op
+from ..algebra.precise import elementwise, to_gmpy
+from ..errors import ModelError, ParameterError
+from ..model.model import Model, require_model
+from ..model.parameters import Params, as_reals
+from ..numeric.evaluate import at_points, broadcast, scalars, solve
+from ..numeric.limit import from_above, run_precisely
+from ..numeric.program import Values
+from ..numeric.quadrature import thermal_average
+from .averages import as_temperature
+from .programs import formula, is_symbolic, program_between, singles, substituted
+
+#: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
+Outlet = tuple[str, int]
+_TEMPERATURE = sp.Dummy("temperature")
+
+
+class _Scattering:
+    """Where the electrons that come in through one lead go."""
+
+    def __init__(self, model: Model, source: str) -> None:
+        self.model, self.source = model, (source, 0)
+        self.outlets: dict[Outlet, list[Op]] = {}
+        for name, lead in model._leads.items():
+            self.outlets[name, 0] = lead.particles
+            holes = [c.dagger for c in lead.particles]
+            self.outlets.setdefault((name, int(not lead.superconducting)), []).extend(holes)
+        rows = [v for vertices in self.outlets.values() for v in vertices]
+        self.row = {v: k for k, v in enumerate(rows)}
+        self.program = program_between(model, singles(rows), singles(self.outlets[self.source]))
+        self.symbols = self.program.symbols.union(
+            *(lead.symbols() for lead in model._leads.values())
+        )
+
+    def inverse(self, outlet: Outlet) -> list[list[sp.Expr]]:
+        vertices = self.outlets[outlet]
+        return [[self.model._lead_block.get((u, v), sp.S.Zero) for v in vertices] for u in vertices]
+
+    def broadening(self, outlet: Outlet, evaluate: Evaluator, count: int) -> np.ndarray:
+        """Γ at each of `count` points."""
+        entries = [[evaluate(x) for x in row] for row in self.inverse(outlet)]
+        if evaluate.precise:
+            inverse = elementwise(to_gmpy, entries)[None]
+        else:
+            inverse = np.array(
+                [[np.broadcast_to(x, count) for x in row] for row in entries]
+            ).transpose(2, 0, 1)
+        return np.asarray(-1j * (inverse - inverse.conj().mT))
+
+    def _weighted(
+        self, weights: dict[Outlet, int], g: np.ndarray, evaluate: Evaluator
+    ) -> np.ndarray:
+        incoming = self.broadening(self.source, evaluate, len(g))
+        total = np.zeros(len(g), g.dtype)
+        for outlet, weight in weights.items():
+            if self.outlets[outlet][0] in self.program.position or len(self.outlets[outlet]) > 1:
+                block = g[:, [self.row[v] for v in self.outlets[outlet]]]
+                flow = self.broadening(outlet, evaluate, len(g)) @ block @ incoming
+                total = total + weight * (flow * block.conj()).sum(axis=(1, 2))
+        return total
+
+    def probability(self, weights: dict[Outlet, int], z: np.ndarray, values: Values) -> np.ndarray:
+        """Σ weight × the probability of each outlet, at real energies z."""
+
+        def precisely(w: Any, point: int) -> np.ndarray:
+            here = scalars(values, point)
+            g = run_precisely(self.program, w, here)[None]
+            return self._weighted(weights, g, Evaluator(here | {omega: w}, precise=True))
+
+        with np.errstate(all="ignore"):
+            g = solve(self.program, z, values)
+            total = self._weighted(weights, g, Evaluator({**values, omega: z})).real.copy()
+        # At an edge or a pole this is 0 × ∞, and the limit is that of the whole product.
+        for point in np.flatnonzero(~np.isfinite(total)):
+            scale = self.program.scales(at_points(values, point))[1]
+            total[point] = from_above(partial(precisely, point=point), z[point], scale)[0].real
+        return total
+
+    def channels(self, z: np.ndarray, values: Values) -> np.ndarray:
+        """The number of open channels of the source."""
+        with np.errstate(all="ignore"):
+            gamma = self.broadening(self.source, Evaluator({**values, omega: z}), len(z))
+        widths = np.linalg.eigvalsh(np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
+        unit = self.program.scales(values)[1] if self.model._leads[self.source[0]].normalised else 1
+        return np.asarray((widths > 1e-10 * np.maximum(unit, widths[:, -1:])).sum(axis=1))
+
+    def symbolic(self, weights: dict[Outlet, int], with_channels: bool) -> sp.Expr:
+        def gamma(outlet: Outlet) -> sp.Matrix:
+            inverse = sp.Matrix(self.inverse(outlet))
+            return -sp.I * (inverse - inverse.T.applyfunc(conjugate))
+
+        incoming, total = gamma(self.source), sp.S.Zero
+        for outlet, weight in weights.items():
+            rows, columns = singles(self.outlets[outlet]), singles(self.outlets[self.source])
+            g = sp.Matrix([[formula(self.model, a, b) for b in columns] for a in rows])
+            adjoint = g.T.applyfunc(lambda x: sp.conjugate(x, evaluate=False) if x != 0 else x)
+            total += weight * (gamma(outlet) * g * incoming * adjoint).trace()
+        if with_channels:
+            if not incoming.is_diagonal():
+                raise ModelError(
+                    "The number of open channels of a periodic lead has no closed form."
+                )
+            total += sum(
+                sp.Heaviside(sp.re(x, evaluate=x.is_number), 0) for x in incoming.diagonal()
+            )
+        return total
+
+
+@lru_cache(maxsize=16)
+def _scattering(model: Model, source: str) -> _Scattering:
+    return _Scattering(model, source)
+
+
+def _between_normal_leads(model: Model, i: str, j: str) -> _Scattering:
+    for name in (i, j):
+        if require_model(model)._lead(name).superconducting:
+            raise ModelError(
+                f"The lead {name} is superconducting, and so grounded. Name normal leads; the "
+                "current into the superconductors is minus the sum of theirs."
+            )
+    return _scattering(model, j)
+
+
+def _evaluate(
+    scattering: _Scattering,
+    weights: dict[Outlet, int],
+    energy: Any,
+    params: Params,
+    temperature: Any = 0,
+    with_channels: bool = False,
+) -> Any:
+    model, temperature = scattering.model, as_temperature(temperature)
+    if is_symbolic(energy):
+        if temperature.any():
+            raise ParameterError(
+                "There is a closed form at zero temperature only. Give numbers as energies."
+            )
+        return substituted(scattering.symbolic(weights, with_channels), model, energy, params)
+
+    def cold(z: np.ndarray, values: Values) -> np.ndarray:
+        total = scattering.probability(weights, z, values)
+        return total + scattering.channels(z, values) if with_channels else total
+
+    def warm(z: np.ndarray, values: Values) -> np.ndarray:
+        t, out = np.broadcast_to(values[_TEMPERATURE], z.shape), np.empty(len(z))
+        if (t == 0).any():
+            out[t == 0] = cold(z[t == 0], at_points(values, t == 0))
+        heated = np.flatnonzero(t > 0)
+        for points in (heated[k : k + 32] for k in range(0, len(heated), 32)):
+
+            def integrand(e: np.ndarray, k: np.ndarray, points: np.ndarray = points) -> np.ndarray:
+                return cold(e + 0j, at_points(values, points[k]))
+
+            out[points] = thermal_average(integrand, z[points].real, t[points])
+        return out
+
+    values = model._values(params, scattering.symbols) | {_TEMPERATURE: temperature}
+    return broadcast(scattering.program, warm, as_reals(energy, "energy"), values, float)
+
+
+def transmission(
+    model: Model, i: str, j: str, energy: Any, params: Params = None, *, andreev: bool = False
+) -> Any:
+    """The probability, summed over channels, that an electron from lead j leaves through lead i.
+
+    It leaves as an electron (T^ee), or with `andreev` as a hole (T^he); for i = j it is reflected.
+    A symbolic `energy` gives a formula.
+    """
+    scattering = _between_normal_leads(model, i, j)
+    if i != j or andreev:
+        return _evaluate(scattering, {(i, int(andreev)): 1}, energy, params)
+    others = {outlet: -1 for outlet in scattering.outlets if outlet != (j, 0)}
+    return _evaluate(scattering, others, energy, params, with_channels=True)
+
+
+def conductance(
+    model: Model, i: str, j: str, energy: Any, params: Params = None, *, temperature: Any = 0
+) -> Any:
+    """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij at E = eV, in e²/h. I_i flows into the device.
+
+    A symbolic `energy` gives a formula.
+
+    >>> import gaussgraph as gg
+    >>> round(float(conductance(gg.models.kitaev_chain(leads=True), "L", "L", 0)), 12)
+    2.0
+    """
+    scattering = _between_normal_leads(model, i, j)
+    weights = {(i, 0): -1, (i, 1): 1}
+    if i == j:
+        weights = {outlet: 1 for outlet in scattering.outlets if outlet != (j, 0)} | {(j, 1): 2}
+    return _evaluate(scattering, weights, energy, params, temperature)

@@ -1,0 +1,1 @@
+"""Pictures, plots, LaTeX and generated code."""

@@ -1,0 +1,121 @@
+"""A formula as a standalone function in Python, C or Mathematica, through sympy's printers."""
+
+import keyword
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.printing.c import C99CodePrinter
+from sympy.printing.mathematica import MCodePrinter
+from sympy.printing.numpy import NumPyPrinter
+
+from ..algebra.coefficients import Above, BandSum, omega
+from ..algebra.evaluate import Opaque
+from ..algebra.names import spelt_out
+from ..errors import ModelError, suggestion
+from ..symbolic.formula import Definition
+
+LANGUAGES = ("python", "c", "mathematica")
+_NOTE = "Retarded Green's function from gaussgraph. At a zero pivot, add a small imaginary part to omega."
+
+
+class _Python(NumPyPrinter):
+    def _print_conjugate(self, x: sp.Expr) -> str:
+        return f"numpy.conj({self._print(x.args[0])})"
+
+    def _print_Float(self, x: sp.Float) -> str:
+        return repr(float(x))
+
+
+class _C(C99CodePrinter):
+    """Relies on tgmath.h to choose the complex version of each function."""
+
+    def _print_Float(self, x: sp.Float) -> str:
+        return repr(float(x))
+
+    def _print_ImaginaryUnit(self, x: sp.Expr) -> str:
+        return "I"
+
+    def _print_NumberSymbol(self, x: sp.Expr) -> str:
+        return repr(float(x))
+
+    _print_Pi = _print_Exp1 = _print_NumberSymbol
+
+    def _print_conjugate(self, x: sp.Expr) -> str:
+        return f"conj({self._print(x.args[0])})"
+
+    def _print_Above(self, x: Above) -> str:
+        return f"({self._print(x.args[0])} + {float(x.offset)}*I)"
+
+    _print_JustAbove = _print_Above
+
+
+class _Mathematica(MCodePrinter):
+    def _print_Float(self, x: sp.Float) -> str:
+        return repr(float(x)).replace("e+", "*^").replace("e", "*^")
+
+    def _print_Above(self, x: Above) -> str:
+        return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"
+
+    _print_JustAbove = _print_Above
+
+
+def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol, sp.Symbol]:
+    """Names of letters and digits alone, so that no text of the user's reaches the code."""
+    taken, names = {"omega", "numpy", "green", "abs", "complex"}, {}
+    for symbol in symbols:
+        text = spelt_out(symbol.name)
+        for mark, word in (("†", "_dag"), ("'", "_prime"), ("+", "_plus"), ("-", "_minus")):
+            text = text.replace(mark, word)
+        words = re.findall("[A-Za-z0-9]+", text) or ["x"]
+        if language == "mathematica":
+            name = "v" + "".join(word[0].upper() + word[1:] for word in words)
+        else:
+            name = "v_" * (language == "c" or words[0][0].isdigit()) + "_".join(words)
+        while name in taken or keyword.iskeyword(name):
+            name += "x" if language == "mathematica" else "_"
+        taken.add(name)
+        names[symbol] = sp.Symbol(name, **symbol.assumptions0)
+    return names
+
+
+def function_code(definitions: Sequence[Definition], language: str) -> str:
+    """`green(omega, parameters in alphabetical order)`."""
+    if language not in LANGUAGES:
+        raise ModelError(f"There is no export to {language}. {suggestion(language, LANGUAGES)}")
+    for _, value in definitions:
+        if value.has(BandSum, Opaque, sp.core.function.AppliedUndef):
+            raise ModelError(
+                "Only a closed form can be exported as code, and a continuum, tabulated, periodic "
+                "or callable lead has none. Put another lead in its place, or use lambdify()."
+            )
+    pieces = [d.symbol for d in definitions]
+    used = set().union(*(d.value.free_symbols for d in definitions))
+    parameters = sorted(used - {omega, *pieces}, key=str)
+    names = _identifiers([*parameters, *pieces], language)
+    printers: dict[str, Any] = {
+        "python": _Python(),
+        "c": _C({"math_macros": {}}),
+        "mathematica": _Mathematica(),
+    }
+    lines = [(names[s], printers[language].doprint(x.xreplace(names))) for s, x in definitions]
+    arguments, result = [names[p] for p in parameters], lines[-1][0]
+    if language == "python":
+        signature = ", ".join(["omega", *map(str, arguments)])
+        body = "".join(f"    {name} = {text}\n" for name, text in lines)
+        return (
+            f'import numpy\n\n\ndef green({signature}):\n    """{_NOTE}"""\n'
+            f"    omega = numpy.asarray(omega, complex)\n{body}    return {result} + 0 * omega\n"
+        )
+    if language == "c":
+        typed = [f"double {'' if a.is_real else 'complex '}{a}" for a in arguments]
+        body = "".join(f"    const double complex {name} = {text};\n" for name, text in lines)
+        return (
+            f"#include <tgmath.h>\n\n/* {_NOTE} */\n"
+            f"double complex green({', '.join(['double complex omega', *typed])})\n"
+            f"{{\n{body}    return {result};\n}}\n"
+        )
+    patterns = ", ".join(f"{name}_" for name in ["omega", *arguments])
+    body = "".join(f"  {name} = {text};\n" for name, text in lines)
+    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{', '.join(str(n) for n, _ in lines)}}},\n{body}  {result}\n]\n"

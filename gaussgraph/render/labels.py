@@ -1,0 +1,70 @@
+"""Expressions as Graphviz HTML labels."""
+
+import html
+import re
+
+import sympy as sp
+
+from ..algebra.coefficients import Above, BandSum
+from ..algebra.evaluate import Opaque
+from ..algebra.names import html_text, typeset
+from ..algebra.printing import PaperOrder
+
+_CONSTANTS = {sp.I: "<I>i</I>", sp.pi: "π", sp.E: "e"}
+
+
+def _bracketed(x: sp.Expr) -> str:
+    plain = (
+        x.is_Symbol or x in _CONSTANTS or (x.is_Number and x >= 0 and (x.is_Integer or x.is_Float))
+    )
+    return label(x) if plain else f"({label(x)})"
+
+
+def _factor(x: sp.Expr) -> str:
+    return _bracketed(x) if x.is_Add or isinstance(x, Above) else label(x)
+
+
+def _raised(base: sp.Expr, exponent: str) -> str:
+    text = _bracketed(base)
+    text = f"({text})" if text.endswith("</SUP>") else text
+    return f"{text}<SUP>{re.sub('</?(SUB|SUP|I)>', '', exponent)}</SUP>"
+
+
+def label(x: sp.Expr) -> str:
+    """One line, with real subscripts. Every name goes through `html_text`."""
+    if x.is_Symbol:
+        return typeset(x.name).html()
+    if x in _CONSTANTS:
+        return _CONSTANTS[x]
+    if x.is_Number:
+        return (f"{float(x):.4g}" if x.is_Float else str(x)).replace("-", "−")
+    if x.is_Add:
+        first, *rest = map(label, PaperOrder()._as_ordered_terms(x))
+        return first + "".join(f" − {t[1:]}" if t[0] == "−" else f" + {t}" for t in rest)
+    if x.is_Mul or (x.is_Pow and x.exp.is_negative):
+        if x.could_extract_minus_sign():
+            return "−" + _factor(-x)
+        above, below = sp.fraction(x)
+        factors = sorted(
+            sp.Mul.make_args(above), key=lambda f: (not f.is_number, isinstance(f, BandSum))
+        )
+        return " ".join(map(_factor, factors)) + ("" if below == 1 else "/" + _bracketed(below))
+    if x.is_Pow:
+        return "√" + _bracketed(x.base) if x.exp == sp.S.Half else _raised(x.base, label(x.exp))
+    if isinstance(x, sp.conjugate):
+        return _raised(x.args[0], "*")
+    if isinstance(x, Above):
+        return label(x.args[0])
+    if isinstance(x, BandSum):
+        return f"Σ<SUB>k</SUB> 1/({label(x.args[0] - x.args[1] * x.level)})"
+    if isinstance(x, Opaque):
+        return f"{typeset(x.label).html()}(ω)"
+    if isinstance(x, sp.Function) and all(isinstance(a, sp.Expr) for a in x.args):
+        return f"{html_text(x.func.__name__)}({', '.join(map(label, x.args))})"
+    return html_text(str(x))
+
+
+def width(text: str) -> float:
+    """A label's rough width, in characters."""
+    scripts = "".join(re.findall(r"<SU[BP]>(.*?)</SU[BP]>", text))
+    return len(html.unescape(re.sub("<[^>]*>", "", text))) - 0.25 * len(scripts)

@@ -1,0 +1,178 @@
+"""A derivation as LaTeX: formulas for a notebook or a paper, and whole documents."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import sympy as sp
+
+from ..algebra import printing
+from ..algebra.coefficients import size
+from ..algebra.names import latex_text
+from ..algebra.polynomial import Op
+from ..algebra.printing import aligned, equation, latex, operator_latex, signed_terms
+from ..symbolic.elimination import Combination
+from ..symbolic.formula import Definition, top_down
+from ..symbolic.graph import Graph
+from .scene import Panel
+
+_LEAVES_PER_LINE = 18
+_MOST_EQUATIONS = 40
+
+PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[margin=2cm]{geometry}
+\usepackage{amsmath,amssymb,graphicx,tikz}
+\allowdisplaybreaks
+"""
+_STYLES = {
+    "particle": "rounded corners=9pt, fill=white",
+    "hole": "rounded corners=9pt, dashed, fill=black!12",
+    "majorana": "rounded corners=3pt, double, fill=yellow!30",
+    "lead": "fill=blue!12",
+}
+
+
+def combination(operators: Combination) -> str:
+    terms = signed_terms((c, operator_latex(op)) for op, c in islice(operators.items(), 6))
+    return " ".join(terms + [r"+ \dots"] * (len(operators) > 6))
+
+
+def zubarev(a: str, b: str) -> str:
+    return rf"\langle\!\langle {a};\, {b} \rangle\!\rangle"
+
+
+def _definition(left: str, value: sp.Expr, most_terms: int | None) -> str:
+    terms = printing.PaperOrder()._as_ordered_terms(value) if value.is_Add else [value]
+    texts = signed_terms((term, "") for term in terms[:most_terms])
+    per_line = max(1, _LEAVES_PER_LINE * len(terms) // size(value))
+    return equation(left, texts + [r"+ \dots"] * (len(texts) < len(terms)), per_line)
+
+
+def definition_rows(
+    name: str, definitions: Sequence[Definition], most: int | None = None
+) -> list[str]:
+    """The result first, and below it each piece that it uses. `most` abridges."""
+    result, *pieces = top_down(definitions)
+    shown = pieces[:most]
+    rows = [_definition(f"{latex(result.symbol)} = {name}", result.value, most)]
+    rows += [_definition(latex(symbol), value, most) for symbol, value in shown]
+    if len(shown) < len(pieces):
+        rows.append(rf"&\ \vdots \quad \text{{{len(pieces) - len(shown)} more definitions}}")
+    return rows
+
+
+def equation_rows(graph: Graph, b: Combination, source: Combination, most: int) -> list[str]:
+    """(ω − energy)⟨⟨A; b⟩⟩ = {A, b} + Σ coupling ⟨⟨A′; b⟩⟩ for each vertex A."""
+    second, shown = combination(b), graph.vertices[:most]
+    right: dict[Op, list[tuple[sp.Expr, str]]] = {
+        v: [(source[v], "")] if v in source else [] for v in shown
+    }
+    for (u, v), value in graph.links.items():
+        if u != v and u in right and len(right[u]) < most:
+            right[u].append((value, zubarev(operator_latex(v), second)))
+    rows = []
+    for v in shown:
+        bare = graph.bare(v)
+        if graph.is_lead(v) and size(bare) > 3:
+            bare = 1 / sp.Symbol(f"g_{{{v}}}")
+        pivot = bare - graph.links.get((v, v), 0)
+        left = signed_terms([(pivot, zubarev(operator_latex(v), second))])[0]
+        rows.append(equation(left, signed_terms(right[v]), per_line=3))
+    if len(shown) < len(graph.vertices):
+        rows.append(rf"&\ \vdots \quad \text{{{len(graph.vertices) - len(shown)} more equations}}")
+    return rows
+
+
+def matrix(entries: sp.Matrix) -> str:
+    rows = (" & ".join(map(latex, row)) for row in entries.tolist())
+    return (
+        rf"\left(\begin{{array}}{{{'c' * entries.cols}}}"
+        + r" \\ ".join(rows)
+        + r"\end{array}\right)"
+    )
+
+
+def _display(rows: Sequence[str]) -> str:
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+
+
+def tikz(panel: Panel) -> str:
+    """One panel, turned on its side, and shrunk if it is wider than the text."""
+    points = {v.op: (-v.position[1], v.position[0]) for v in panel.vertices}
+    extent = (
+        max(
+            (
+                max(p[k] for p in points.values()) - min(p[k] for p in points.values())
+                for k in (0, 1)
+            ),
+            default=0,
+        )
+        if points
+        else 0
+    )
+    ids = {v.op: f"n{k}" for k, v in enumerate(panel.vertices)}
+    unit = min(3.4, 400 / max(extent, 1))
+    lines = [rf"\begin{{tikzpicture}}[x={unit:.2f}cm, y={0.75 * unit:.2f}cm, font=\small]"]
+    for v in panel.vertices:
+        style = _STYLES[v.kind] + ", red!70!black, text=black, line width=1.6pt" * v.leaving
+        style = style.replace("red!70", "draw=red!70")
+        text = rf"${operator_latex(v.op)}$\\${'g = ' * v.shows_g}{latex(v.label)}$"
+        x, y = points[v.op]
+        lines.append(
+            rf"\node[draw, align=center, minimum width=9mm, {style}] ({ids[v.op]}) at ({x:.2f}, {y:.2f}) {{{text}}};"
+        )
+    for link in panel.links:
+        style = ", ".join(["->"] * link.directed + ["red!70!black, line width=1.4pt"] * link.new)
+        text = f"${latex(link.there)}$" + (
+            "" if link.back is None else rf"\\back: ${latex(link.back)}$"
+        )
+        lines.append(
+            rf"\draw[{style}] ({ids[link.u]}) -- node[fill=white, inner sep=1pt, align=center] {{{text}}} ({ids[link.v]});"
+        )
+    picture = "\n".join([*lines, r"\end{tikzpicture}"])
+    return rf"\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{{picture}}}"
+
+
+def derivation(
+    graph: Graph,
+    b: Combination,
+    source: Combination,
+    panels: Sequence[Panel],
+    formula: Sequence[str],
+) -> str:
+    """Hamiltonian, equations of motion, graphs and result. It needs amsmath, graphicx and tikz."""
+    model = graph.model
+    terms = printing.polynomial_terms(islice(model._polynomial.terms.items(), 200))
+    terms += [r"+ \dots"] * (len(model._polynomial.terms) > 200)
+    parts = [r"\subsection*{Hamiltonian}", _display([equation("H", terms, per_line=5)])]
+    for name, lead in model._leads.items():
+        modes = ", ".join(map(operator_latex, lead.particles))
+        parts.append(
+            f"The lead ${latex_text(name)}$ ({lead.kind.replace('_', ' ')}) holds ${modes}$."
+        )
+    if graph.vertices:
+        parts += [
+            r"\subsection*{Equations of motion}",
+            _display(equation_rows(graph, b, source, _MOST_EQUATIONS)),
+        ]
+    if panels:
+        parts.append(r"\subsection*{Elimination}")
+    for panel in panels:
+        title = (
+            "What remains:"
+            if panel.leaving is None
+            else f"Step {panel.step + 1} removes ${operator_latex(panel.leaving)}$."
+        )
+        parts.append(
+            f"\\par\\noindent {title}\\nopagebreak\n\\begin{{center}}\n{tikz(panel)}\n\\end{{center}}"
+        )
+        if panel.definitions:
+            parts.append(_display([_definition(latex(s), x, None) for s, x in panel.definitions]))
+    return "\n".join([*parts, r"\subsection*{Result}", _display(formula)]) + "\n"
+
+
+def document(body: str) -> str:
+    return f"{PREAMBLE}\\begin{{document}}\n{body}\\end{{document}}\n"
+
+
+def for_notebook(rows: Sequence[str]) -> str:
+    return f"$${aligned(rows)}$$"

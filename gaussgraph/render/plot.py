@@ -1,0 +1,204 @@
+"""Plot helpers, public as `gg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..algebra.names import spin_of, typeset
+from ..errors import ParameterError
+from ..model.model import Model
+from ..model.parameters import Params, as_reals, by_name
+from ..observables import signatures as majorana
+from ..observables import spectra, transport
+from .latex import combination
+
+__all__ = ["conductance", "ldos", "ldos_map", "signature_map", "spin_ldos"]
+
+_SPIN_STYLES: dict[int, dict[str, Any]] = {
+    1: {"color": "#3b6fb6", "linewidth": 2.6},
+    -1: {"color": "#c2331e", "linewidth": 1.2},
+}
+_DASHES = ("-", "--", ":", "-.")
+
+
+def axes(ax: Any) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(5, 3.4), layout="constrained")[1]
+    return ax
+
+
+def math(name: Any) -> str:
+    return f"${typeset(str(name)).latex()}$"
+
+
+def in_units(quantity: str, unit: str | None) -> str:
+    return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
+
+
+def as_list(operators: Any) -> list[Any]:
+    return list(operators) if isinstance(operators, list | tuple) else [operators]
+
+
+def draw_spectra(
+    ax: Any, model: Model, curves: Sequence[tuple[Any, Any]], omega: Any, unit: str | None
+) -> list[Any]:
+    """One line for each (operator, density). Spins differ in weight, and dots in their dashes."""
+    lines, seen = [], {1: 0, -1: 0, 0: 0}
+    for a, density in curves:
+        if np.shape(density) != np.shape(omega) or np.ndim(omega) != 1:
+            raise ParameterError(
+                "A plot takes a list of frequencies, and one value of each parameter."
+            )
+        operators = model._linear(a)
+        spin = spin_of(next(iter(operators)).name) if len(operators) == 1 else 0
+        style = _SPIN_STYLES.get(spin, {}) | {"linestyle": _DASHES[seen[spin] % 4]}
+        seen[spin] += 1
+        lines += ax.plot(omega, density, label=f"${combination(operators)}$", **style)
+    ax.set_xlabel(in_units(r"$\omega$", unit))
+    ax.set_ylabel(rf"$\rho(\omega)$ · {math(unit)}" if unit else r"$\rho(\omega)$ (1/energy)")
+    ax.set_xlim(np.min(omega), np.max(omega))
+    ax.set_ylim(0, None, auto=None)
+    ax.legend(frameon=False)
+    return lines
+
+
+def ldos(
+    model: Model,
+    a: Any,
+    omega: Any,
+    params: Params = None,
+    *,
+    unit: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """The spectrum of one operator or a list. An arrow with its weight marks each delta peak.
+
+    `unit` names the energy in which the numbers are given, such as "Gamma_1"; it labels the axes.
+    """
+    omega, operators = as_reals(omega, "omega"), as_list(a)
+    curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
+    ax = axes(ax)
+    for k, (x, line) in enumerate(zip(operators, draw_spectra(ax, model, curves, omega, unit))):
+        peaks = [
+            p for p in spectra.bound_states(model, x, params) if omega.min() <= p[0] <= omega.max()
+        ]
+        for energy, weight in peaks:
+            height, colour = 0.9 * min(weight, 1) ** 0.5, line.get_color()
+            place = {"xycoords": ax.get_xaxis_transform(), "color": colour}
+            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", (energy, height), (energy, 0), arrowprops=arrow, **place)
+            if len(peaks) <= 8:
+                side = {"xytext": (-4 if k % 2 else 4, 0), "ha": "right" if k % 2 else "left"}
+                ax.annotate(
+                    rf"{weight:.2g} $\delta$",
+                    (energy, height),
+                    textcoords="offset points",
+                    **side,
+                    **place,
+                )
+    return ax
+
+
+def spin_ldos(
+    model: Model,
+    dot: Any,
+    omega: Any,
+    params: Params = None,
+    *,
+    unit: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Both spins of a dot: up bold and blue, down thin and red."""
+    return ldos(model, majorana.spin_pair(model, dot), omega, params, unit=unit, ax=ax)
+
+
+def _scan(model: Model, scanned: Mapping[Any, Any], count: int) -> list[tuple[str, np.ndarray]]:
+    found = [(name, as_reals(x, name)) for name, x in by_name(scanned, model._symbols).items()]
+    if len(found) != count or any(x.ndim != 1 for _, x in found):
+        raise ParameterError(f"The map runs over {count} parameter(s), each with a list of values.")
+    return found
+
+
+def ldos_map(
+    model: Model,
+    a: Any,
+    omega: Any,
+    scan: Mapping[Any, Any],
+    params: Params = None,
+    *,
+    unit: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """The continuous spectrum over energy and one parameter, given as `scan={name: values}`."""
+    ((name, values),), omega = _scan(model, scan, 1), as_reals(omega, "omega")
+    density = spectra.ldos(
+        model, a, omega[:, None], by_name(params, model._symbols) | {name: values}
+    )
+    ax = axes(ax)
+    top = np.quantile(density[np.isfinite(density)], 0.995) or None
+    mesh = ax.pcolormesh(values, omega, density, vmin=0, vmax=top, cmap="magma", rasterized=True)
+    ax.figure.colorbar(
+        mesh, ax=ax, extend="max", label=rf"$\rho(\omega)$ of ${combination(model._linear(a))}$"
+    )
+    ax.set(xlabel=in_units(math(name), unit), ylabel=in_units(r"$\omega$", unit))
+    return ax
+
+
+def draw_signatures(
+    ax: Any, gates: Sequence[tuple[str, np.ndarray]], found: majorana.Signatures, unit: str | None
+) -> Any:
+    from matplotlib.colors import ListedColormap
+
+    (x_name, x), (y_name, y) = gates
+    colours = ListedColormap(["#ffffff", "#f2c14e", "#5b8fd0", "#2b2b3a"])
+    mesh = ax.pcolormesh(
+        x, y, found.type_i + 2 * found.type_ii, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, ticks=range(4)).set_ticklabels(["none", "I", "II", "both"])
+    ax.set(xlabel=in_units(math(x_name), unit), ylabel=in_units(math(y_name), unit))
+    return ax
+
+
+def signature_map(
+    model: Model,
+    dot: Any,
+    scan: Mapping[Any, Any],
+    params: Params = None,
+    *,
+    gamma: Any = None,
+    tolerance: float = 0.05,
+    unit: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Which signature a dot shows over two gates, given as `scan={x: values, y: values}`."""
+    (x_name, x), (y_name, y) = gates = _scan(model, scan, 2)
+    grid = by_name(params, model._symbols) | {x_name: x, y_name: y[:, None]}
+    found = majorana.signatures(model, dot, grid, gamma=gamma, tolerance=tolerance)
+    return draw_signatures(axes(ax), gates, found, unit)
+
+
+def conductance(
+    model: Model,
+    pairs: Sequence[tuple[str, str]],
+    energy: Any,
+    params: Params = None,
+    *,
+    temperature: float = 0,
+    unit: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """dI_i/dV_j against the bias, for each pair (i, j) of leads."""
+    curves = [
+        transport.conductance(model, i, j, energy, params, temperature=temperature)
+        for i, j in pairs
+    ]
+    ax = axes(ax)
+    for k, ((i, j), curve) in enumerate(zip(pairs, curves)):
+        current, voltage = typeset(i).latex(), typeset(j).latex()
+        ax.plot(energy, curve, _DASHES[k % 4], label=f"$dI_{{{current}}}/dV_{{{voltage}}}$")
+    ax.set(xlabel=in_units("$eV$", unit), ylabel="conductance ($e^2/h$)")
+    ax.legend(frameon=False)
+    return ax

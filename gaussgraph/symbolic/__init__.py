@@ -1,0 +1,1 @@
+"""Equations of motion, the flow graph, and its elimination."""
