@@ -67,7 +67,10 @@ def test_retarded_branch_in_the_expression():
 def test_continuum_and_bound_states_hold_all_the_weight(lead, edges):
     model = with_majorana(lead)
     knots = np.array(sorted({0, *edges, *(-e for e in edges)}))
-    inside = tanhsinh(lambda w: gg.ldos(model, d, w), knots[:-1], knots[1:], minlevel=4, maxlevel=5)
+    level = 5 if isinstance(lead, gg.Periodic) else 8
+    inside = tanhsinh(
+        lambda w: gg.ldos(model, d, w), knots[:-1], knots[1:], minlevel=level, maxlevel=level
+    )
     peaks = gg.bound_states(model, d)
     assert peaks and inside.integral.sum() + sum(w for _, w in peaks) == pytest.approx(1, abs=1e-6)
 

@@ -17,7 +17,6 @@ from .program import Inputs, Program, Values
 
 #: The relative error that the estimate may reach. The promise to users is 1e-9.
 TOLERANCE = 1e-10
-_WORK_BYTES = 1 << 26
 
 
 def at_points(values: Values, points: Any) -> dict[sp.Symbol, Any]:
@@ -46,8 +45,6 @@ def solve(
         )
     with np.errstate(all="ignore"):
         inputs = Inputs(program, z, values)
-        slots = len(program.sources) * (1 + program.diagonal) + 2 * program.size
-        batch = min(len(z), int(np.clip(_WORK_BYTES // (16 * slots), 4, 64)))
         out, error = kernel.run(
             program.start,
             program.neighbour,
@@ -56,10 +53,9 @@ def solve(
             (*program.ports, program.span),
             program.diagonal,
             inputs.constants,
-            inputs.row_of,
+            inputs.moving,
             inputs.varying,
             z,
-            batch,
         )
         tolerance = np.broadcast_to(tolerance, z.shape)
         doubtful = np.flatnonzero(
@@ -73,11 +69,21 @@ def solve(
             scale[scale == 0] = 1
             keep = ~_good(out[points], error[points], tolerance[points], scale, continuous)
             points, table, scale = points[keep], table[keep], scale[keep]
+            before = error[points] / abs(out[points]).min(axis=1)
             out[points], bound = pivoted.solve(program, table, z[points], scale)
             keep = ~_good(out[points], bound, tolerance[points], scale, continuous)
-            for point, size in zip(points[keep], scale[keep]):
+            for point, size, bad in zip(points[keep], scale[keep], before[keep]):
                 function = partial(run_precisely, program, values=scalars(values, point))
-                out[point] = from_above(function, z[point], size, without_poles=continuous).ravel()
+                if bad < 1e-4 and abs(out[point]).min() > 0:
+                    # Some digits were right, so this is no pole and no zero: more digits will do.
+                    real = out[point].imag == 0
+                    with precision(127):
+                        out[point] = function(mpmath.mpc(z[point] + 1e-30j * size)).ravel()
+                    out[point, real] = out[point, real].real
+                else:
+                    out[point] = from_above(
+                        function, z[point], size, without_poles=continuous
+                    ).ravel()
     return out.reshape(len(z), *program.shape)
 
 
@@ -144,7 +150,7 @@ def broadcast(
     out = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
     width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
-    for part, points, here in chunks(z, values, int(np.clip(2_000_000 // width, 64, 8192))):
+    for part, points, here in chunks(z, values, int(np.clip(2_000_000 // width, 64, 16384))):
         out[part] = function(points, here)
     return out.reshape(shape + trailing)[()]
 

@@ -1,11 +1,10 @@
-"""The loop that runs a program on many frequencies at once.
+"""The loop that runs a program, on eight frequencies at a time.
 
-Vertices are numbered in the order of their elimination. `work[slot, part, lane]` holds the real
-(part 0) and imaginary (part 1) values of one slot for a batch of frequencies, one in each lane,
-so that every innermost loop is a vector instruction. With n vertices and m links, slot v is
-energy(v) − ω, slot n + k the coupling from a vertex to its neighbour `neighbour[k]`, and slot
-n + m + k the coupling back. Elimination overwrites the first with 1/pivot and the last with
-coupling/pivot, which leaves the LU factors of the transport matrix.
+Vertices are numbered in the order of their elimination. With n vertices and m links, slot v of
+`work` is energy(v) − ω, slot n + k the coupling from a vertex to its neighbour `neighbour[k]`,
+and slot n + m + k the coupling back. Elimination overwrites the first with 1/pivot and the last
+with coupling/pivot, which leaves the LU factors of the transport matrix. A slot holds the real
+parts of its eight numbers and then the imaginary parts.
 """
 
 from typing import Any
@@ -13,190 +12,179 @@ from typing import Any
 import numba
 import numpy as np
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
-# The helpers allocate nothing, so they are spared reference counting and wrappers.
-_compiled = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-_inlined = numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
+from .lanes import WIDTH, if_positive, load, magnitude, spread, store
+
+Array = np.ndarray
+Real = Any
+Complex = tuple[Real, Real]
 
 ROUNDING = 2.2e-16
 #: Past this coupling/pivot, too few digits remain for a first-order error estimate to hold.
 _LARGEST_MULTIPLIER = 1e10
-Array = np.ndarray
+
+# The helpers allocate nothing, so they are spared reference counting and wrappers.
+_helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
 
 
-@_inlined
-def _add_product(work: Array, target: int, a: int, b: int, lanes: int) -> None:
-    for i in range(lanes):
-        a_re, a_im, b_re, b_im = work[a, 0, i], work[a, 1, i], work[b, 0, i], work[b, 1, i]
-        work[target, 0, i] += a_re * b_re - a_im * b_im
-        work[target, 1, i] += a_re * b_im + a_im * b_re
+@_helper
+def _get(work: Array, slot: int) -> Complex:
+    return load(work, 2 * WIDTH * slot), load(work, 2 * WIDTH * slot + WIDTH)
 
 
-@_inlined
-def _multiply(work: Array, target: int, factor: int, lanes: int) -> None:
-    for i in range(lanes):
-        a_re, a_im = work[target, 0, i], work[target, 1, i]
-        b_re, b_im = work[factor, 0, i], work[factor, 1, i]
-        work[target, 0, i] = a_re * b_re - a_im * b_im
-        work[target, 1, i] = a_re * b_im + a_im * b_re
+@_helper
+def _put(work: Array, slot: int, value: Complex) -> None:
+    store(work, 2 * WIDTH * slot, value[0])
+    store(work, 2 * WIDTH * slot + WIDTH, value[1])
 
 
-@_inlined
-def _fill(work: Array, target: int, value: complex, lanes: int) -> None:
-    for i in range(lanes):
-        work[target, 0, i] = value.real
-        work[target, 1, i] = value.imag
+@_helper
+def _constant(value: complex) -> Complex:
+    return spread(value.real), spread(value.imag)
 
 
-@_inlined
-def _set(notes: Array, row: int, value: float, lanes: int) -> None:
-    for i in range(lanes):
-        notes[row, i] = value
+@_helper
+def _times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@_inlined
-def _size(work: Array, slot: int, i: int) -> float:
-    return abs(work[slot, 0, i]) + abs(work[slot, 1, i])
+@_helper
+def _plus(c: Complex, a: Complex, b: Complex) -> Complex:
+    """c + a·b."""
+    return c[0] + a[0] * b[0] - a[1] * b[1], c[1] + a[0] * b[1] + a[1] * b[0]
 
 
-@_compiled
-def _load(
-    work: Array,
-    sources: Array,
-    constants: Array,
-    row_of: Array,
-    varying: Array,
-    at: int,
-    lanes: int,
-) -> None:
-    for slot in range(len(sources)):
-        row = row_of[sources[slot]]
-        if row < 0:
-            _fill(work, slot, constants[sources[slot]], lanes)
-        else:
-            values = varying[row, at : at + lanes]
-            for i in range(lanes):
-                work[slot, 0, i] = values[i].real
-                work[slot, 1, i] = values[i].imag
+@_helper
+def _add(work: Array, slot: int, a: Complex, b: Complex) -> None:
+    _put(work, slot, _plus(_get(work, slot), a, b))
 
 
-@_compiled
-def _factorise(work: Array, start: Array, neighbour: Array, notes: Array, lanes: int) -> None:
-    """The elimination rule. `notes[0]` adds up coupling/pivot, and is huge for a zero pivot."""
+@_helper
+def _size(a: Complex) -> Real:
+    return magnitude(a[0]) + magnitude(a[1])
+
+
+@_helper
+def _factorise(work: Array, start: Array, neighbour: Array, has_omega: Array, z: Complex) -> Real:
+    """The elimination rule. Returns the sum of all coupling/pivot, which a zero pivot makes huge."""
     n, m = len(start) - 1, len(neighbour)
+    zero = growth = spread(0.0)
     for v in range(n):
-        for i in range(lanes):
-            re, im = work[v, 0, i], work[v, 1, i]
-            square = re * re + im * im
-            # A zero pivot is harmless where its couplings vanish too, as they do for t = 0.
-            scale = 1 / square if square > 0 else 0.0
-            work[v, 0, i], work[v, 1, i] = -re * scale, im * scale
-            notes[1, i] = (abs(re) + abs(im)) * scale if scale > 0 else 1e300
-            notes[2, i] = notes[2, i] if scale > 0 else 1.0
+        energy = _get(work, v)
+        re, im = (
+            (z[0] - energy[0], energy[1] - z[1]) if has_omega[v] else (zero - energy[0], energy[1])
+        )
+        square = re * re + im * im
+        # A zero pivot is harmless where its couplings vanish too, as they do for t = 0.
+        scale = if_positive(square, spread(1.0) / square, zero)
+        inverse = re * scale, im * scale
+        weight = if_positive(scale, _size(inverse), spread(1e300))
+        _put(work, v, inverse)
         for k in range(start[v], start[v + 1]):
-            for i in range(lanes):
-                notes[0, i] += (_size(work, n + k, i) + _size(work, n + m + k, i)) * notes[1, i]
-            _multiply(work, n + m + k, v, lanes)
-        for k in range(start[v], start[v + 1]):
-            u = neighbour[k]
-            _add_product(work, u, n + m + k, n + k, lanes)
-            link = start[u]
+            there, back = _get(work, n + m + k), _get(work, n + k)
+            growth = growth + (_size(there) + _size(back)) * weight
+            passage = _times(there, inverse)
+            _put(work, n + m + k, passage)
+            _add(work, neighbour[k], passage, back)
+        for k in range(start[v], start[v + 1] - 1):
+            passage, back, link = _get(work, n + m + k), _get(work, n + k), start[neighbour[k]]
             for j in range(k + 1, start[v + 1]):
                 while neighbour[link] != neighbour[j]:
                     link += 1
-                _add_product(work, n + link, n + m + k, n + j, lanes)
-                _add_product(work, n + m + link, n + m + j, n + k, lanes)
+                _add(work, n + link, passage, _get(work, n + j))
+                _add(work, n + m + link, _get(work, n + m + j), back)
+    return growth
 
 
-@_compiled
+@_helper
 def _carry(
-    work: Array, start: Array, neighbour: Array, first: int, port: int, links: int, lanes: int
-) -> None:
-    """Hand a row's or column's couplings (slots `port + v`) on to the vertices that remain."""
-    for v in range(first, len(start) - 1):
+    work: Array, start: Array, neighbour: Array, first: int, port: int, is_row: bool
+) -> Real:
+    """Hand a row's or column's couplings, slots `port + v`, on to the vertices that remain.
+
+    The result is positive where they meet a zero pivot.
+    """
+    n, m = len(start) - 1, len(neighbour)
+    zero = lost = spread(0.0)
+    for v in range(first, n):
+        value, inverse = _get(work, port + v), _get(work, v)
+        lost = lost + if_positive(_size(inverse), zero, _size(value))
+        if is_row:
+            value = _times(value, inverse)
+            _put(work, port + v, value)
         for k in range(start[v], start[v + 1]):
-            _add_product(work, port + neighbour[k], port + v, links + k, lanes)
+            _add(work, port + neighbour[k], value, _get(work, n + k if is_row else n + m + k))
+    return lost
 
 
-@_compiled
-def _error(
-    work: Array, start: Array, neighbour: Array, x: int, y: int, notes: Array, lanes: int
-) -> None:
-    """Add to `notes[3]` the squares of what each step's rounding does to the result.
+@_helper
+def _error(work: Array, start: Array, neighbour: Array, x: int, y: int, frequency: Real) -> Real:
+    """The sum of the squares of what each step's rounding does to the result, in units of ε.
 
     Rounding changes T by at most ε|L||U|, and the result by x·δT·y, where x and y solve the
     equations from the left and from the right. One pass back gives both.
     """
     n, m = len(start) - 1, len(neighbour)
+    total = spread(0.0)
     for v in range(n - 1, -1, -1):
-        for i in range(lanes):
-            notes[4, i], notes[5, i] = 0.0, _size(work, y + v, i)
+        left, right = _get(work, x + v), _get(work, y + v)
+        left_terms, right_terms = _size(left), _size(right)
         for k in range(start[v], start[v + 1]):
-            u = neighbour[k]
-            _add_product(work, x + v, x + u, n + m + k, lanes)
-            _add_product(work, y + v, n + k, y + u, lanes)
-            for i in range(lanes):
-                notes[4, i] += _size(work, x + u, i) * _size(work, n + m + k, i)
-                notes[5, i] += _size(work, n + k, i) * _size(work, y + u, i)
-        _multiply(work, y + v, v, lanes)
-        for i in range(lanes):
-            here = _size(work, x + v, i)
-            term = (here + notes[4, i]) * notes[5, i] + here * _size(work, y + v, i) * notes[6, i]
-            notes[3, i] += term * term
+            passage, back = _get(work, n + m + k), _get(work, n + k)
+            x_u, y_u = _get(work, x + neighbour[k]), _get(work, y + neighbour[k])
+            left, right = _plus(left, x_u, passage), _plus(right, back, y_u)
+            left_terms = left_terms + _size(x_u) * _size(passage)
+            right_terms = right_terms + _size(back) * _size(y_u)
+        right = _times(right, _get(work, v))
+        _put(work, x + v, left)
+        _put(work, y + v, right)
+        term = (_size(left) + left_terms) * right_terms + _size(left) * _size(right) * frequency
+        total = total + term * term
+    return total
 
 
-@_compiled
-def _invert(work: Array, start: Array, neighbour: Array, g: int, notes: Array, lanes: int) -> None:
+@_helper
+def _invert(work: Array, start: Array, neighbour: Array, g: int) -> Real:
     """The entries of T⁻¹ on the vertices and links, in slots from `g`, by one pass back.
 
-    This is Takahashi's recurrence. `notes[5]` gets the largest term that it cancelled.
+    This is Takahashi's recurrence. It returns the largest term that it had to cancel.
     """
     n, m = len(start) - 1, len(neighbour)
-    for slot in range(g, g + n + 2 * m):
-        _fill(work, slot, 0j, lanes)
-    _set(notes, 5, 0.0, lanes)
+    for slot in range(g + n, g + n + 2 * m):
+        _put(work, slot, _constant(0j))
+    largest = spread(0.0)
     for v in range(n - 1, -1, -1):
-        _set(notes, 4, 1.0, lanes)
+        terms, own, inverse = spread(1.0), _constant(1 + 0j), _get(work, v)
         for k in range(start[v], start[v + 1]):
-            link = start[neighbour[k]]
+            passage, back, link = _get(work, n + m + k), _get(work, n + k), start[neighbour[k]]
             for j in range(k, start[v + 1]):
-                there = back = g + neighbour[k]
+                ahead = _get(work, g + neighbour[k])
                 if j > k:
                     while neighbour[link] != neighbour[j]:
                         link += 1
-                    there, back = g + n + link, g + n + m + link
-                    _add_product(work, g + n + k, n + j, back, lanes)
-                    _add_product(work, g + n + m + j, back, n + m + k, lanes)
-                _add_product(work, g + n + j, n + k, there, lanes)
-                _add_product(work, g + n + m + k, there, n + m + j, lanes)
-                for i in range(lanes):
-                    notes[4, i] += (
-                        _size(work, n + k, i) * _size(work, there, i) * _size(work, n + m + j, i)
-                    )
-        _fill(work, g + v, 1 + 0j, lanes)
-        for k in range(start[v], start[v + 1]):
-            _multiply(work, g + n + k, v, lanes)
-            _add_product(work, g + v, n + k, g + n + m + k, lanes)
-        _multiply(work, g + v, v, lanes)
-        for i in range(lanes):
-            notes[5, i] = max(notes[5, i], notes[4, i] * _size(work, v, i))
+                    ahead, behind = _get(work, g + n + link), _get(work, g + n + m + link)
+                    _add(work, g + n + k, _get(work, n + j), behind)
+                    _add(work, g + n + m + j, behind, passage)
+                _add(work, g + n + j, back, ahead)
+                _add(work, g + n + m + k, ahead, _get(work, n + m + j))
+                terms = terms + _size(back) * _size(ahead) * _size(_get(work, n + m + j))
+            _put(work, g + n + k, _times(_get(work, g + n + k), inverse))
+            own = _plus(own, back, _get(work, g + n + m + k))
+        _put(work, g + v, _times(own, inverse))
+        terms = terms * _size(inverse)
+        largest = if_positive(largest - terms, largest, terms)
+    return largest
 
 
-@_compiled
-def _probe(work: Array, target: int, ports: int, count: int, span: int, lanes: int) -> None:
-    """A generic combination of the rows or columns, whose error stands for those of all."""
-    scratch = len(work) - 1
-    for port in range(count):
-        _fill(work, scratch, complex(np.cos(2.4 * port * port), np.sin(2.4 * port * port)), lanes)
-        for v in range(span):
-            _add_product(work, target + v, ports + port * span + v, scratch, lanes)
+@_helper
+def _gather(work: Array, slot: int, values: Array, at: int) -> None:
+    """Eight values from `at` on; past the end, the last one again."""
+    for lane in range(WIDTH):
+        value = values[min(at + lane, len(values) - 1)]
+        work[2 * WIDTH * slot + lane] = value.real
+        work[2 * WIDTH * slot + WIDTH + lane] = value.imag
 
 
-@numba.njit(cache=True, nogil=True, **_OPTIONS)
+@numba.njit(cache=True, nogil=True)
 def run(
     start: Array,
     neighbour: Array,
@@ -205,74 +193,70 @@ def run(
     shape: tuple[int, int, int],
     diagonal: bool,
     constants: Array,
-    row_of: Array,
+    moving: Array,
     varying: Array,
     z: Array,
-    batch: int,
 ) -> tuple[Array, Array]:
     """The results at each z, flattened, and an estimate of their absolute error.
 
     `shape` counts the rows, the columns, and the last vertices that these touch. Slot s starts as
-    input `sources[s]`, which is `varying[row_of[...]]` or else one of the `constants`.
+    input `sources[s]`, which is one of the `constants`, unless `moving` lists it for a row of `varying`.
     """
     n, m = len(start) - 1, len(neighbour)
     rows, columns, span = shape
-    first, left = n - span, n + 2 * m
-    right = left + rows * span
-    x = right + columns * span
-    y, g = x + n, x + 2 * n
-    work = np.empty((g + (n + 2 * m) * diagonal + 1, 2, batch))
-    notes = np.empty((7, batch))
-    out = np.empty((len(z), n if diagonal else rows * columns), np.complex128)
-    error = np.empty(len(z))
-    for at in range(0, len(z), batch):
-        lanes = min(batch, len(z) - at)
-        here = z[at : at + lanes]
-        _load(work, sources, constants, row_of, varying, at, lanes)
-        for i in range(lanes):
-            notes[0, i] = notes[2, i] = notes[3, i] = 0.0
-            notes[4, i], notes[5, i] = here[i].real, here[i].imag
-            notes[6, i] = abs(here[i].real)
-        for v in range(n):
-            if has_omega[v]:
-                for i in range(lanes):
-                    work[v, 0, i] -= notes[4, i]
-                    work[v, 1, i] -= notes[5, i]
-        _factorise(work, start, neighbour, notes, lanes)
+    first, ports, x = n - span, n + 2 * m, len(sources)
+    y, spare, g = x + n, x + 2 * n, x + 2 * n + 1
+    results = n if diagonal else rows * columns
+    work = np.empty(2 * WIDTH * (g + (ports if diagonal else results)))
+    out, error = np.empty((len(z), results), np.complex128), np.empty(len(z))
+    inputs = np.empty(2 * WIDTH * len(constants))
+    for k in range(len(constants)):
+        _put(inputs, k, _constant(constants[k]))
+    # A generic combination of the rows, and one of the columns, stand for all in the error.
+    phases = np.empty(rows + columns, np.complex128)
+    for port in range(rows + columns):
+        phases[port] = complex(np.cos(2.4 * port * port), np.sin(2.4 * port * port))
+    for at in range(0, len(z), WIDTH):
+        for k in range(len(moving)):
+            _gather(inputs, moving[k], varying[k], at)
+        for slot in range(x):
+            _put(work, slot, _get(inputs, sources[slot]))
+        for slot in range(x, spare):
+            _put(work, slot, _constant(0j))
+        _gather(work, spare, z, at)
+        here = _get(work, spare)
+        growth = _factorise(work, start, neighbour, has_omega, here)
 
-        for b in range(columns):
-            _carry(work, start, neighbour, first, right + b * span - first, n + m, lanes)
-        for a in range(rows):
-            port = left + a * span - first
+        for port in range(rows + columns):
+            slots = ports + port * span - first
+            lost = _carry(work, start, neighbour, first, slots, port < rows)
+            growth = if_positive(lost, spread(np.inf), growth)
             for v in range(first, n):
-                for i in range(lanes):
-                    lost = (
-                        notes[2, i] > 0 and _size(work, v, i) == 0 and _size(work, port + v, i) > 0
-                    )
-                    notes[0, i] += 1e300 * lost
-                _multiply(work, port + v, v, lanes)
-                for k in range(start[v], start[v + 1]):
-                    _add_product(work, port + neighbour[k], port + v, n + k, lanes)
-        for entry in range(0 if diagonal else rows * columns):
-            a, b = divmod(entry, columns)
-            _fill(work, x, 0j, lanes)
-            for v in range(span):
-                _add_product(work, x, left + a * span + v, right + b * span + v, lanes)
-            for i in range(lanes):
-                out[at + i, entry] = complex(work[x, 0, i], work[x, 1, i])
+                _add(
+                    work,
+                    (x if port < rows else y) + v,
+                    _constant(phases[port]),
+                    _get(work, slots + v),
+                )
+        squares = _error(work, start, neighbour, x, y, magnitude(here[0]))
 
-        for slot in range(x, g):
-            _fill(work, slot, 0j, lanes)
-        _probe(work, x + first, left, rows, span, lanes)
-        _probe(work, y + first, right, columns, span, lanes)
-        _error(work, start, neighbour, x, y, notes, lanes)
         if diagonal:
-            _invert(work, start, neighbour, g, notes, lanes)
-            for i in range(lanes):
-                notes[3, i] += notes[5, i] ** 2
-                for v in range(n):
-                    out[at + i, v] = complex(work[g + v, 0, i], work[g + v, 1, i])
-        for i in range(lanes):
-            sound = notes[0, i] < _LARGEST_MULTIPLIER
-            error[at + i] = ROUNDING * np.sqrt(notes[3, i]) if sound else np.inf
+            cancelled = _invert(work, start, neighbour, g)
+            squares = squares + cancelled * cancelled
+        else:
+            for entry in range(results):
+                a, b = ports + entry // columns * span, ports + (rows + entry % columns) * span
+                total = _constant(0j)
+                for v in range(span):
+                    total = _plus(total, _get(work, a + v), _get(work, b + v))
+                _put(work, g + entry, total)
+
+        _put(work, spare, (squares, growth))
+        for lane in range(min(WIDTH, len(z) - at)):
+            for entry in range(results):
+                real = 2 * WIDTH * (g + entry) + lane
+                out[at + lane, entry] = complex(work[real], work[real + WIDTH])
+            real = 2 * WIDTH * spare + lane
+            sound = work[real + WIDTH] < _LARGEST_MULTIPLIER
+            error[at + lane] = ROUNDING * np.sqrt(work[real]) if sound else np.inf
     return out, error

@@ -21,21 +21,21 @@ class Inputs:
         evaluate = Evaluator({**values, omega: z})
         self.z = z
         self.constants = program.numbers.copy()
-        self.row_of = np.full(len(program.inputs), -1)
-        rows = []
+        moving, rows = [], []
         for k in program.symbolic_inputs:
             value = evaluate(program.inputs[k])
             if np.ndim(value):
-                self.row_of[k] = len(rows)
+                moving.append(k)
                 rows.append(value)
             else:
                 self.constants[k] = value
+        self.moving = np.array(moving, np.int64)
         self.varying = np.array(rows, complex).reshape(len(rows), len(z))
 
     def table(self, points: np.ndarray) -> np.ndarray:
         """All inputs at some of the points, one row for each point."""
         table = np.tile(self.constants, (len(points), 1))
-        table[:, self.row_of >= 0] = self.varying[:, points].T
+        table[:, self.moving] = self.varying[:, points].T
         return table
 
 
