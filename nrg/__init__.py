@@ -1,0 +1,22 @@
+"""Wilson's numerical renormalization group for any `gaussgraph.Model`."""
+
+from gaussgraph.version import __version__
+
+from . import plot
+from .checks import ConvergenceWarning
+from .result import Result, load
+from .settings import Settings
+from .solver import solve
+from .sweeps import SweepWarning, sweep
+
+__all__ = [
+    "ConvergenceWarning",
+    "Result",
+    "Settings",
+    "SweepWarning",
+    "__version__",
+    "load",
+    "plot",
+    "solve",
+    "sweep",
+]

@@ -1,0 +1,180 @@
+"""The `gaussgraph-nrg` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gaussgraph import command_line as shell
+from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.errors import ParameterError
+from gaussgraph.files import atomic
+from gaussgraph.model.model import Model
+from gaussgraph.render.plot import in_units, math
+
+from . import plot
+from .result import Result
+from .serialise import model_data
+from .settings import METHODS
+from .solver import solve
+from .sweeps import sweep
+
+_DEFAULT_TEMPERATURE = 1e-8
+
+
+def _frequencies(result: Result) -> np.ndarray:
+    top = result._outline.half_width
+    side = np.geomspace(min(result.temperature or 1e-10 * top, 1e-3 * top), top, 400)
+    return np.concatenate([-side[::-1], [0], side])
+
+
+def _one_point(
+    model: Model,
+    params: dict[str, Any],
+    omega: Any,
+    kind: str,
+    path: str | None,
+    options: dict[str, Any],
+) -> int:
+    result, operators = solve(model, params, **options), options["spectra"]
+    print(result, file=sys.stderr)
+    omega = _frequencies(result) if omega is None else omega
+    if kind == "nc":
+        result.save(str(path))
+    elif kind == "csv":
+        shell.write_csv(
+            {"omega": omega} | {f"ldos({a})": result.ldos(a, omega) for a in operators}, path
+        )
+    else:
+        shell.write_plot(lambda ax: plot.ldos(result, operators, omega, ax=ax), str(path))
+    return 0
+
+
+def _draw_sweep(table: Any, name: str, ax: Any) -> None:
+    for k, operator in enumerate(table.operator.values):
+        ax.plot(
+            table[name],
+            table.ldos.isel(operator=k, omega=0),
+            marker="osv^"[k % 4],
+            label=math(operator),
+        )
+    ax.set(
+        xlabel=in_units(math(name), None), ylabel=rf"$\rho({float(table.omega[0]):g})$ (1/energy)"
+    )
+    ax.legend(frameon=False)
+
+
+def _many_points(
+    model: Model,
+    params: dict[str, Any],
+    axes: dict[str, Any],
+    omega: Any,
+    kind: str,
+    path: str | None,
+    options: dict[str, Any],
+) -> int:
+    omega = np.zeros(1) if omega is None else omega
+    if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1):
+        raise ParameterError(
+            "A picture shows one swept parameter at one frequency. Write .nc or .csv instead."
+        )
+    options["temperature"] = axes.pop("temperature", options["temperature"])
+    table = sweep(model, params | axes, omega=omega, **options)
+    if kind == "nc":
+        with atomic(str(path)) as draft:
+            table.to_netcdf(draft, engine="h5netcdf")
+    elif kind == "csv":
+        wide = table.drop_vars(["ldos", "expect"]).drop_dims(["operator", "observable"])
+        wide = wide.assign(
+            {f"ldos({a})": table.ldos.sel(operator=a, drop=True) for a in table.operator.values}
+        )
+        wide = wide.assign(
+            {f"<{x}>": table.expect.sel(observable=x, drop=True) for x in table.observable.values}
+        )
+        frame = wide.to_dataframe().reset_index()
+        shell.write_csv({str(name): frame[name] for name in frame}, path)
+    else:
+        shell.write_plot(lambda ax: _draw_sweep(table, str(table.error.dims[0]), ax), str(path))
+    return int((table.error != "").any())
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
+    model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
+    if kind == "nc":
+        model_data(model)
+    options = {
+        name: getattr(arguments, name)
+        for name in (
+            "Lambda",
+            "sites",
+            "keep",
+            "keep_energy",
+            "method",
+            "self_energy",
+            "workers",
+            "store",
+        )
+    }
+    options["spectra"] = list(
+        dict.fromkeys(
+            arguments.of or [op.name for op in model._device_modes() if op.kind != MAJORANA]
+        )
+    )
+    options["temperature"] = shell.number(arguments.temperature)
+    if arguments.z is not None:
+        options["z"] = (
+            int(arguments.z) if arguments.z.isdecimal() else list(shell.grid(arguments.z))
+        )
+    omega = None if arguments.omega is None else shell.grid(arguments.omega)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_: print(
+            f"gaussgraph-nrg: warning: {message}", file=sys.stderr
+        )
+        if axes := shell.assignments(arguments.sweep, shell.grid):
+            return _many_points(model, params, axes, omega, kind, arguments.output, options)
+        return _one_point(model, params, omega, kind, arguments.output, options)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "gaussgraph-nrg",
+        description="Solve an interacting model by the numerical renormalization group.",
+    )
+    parser.set_defaults(action=_run)
+    shell.add_model_arguments(parser, with_values=True)
+    add = parser.add_argument
+    add(
+        "--of",
+        action="append",
+        metavar="A",
+        help="an operator's spectrum; repeat for more (default: all dots)",
+    )
+    add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
+    add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")
+    add("--omega", metavar="START:STOP:COUNT", help="default: a logarithmic mesh, or 0 in a sweep")
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=START:STOP:COUNT",
+        help="one axis of a grid",
+    )
+    add("--store", metavar="FOLDER", help="keep finished runs here, and go on from them")
+    add("--Lambda", "--lambda", type=float, help="the ratio of the logarithmic mesh")
+    add("--z", help="a count of twists, or a list such as 0.5,1")
+    add("--sites", type=int, help="the length of the chain")
+    add("--keep", type=int, help="the most states kept")
+    add("--keep-energy", type=float, help="the highest energy kept, in units of the shell's scale")
+    add("--method", choices=METHODS, default="fdm")
+    add("--no-self-energy", dest="self_energy", action="store_false", help="give the plain spectra")
+    add("--workers", type=int, help="processes (default: all cores)")
+    return shell.run(parser, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

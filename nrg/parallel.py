@@ -1,0 +1,152 @@
+"""Running many tasks: in this process, on the local cores, or on the user's executor."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import loky
+from tqdm import tqdm
+
+from gaussgraph.errors import ParameterError
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_IN_FLIGHT = 2000
+
+
+class Task(NamedTuple):
+    """`function(*arguments)`, which takes `shells` steps and has a `tick` argument to count them."""
+
+    key: Any
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    shells: int
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` local processes (None for all cores), or an `executor`."""
+
+    count: int | None = None
+    executor: Any = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None and not (isinstance(self.count, Integral) and self.count >= 1):
+            raise ParameterError(f"workers must be a whole number, 1 or more, not {self.count!r}.")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise ParameterError(
+                "executor must be a concurrent.futures executor or a dask.distributed client."
+            )
+
+    def run(
+        self, tasks: Iterable[Task], total: int, small: bool
+    ) -> Generator[tuple[Any, Any], None, None]:
+        """(key, result or exception) as the tasks finish. `small` work is not worth new processes."""
+        count = self.count or (1 if small else loky.cpu_count())
+        shown = (
+            self.progress
+            if self.progress is not None
+            else sys.stderr.isatty() or "ipykernel" in sys.modules
+        )
+        layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        delay = 0 if self.progress else 3
+        with tqdm(
+            total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
+        ) as bar:
+            if self.executor is not None:
+                dask = hasattr(self.executor, "get_executor")
+                executor = self.executor.get_executor(pure=False) if dask else self.executor
+                yield from _submitted(executor, iter(tasks), _MOST_IN_FLIGHT, bar, None)
+            elif min(count, total) <= 1 or multiprocessing.current_process().daemon:
+                yield from _here(tasks, bar)
+            else:
+                yield from _on_own_pool(iter(tasks), count, bar)
+
+
+def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[tuple[Any, Any]]:
+    for task in tasks:
+        try:
+            outcome = task.function(
+                *task.arguments, tick=lambda share=0.999 / task.shells: bar.update(share)
+            )
+        except Exception as error:
+            outcome = error
+        yield task.key, outcome
+
+
+def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[tuple[Any, Any]]:
+    """loky's workers do not import the user's script, so it needs no `__main__` guard."""
+
+    def pool() -> Any:
+        return loky.get_reusable_executor(
+            count, timeout=30, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
+        )
+
+    try:
+        while True:
+            suspects: list[Task] = []
+            yield from _submitted(pool(), tasks, 2 * count, bar, suspects)
+            if not suspects:
+                return
+            # A dead worker takes all running tasks with it. Alone, only the culprit fails again.
+            for task in suspects:
+                yield from _submitted(pool(), iter([task]), 1, bar, None)
+    except (KeyboardInterrupt, GeneratorExit):
+        pool().shutdown(wait=True, kill_workers=True)
+        raise
+
+
+def _submitted(
+    executor: Any, tasks: Iterator[Task], window: int, bar: tqdm, suspects: list[Task] | None
+) -> Iterator[tuple[Any, Any]]:
+    """If the executor breaks, its tasks go to `suspects`, or without that list count as failed."""
+    running: dict[Future[Any], Task] = {}
+    try:
+        while True:
+            task = next(tasks, None) if len(running) < window and not suspects else None
+            if task is not None:
+                try:
+                    future = executor.submit(task.function, *task.arguments)
+                except BrokenExecutor as error:
+                    future = Future()
+                    future.set_exception(error)
+                running[future] = task
+            elif not running:
+                return
+            for future in wait(running, 0 if task else 1, FIRST_COMPLETED).done:
+                done = running.pop(future)
+                failure = (
+                    RuntimeError("The run was cancelled.")
+                    if future.cancelled()
+                    else future.exception()
+                )
+                if isinstance(failure, BrokenExecutor) and suspects is not None:
+                    suspects.append(done)
+                else:
+                    bar.update(1)
+                    yield done.key, future.result() if failure is None else failure
+            bar.update(0)
+    finally:
+        # The own pool is shut down whole, and cancelling first would race with that.
+        for future in running if window == _MOST_IN_FLIGHT else ():
+            future.cancel()

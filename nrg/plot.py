@@ -1,0 +1,113 @@
+"""Plots of a result, public as `nrg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
+
+from typing import Any
+
+import numpy as np
+
+from gaussgraph.render.plot import as_list, axes, draw_spectra, in_units
+
+from .result import Result
+
+__all__ = ["conductance", "entropy", "flow", "ldos", "self_energy", "signatures", "susceptibility"]
+
+
+def ldos(
+    result: Result, a: Any, omega: Any, *, unit: str | None = None, ax: Any = None, **options: Any
+) -> Any:
+    """The spectrum of one operator or a list; `options` go to `Result.ldos`."""
+    curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], axes(ax)
+    draw_spectra(ax, result.model, curves, omega, unit)
+    return ax
+
+
+def self_energy(
+    result: Result, a: Any, omega: Any, *, unit: str | None = None, ax: Any = None
+) -> Any:
+    """The real and imaginary parts of Σ."""
+    sigma, ax = result.self_energy(a, omega), axes(ax)
+    ax.plot(omega, sigma.real, "--", label=r"Re $\Sigma$")
+    ax.plot(omega, sigma.imag, label=r"Im $\Sigma$")
+    ax.set(xlabel=in_units(r"$\omega$", unit), ylabel=in_units(r"$\Sigma$", unit))
+    ax.legend(frameon=False)
+    return ax
+
+
+def flow(result: Result, *, count: int = 24, odd: bool = False, ax: Any = None) -> Any:
+    """The lowest scaled levels of every second shell, with their charges at the end."""
+    levels, ax = result.levels().isel(site=slice(int(odd), None, 2), level=slice(count)), axes(ax)
+    ax.plot(levels.site, levels.scaled, color="#3b6fb6", linewidth=0.9)
+    names, end = (
+        [name for name in levels.data_vars if name not in ("energy", "scaled")],
+        levels.isel(site=-1),
+    )
+    top, written = 1.3 * np.nanmax(end.scaled), -np.inf
+    for k, height in enumerate(end.scaled.values):
+        if names and height > written + 0.06 * top:
+            written, charges = height, ", ".join(str(int(end[name][k])) for name in names)
+            ax.annotate(f" ({charges})", (float(end.site), height), va="center", fontsize="small")
+    ax.set(
+        xlabel="site $n$",
+        ylabel=r"$E/\omega_n$",
+        ylim=(-0.03 * top, top),
+        xlim=(0, 1.2 * float(end.site) + 1),
+    )
+    ax.set_title(
+        f"lowest levels, with ({', '.join(map(str, names))})".replace("$", ""), fontsize="medium"
+    )
+    return ax
+
+
+def _against_temperature(T: Any, values: Any, label: str, unit: str | None, ax: Any) -> Any:
+    ax = axes(ax)
+    ax.semilogx(T, values)
+    ax.set(xlabel=in_units("$T$", unit), ylabel=label)
+    return ax
+
+
+def entropy(result: Result, temperatures: Any, *, unit: str | None = None, ax: Any = None) -> Any:
+    """The impurity's entropy in units of ln 2."""
+    return _against_temperature(
+        temperatures, result.entropy(temperatures) / np.log(2), r"$S_\mathrm{imp}/\ln 2$", unit, ax
+    )
+
+
+def susceptibility(
+    result: Result, temperatures: Any, *, unit: str | None = None, ax: Any = None
+) -> Any:
+    """Tχ, which is 1/4 for a free spin."""
+    moment = result.susceptibility(temperatures) * temperatures
+    return _against_temperature(temperatures, moment, r"$T\chi_\mathrm{imp}$", unit, ax)
+
+
+def conductance(
+    result: Result, i: str, j: str, temperatures: Any, *, unit: str | None = None, ax: Any = None
+) -> Any:
+    """The linear conductance between two leads."""
+    return _against_temperature(
+        temperatures, result.conductance(i, j, temperatures), "$G$ ($e^2/h$)", unit, ax
+    )
+
+
+def signatures(result: Result, dots: Any, *, ax: Any = None, **options: Any) -> Any:
+    """πΓρ(0) of both spins in each of the named dots, with the verdict below."""
+    found, ax = [result.signatures(dot, **options) for dot in as_list(dots)], axes(ax)
+    x = np.arange(len(found))
+    ax.bar(x - 0.2, [s.up for s in found], 0.4, color="#3b6fb6", label="↑")
+    ax.bar(
+        x + 0.2,
+        [s.down for s in found],
+        0.4,
+        color="white",
+        edgecolor="#c2331e",
+        hatch="///",
+        label="↓",
+    )
+    verdicts = [
+        ["none", "type I", "type II", "types I and II"][s.type_i + 2 * s.type_ii] for s in found
+    ]
+    ax.set_xticks(
+        x, [f"{dot}\n{verdict}" for dot, verdict in zip(as_list(dots), verdicts)], parse_math=False
+    )
+    ax.set_ylabel(r"$\pi\Gamma\rho(0)$")
+    ax.legend(frameon=False)
+    return ax

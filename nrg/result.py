@@ -1,0 +1,343 @@
+"""The result that users hold."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gaussgraph.algebra.evaluate import Evaluator
+from gaussgraph.algebra.polynomial import Op, Polynomial
+from gaussgraph.derivation import adjoint
+from gaussgraph.errors import ModelError, ParameterError, listing
+from gaussgraph.files import PathLike
+from gaussgraph.model.model import Model
+from gaussgraph.model.parameters import as_numbers, as_reals
+from gaussgraph.observables.signatures import Signatures, classify
+from gaussgraph.symbolic.elimination import Combination
+
+from . import storage
+from .binning import Poles, merged
+from .broadening import Smooth, raw_green, smooth_share
+from .checks import Checks, check
+from .curves import Curves
+from .parallel import Workers
+from .problem import numbers
+from .self_energy import dressed, interacting_in, self_energy
+from .settings import Settings, shell_scale
+from .storage import Record
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def device_operator(model: Model, polynomial: Polynomial) -> Polynomial:
+    if in_leads := sorted({op.name for op in polynomial.modes()} & model._lead_of.keys()):
+        raise ModelError(
+            f"{listing(in_leads)} belongs to a lead. nrg gives the impurity's operators only."
+        )
+    return polynomial
+
+
+class Result:
+    """A solved model, from `nrg.solve` or `nrg.load`. Everything is the mean over the twists."""
+
+    def __init__(self, record: Record, workers: Workers | None = None) -> None:
+        self._record, self._outline, self._runs = record, record.outline, record.runs
+        self._values = {
+            record.model._symbols[name]: np.asarray(x) for name, x in record.params.items()
+        }
+        self._curves = Curves(
+            record.model,
+            self._values,
+            record.settings,
+            self._outline.half_width,
+            workers or Workers(),
+        )
+        self._smooth: dict[tuple[int, float], Smooth] = {}
+
+    @property
+    def model(self) -> Model:
+        """The model that was solved."""
+        return self._record.model
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The value of every parameter."""
+        return MappingProxyType(self._record.params)
+
+    @property
+    def temperature(self) -> float:
+        """The temperature of the means and spectra."""
+        return self._record.temperature
+
+    @property
+    def settings(self) -> Settings:
+        """The settings, with the defaults filled in."""
+        return self._record.settings
+
+    @property
+    def symmetry(self) -> tuple[str, ...]:
+        """The conserved charges and parities that were found, such as ("N↑", "P↓")."""
+        return self._outline.symmetry
+
+    @cached_property
+    def checks(self) -> Checks:
+        """`sum_rule`, `discarded_weight`, `twist_spread`, `cutoff`, and the `problems` they show."""
+        return check(self._outline, self.settings, self.temperature, self._runs)
+
+    def __repr__(self) -> str:
+        s, c = self.settings, self.checks
+        return (
+            f"NRG result at T = {self.temperature:g}, with the symmetry ({', '.join(self.symmetry)})\n"
+            f"  Λ = {s.Lambda:g}, {len(s.z)} twist(s), {s.sites} sites, {s.keep} states, {s.method}\n"
+            f"  sum rule {c.sum_rule:.0e}, discarded weight {c.discarded_weight:.0e}, spread over twists {c.twist_spread:.0e}"
+        ) + "".join(f"\n  not converged: {problem}" for problem in c.problems)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `nrg.load` reads."""
+        storage.write(self._record, path)
+
+    def _numbers(self, polynomial: Polynomial) -> dict[Any, complex]:
+        values = self.model._values(self.params, polynomial.symbols())
+        return numbers(device_operator(self.model, polynomial), Evaluator(values))
+
+    def expect(self, operator: Any) -> Any:
+        """The thermal mean of any impurity operator; real if the operator is Hermitian."""
+        polynomial, fock = self.model._operator(operator), self._outline.impurity
+        # An odd term has no mean, and nor has one with a Majorana that couples to nothing.
+        terms = {
+            m: c
+            for m, c in self._numbers(polynomial).items()
+            if len(m) % 2 == 0 and all(op in fock.operators for op in m)
+        }
+        matrix = fock.matrix(terms)
+        mean = np.mean([(matrix * run.density.T).sum() for run in self._runs])
+        return float(mean.real) if polynomial == polynomial.dagger() else complex(mean)
+
+    def levels(self, twist: int = -1) -> "xarray.Dataset":
+        """The lowest levels of each shell: `energy`, `scaled` by the shell's scale, and the charges.
+
+        Each stands for `copies` states of the whole Fock space, an attribute of the dataset.
+        """
+        import xarray
+
+        if twist not in range(-len(self._runs), len(self._runs)):
+            raise ParameterError(
+                f"twist is an index into the {len(self._runs)} twist(s), not {twist!r}."
+            )
+        run, axes = self._runs[twist], ("site", "level")
+        site = np.arange(len(run.levels))
+        scale = shell_scale(self._outline.half_width, self.settings.Lambda or 0, run.z, site)
+        charges = {
+            name: (axes, run.charges[..., k]) for k, name in enumerate(self._outline.charge_names)
+        }
+        return xarray.Dataset(
+            {
+                "energy": (axes, run.levels),
+                "scaled": (axes, run.levels / scale[:, None]),
+                **charges,
+            },
+            {"site": site, "scale": ("site", scale)},
+            {"z": run.z, "copies": self._outline.copies},
+        )
+
+    @cached_property
+    def _poles(self) -> list[Poles]:
+        sums = map(merged, map(list, zip(*(run.poles for run in self._runs))))
+        return [Poles(p.energies, p.weights / len(self._runs)) for p in sums]
+
+    def _correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
+        """One group's matrix at each z: broadened near the real axis, and raw away from it."""
+        s, poles = self.settings, self._poles[group]
+        width = (
+            np.log(s.Lambda or 0) * max(1.2 / len(s.z), 0.15) ** 0.75 * 0.8
+            if broadening is None
+            else broadening
+        )
+        if not 0.01 <= width <= 5:
+            raise ParameterError(
+                f"broadening is a width in ln ω between 0.01 and 5, not {width!r}."
+            )
+        end = shell_scale(self._outline.half_width, s.Lambda or 0, 0, (s.sites or 1) - 1)
+        floor = (
+            max(self.temperature, 2 * end)
+            if self._runs[0].truncated or not self.temperature
+            else self.temperature
+        )
+        share = (
+            smooth_share(z, self.temperature or floor)
+            if self._runs[0].truncated
+            else 1.0 * (z.imag == 0)
+        )
+        out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
+        out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
+        if share.any():
+            if (group, width) not in self._smooth:
+                self._smooth[group, width] = Smooth(poles, width, floor)
+            out[share > 0] += share[share > 0, None, None] * self._smooth[group, width].green(
+                z[share > 0]
+            )
+        return out
+
+    def _sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
+        total = self._poles[group].weights.sum(axis=0)
+        return self_energy(
+            self._outline.groups[group], self._correlators(group, z, broadening), total
+        )
+
+    def _pair(self, a: Any, b: Any) -> tuple[Combination, Combination]:
+        first = self.model._linear(a)
+        second = adjoint(first) if b is None else self.model._linear(b)
+        known = {probe.op for group in self._outline.groups for probe in group}
+        if missing := sorted({op.name for op in (*first, *second) if op not in known}):
+            raise ModelError(
+                f"The spectrum of {listing(missing)} was not computed. Solve with spectra={missing}."
+            )
+        return first, second
+
+    def _vectors(
+        self, a: Combination, b: Combination, ops: list[Op | None]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients of `ops` in a, and of their conjugates in b."""
+        left, right = (self._numbers(Polynomial({(op,): c for op, c in x.items()})) for x in (a, b))
+        return np.array([left.get((op,), 0) for op in ops]), np.array(
+            [right.get((op and op.dagger,), 0) for op in ops]
+        )
+
+    def _plain_vectors(
+        self, a: Combination, b: Combination
+    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        found = [
+            (g, *self._vectors(a, b, [None if p.composite else p.op for p in group]))
+            for g, group in enumerate(self._outline.groups)
+        ]
+        return [(g, left, right) for g, left, right in found if left.any() and right.any()]
+
+    def _require_self_energy(self) -> None:
+        if not self.settings.self_energy:
+            raise ParameterError("The self-energy was not computed. Solve with self_energy=True.")
+
+    def _green(
+        self,
+        a: Any,
+        b: Any,
+        z: Any,
+        broadening: float | None,
+        improved: bool | None,
+        continuous: bool = False,
+    ) -> Any:
+        (first, second), points = self._pair(a, b), _upper_half_plane(z)
+        flat = points.ravel()
+        total = np.zeros(len(flat), complex)
+        if not (self.settings.self_energy if improved is None else improved):
+            for g, left, right in self._plain_vectors(first, second):
+                total += left @ self._correlators(g, flat, broadening) @ right
+        elif len(flat):
+            self._require_self_energy()
+            blocks = [
+                (interacting_in(group), partial(self._sigma, g, flat, broadening))
+                for g, group in enumerate(self._outline.groups)
+            ]
+            symbols = set().union(*(c.free_symbols for x in (first, second) for c in x.values()))
+            values = self.model._values(self.params, symbols)
+            total = dressed(self.model, values, first, second, flat, blocks, continuous)
+        return total.reshape(points.shape)[()]
+
+    def green(
+        self,
+        a: Any,
+        z: Any,
+        b: Any = None,
+        *,
+        broadening: float | None = None,
+        self_energy: bool | None = None,
+    ) -> Any:
+        """⟨⟨a; b⟩⟩ at Im z ≥ 0, with b = a† by default.
+
+        `broadening` is the kernel's width in ln ω. `self_energy=False` gives the plain function.
+        """
+        return self._green(a, b, z, broadening, self_energy)
+
+    def ldos(
+        self,
+        a: Any,
+        omega: Any,
+        *,
+        broadening: float | None = None,
+        self_energy: bool | None = None,
+    ) -> Any:
+        """−Im⟨⟨a; a†⟩⟩/π; the options are those of `green`."""
+        return (
+            0 - self._green(a, None, omega, broadening, self_energy, continuous=True).imag / np.pi
+        )
+
+    def self_energy(self, a: Any, z: Any, b: Any = None, *, broadening: float | None = None) -> Any:
+        """The entry of the interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
+        self._require_self_energy()
+        (first, second), points = self._pair(a, b), _upper_half_plane(z)
+        total = np.zeros(points.size, complex)
+        for g, group in enumerate(self._outline.groups):
+            left, right = self._vectors(first, second, [*interacting_in(group)])
+            if left.any() and right.any():
+                total += left @ self._sigma(g, points.ravel(), broadening) @ right
+        return total.reshape(points.shape)[()]
+
+    def weights(self, a: Any, b: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The raw energies and weights of the plain ⟨⟨a; b⟩⟩ = Σ weight/(z − energy)."""
+        parts = [Poles(np.zeros(0), np.zeros((0, 1, 1), complex))]
+        for g, left, right in self._plain_vectors(*self._pair(a, b)):
+            parts.append(
+                Poles(
+                    self._poles[g].energies, (left @ self._poles[g].weights @ right)[:, None, None]
+                )
+            )
+        energies, weights = merged(parts)
+        return energies, weights[:, 0, 0].real if b is None else weights[:, 0, 0]
+
+    def signatures(
+        self, dot: Any, *, gamma: Any = None, tolerance: float = 0.05, omega: float = 0
+    ) -> Signatures:
+        """The Majorana signatures, as in `gaussgraph.signatures`, read at ±`omega`."""
+        return classify(
+            self.model,
+            lambda mode: self.ldos(mode, [-omega, omega]).mean(),
+            dot,
+            self.params,
+            gamma,
+            tolerance,
+        )
+
+    def _temperatures(self, temperature: Any) -> Any:
+        return as_reals(self.temperature if temperature is None else temperature, "temperature")
+
+    def entropy(self, temperature: Any = None) -> Any:
+        """The impurity's entropy at any temperatures. A free Majorana adds (ln 2)/2."""
+        paired = sum(len(orbital) == 2 for orbital in self._outline.impurity.orbitals)
+        return self._curves.entropy(self._temperatures(temperature), paired)
+
+    def susceptibility(self, temperature: Any = None) -> Any:
+        """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
+        T = self._temperatures(temperature)
+        return self._curves.moment(T) / T
+
+    def kondo_temperature(self) -> float:
+        """T_K = 1/(4χ) at low temperature."""
+        return self._curves.kondo_temperature()
+
+    def conductance(self, i: str, j: str, temperature: Any = None) -> Any:
+        """The linear conductance between two proportionally coupled leads, in e²/h."""
+        return self._curves.conductance(i, j, self._temperatures(temperature))
+
+
+def _upper_half_plane(z: Any) -> np.ndarray:
+    points = as_numbers(z, "The frequency").astype(complex)
+    if np.any(points.imag < 0):
+        raise ParameterError("The retarded function is defined for Im z ≥ 0 only.")
+    return points
+
+
+def load(path: PathLike) -> Result:
+    """Read a result that `Result.save` or `gaussgraph-nrg` wrote."""
+    return Result(storage.read(path))

@@ -1,0 +1,121 @@
+"""Every numerical setting, with its default and its check. docs/nrg.md explains the choices."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from gaussgraph.errors import ParameterError, suggestion
+
+METHODS = ("fdm", "cfs", "dmnrg")
+SYMMETRIES = ("all", "charges", "none")
+MOST_SITES = 400
+#: At T = 0 the chain ends at this fraction of the band's half-width.
+_COLDEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings of a run. None stands for a default that depends on the model."""
+
+    #: The ratio of the logarithmic mesh: 3 for one channel and 6 for two.
+    Lambda: float | None = None
+    #: The twists: a count n for 1/n … 1, or a list.
+    z: Any = 4
+    #: The chain's sites, f₀ included: enough to pass the temperature.
+    sites: int | None = None
+    #: The most states kept, counted in the whole Fock space.
+    keep: int | None = None
+    #: The highest energy kept, in units of the shell's scale.
+    keep_energy: float | None = None
+    method: str = "fdm"
+    self_energy: bool = True
+    #: "all", "charges" (no pairing of blocks), or "none".
+    symmetry: str = "all"
+    #: Bytes of eigenvectors that one twist holds in memory; the rest go to a temporary file.
+    memory: float = 1e9
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Settings":
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - set(known):
+            raise ParameterError(f"There is no setting {name}. {suggestion(name, known)}")
+        s = cls(**{name: value for name, value in given.items() if value is not None})
+        method = str(s.method).lower().replace("-", "").replace("_", "")
+        for name, value, allowed in (
+            ("method", method, METHODS),
+            ("symmetry", s.symmetry, SYMMETRIES),
+        ):
+            if value not in allowed:
+                raise ParameterError(f"{name} must be one of {', '.join(allowed)}, not {value!r}.")
+        if s.self_energy not in (True, False):
+            raise ParameterError("self_energy is True or False.")
+        return cls(
+            _number("Lambda", s.Lambda, 1.05, 100),
+            _twists(s.z),
+            _whole("sites", s.sites, MOST_SITES),
+            _whole("keep", s.keep, math.inf),
+            _number("keep_energy", s.keep_energy, 0.1, 1e6),
+            method,
+            bool(s.self_energy),
+            s.symmetry,
+            _number("memory", s.memory, 0, math.inf),
+        )
+
+    def completed(
+        self, temperature: float, half_width: float, site_modes: int, copies: int
+    ) -> "Settings":
+        """With the defaults filled in for one model."""
+        Lambda = self.Lambda or (3.0 if site_modes <= 2 else 6.0)
+        sites = self.sites
+        if sites is None:
+            # FDM finds the temperature by itself; the other methods read it off the last shell.
+            last = temperature / (10 if self.method == "fdm" else 2) or _COLDEST * half_width
+            z = 0 if self.method == "fdm" else 0.5
+            sites = max(
+                4, 1 + math.ceil(2 * math.log(shell_scale(half_width, Lambda, z, 0) / last, Lambda))
+            )
+            if sites > MOST_SITES:
+                raise ParameterError(
+                    f"This needs more than {MOST_SITES} sites. Raise the temperature or Lambda."
+                )
+        keep = self.keep or (5000 if self.keep_energy else 800 * min(copies, 2))
+        return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
+
+
+def shell_scale(half_width: float, Lambda: float, z: float, site: Any) -> Any:
+    """The energy scale of the shell that ends at `site`: the flat band's next hopping, far down."""
+    return half_width * (1 - 1 / Lambda) / math.log(Lambda) * Lambda ** (1 - z - site / 2)
+
+
+def _number(name: str, value: Any, low: float, high: float) -> Any:
+    if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+        raise ParameterError(
+            f"{name} must be a number between {low:g} and {high:g}, not {value!r}."
+        )
+    return None if value is None else float(value)
+
+
+def _whole(name: str, value: Any, high: float) -> Any:
+    if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= high):
+        raise ParameterError(
+            f"{name} must be a whole number between 1 and {high:g}, not {value!r}."
+        )
+    return None if value is None else int(value)
+
+
+def _twists(z: Any) -> tuple[float, ...]:
+    if isinstance(z, Integral):
+        return tuple((k + 1) / int(z) for k in range(_whole("z", z, 256)))
+    values = list(z) if isinstance(z, list | tuple | np.ndarray) else [z]
+    if (
+        not values
+        or not all(isinstance(x, Real) and 0 < float(x) <= 1 for x in values)
+        or len(set(values)) < len(values)
+    ):
+        raise ParameterError(
+            f"z is a count of twists, or a list of different numbers in (0, 1], not {z!r}."
+        )
+    return tuple(map(float, values))
