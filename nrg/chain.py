@@ -67,7 +67,7 @@ def _star(
     extent, weight = _cumulative(band, sign, Lambda ** -(count + 1.0))
 
     def mesh(x: np.ndarray) -> np.ndarray:
-        return np.asarray(extent * np.minimum(1, Lambda ** (2 - x)))
+        return np.asarray(extent * np.minimum(1, Lambda ** (2.0 - x)))
 
     x = 1 + z + np.arange(count)
     bend = np.maximum(x, 2)

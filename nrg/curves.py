@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.interpolate import CubicSpline
 
 from gaussgraph.algebra.names import spin_of
 from gaussgraph.algebra.polynomial import MAJORANA
@@ -19,10 +18,11 @@ from .channels import Channel
 from .parallel import Task, Workers
 from .problem import Problem, prepare
 from .settings import Settings
+from .symmetry import spins_of
 
 _PER_DECADE = 16
 #: Where Tχ has fallen to this, χ is within 1 % of its limit and still well above the errors.
-_SCREENED = 0.015
+_SCREENED = 0.006
 _LOWEST_KONDO = 1e-16
 
 #: From a problem and its channels, the function of a pass and its further arguments.
@@ -42,9 +42,11 @@ class Curves:
     ) -> None:
         self.model, self.values, self.half_width, self.workers = model, values, half_width, workers
         self.settings = replace(settings, sites=None, method="fdm")
-        self._known: dict[Any, CubicSpline] = {}
+        self._known: dict[Any, Any] = {}
 
     def _at(self, key: Any, plan: Plan, temperature: Any) -> Any:
+        from scipy.interpolate import CubicSpline  # Slow to load, and workers do without it.
+
         T = as_reals(temperature, "temperature")
         if not T.size or T.min() <= 0:
             raise ParameterError("Give temperatures above zero.")
@@ -84,11 +86,7 @@ class Curves:
                     raise ModelError(
                         f"The spin of {op} is unknown. End the names of the modes in _up and _dn."
                     )
-            spins = [
-                spin_of(orbital[0].name) / 2 * (len(orbital) == 1)
-                for orbital in problem.first.orbitals
-            ]
-            return thermal.moment, np.array(spins)
+            return thermal.moment, spins_of(problem.first.orbitals) / 2
 
         return self._at("moment", plan, temperature)
 

@@ -3,6 +3,7 @@
 See Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402 (2007).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,9 @@ class Density(NamedTuple):
 def may_have_weight(problem: Problem, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
     later = (problem.settings.sites or 1) - 1 - n
-    lowest = shell.energies[q][shell.kept[q] :][:1]
-    return later == 0 or bool(
-        np.any(lowest < problem.temperature * (50 + later * np.log(problem.site.size)))
-    )
+    discarded = shell.energies[q][shell.kept[q] :]
+    reach = problem.temperature * (50 + later * math.log(problem.site.size))
+    return later == 0 or (len(discarded) > 0 and discarded[0] < reach)
 
 
 def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label, np.ndarray]]:

@@ -40,13 +40,11 @@ class _Image:
             image[np.searchsorted(shell.states[to], first.image[states])] = (
                 first.sign[states, None] * vectors
             )
-        for s, part in shell.parts[q].items() if self.site else ():
-            assert self.site is not None
+            return image
+        for s, part in shell.parts[q].items():
             factor = self.site.sign[s] * self.blocks[part.old][1]
             rows = shell.parts[to][self.site.image[s]].rows
-            image[rows] = (
-                factor @ vectors[part.rows] if np.ndim(factor) else factor * vectors[part.rows]
-            )
+            (np.matmul if factor.ndim else np.multiply)(factor, vectors[part.rows], out=image[rows])
         return image
 
 
@@ -106,13 +104,19 @@ def _follow(image: _Image, shell: Shell, home: dict[Any, Label], copied: set[Lab
         if q in copied or not kept:
             blocks[q] = (to, 1.0)
             continue
-        matrix = adjoint(shell.vectors[to][:, :kept]) @ image.moved(
-            shell, q, to, shell.vectors[q][:, :kept]
-        )
-        if abs(np.linalg.norm(matrix, axis=0) - 1).max() > 1e-11:
+        ours, theirs = shell.vectors[q][:, :kept], adjoint(shell.vectors[to][:, :kept])
+        # Between copies the matrix is mostly ±1, which one generic vector is enough to show.
+        trial = (2 + np.cos(np.arange(kept)[:, None] ** 2.0)) / 2
+        factors = theirs @ image.moved(shell, q, to, ours @ trial) / trial
+        if abs(factors - factors[0]).max() < 1e-12:
+            matrix = factors[0, 0] / abs(factors[0, 0])
+            defect = abs(abs(factors[0, 0]) - 1)
+        else:
+            matrix = theirs @ image.moved(shell, q, to, ours)
+            defect = abs(np.linalg.norm(matrix, axis=0) - 1).max()
+        if not defect < 1e-11:
             return False
-        is_number = abs(matrix - matrix[0, 0] * np.eye(kept)).max() < 1e-12
-        blocks[q] = (to, matrix[0, 0] / abs(matrix[0, 0]) if is_number else matrix)
+        blocks[q] = (to, matrix)
     image.blocks, image.site = blocks, next(image.sites)
     return True
 

@@ -201,7 +201,7 @@ def prepare(
     changes = first.changes(hamiltonian)
     shifts = {probe: first.changes(matrix) for probe, matrix in probes.items()}
     spread = [shift - shifts[Probe(probe.op)][0] for probe, shift in shifts.items()]
-    charges = symmetry.conserved(np.vstack([changes, *spread]))
+    charges = symmetry.conserved(np.vstack([changes, *spread]), symmetry.spins_of(first.orbitals))
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
     shift_of = {probe: charges.labels(shifts[Probe(probe.op)])[0] for probe in probes}
@@ -214,7 +214,9 @@ def prepare(
     half_width = max(
         (float(abs(band.knots).max()) for band in bands), default=abs(hamiltonian).max() or 1.0
     )
-    settings = settings.completed(temperature, half_width, len(channels), copies)
+    settings = settings.completed(
+        temperature, half_width, len(channels), len(model._device_modes()) <= 2
+    )
     outline = Outline(
         impurity,
         symmetry.of_the_model(first, changes),

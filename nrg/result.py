@@ -269,9 +269,8 @@ class Result:
         self_energy: bool | None = None,
     ) -> Any:
         """−Im⟨⟨a; a†⟩⟩/π; the options are those of `green`."""
-        return (
-            0 - self._green(a, None, omega, broadening, self_energy, continuous=True).imag / np.pi
-        )
+        green = self._green(a, None, omega, broadening, self_energy, continuous=True)
+        return np.maximum(0 - green.imag / np.pi, 0)
 
     def self_energy(self, a: Any, z: Any, b: Any = None, *, broadening: float | None = None) -> Any:
         """The entry of the interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""

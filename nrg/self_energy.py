@@ -20,6 +20,9 @@ from gaussgraph.symbolic.graph import close
 
 from .problem import Probe
 
+#: In units of the inverse interaction energy.
+_SMALLEST_GREEN = 1e-8
+
 
 def interacting_in(group: Sequence[Probe]) -> list[Op]:
     return [probe.op for probe in group if probe.composite]
@@ -33,7 +36,14 @@ def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) ->
     G, F, F_prime, composite = (
         green[:, rows][:, :, columns] for rows, columns in ((a, a), (q, a), (a, q), (q, q))
     )
+    # In a Mott gap G has a zero, and Σ a pole whose rounding errors would swamp its other entries.
+    floor = _SMALLEST_GREEN / np.sqrt(abs(total[q, q]).max())
+    directions, sizes, _ = np.linalg.svd(G)
+    G = G - 1j * floor * (directions * (sizes < floor)[:, None]) @ directions.conj().mT
     sigma = hartree + composite - F @ np.linalg.solve(G, F_prime)
+    # Truncation can leave Im Σ slightly positive, which would turn a sharp peak upside down.
+    rates, directions = np.linalg.eigh((sigma - sigma.conj().mT) / 2j)
+    sigma -= 1j * (directions * np.maximum(rates, 0)[:, None]) @ directions.conj().mT
     return np.asarray(sigma / [op.norm for op in ops])
 
 

@@ -20,13 +20,13 @@ _COLDEST = 1e-12
 class Settings:
     """The settings of a run. None stands for a default that depends on the model."""
 
-    #: The ratio of the logarithmic mesh: 3 for one channel and 6 for two.
+    #: The ratio of the logarithmic mesh: 3 for a plain dot, 4 for more, and 6 for two channels.
     Lambda: float | None = None
     #: The twists: a count n for 1/n … 1, or a list.
     z: Any = 4
     #: The chain's sites, f₀ included: enough to pass the temperature.
     sites: int | None = None
-    #: The most states kept, counted in the whole Fock space.
+    #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000.
     keep: int | None = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
@@ -65,10 +65,10 @@ class Settings:
         )
 
     def completed(
-        self, temperature: float, half_width: float, site_modes: int, copies: int
+        self, temperature: float, half_width: float, site_modes: int, plain_dot: bool
     ) -> "Settings":
-        """With the defaults filled in for one model."""
-        Lambda = self.Lambda or (3.0 if site_modes <= 2 else 6.0)
+        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap."""
+        Lambda = self.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
         sites = self.sites
         if sites is None:
             # FDM finds the temperature by itself; the other methods read it off the last shell.
@@ -81,7 +81,9 @@ class Settings:
                 raise ParameterError(
                     f"This needs more than {MOST_SITES} sites. Raise the temperature or Lambda."
                 )
-        keep = self.keep or (5000 if self.keep_energy else 800 * min(copies, 2))
+        keep = self.keep or (
+            5000 if self.keep_energy else 600 if plain_dot and site_modes <= 2 else 1000
+        )
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 

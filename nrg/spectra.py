@@ -28,11 +28,14 @@ _WINDOW = 2.5
 def window(x: np.ndarray, n: int, first: int, last: int) -> np.ndarray:
     """The share of the shell n at the fractional shell number x.
 
-    Even and odd shells each form a partition of unity, so their alternation averages out.
+    Even and odd shells each form a partition of unity, so their alternation averages out. The
+    `first` truncated shell still has all states, and stands in for all shells before it.
     """
-    share = np.maximum(0, 1 - abs(x - n) / 2)
-    share[(x < n) & (n - 2 < first)] = share[(x > n) & (n + 2 > last)] = 1
-    return np.asarray(share / (2 if last > first else 1))
+    share = np.zeros(len(x))
+    for m in (n - 1, n) if n == first else (n,):
+        whole = ((x < m) & (m <= first)) | ((x > m) & (m + 2 > last))
+        share += np.where(whole, 1, np.maximum(0, 1 - abs(x - m) / 2)) / 2
+    return share
 
 
 def _stack(

@@ -45,13 +45,21 @@ def _reduced_mod_2(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
     return rows[: len(pivots)], pivots
 
 
-def conserved(changes: np.ndarray) -> Charges:
-    """All independent charges that none of the `changes` of the occupations alters."""
+def spins_of(orbitals: tuple[tuple[Op, ...], ...]) -> np.ndarray:
+    """2S_z of each orbital, going by its name. A Majorana has none."""
+    return np.array([0 if o[0].square else spin_of(o[0].name) for o in orbitals], int)
+
+
+def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
+    """All independent charges that none of the `changes` of the occupations alters.
+
+    The `spins` only choose the sign of a charge that sums to zero.
+    """
     n = changes.shape[1]
     found = []
     for vector in sp.Matrix(changes.T @ changes).nullspace():
         whole = np.array(vector * sp.lcm([x.q for x in vector]), int).ravel()
-        found.append(whole * np.sign(whole[np.flatnonzero(whole)[0]]))
+        found.append(whole * np.sign(whole.sum() or (whole * spins).sum() or 1))
     count = len(found)
     rows, pivots = _reduced_mod_2(changes)
     for free in (column for column in range(n) if column not in pivots):
@@ -70,7 +78,7 @@ def conserved(changes: np.ndarray) -> Charges:
 
 def names(charges: Charges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, ...]:
     """Names such as N↑, P↓ or 2Sz, or else the modes that a charge counts."""
-    spins = np.array([spin_of(o[0].name) if not o[0].square else 0 for o in orbitals])
+    spins = spins_of(orbitals)
     fermion = np.array([not o[0].square for o in orbitals], bool)
     known = {"↑": spins == 1, "↓": spins == -1}
     found = []
@@ -99,7 +107,8 @@ def names(charges: Charges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, 
 def of_the_model(fock: Fock, changes: np.ndarray) -> tuple[str, ...]:
     """The symmetries in the whole Fock space, where an unpaired Majorana has its partner."""
     if fock.unpaired is None:
-        return names(conserved(changes), fock.orbitals)
+        return names(conserved(changes, spins_of(fock.orbitals)), fock.orbitals)
     flips = changes.sum(axis=1, keepdims=True) % 2
     extended = np.block([[changes, flips], [changes, -flips]])
-    return names(conserved(extended), (*fock.orbitals, (fock.unpaired,)))
+    orbitals = (*fock.orbitals, (fock.unpaired,))
+    return names(conserved(extended, spins_of(orbitals)), orbitals)

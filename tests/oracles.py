@@ -2,9 +2,10 @@
 
 import json
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -90,3 +91,45 @@ def kitaev_lead(mode, mu=0.0, t=1.0, delta=1.0):
 def dot_on(lead, level=0.0, coupling=1.0):
     d, c = gg.fermions("d c")
     return gg.Model(level * gg.dag(d) * d + gg.plus_hc(coupling * gg.dag(c) * d), {"L": lead})
+
+
+def interacting_model(seed, majoranas, square=0.5, lead_modes=1):
+    """Random complex quadratic and quartic terms, and a flat band."""
+    H, modes = random_hamiltonian(seed, 2, majoranas, square)
+    rng, band = np.random.default_rng(seed), gg.fermions(f"f0:{lead_modes}")
+    a, b, last = modes[0], modes[1], modes[-1]
+    H += 1.3 * gg.dag(a) * a * gg.dag(b) * b
+    if majoranas:
+        H += gg.plus_hc(random_number(rng) * gg.dag(a) * a * b * last)
+    for c in band:
+        H += gg.plus_hc(gg.dag(c) * (random_number(rng) * a + 0.4 * last))
+    return gg.Model(H / 3, {"L": gg.FlatBand(*band, half_width=1)}), modes
+
+
+def flat_band_hoppings(Lambda, z, count):
+    """Lanczos on the Žitko-Pruschke star of a flat band, with digits to spare."""
+    with mpmath.workdps(60 + int(count**2 * np.log10(Lambda) / 2)):
+        L, z = mpmath.mpf(Lambda), mpmath.mpf(z)
+        mesh = [1] + [L ** (1 - z - m) for m in range(1, count // 2 + int(18 / np.log10(Lambda)))]
+        weights = [a - b for a, b in pairwise(mesh)]
+        levels = [w / mpmath.log(L) for w in weights]
+        levels[0] += 1 - z
+        levels, weights = np.array(levels + [-e for e in levels]), np.array(weights * 2)
+        before, now, hoppings = 0, np.array([mpmath.sqrt(w) for w in weights / weights.sum()]), [0]
+        for _ in range(count):
+            after = levels * now - before * hoppings[-1]
+            hoppings.append(mpmath.sqrt(after @ after))
+            before, now = now, after / hoppings[-1]
+        return np.array(hoppings[1:], float)
+
+
+def with_short_chain(model, hoppings):
+    """H with each flat-band mode (D = 1) spelt out as a chain, and the modes of that chain."""
+    H, modes = model.H, []
+    for name in model.leads["L"].modes:
+        sites = gg.fermions(f"{name}_0:{len(hoppings) + 1}")
+        c, f = gg.fermions(name), sp.sqrt(2 / sp.pi).n(17) * sites[0]
+        H = H.xreplace({c: f, gg.dag(c): gg.dag(f)})
+        H += sum(gg.plus_hc(t * gg.dag(a) * b) for t, (a, b) in zip(hoppings, pairwise(sites)))
+        modes += sites
+    return H, modes

@@ -1,0 +1,114 @@
+"""NRG run times in the unit Y, the time of one 2000×2000 `eigh`. One thread and one twist."""
+
+import multiprocessing
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from harness import report, seconds
+
+# isort: split
+import numpy as np
+import scipy.linalg
+
+import gaussgraph as gg
+import nrg
+
+SERIES = gg.load(Path(__file__).parent.parent / "tests" / "reference" / "nrg_series.toml")
+DOTS = ["d1_up", "d1_dn", "d2_up", "d2_dn"]
+COMMON = {"z": 1, "self_energy": False, "workers": 1}
+DOUBLE = COMMON | {"model": SERIES, "temperature": 1e-4, "Lambda": 4, "sites": 20}
+SINGLE = COMMON | {
+    "model": gg.models.anderson(),
+    "temperature": 1e-8,
+    "Lambda": 2,
+    "sites": 61,
+    "keep": 1000,
+}
+CASES = {
+    "series double dot, keep 1000": (DOUBLE | {"keep": 1000}, 2.5),
+    "series double dot, keep 800, four spectra": (DOUBLE | {"keep": 800, "spectra": DOTS}, 4.5),
+    "Anderson dot, 61 sites, keep 1000": (SINGLE, 2.5),
+    "the same with one spectrum": (SINGLE | {"spectra": ["d_up"]}, 4),
+}
+
+
+def solve(options):
+    """The run, and each spectrum on 401 frequencies."""
+    result = nrg.solve(**options)
+    return [result.ldos(a, np.linspace(-1, 1, 401)) for a in options.get("spectra", ())]
+
+
+def peak_megabytes(name):
+    solve(CASES[name][0])
+    if sys.platform == "linux":  # Its ru_maxrss would include the parent's.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def blas_share(name):
+    """The share of the samples that Linux's perf takes inside OpenBLAS, which holds LAPACK too."""
+    if not shutil.which("perf"):
+        return "(no perf)"
+    options = CASES[name][0]
+    with tempfile.TemporaryDirectory() as folder:
+        record = ["perf", "record", "-q", "-e", "cpu-clock", "-p", str(os.getpid())]
+        sampler = subprocess.Popen(record, cwd=folder)
+        time.sleep(1)
+        solve(options)
+        sampler.send_signal(signal.SIGINT)
+        sampler.wait()
+        summary = ["perf", "report", "--stdio", "--sort", "dso"]
+        lines = subprocess.run(
+            summary, cwd=folder, capture_output=True, text=True
+        ).stdout.splitlines()
+    share = sum(float(line.split("%")[0]) for line in lines if "openblas" in line)
+    return f"LAPACK and BLAS {share:.0f} %"
+
+
+def main():
+    a = np.random.default_rng(0).normal(size=(2000, 2000))
+    a += a.T
+    Y = seconds(lambda: scipy.linalg.eigh(a, driver="evd"))
+    print(f"Y = {Y:.2f} s")
+    times = {}
+    for name, (options, target) in CASES.items():
+        times[name] = seconds(lambda options=options: solve(options))
+        report(f"{name}, in Y", times[name] / Y, target, True, blas_share(name))
+    spectral = [name for name in CASES if "spectr" in name]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        report(f"{spectral[0]}, MB", pool.submit(peak_megabytes, spectral[0]).result(), 600, True)
+    for name in spectral:
+        improved = seconds(lambda name=name: solve(CASES[name][0] | {"self_energy": True}), 2)
+        report(f"{name}: self-energy / plain", improved / times[name], 3, True)
+    longer = seconds(lambda: solve(SINGLE | {"sites": 122, "temperature": 1e-8 / 2**30.5}), 2)
+    report("Anderson dot, 122 sites / 61", longer / times["Anderson dot, 61 sites, keep 1000"])
+
+    def sweep(workers):
+        nrg.sweep(
+            SERIES,
+            {"epsilon_2": np.linspace(-0.3, -0.2, 16)},
+            temperature=1e-4,
+            Lambda=4,
+            z=2,
+            keep=800,
+            spectra=DOTS[:2],
+            workers=workers,
+        )
+
+    report(
+        "sweep of 16 points × 2 twists: one core / two",
+        seconds(lambda: sweep(1), 1) / seconds(lambda: sweep(2), 1),
+        1.7,
+    )
+
+
+if __name__ == "__main__":
+    main()
