@@ -7,6 +7,8 @@ import tracemalloc
 from harness import report
 
 # isort: split
+import itertools
+
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -18,7 +20,7 @@ PATIENCE = 120
 def kitaev(sites):
     c = gg.fermions(f"c0:{sites}")
     mu, t, delta = sp.symbols("mu t Delta", real=True)
-    bonds = (-t * gg.dag(a) * b + delta * gg.dag(a) * gg.dag(b) for a, b in zip(c, c[1:]))
+    bonds = (-t * gg.dag(a) * b + delta * gg.dag(a) * gg.dag(b) for a, b in itertools.pairwise(c))
     return sp.Add(*(-mu * gg.dag(a) * a for a in c)) + gg.plus_hc(sp.Add(*bonds))
 
 

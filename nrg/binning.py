@@ -28,7 +28,7 @@ def _deposit(
             energy = columns[c] - rows[r]
             node, beyond = 0, abs(energy)
             if beyond >= 1:
-                bits = np.float64(beyond).view(np.int64)
+                bits = int(np.float64(beyond).view(np.int64))
                 node = (bits >> shift) - (1023 << _BITS) + 1
                 beyond = (bits & ((1 << shift) - 1)) / (1 << shift)
             near, far = (

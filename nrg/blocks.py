@@ -69,7 +69,7 @@ class Product:
             }
 
     def between(self, q: Label, rows: slice, columns: slice) -> np.ndarray:
-        """The matrix from the eigenstates `columns` of q to the eigenstates `rows` of its target."""
+        """The matrix from the eigenstates `columns` of q to those in `rows` of its target."""
         shell, to = self.shell, self.target[q]
         left, right = shell.vectors[to][:, rows], shell.vectors[q][:, columns]
         if not isinstance(self.source, dict):

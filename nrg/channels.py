@@ -111,7 +111,8 @@ def find_channels(model: Model, terms: Terms, evaluate: Evaluator) -> list[Chann
                 channels.append(Channel([Member(name, mode, 1.0, band)], contact))
     if len(channels) > MOST_SITE_MODES:
         raise ModelError(
-            f"nrg supports up to two channels with spin, that is {MOST_SITE_MODES} independent lead "
+            f"nrg supports up to two channels with spin, that is {MOST_SITE_MODES} "
+            "independent lead "
             f"modes, but this model has {len(channels)}: {listing(c.mode for c in channels)}."
         )
     for channel in channels:

@@ -50,19 +50,23 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
         ),
         (
             lost > 1e-3,
-            f"too few states are kept, and truncation loses a weight of about {lost:.1g}: raise keep or Lambda",
+            f"too few states are kept, and truncation loses a weight of about {lost:.1g}: "
+            "raise keep or Lambda",
         ),
         (
             cutoff < 2.5 and lost <= 1e-3,
-            f"too few states are kept, reaching only {cutoff:.1f} times a shell's scale: raise keep or Lambda",
+            f"too few states are kept, reaching only {cutoff:.1f} times a shell's scale: "
+            "raise keep or Lambda",
         ),
         (
             spread > 0.05,
-            f"the twists disagree by {spread:.2f} in the impurity's state: lower Lambda or raise keep",
+            f"the twists disagree by {spread:.2f} in the impurity's state: lower "
+            "Lambda or raise keep",
         ),
         (
             has_chain and 0 < temperature < end / 2,
-            f"the chain ends at the energy {end:.2g}, above the temperature: raise sites, or leave it out",
+            f"the chain ends at the energy {end:.2g}, above the temperature: raise sites, "
+            "or leave it out",
         ),
     ]
     return Checks(sum_rule, lost, spread, cutoff, tuple(text for failed, text in tests if failed))

@@ -126,7 +126,8 @@ class Curves:
                 share = (left / np.where(both > 0, both, 1))[both > 0]
                 if np.ptp(share) > 1e-6:
                     raise ModelError(
-                        f"The bands of {i} and {j} differ in shape, so their couplings are not proportional."
+                        f"The bands of {i} and {j} differ in shape, so their couplings are "
+                        "not proportional."
                     )
                 factor = 4 * np.pi**2 * share[0] * (1 - share[0]) * both
                 contacts.append((problem.first.matrix(channel.contact), mesh, factor))

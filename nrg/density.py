@@ -1,4 +1,4 @@
-"""The thermal density matrix in the complete basis of discarded states, traced back to the impurity.
+"""The thermal density matrix on the discarded states, traced back to the impurity.
 
 See Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402 (2007).
 """

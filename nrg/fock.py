@@ -8,13 +8,14 @@ of each state, so this halves all work.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from gaussgraph.algebra.polynomial import Monomial, Op
 
-Sparse = scipy.sparse.csr_array
+Sparse: TypeAlias = scipy.sparse.csr_array
 
 
 @dataclass(frozen=True)

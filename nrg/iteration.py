@@ -19,7 +19,7 @@ DEGENERATE = 1e-6
 
 @dataclass
 class _Image:
-    """A twin symmetry among the kept states: where each sector goes, and by what matrix or number."""
+    """A twin symmetry on the kept states: where each sector goes, and by what matrix or number."""
 
     twin: Twin
     sites: Iterator[Relabelling]
@@ -170,7 +170,7 @@ class Iteration:
                     sizes[q] = sizes.get(q, 0) + kept
                     parts.setdefault(q, {})[s] = Part(old, slice(sizes[q] - kept, sizes[q]))
         onsite = site.occupations @ np.array([chain.onsite[n] for chain in self.chains])
-        # f_n† f_{n−1} is (a† × parity) ⊗ f_{n−1}. It raises the site's state, so it lies below the diagonal.
+        # f_n† f_{n−1} is (a† × parity) ⊗ f_{n−1}, and lies below the diagonal.
         hops = [
             chain.hopping[n - 1] * a.T * site.parity for chain, a in zip(self.chains, self.lowering)
         ]
@@ -203,7 +203,7 @@ class Iteration:
                 yield shell
                 return
             scale = problem.scale(self.z, n - 1)
-            # The impurity's own levels may lie far above the band's, so the first shell is cut by count alone.
+            # The impurity's levels may lie far above the band, so at first only the count cuts.
             ceiling = scale * settings.keep_energy if settings.keep_energy and n > 2 else np.inf
             _truncate(shell, most, ceiling, scale)
             images = [

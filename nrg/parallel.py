@@ -22,7 +22,7 @@ _MOST_IN_FLIGHT = 2000
 
 
 class Task(NamedTuple):
-    """`function(*arguments)`, which takes `shells` steps and has a `tick` argument to count them."""
+    """`function(*arguments)`, which calls its argument `tick` after each of `shells` steps."""
 
     key: Any
     function: Callable[..., Any]
@@ -61,7 +61,7 @@ class Workers:
     def run(
         self, tasks: Iterable[Task], total: int, small: bool
     ) -> Generator[tuple[Any, Any], None, None]:
-        """(key, result or exception) as the tasks finish. `small` work is not worth new processes."""
+        """(key, result or exception) as the tasks finish. `small` work stays in this process."""
         count = self.count or (1 if small else loky.cpu_count())
         shown = (
             self.progress

@@ -1,4 +1,4 @@
-"""Plots of a result, public as `nrg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
+"""Plots of a result, public as `nrg.plot`. Each draws on `ax`, or a new figure, and returns it."""
 
 from typing import Any
 

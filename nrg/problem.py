@@ -103,7 +103,8 @@ def _impurity(model: Model, terms: Terms, wanted: set[Op]) -> Fock:
     majoranas = [op for op in model._device_modes() if op.kind == MAJORANA and op in present]
     if len(fermions) + len(majoranas) // 2 > MOST_IMPURITY_ORBITALS:
         raise LimitError(
-            f"The impurity has {len(fermions) + len(majoranas) // 2} fermions, too many for memory: "
+            f"The impurity has {len(fermions) + len(majoranas) // 2} fermions, too "
+            "many for memory: "
             f"the limit of nrg is {MOST_IMPURITY_ORBITALS}."
         )
     if not majoranas:
@@ -165,7 +166,8 @@ def _check_memory(problem: Problem) -> None:
     if needed > available:
         raise LimitError(
             f"One shell of {states:,} states needs about {needed / 1e9:,.0f} GB of memory, past "
-            f"this machine's {available / 1e9:.0f} GB. Lower keep, and raise Lambda to make up for it."
+            f"this machine's {available / 1e9:.0f} GB. Lower keep, and raise Lambda to "
+            "make up for it."
         )
 
 

@@ -84,15 +84,18 @@ class Result:
 
     @cached_property
     def checks(self) -> Checks:
-        """`sum_rule`, `discarded_weight`, `twist_spread`, `cutoff`, and the `problems` they show."""
+        """`sum_rule`, `discarded_weight`, `twist_spread`, `cutoff`, and any `problems`."""
         return check(self._outline, self.settings, self.temperature, self._runs)
 
     def __repr__(self) -> str:
         s, c = self.settings, self.checks
         return (
-            f"NRG result at T = {self.temperature:g}, with the symmetry ({', '.join(self.symmetry)})\n"
-            f"  Λ = {s.Lambda:g}, {len(s.z)} twist(s), {s.sites} sites, {s.keep} states, {s.method}\n"
-            f"  sum rule {c.sum_rule:.0e}, discarded weight {c.discarded_weight:.0e}, spread over twists {c.twist_spread:.0e}"
+            f"NRG result at T = {self.temperature:g}, with the symmetry "
+            f"({', '.join(self.symmetry)})\n"
+            f"  Λ = {s.Lambda:g}, {len(s.z)} twist(s), {s.sites} sites, {s.keep} "
+            f"states, {s.method}\n"
+            f"  sum rule {c.sum_rule:.0e}, discarded weight {c.discarded_weight:.0e}, "
+            f"spread over twists {c.twist_spread:.0e}"
         ) + "".join(f"\n  not converged: {problem}" for problem in c.problems)
 
     def save(self, path: PathLike) -> None:
@@ -117,7 +120,7 @@ class Result:
         return float(mean.real) if polynomial == polynomial.dagger() else complex(mean)
 
     def levels(self, twist: int = -1) -> "xarray.Dataset":
-        """The lowest levels of each shell: `energy`, `scaled` by the shell's scale, and the charges.
+        """The lowest levels of each shell: `energy`, the same `scaled`, and their charges.
 
         Each stands for `copies` states of the whole Fock space, an attribute of the dataset.
         """
@@ -193,7 +196,8 @@ class Result:
         known = {probe.op for group in self._outline.groups for probe in group}
         if missing := sorted({op.name for op in (*first, *second) if op not in known}):
             raise ModelError(
-                f"The spectrum of {listing(missing)} was not computed. Solve with spectra={missing}."
+                f"The spectrum of {listing(missing)} was not computed. Solve with "
+                f"spectra={missing}."
             )
         return first, second
 
@@ -273,7 +277,7 @@ class Result:
         return np.maximum(0 - green.imag / np.pi, 0)
 
     def self_energy(self, a: Any, z: Any, b: Any = None, *, broadening: float | None = None) -> Any:
-        """The entry of the interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
+        """The interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
         self._require_self_energy()
         (first, second), points = self._pair(a, b), _upper_half_plane(z)
         total = np.zeros(points.size, complex)

@@ -1,4 +1,4 @@
-"""A model as JSON data and back. Reading builds sympy objects from a fixed list and runs no text."""
+"""A model as JSON data and back. Reading builds listed sympy objects and runs no text."""
 
 from typing import Any
 

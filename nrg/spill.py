@@ -51,5 +51,6 @@ def _disk_errors() -> Iterator[None]:
         yield
     except OSError as error:
         raise FileError(
-            f"Cannot keep the shells in the temporary folder: {error}. Set TMPDIR, or raise memory=."
+            f"Cannot keep the shells in the temporary folder: {error}. Set TMPDIR, "
+            "or raise memory=."
         ) from None

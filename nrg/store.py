@@ -45,7 +45,8 @@ class Store:
             self._check(manifest, purpose)
         elif strangers:
             raise FileError(
-                f"{path} is not a store, and holds {listing(strangers, 3)}. Give a new or empty folder."
+                f"{path} is not a store, and holds {listing(strangers, 3)}. Give a new "
+                "or empty folder."
             )
         else:
             with atomic(manifest) as draft:
@@ -71,7 +72,8 @@ class Store:
                 f"{key} = {found['purpose'][key]} (now {purpose[key]})" for key in differing
             )
             raise FileError(
-                f"The store {self.folder} was made with other settings: {details}. Give a new folder."
+                f"The store {self.folder} was made with other settings: {details}. "
+                "Give a new folder."
             )
 
     def check_writable(self) -> None:

@@ -51,7 +51,8 @@ def _axes(
     for name, x in values.items():
         if x.ndim > 1 or len(np.unique(x)) < max(x.size, 1):
             raise ParameterError(
-                f"{name} must be a number, or a list of different numbers that is one axis of the grid."
+                f"{name} must be a number, or a list of different numbers that is one "
+                "axis of the grid."
             )
     return {name: x for name, x in values.items() if x.ndim}, {
         name: x for name, x in values.items() if not x.ndim
@@ -115,7 +116,7 @@ def sweep(
     errors, doubts = np.full(shape, "", object), np.full(shape, "", object)
 
     def tabulate(result: Result) -> dict[str, Any]:
-        row = dict(measure(result)) if measure else {}
+        row: dict[str, Any] = dict(measure(result)) if measure else {}
         if clashes := row.keys() & {*_RESERVED, *dims, "omega"}:
             raise ParameterError(f"measure returns {listing(clashes)}, a name that the table uses.")
         row = {name: float(x) for name, x in row.items()} | {

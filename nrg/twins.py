@@ -33,7 +33,7 @@ class Relabelling:
 
 @dataclass(frozen=True)
 class Twin:
-    """A symmetry of the first shell. It sends the site's mode k to `exchange[k]` or its conjugate."""
+    """A symmetry of the first shell. It sends f₀'s mode k to `exchange[k]` or its conjugate."""
 
     first: Relabelling
     exchange: tuple[int, ...]

@@ -1,4 +1,5 @@
 import cmath
+import itertools
 
 import numpy as np
 import pytest
@@ -30,7 +31,7 @@ def with_majorana(lead):
 @pytest.mark.parametrize("lead", CHAINS)
 def test_both_branches_of_an_asymmetric_band(lead):
     sites = [c, *gg.fermions("s0:300")]
-    chain = sp.Add(*(plus_hc(dag(a) * b) + 0.5 * dag(a) * a for a, b in zip(sites, sites[1:])))
+    chain = sp.Add(*(plus_hc(dag(a) * b) + 0.5 * dag(a) * a for a, b in itertools.pairwise(sites)))
     spelt_out = gg.green(gg.Model(with_majorana(lead).H + chain), d).lambdify()
     G, z = gg.green(with_majorana(lead), d), np.linspace(-4, 4, 17)
     assert G.lambdify()(z + 0.2j) == pytest.approx(spelt_out(z + 0.2j), abs=1e-12)
@@ -102,7 +103,8 @@ def test_andreev_levels_of_a_dot_between_superconductors(phase):
 
 
 def test_josephson_current_is_the_slope_of_the_free_energy():
-    def free_energy(phase, y=(2 * np.arange(200_000) + 1) * np.pi * 0.1):
+    def free_energy(phase):
+        y = (2 * np.arange(200_000) + 1) * np.pi * 0.1
         root = np.sqrt(1 + y**2)
         return -0.2 * np.log(
             (y + 0.8 * y / root) ** 2 + 0.09 + (0.8 * np.cos(phase / 2) / root) ** 2

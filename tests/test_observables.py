@@ -61,7 +61,7 @@ def test_conductance_is_made_of_the_transmissions(seed, energy):
 
 
 def test_andreev_conductance_of_a_point_contact():
-    """Blonder, Tinkham and Klapwijk: 2T²/(2 − T)² per spin at zero bias, and T far above the gap."""
+    """Blonder, Tinkham and Klapwijk: 2T²/(2 − T)² per spin at zero bias, T far above the gap."""
     a, b, s_up, s_dn = gg.fermions("a b s_up s_dn")
     leads = {"N": gg.WideBand(a, b), "S": gg.Superconductor(s_up, s_dn, gap=1)}
     model, T = gg.Model(plus_hc(0.5 * (dag(a) * s_up + dag(b) * s_dn)), leads), 1 / 1.25**2

@@ -12,7 +12,7 @@ import sympy as sp
 from ..errors import ModelError
 from .coefficients import Above, BandSum
 
-_FUNCTIONS = {
+_FUNCTIONS: dict[Any, tuple[Any, Any]] = {
     sp.exp: (np.exp, mpmath.exp),
     sp.sin: (np.sin, mpmath.sin),
     sp.cos: (np.cos, mpmath.cos),

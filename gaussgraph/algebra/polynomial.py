@@ -1,5 +1,6 @@
 """Normal-ordered polynomials in fermions and Majoranas."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ Monomial = tuple[Op, ...]
 @lru_cache(maxsize=10_000)
 def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
     """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx."""
-    for i, (x, y) in enumerate(zip(ops, ops[1:])):
+    for i, (x, y) in enumerate(itertools.pairwise(ops)):
         if x < y:
             continue
         if len(ops) > limits.OPERATORS_PER_TERM:

@@ -102,7 +102,7 @@ class _Reader:
         self.file = self.keys(source.tables(), _KEYS, "the file")
         words = re.findall(NAME, source.outside_comments().translate(LOOKALIKES))
         self.ascii_names = {plain_name(word) for word in words if word.isascii()}
-        self.defaults = {}
+        self.defaults: dict[str, tuple[str, Any]] = {}
         for key, value in self.table("parameters").items():
             with self.blame(key):
                 for name in self.names([key], lambda name: None):
@@ -220,7 +220,8 @@ class _Reader:
         text = self.file.get("hamiltonian")
         if not isinstance(text, str):
             raise ParseError(
-                f'{self.source.find("hamiltonian")}: the file needs hamiltonian = "...", above the first [table].'
+                f'{self.source.find("hamiltonian")}: the file needs hamiltonian = "...", '
+                "above the first [table]."
             )
         with self.blame("hamiltonian", inside=True):
             tree = parse(text)
@@ -267,7 +268,8 @@ class _Reader:
         for mode in modes:
             if mode not in self.modes:
                 raise ModelError(
-                    f"The mode {mode} of the lead {name} is not declared. {suggestion(mode, self.modes)}"
+                    f"The mode {mode} of the lead {name} is not declared. "
+                    f"{suggestion(mode, self.modes)}"
                 )
         del given["kind"]
 
@@ -319,7 +321,8 @@ class _Reader:
         for name in self.complex:
             if not any(s == name or s.startswith(name + "_") for s in self.symbols):
                 raise ParseError(
-                    f"{self.source.find('complex')}: {name} is not a parameter. {suggestion(name, self.symbols)}"
+                    f"{self.source.find('complex')}: {name} is not a parameter. "
+                    f"{suggestion(name, self.symbols)}"
                 )
         params = {name: value for name, value in params.items() if self.symbols[name] in used}
         try:

@@ -63,7 +63,8 @@ class Interpreter:
             find_name(indices.indexed(node.text, (k,) * len(at)), self.modes) for k in (0, 1)
         ):
             raise ParseError(
-                f"{node.text}{list(at)} is not among the declared modes. Check the range of the sum."
+                f"{node.text}{list(at)} is not among the declared modes. Check the "
+                "range of the sum."
             )
         return _constant(self.parameter(name))
 
@@ -163,7 +164,8 @@ def _multiplied(factors: list[Polynomial]) -> Polynomial:
             arithmetic.bounded(coefficient)
             if len(monomial) > limits.OPERATORS_PER_TERM:
                 raise LimitError(
-                    f"A product is past the limit of {limits.OPERATORS_PER_TERM} operators per term."
+                    f"A product is past the limit of {limits.OPERATORS_PER_TERM} "
+                    "operators per term."
                 )
     return result
 

@@ -1,5 +1,6 @@
 """Ready-made models, public as `gg.models`. Each has defaults for all its parameters."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -142,7 +143,8 @@ def double_dot(
     key = geometry and geometry.lower().replace("-", "_").replace(" ", "_")
     if key not in _GEOMETRIES:
         raise ModelError(
-            f"There is no geometry {geometry}. {suggestion(str(geometry), filter(None, _GEOMETRIES))}"
+            f"There is no geometry {geometry}. "
+            f"{suggestion(str(geometry), filter(None, _GEOMETRIES))}"
         )
     return _dots_with_majorana(
         {"Gamma_1": 1, **_GEOMETRIES[key]},
@@ -215,7 +217,7 @@ def kitaev_chain(sites: int = 6, *, leads: bool = False) -> Model:
     _check_length(sites)
     p, c = _Parameters(), fermions(f"c0:{sites}")
     mu, t, delta = p("mu", 0), p("t", 1), p("Delta", 1)
-    bonds = sp.Add(*(-t * dag(a) * b + delta * dag(a) * dag(b) for a, b in zip(c, c[1:])))
+    bonds = sp.Add(*(-t * dag(a) * b + delta * dag(a) * dag(b) for a, b in itertools.pairwise(c)))
     contacts, terminals = _end_leads(p, [c[:1], c[-1:]]) if leads else (0, {})
     return p.model(-mu * _number(*c) + plus_hc(bonds) + contacts, terminals, c)
 
@@ -255,7 +257,7 @@ def rashba_wire(sites: int = 6, *, leads: bool = False) -> Model:
     pairs = [delta * dag(up) * dag(dn) for up, dn in wire]
     bonds = [
         -t * (dag(a[0]) * b[0] + dag(a[1]) * b[1]) + alpha * (dag(a[0]) * b[1] - dag(a[1]) * b[0])
-        for a, b in zip(wire, wire[1:])
+        for a, b in itertools.pairwise(wire)
     ]
     contacts, terminals = _end_leads(p, [wire[0], wire[-1]]) if leads else (0, {})
     H = sp.Add(*onsite) + plus_hc(sp.Add(*pairs, *bonds)) + contacts

@@ -281,7 +281,8 @@ class Model:
 def require_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise ModelError(
-            f"Expected a model, not {type(model).__name__}. Make one with gg.Model(H) or gg.load(path)."
+            f"Expected a model, not {type(model).__name__}. Make one with gg.Model(H) "
+            "or gg.load(path)."
         )
     return model
 

@@ -32,7 +32,7 @@ def read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     """The two columns. Titles above the numbers, comments and empty rows are passed over."""
     text, _ = read_text(path, limits.TABLE_BYTES)
     rows: list[list[float]] = []
-    first_with = {}
+    first_with: dict[str, int] = {}
     for number, whole in enumerate(text.translate(LOOKALIKES).split("\n"), 1):
         line = re.split(r"[#!]|//|^\s*%", whole[:1000], maxsplit=1)[0].strip()
         fields = _fields(line) if line else []
@@ -48,14 +48,16 @@ def read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
         if len(fields) > 2:
             raise ParseError(
                 f"{where} has {len(fields)} columns, so it is not clear which two are meant. Keep "
-                "the energy and the density alone; with decimal commas, separate them by a semicolon."
+                "the energy and the density alone; with decimal commas, separate them "
+                "by a semicolon."
             )
         for mark in ".,":
             if any(mark in field for field in fields):
                 first_with.setdefault(mark, number)
         if len(first_with) == 2:
             raise ParseError(
-                f"{where}: the table has decimal points (line {first_with['.']}) and decimal commas "
+                f"{where}: the table has decimal points (line {first_with['.']}) and "
+                "decimal commas "
                 f"(line {first_with[',']}), so one may mark thousands. Use one of them throughout."
             )
         rows.append([float(re.sub("[dD]", "e", field).replace(",", ".")) for field in fields])

@@ -38,7 +38,8 @@ class Source:
 
     def find(self, key: str, inside: int | None = None) -> str:
         """The place of a key, or of the character `inside` the string that is its value."""
-        pattern = rf"""(?m)^[^\S\n]*\[?["']?{re.escape(key)}["']?[^\S\n]*[=\].][^\S\n]*("{{3}}\n?|'{{3}}\n?|["'])?"""
+        pattern = rf"""(?m)^[^\S\n]*\[?["']?{re.escape(key)}["']?[^\S\n]*[=\].][^\S\n]*"""
+        pattern += r"""("{3}\n?|'{3}\n?|["'])?"""
         match = re.search(pattern, self.text) or re.search("(?i)" + pattern, self.text)
         if match is None:
             return self.name
@@ -64,8 +65,10 @@ class Source:
                 bad := next((m for m in _ESCAPE.finditer(piece) if m[1]), None)
             ):
                 raise ParseError(
-                    f"{self.at(offset + bad.start())}: between double quotes, TOML takes a backslash "
-                    "for an escape. Use single quotes ('...' or '''...'''), or write † for ^\\dagger."
+                    f"{self.at(offset + bad.start())}: between double quotes, TOML "
+                    "takes a backslash "
+                    "for an escape. Use single quotes ('...' or '''...'''), or write "
+                    "† for ^\\dagger."
                 )
             offset += len(piece)
         self._check_nesting("".join(piece if k % 2 == 0 else "s" for k, piece in enumerate(pieces)))

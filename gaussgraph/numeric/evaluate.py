@@ -145,9 +145,9 @@ def broadcast(
     dtype: type,
     trailing: tuple[int, ...] = (),
 ) -> Any:
-    """`function` over all broadcast points, in pieces whose size does not grow with their number."""
+    """`function` over all broadcast points, in pieces of a bounded size."""
     shape = common_shape([z, *values.values()])
-    out = np.empty((prod(shape), *trailing), dtype)
+    out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
     width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
     for part, points, here in chunks(z, values, int(np.clip(2_000_000 // width, 64, 16384))):

@@ -23,7 +23,8 @@ ROUNDING = 2.2e-16
 _LARGEST_MULTIPLIER = 1e10
 
 # The helpers allocate nothing, so they are spared reference counting and wrappers.
-_helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+_BARE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_helper: Any = numba.njit(forceinline=True, **_BARE)
 
 
 @_helper
@@ -65,7 +66,7 @@ def _size(a: Complex) -> Real:
 
 @_helper
 def _factorise(work: Array, start: Array, neighbour: Array, has_omega: Array, z: Complex) -> Real:
-    """The elimination rule. Returns the sum of all coupling/pivot, which a zero pivot makes huge."""
+    """The elimination rule. Returns the sum of all coupling/pivot, huge for a zero pivot."""
     n, m = len(start) - 1, len(neighbour)
     zero = growth = spread(0.0)
     for v in range(n):
@@ -200,7 +201,7 @@ def run(
     """The results at each z, flattened, and an estimate of their absolute error.
 
     `shape` counts the rows, the columns, and the last vertices that these touch. Slot s starts as
-    input `sources[s]`, which is one of the `constants`, unless `moving` lists it for a row of `varying`.
+    input `sources[s]`: one of the `constants`, or the row k of `varying` if it is `moving[k]`.
     """
     n, m = len(start) - 1, len(neighbour)
     rows, columns, span = shape

@@ -82,7 +82,8 @@ def bound_states(model: Model, a: Any, params: Params = None) -> list[tuple[floa
     """The delta peaks of the spectrum of `a`, inside a continuum too, as (energy, weight) pairs.
 
     >>> import gaussgraph as gg
-    >>> [(energy, round(weight, 9)) for energy, weight in bound_states(gg.models.double_dot("symmetric"), "d1")]
+    >>> peaks = bound_states(gg.models.double_dot("symmetric"), "d1")
+    >>> [(energy, round(weight, 9)) for energy, weight in peaks]
     [(0.0, 0.5)]
     """
     program = _diagonal(model, a)

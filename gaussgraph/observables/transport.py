@@ -85,7 +85,7 @@ class _Scattering:
             g = solve(self.program, z, values)
             total = self._weighted(weights, g, Evaluator({**values, omega: z})).real.copy()
         # At an edge or a pole this is 0 × ∞, and the limit is that of the whole product.
-        for point in np.flatnonzero(~np.isfinite(total)):
+        for point in np.flatnonzero(~np.isfinite(total)).tolist():
             scale = self.program.scales(at_points(values, point))[1]
             total[point] = from_above(partial(precisely, point=point), z[point], scale)[0].real
         return total

@@ -17,7 +17,7 @@ from ..errors import ModelError, suggestion
 from ..symbolic.formula import Definition
 
 LANGUAGES = ("python", "c", "mathematica")
-_NOTE = "Retarded Green's function from gaussgraph. At a zero pivot, add a small imaginary part to omega."
+_NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
 
 
 class _Python(NumPyPrinter):
@@ -118,4 +118,5 @@ def function_code(definitions: Sequence[Definition], language: str) -> str:
         )
     patterns = ", ".join(f"{name}_" for name in ["omega", *arguments])
     body = "".join(f"  {name} = {text};\n" for name, text in lines)
-    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{', '.join(str(n) for n, _ in lines)}}},\n{body}  {result}\n]\n"
+    local = ", ".join(str(name) for name, _ in lines)
+    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"

@@ -122,7 +122,7 @@ def to_dot(panels: list[Panel], titled: bool, columns: int | None = None) -> str
         )
         longest = _CHARACTER * max((width(label(link.there)) for link in panel.links), default=0)
         unit = max(125, 1.4 * widest + longest + 25)
-        points = np.array([v.position for v in panel.vertices] or [[0.0, 0.0]]) * [unit, 125]
+        points = np.array([v.position for v in panel.vertices] or [np.zeros(2)]) * [unit, 125]
         points -= [(points[:, 0].min() + points[:, 0].max()) / 2, points[:, 1].max()]
         captions = _captions(panel)
         across = max(

@@ -118,7 +118,8 @@ def tikz(panel: Panel) -> str:
         text = rf"${operator_latex(v.op)}$\\${'g = ' * v.shows_g}{latex(v.label)}$"
         x, y = points[v.op]
         lines.append(
-            rf"\node[draw, align=center, minimum width=9mm, {style}] ({ids[v.op]}) at ({x:.2f}, {y:.2f}) {{{text}}};"
+            rf"\node[draw, align=center, minimum width=9mm, {style}] ({ids[v.op]}) at "
+            rf"({x:.2f}, {y:.2f}) {{{text}}};"
         )
     for link in panel.links:
         style = ", ".join(["->"] * link.directed + ["red!70!black, line width=1.4pt"] * link.new)
@@ -126,7 +127,8 @@ def tikz(panel: Panel) -> str:
             "" if link.back is None else rf"\\back: ${latex(link.back)}$"
         )
         lines.append(
-            rf"\draw[{style}] ({ids[link.u]}) -- node[fill=white, inner sep=1pt, align=center] {{{text}}} ({ids[link.v]});"
+            rf"\draw[{style}] ({ids[link.u]}) -- node[fill=white, inner sep=1pt, "
+            rf"align=center] {{{text}}} ({ids[link.v]});"
         )
     picture = "\n".join([*lines, r"\end{tikzpicture}"])
     return rf"\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{{picture}}}"
@@ -163,7 +165,8 @@ def derivation(
             else f"Step {panel.step + 1} removes ${operator_latex(panel.leaving)}$."
         )
         parts.append(
-            f"\\par\\noindent {title}\\nopagebreak\n\\begin{{center}}\n{tikz(panel)}\n\\end{{center}}"
+            "\\par\\noindent "
+            f"{title}\\nopagebreak\n\\begin{{center}}\n{tikz(panel)}\n\\end{{center}}"
         )
         if panel.definitions:
             parts.append(_display([_definition(latex(s), x, None) for s, x in panel.definitions]))

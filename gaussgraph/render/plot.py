@@ -96,6 +96,7 @@ def ldos(
                     rf"{weight:.2g} $\delta$",
                     (energy, height),
                     textcoords="offset points",
+                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
                     **side,
                     **place,
                 )

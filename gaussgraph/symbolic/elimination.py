@@ -120,7 +120,8 @@ def _check_fill(n: Op, degree: int, stored: int) -> None:
     if degree > limits.DEGREE or stored + degree * (degree - 1) // 2 > limits.FILL:
         raise LimitError(
             f"Eliminating {n}, which has {degree:,} neighbours, takes the fill past the limit of "
-            f"{limits.DEGREE:,} neighbours or {limits.FILL:,} links. Try another order, or a smaller model."
+            f"{limits.DEGREE:,} neighbours or {limits.FILL:,} links. Try another order, or "
+            "a smaller model."
         )
 
 

@@ -190,7 +190,8 @@ def nested(definitions: Sequence[Definition]) -> sp.Expr:
     leaves, depth = _extent(definitions)
     if leaves > limits.EXPRESSION_NODES:
         raise LimitError(
-            f"As one expression this is past the limit of {limits.EXPRESSION_NODES:,} symbols, since "
+            f"As one expression this is past the limit of {limits.EXPRESSION_NODES:,} "
+            "symbols, since "
             "each piece is repeated wherever it is used. Use .definitions or .lambdify()."
         )
     large = leaves > 3000 or depth > 60

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint docs figures validate benchmark
+
+demo: .venv/installed
+	@mkdir -p demo
+	$(BIN)/gaussgraph solve double_dot
+	$(BIN)/gaussgraph draw double_dot -o demo/elimination.png
+	$(BIN)/gaussgraph ldos double_dot --of d1 --of d2 -o demo/ldos.png
+	@echo "The pictures are demo/elimination.png and demo/ldos.png."
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build -W -q docs docs/_build
+
+figures: .venv/installed-dev
+	$(BIN)/python notebooks/execute.py
+
+validate: .venv/installed
+	$(BIN)/python benchmarks/validate.py
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/symbolic.py
+	$(BIN)/python benchmarks/numeric.py
+	$(BIN)/python benchmarks/nrg_speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+.venv/installed-dev: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@ .venv/installed
