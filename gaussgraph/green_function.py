@@ -22,6 +22,7 @@ from .symbolic import formula
 from .symbolic.elimination import Combination, Elimination, Step, solve_for, sources
 from .symbolic.formula import Definition
 from .symbolic.graph import close
+from .symbolic.ratio import ratio
 
 _MOST_SHOWN = 20
 #: Past this many operations, showing a result does not wait for its formula.
@@ -84,7 +85,7 @@ class GreenFunction:
 
     def as_ratio(self) -> sp.Expr:
         """One ratio of polynomials in ω. Its length grows exponentially with the symbols."""
-        return formula.ratio(self._pieces)
+        return ratio(self._elimination)
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
         """The same function with other leads put in, such as a real one for a `Continuum`."""

@@ -275,6 +275,7 @@ def test_any_damage_gives_a_model_or_an_error(at, length, text):
         "# comment\n-1.5D+00\t1.0d-1\n 0.0\t0.25 ! centre\n2\t0",
         "3\n  -1,5   0,1\n0 0,25\n2 0\n",
         '"E","rho"\n"-1,5","0,1"\n"0","0,25"\n"2","0"',
+        "Run 2\nDOS energy\n0.1 -１.５\n0.25 0\n0 2",
         "-1.5, 0.1,\r\n0, .25,\r\n2, 0,\r\n",
     ],
 )
@@ -293,6 +294,9 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("1.000;0,5\n2.000;0,1", "thousands"),
         ("0 1\n1 n/a\n2 1", "line 2"),
         ("0 n/a\n1 1\n2 1", "line 1"),
+        ("E,rho\n(1.5),0.1\n1,1\n2,1", "line 2"),
+        ("E,rho\n,0.1\n1,1\n2,1", "line 2"),
+        ("E;rho\n#DIV/0!;1\n1;1\n2;1", "line 2"),
         ("0 1\n0 2\n1 1", "twice"),
         ("0 -1\n1 -1", "positive"),
         ("title", "two or more rows"),
