@@ -31,11 +31,10 @@ def add_model_arguments(parser: argparse.ArgumentParser, with_values: bool) -> N
     if with_values:
         parser.add_argument(
             "--set",
-            action="extend",
-            nargs="+",
+            action="append",
             default=[],
             metavar="NAME=VALUE",
-            help="a parameter's value",
+            help="a parameter's value; repeat for more",
         )
 
 

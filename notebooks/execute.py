@@ -14,7 +14,7 @@ FOLDER = Path(__file__).parent
 
 
 def execute(path, working_folder):
-    """The notebook with fresh outputs. Progress bars are dropped from them."""
+    """The notebook with fresh outputs. Progress bars are dropped, and the text around joined."""
     notebook = nbformat.read(path, as_version=4)
     resources = {"metadata": {"path": str(working_folder)}}
     nbclient.NotebookClient(
@@ -23,6 +23,9 @@ def execute(path, working_folder):
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [out for out in cell.outputs if not out.get("text", "").startswith("\r")]
+            for k in range(len(cell.outputs) - 1, 0, -1):
+                if cell.outputs[k].get("name") == cell.outputs[k - 1].get("name") == "stdout":
+                    cell.outputs[k - 1].text += cell.outputs.pop(k).text
     return notebook
 
 

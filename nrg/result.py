@@ -191,6 +191,8 @@ class Result:
         )
 
     def _pair(self, a: Any, b: Any) -> tuple[Combination, Combination]:
+        if b is None and isinstance(a, tuple) and len(a) == 2:
+            a, b = a
         first = self.model._linear(a)
         second = adjoint(first) if b is None else self.model._linear(b)
         known = {probe.op for group in self._outline.groups for probe in group}
@@ -297,7 +299,7 @@ class Result:
                 )
             )
         energies, weights = merged(parts)
-        return energies, weights[:, 0, 0].real if b is None else weights[:, 0, 0]
+        return energies, np.real_if_close(weights[:, 0, 0])
 
     def signatures(
         self, dot: Any, *, gamma: Any = None, tolerance: float = 0.05, omega: float = 0

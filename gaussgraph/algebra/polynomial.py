@@ -184,8 +184,9 @@ def _expand(x: Any) -> Iterator[tuple[Monomial, sp.Expr]]:
         a, b = map(Polynomial.of, x.args)
         yield from (a * b - b * a if isinstance(x, Commutator) else a * b + b * a).terms.items()
     elif x.is_commutative:
-        if not x.is_Atom and x.has(sp.adjoint):
-            x = x.replace(sp.adjoint, conjugate)
+        if x.args and x.has(sp.adjoint, sp.Indexed):
+            named = {i: sp.Symbol(i.name, **i.assumptions0) for i in x.atoms(sp.Indexed)}
+            x = x.xreplace(named).replace(sp.adjoint, conjugate)
         yield (), x
     elif x.is_Pow and x.exp.is_Integer and 0 < x.exp <= limits.EXPONENT:
         yield from _expand_product([x.base] * int(x.exp))

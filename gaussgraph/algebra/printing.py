@@ -32,6 +32,8 @@ class _Latex(PaperOrder, LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def parenthesize_super(self, text: str) -> str:
+        if text.endswith(")}}"):
+            return rf"\left({text}\right)"
         return "{" + text + "}" if "^" in text else text
 
     def _hprint_Function(self, func: str) -> str:

@@ -54,6 +54,8 @@ def definition_rows(
     result, *pieces = top_down(definitions)
     shown = pieces[:most]
     rows = [_definition(f"{latex(result.symbol)} = {name}", result.value, most)]
+    # The levels of the continued fraction would otherwise shrink beyond reading.
+    rows[0] = rows[0].replace(r"\frac{", r"\displaystyle\frac{")
     rows += [_definition(latex(symbol), value, most) for symbol, value in shown]
     if len(shown) < len(pieces):
         rows.append(rf"&\ \vdots \quad \text{{{len(pieces) - len(shown)} more definitions}}")

@@ -44,7 +44,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
-    """The graph after `step` steps, with the names that the last of them introduced."""
+    """The graph after `step` steps, with the names introduced since the panel before."""
 
     step: int
     vertices: list[Vertex]
@@ -102,7 +102,6 @@ def panels(
     bare = {v: replay.bare(v) for v in present}
     touched = present
     for k in range(max(stages) + 1):
-        known = len(replay.definitions) if k else 0
         if k:
             n, touched = steps[k - 1].vertex, list(steps[k - 1].neighbours)
             eliminate(replay.links, n, touched, bare[n] - replay.links.get((n, n), 0))
@@ -120,8 +119,8 @@ def panels(
             links = _links(
                 present, replay, created[k] if marked else set(), touched if marked and k else []
             )
-            fresh = replay.definitions[known if len(stages) > 1 else 0 :]
-            result.append(Panel(k, vertices, links, fresh))
+            known = sum(len(panel.definitions) for panel in result)
+            result.append(Panel(k, vertices, links, replay.definitions[known:]))
     return result
 
 

@@ -69,11 +69,10 @@ class Replay:
         for pairs, uses in ((inward, len(outward)), (outward, len(inward))):
             for pair in pairs:
                 value = self.links[pair]
-                if (
-                    size(value) > (_SHORT if uses > 1 else _LONGEST_FRACTION)
-                    and value.has(sp.Add)
-                    and value.free_symbols
-                ):
+                longest = (
+                    _LONGEST_FRACTION if uses == 1 else _SHORT if value.has(sp.Add) else 2 * _SHORT
+                )
+                if size(value) > longest and value.free_symbols:
                     self.name_link(*pair, "c")
         pivot = self.bare(n) - self.links.get((n, n), 0)
         repeated = len(inward) * len(outward) > 1
