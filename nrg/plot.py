@@ -109,5 +109,6 @@ def signatures(result: Result, dots: Any, *, ax: Any = None, **options: Any) -> 
         x, [f"{dot}\n{verdict}" for dot, verdict in zip(as_list(dots), verdicts)], parse_math=False
     )
     ax.set_ylabel(r"$\pi\Gamma\rho(0)$")
-    ax.legend(frameon=False)
+    ax.margins(0.25)
+    ax.legend(frameon=False, ncols=2)
     return ax

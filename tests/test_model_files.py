@@ -105,6 +105,7 @@ def test_files_as_people_type_them(changes):
         ("Gamma = 0.5", "Gamma = -1", "must not be negative"),
         ('["gamma"]', '["d1"]', "another mode"),
         ("mu^2", "__import__('os').system('ls')", "no meaning"),
+        ("mu^2 d1† d1", "mu n_1", "number operator as d† d"),
         ("mu^2", "1/0", "divides by zero"),
     ],
 )
@@ -157,6 +158,7 @@ def test_sizes_rings_and_indexed_parameters():
     assert np.array(gg.bound_states(ring, "c_1")) == pytest.approx(
         np.array([[-2, 0.25], [0, 0.5], [2, 0.25]])
     )
+    assert not hamiltonian("N c[N]† c[N]", "[parameters]\nN = 2").symbols
     with pytest.raises(gg.ParseError, match=r"c\[4\] is not among"):
         hamiltonian("sum(j = 1..3, c[j]† c[j+1] + h.c.)")
 

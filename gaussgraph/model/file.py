@@ -227,13 +227,23 @@ class _Reader:
             tree = parse(text)
             self.positive.update(map(self.canonical, _under_roots(tree)))
             hamiltonian = self.interpreter.read(tree)
+            if self.symbols.keys() & self.structural.keys():
+                # A size was met as a coefficient before it was met as an index.
+                self.symbols.clear()
+                hamiltonian = self.interpreter.read(tree)
             self.catch_misspelt_modes(hamiltonian, text)
             if not hamiltonian.modes() and not self.modes:
                 raise ParseError('No modes are declared. Add fermions = ["d", ...].')
         return hamiltonian
 
     def catch_misspelt_modes(self, hamiltonian: Polynomial, text: str) -> None:
-        """A misspelt mode is read as a parameter, and shows as an odd term."""
+        """A misspelt mode, or an n for d† d, is read as a parameter and spoils its term."""
+        for symbol in hamiltonian.terms.get((), sp.S.Zero).free_symbols:
+            if re.match(r"n(_|\d|$)", symbol.name) and symbol.name not in self.defaults:
+                raise ParseError(
+                    f"{symbol} is read as a parameter, which leaves a term without operators. "
+                    "Write a number operator as d† d."
+                )
         odd = hamiltonian.where(lambda monomial: len(monomial) % 2 == 1)
         suspects = sorted(
             {s.name for s in odd.symbols()} - self.defaults.keys(), key=len, reverse=True

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra.names import find_name
 from ..errors import ModelError, ParameterError
-from ..model.model import Model
+from ..model.model import Model, require_model
 from ..model.parameters import Params, as_reals
 from .spectra import ldos
 
@@ -69,4 +69,11 @@ def signatures(
     Each holds to the relative `tolerance`. `dot` is a name such as "d1", or an (up, down) pair.
     `gamma` defaults to the parameter Gamma_1 or Gamma. Arrays of gate voltages give a map.
     """
-    return classify(model, lambda mode: ldos(model, mode, 0, params), dot, params, gamma, tolerance)
+    return classify(
+        require_model(model),
+        lambda mode: ldos(model, mode, 0, params),
+        dot,
+        params,
+        gamma,
+        tolerance,
+    )

@@ -98,7 +98,7 @@ def panels(
             f"{limits.DRAWN_VERTICES} for a picture. Draw a shorter model of the same kind."
         )
     at, created = layout(graph, upright=len(stages) > 1), [set(), *new_links(graph, steps)]
-    replay, present, result = Replay(graph), list(graph.vertices), []
+    replay, present, result = Replay(graph), list(graph.vertices), list[Panel]()
     bare = {v: replay.bare(v) for v in present}
     touched = present
     for k in range(max(stages) + 1):
