@@ -7,6 +7,7 @@ import sympy as sp
 from oracles import dot_on, kitaev_lead
 from scipy.integrate import tanhsinh
 from scipy.optimize import brentq
+from scipy.special import roots_legendre
 
 import gaussgraph as gg
 from gaussgraph import dag, omega, plus_hc
@@ -68,12 +69,13 @@ def test_retarded_branch_in_the_expression():
 def test_continuum_and_bound_states_hold_all_the_weight(lead, edges):
     model = with_majorana(lead)
     knots = np.array(sorted({0, *edges, *(-e for e in edges)}))
-    level = 5 if isinstance(lead, gg.Periodic) else 8
-    inside = tanhsinh(
-        lambda w: gg.ldos(model, d, w), knots[:-1], knots[1:], minlevel=level, maxlevel=level
-    )
+    # A Gauss rule in a variable that flattens the roots and logarithms at the edges.
+    x, weights = roots_legendre(300 if isinstance(lead, gg.Periodic) else 1500)
+    widths = np.diff(knots)[:, None]
+    omega = knots[:-1, None] + widths * (1 + np.sin(np.pi * x / 2)) / 2
+    inside = (gg.ldos(model, d, omega) * widths * np.pi / 4 * np.cos(np.pi * x / 2)) @ weights
     peaks = gg.bound_states(model, d)
-    assert peaks and inside.integral.sum() + sum(w for _, w in peaks) == pytest.approx(1, abs=1e-6)
+    assert peaks and inside.sum() + sum(w for _, w in peaks) == pytest.approx(1, abs=1e-6)
 
 
 def junction(level, width, phase):

@@ -201,8 +201,10 @@ def _require_retarded(g: Any) -> None:
 class Periodic(Lead):
     """A semi-infinite wire; the modes are the orbitals of its first cell, in matrix order.
 
-    H = Σ_j c_j† `cell` c_j + (c_j† `hopping` c_{j+1} + h.c.)
-      + (Σ_{a<b} `pairing`_ab c†_{j,a} c†_{j,b} + Σ_ab `bond_pairing`_ab c†_{j,a} c†_{j+1,b} + h.c.)
+    With h = `cell`, V = `hopping`, Δ = `pairing` and P = `bond_pairing`::
+
+        H = Σ_j c_j† h c_j + (c_j† V c_{j+1} + Σ_{a<b} Δ_ab c†_{j,a} c†_{j,b}
+                              + Σ_ab P_ab c†_{j,a} c†_{j+1,b} + h.c.)
     """
 
     kind = "periodic"
