@@ -17,7 +17,9 @@ from tqdm import tqdm
 
 from gaussgraph.errors import ParameterError
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky would take the memory that a large run leaves with the allocator for a leak.
+_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e12"
 _MOST_IN_FLIGHT = 2000
 
 
@@ -99,7 +101,7 @@ def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[tuple
 
     def pool() -> Any:
         return loky.get_reusable_executor(
-            count, timeout=30, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
+            count, timeout=30, env=_ENVIRONMENT, initializer=_start_worker, initargs=(os.getpid(),)
         )
 
     try:

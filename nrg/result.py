@@ -25,7 +25,7 @@ from .curves import Curves
 from .parallel import Workers
 from .problem import numbers
 from .self_energy import dressed, interacting_in, self_energy
-from .settings import Settings, shell_scale
+from .settings import Settings, resolution, shell_scale
 from .storage import Record
 
 if TYPE_CHECKING:
@@ -163,17 +163,12 @@ class Result:
             raise ParameterError(
                 f"broadening is a width in ln ω between 0.01 and 5, not {width!r}."
             )
-        end = shell_scale(self._outline.half_width, s.Lambda or 0, 0, (s.sites or 1) - 1)
-        floor = (
-            max(self.temperature, 2 * end)
-            if self._runs[0].truncated or not self.temperature
-            else self.temperature
-        )
-        share = (
-            smooth_share(z, self.temperature or floor)
-            if self._runs[0].truncated
-            else 1.0 * (z.imag == 0)
-        )
+        half_width, truncated = self._outline.half_width, self._runs[0].truncated
+        floor = resolution(self.temperature, half_width)
+        if truncated or not floor:
+            floor = max(floor, 2 * shell_scale(half_width, s.Lambda or 0, 0, (s.sites or 1) - 1))
+        height = min(self.temperature or np.inf, 2 * floor)
+        share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
         out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
         if share.any():

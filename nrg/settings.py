@@ -72,7 +72,10 @@ class Settings:
         sites = self.sites
         if sites is None:
             # FDM finds the temperature by itself; the other methods read it off the last shell.
-            last = temperature / (10 if self.method == "fdm" else 2) or _COLDEST * half_width
+            last = (
+                resolution(temperature, half_width) / 5 if self.method == "fdm" else temperature / 2
+            )
+            last = last or _COLDEST * half_width
             z = 0 if self.method == "fdm" else 0.5
             sites = max(
                 4, 1 + math.ceil(2 * math.log(shell_scale(half_width, Lambda, z, 0) / last, Lambda))
@@ -85,6 +88,14 @@ class Settings:
             5000 if self.keep_energy else 600 if plain_dot and site_modes <= 2 else 1000
         )
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
+
+
+def resolution(temperature: float, half_width: float) -> float:
+    """The finest structure that a thermal spectrum shows.
+
+    However hot it is, the first shells are solved without truncation and resolve their own scale.
+    """
+    return min(temperature / 2, half_width / 10)
 
 
 def shell_scale(half_width: float, Lambda: float, z: float, site: Any) -> Any:

@@ -17,6 +17,7 @@ from .binning import Binned, Exact, Poles, merged
 from .blocks import Operator, Product, Shell, adjoint
 from .density import Density
 from .problem import Probe, Problem
+from .settings import resolution
 from .spill import Shells
 from .symmetry import Label
 
@@ -123,7 +124,9 @@ def correlators(
         problem.hamiltonian.dtype, *(m.dtype for group in operators for m in group)
     )
     pairs = sum(len(e) ** 2 for e in shells.outlines[last].energies.values())
-    lowest = (problem.temperature or problem.scale(z, last)) / 64
+    lowest = (
+        resolution(problem.temperature, problem.outline.half_width) or problem.scale(z, last)
+    ) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 
     def collector(count: int) -> Binned | Exact:
