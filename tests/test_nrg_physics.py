@@ -106,8 +106,8 @@ def test_broadening_can_change_afterwards_and_keeps_the_weight():
 
 
 def test_the_hubbard_peaks_survive_far_above_the_band():
-    warm, hot = (anderson(temperature=T).ldos("d_up", [0, 0.5]) for T in (2, 100))
-    assert hot == pytest.approx(warm, rel=0.05) and hot[1] > 2 * hot[0]
+    hot, hotter = (anderson(temperature=T).ldos("d_up", [0, 0.5]) for T in (50, 1e4))
+    assert hotter == pytest.approx(hot, rel=0.01) and hot[1] > 2 * hot[0]
 
 
 def test_majorana_halves_the_kondo_peak():
