@@ -39,9 +39,7 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
     sum_rule, lost = float(max(errors, default=0)), max(run.discarded_weight for run in runs)
     spread = float(np.ptp([run.density.diagonal().real for run in runs], axis=0).max())
     cutoff = min(run.cutoff for run in runs)
-    end = shell_scale(
-        outline.half_width, settings.Lambda or 0, max(settings.z), (settings.sites or 1) - 1
-    )
+    end = shell_scale(outline.half_width, settings.Lambda, max(settings.z), settings.sites - 1)
     has_chain = len(runs[0].levels) > 1
     tests = [
         (

@@ -60,7 +60,7 @@ class Curves:
             problem, channels = prepare(self.model, self.values, grid[0], set(), self.settings)
             function, *more = plan(problem, channels)
             tasks = [
-                Task(z, function, (problem, z, grid, *more), problem.settings.sites or 1)
+                Task(z, function, (problem, z, grid, *more), problem.settings.sites)
                 for z in self.settings.z
             ]
             curves = dict(self.workers.run(tasks, len(tasks), problem.is_small))

@@ -28,7 +28,7 @@ class Density(NamedTuple):
 
 def may_have_weight(problem: Problem, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
-    later = (problem.settings.sites or 1) - 1 - n
+    later = problem.settings.sites - 1 - n
     discarded = shell.energies[q][shell.kept[q] :]
     reach = problem.temperature * (50 + later * math.log(problem.site.size))
     return later == 0 or (len(discarded) > 0 and discarded[0] < reach)

@@ -194,9 +194,9 @@ class Iteration:
         images = [
             _Image(twin, along_the_chain(twin, problem.first, problem.site), {}) for twin in twins
         ]
-        most = -(-(settings.keep or 0) // problem.outline.copies)
+        most = -(-settings.keep // problem.outline.copies)
         shell, hamiltonian, home = self._first()
-        for n in range(1, (settings.sites or 1) + 1):
+        for n in range(1, settings.sites + 1):
             copied = _diagonalise(shell, hamiltonian, images, home)
             if n == settings.sites:
                 shell.kept = dict.fromkeys(shell.energies, 0)

@@ -68,15 +68,15 @@ class Problem:
     @property
     def is_small(self) -> bool:
         """Whether all twists together take less time than starting new processes."""
-        sites = self.settings.sites or 1
+        sites = self.settings.sites
         states = min(
-            (self.settings.keep or 0) // self.outline.copies * self.site.size,
+            self.settings.keep // self.outline.copies * self.site.size,
             self.first.size * self.site.size ** (sites - 1),
         )
         return len(self.settings.z) * sites * states**2 < 1e8
 
     def scale(self, z: float, site: Any) -> Any:
-        return shell_scale(self.outline.half_width, self.settings.Lambda or 0, z, site)
+        return shell_scale(self.outline.half_width, self.settings.Lambda, z, site)
 
 
 def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
@@ -148,10 +148,10 @@ def _composite(op: Op, terms: Terms) -> Terms:
 
 
 def _check_memory(problem: Problem) -> None:
-    s, sites = problem.settings, problem.settings.sites or 1
+    s, sites = problem.settings, problem.settings.sites
     states = problem.first.size
     for _ in range(sites - 1):
-        states = min(states, (s.keep or 0) // problem.outline.copies) * problem.site.size
+        states = min(states, s.keep // problem.outline.copies) * problem.site.size
     share = np.prod([0.5 if parity else 0.35 for parity in problem.charges.is_parity])
     # The eigenvectors of all blocks, and the workspace for the largest.
     needed = (
@@ -239,7 +239,7 @@ def prepare(
     shapes = [tuple((m.lead, m.strength) for m in channel.members) for channel in channels]
     for z in settings.z:
         made = {
-            shape: wilson_chain(band, settings.Lambda or 0, z, settings.sites or 1)
+            shape: wilson_chain(band, settings.Lambda, z, settings.sites)
             for shape, band in dict(zip(shapes, bands)).items()
         }
         problem.chains[z] = [made[shape] for shape in shapes]

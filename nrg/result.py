@@ -132,7 +132,7 @@ class Result:
             )
         run, axes = self._runs[twist], ("site", "level")
         site = np.arange(len(run.levels))
-        scale = shell_scale(self._outline.half_width, self.settings.Lambda or 0, run.z, site)
+        scale = shell_scale(self._outline.half_width, self.settings.Lambda, run.z, site)
         charges = {
             name: (axes, run.charges[..., k]) for k, name in enumerate(self._outline.charge_names)
         }
@@ -155,7 +155,7 @@ class Result:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
         s, poles = self.settings, self._poles[group]
         width = (
-            np.log(s.Lambda or 0) * max(1.2 / len(s.z), 0.15) ** 0.75 * 0.8
+            np.log(s.Lambda) * max(1.2 / len(s.z), 0.15) ** 0.75 * 0.8
             if broadening is None
             else broadening
         )
@@ -166,7 +166,7 @@ class Result:
         half_width, truncated = self._outline.half_width, self._runs[0].truncated
         floor = resolution(self.temperature, half_width)
         if truncated or not floor:
-            floor = max(floor, 2 * shell_scale(half_width, s.Lambda or 0, 0, (s.sites or 1) - 1))
+            floor = max(floor, 2 * shell_scale(half_width, s.Lambda, 0, s.sites - 1))
         height = min(self.temperature or np.inf, 2 * floor)
         share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)

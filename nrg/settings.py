@@ -21,13 +21,13 @@ class Settings:
     """The settings of a run. None stands for a default that depends on the model."""
 
     #: The ratio of the logarithmic mesh: 3 for a plain dot, 4 for more, and 6 for two channels.
-    Lambda: float | None = None
+    Lambda: Any = None
     #: The twists: a count n for 1/n … 1, or a list.
     z: Any = 4
     #: The chain's sites, f₀ included: enough to pass the temperature.
-    sites: int | None = None
+    sites: Any = None
     #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000.
-    keep: int | None = None
+    keep: Any = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
     method: str = "fdm"

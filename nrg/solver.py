@@ -85,7 +85,7 @@ def solve_points(
                 record.runs.extend(stored.runs)
             else:
                 alone = replace(problems[k], chains={z: problems[k].chains[z]})
-                tasks.append(Task((k, z), run, (alone, z), record.settings.sites or 1))
+                tasks.append(Task((k, z), run, (alone, z), record.settings.sites))
         if len(record.runs) == len(settings.z):
             yield k, finished(k)
     if store and tasks:

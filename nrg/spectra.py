@@ -144,7 +144,7 @@ def correlators(
             )
             if own is not half and isinstance(half, Binned) and n >= first:
                 ratio = _WINDOW * problem.scale(z, 0) / np.maximum(abs(half.energies), lowest / 2)
-                x = 2 * np.log(ratio) / np.log(problem.settings.Lambda or 0)
+                x = 2 * np.log(ratio) / np.log(problem.settings.Lambda)
                 half.table += window(x, n, first, last)[:, None, None] * own.poles().weights
 
     found = []

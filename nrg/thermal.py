@@ -32,12 +32,8 @@ Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 def _curve(
     problem: Problem, z: float, temperatures: np.ndarray, read: Reader, tick: Callable[[], Any]
 ) -> np.ndarray:
-    x = (
-        2
-        * np.log(READING * problem.scale(z, 0) / temperatures)
-        / np.log(problem.settings.Lambda or 0)
-    )
-    total, first, last = np.zeros(len(x)), None, (problem.settings.sites or 1) - 1
+    x = 2 * np.log(READING * problem.scale(z, 0) / temperatures) / np.log(problem.settings.Lambda)
+    total, first, last = np.zeros(len(x)), None, problem.settings.sites - 1
     with one_thread():
         for n, shell in enumerate(Iteration(problem, z)):
             quantity = read(shell, n)
