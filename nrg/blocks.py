@@ -1,12 +1,12 @@
 """Block matrices: a shell's eigenstates, and the three ways an operator enters their basis.
 
-Only this module and `Charges.fuse` know how a sector is put together from a site's states and the
-previous shell's sectors. With multiplets, the plain signs here would become recoupling factors.
+A sector is put together from a site's states and the previous shell's sectors. With multiplets, the
+plain signs here would become recoupling factors.
 """
 
-from collections.abc import Iterator, MutableMapping
+from collections.abc import MutableMapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Shell:
     #: For each sector, its parts by the state of the site; in the first shell, its Fock states.
     parts: dict[Label, dict[int, Part]]
     states: dict[Label, np.ndarray]
+    #: The sector of each (state of the site, old sector); in the first shell, of each Fock state.
+    home: dict[Any, Label]
     energies: dict[Label, np.ndarray]
     vectors: MutableMapping[Label, np.ndarray]
     kept: dict[Label, int]
@@ -56,16 +58,14 @@ class Product:
         self.shell, self.source, self.signs = shell, source, signs
         self.target: dict[Label, Label] = {}
         if isinstance(source, dict):
-            home = {
-                (s, part.old): q for q, parts in shell.parts.items() for s, part in parts.items()
-            }
-            for (s, old), q in home.items():
-                if old in source:
-                    self.target[q] = home[s, source[old][0]]
+            for q, parts in shell.parts.items():
+                for s, part in parts.items():
+                    if part.old in source:
+                        self.target[q] = shell.home[s, source[part.old][0]]
         else:
-            sector = {state: q for q, states in shell.states.items() for state in states.tolist()}
             self.target = {
-                sector[c]: sector[r] for r, c in zip(*map(np.ndarray.tolist, source.nonzero()))
+                shell.home[c]: shell.home[r]
+                for r, c in zip(*map(np.ndarray.tolist, source.nonzero()))
             }
 
     def between(self, q: Label, rows: slice, columns: slice) -> np.ndarray:
@@ -89,29 +89,24 @@ class Product:
                 )
         return np.asarray(adjoint(left) @ acted)
 
-    def kept_pairs(self) -> Iterator[tuple[Label, Label]]:
-        return (
-            (q, to) for q, to in self.target.items() if self.shell.kept[q] and self.shell.kept[to]
-        )
-
     def kept(self) -> Operator:
         """The operator among the kept states."""
         count = self.shell.kept
         return {
             q: (to, self.between(q, slice(count[to]), slice(count[q])))
-            for q, to in self.kept_pairs()
+            for q, to in self.target.items()
+            if count[q] and count[to]
         }
 
 
 def site_operator(shell: Shell, matrix: np.ndarray, everything: bool = False) -> Operator:
     """An operator of the newest site among the kept states, or among all."""
-    home = {(s, part.old): q for q, parts in shell.parts.items() for s, part in parts.items()}
     count = {q: len(e) for q, e in shell.energies.items()} if everything else shell.kept
     entries = list(zip(*map(np.ndarray.tolist, np.nonzero(matrix))))
     found: Operator = {}
     for q, parts in shell.parts.items():
         for after, before in entries if count[q] else ():
-            if before in parts and count[to := home[after, parts[before].old]]:
+            if before in parts and count[to := shell.home[after, parts[before].old]]:
                 left = shell.vectors[to][shell.parts[to][after].rows, : count[to]]
                 term = adjoint(left) @ shell.vectors[q][parts[before].rows, : count[q]]
                 term *= matrix[after, before]

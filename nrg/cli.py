@@ -105,7 +105,7 @@ def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
     if kind == "nc":
-        model_data(model)
+        model_data(model)  # A model that cannot be stored is refused before the run.
     options = {
         name: getattr(arguments, name)
         for name in (

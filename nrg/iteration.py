@@ -26,11 +26,11 @@ class _Image:
     blocks: dict[Label, tuple[Label, Any]]
     site: Relabelling | None = None
 
-    def target(self, shell: Shell, home: dict[Any, Label], q: Label) -> Label:
+    def target(self, shell: Shell, q: Label) -> Label:
         if self.site is None:
-            return home[self.twin.first.image[shell.states[q][0]]]
+            return shell.home[self.twin.first.image[shell.states[q][0]]]
         s, part = next(iter(shell.parts[q].items()))
-        return home[self.site.image[s], self.blocks[part.old][0]]
+        return shell.home[self.site.image[s], self.blocks[part.old][0]]
 
     def moved(self, shell: Shell, q: Label, to: Label, vectors: np.ndarray) -> np.ndarray:
         """The image of vectors of the sector q, in the product basis of the sector `to`."""
@@ -71,7 +71,6 @@ def _diagonalise(
     shell: Shell,
     hamiltonian: Callable[[Label], np.ndarray],
     images: list[_Image],
-    home: dict[Any, Label],
 ) -> set[tuple[int, Label]]:
     """Fill in the eigenstates. Returns the (image, sector) pairs by which twins were copied."""
     copied = set()
@@ -84,7 +83,7 @@ def _diagonalise(
         orbit = [start]
         for q in orbit:
             for k, image in enumerate(images):
-                if (to := image.target(shell, home, q)) not in shell.energies:
+                if (to := image.target(shell, q)) not in shell.energies:
                     shell.energies[to] = shell.energies[q]
                     shell.vectors[to] = image.moved(shell, q, to, shell.vectors[q])
                     copied.add((k, q))
@@ -94,11 +93,11 @@ def _diagonalise(
     return copied
 
 
-def _follow(image: _Image, shell: Shell, home: dict[Any, Label], copied: set[Label]) -> bool:
+def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
     """Bring a symmetry into the new kept basis. False if rounding has broken it."""
     blocks: dict[Label, tuple[Label, Any]] = {}
     for q, kept in shell.kept.items():
-        to = image.target(shell, home, q)
+        to = image.target(shell, q)
         if shell.kept[to] != kept:
             return False
         if q in copied or not kept:
@@ -133,7 +132,7 @@ class Iteration:
             site.occupations, slice(len(problem.outline.impurity.orbitals), None)
         )
 
-    def _first(self) -> tuple[Shell, Callable[[Label], np.ndarray], dict[Any, Label]]:
+    def _first(self) -> tuple[Shell, Callable[[Label], np.ndarray]]:
         problem = self.problem
         labels = problem.charges.labels(problem.first.occupations)
         states = {q: np.flatnonzero([label == q for label in labels]) for q in sorted(set(labels))}
@@ -147,22 +146,16 @@ class Iteration:
                 problem.hamiltonian[states[q]][:, states[q]].toarray() + np.diag(onsite[states[q]])
             )
 
-        return (
-            Shell({q: {} for q in states}, states, {}, {}, {}, 0),
-            hamiltonian,
-            dict(enumerate(labels)),
-        )
+        parts: dict[Label, dict[int, Part]] = {q: {} for q in states}
+        return Shell(parts, states, dict(enumerate(labels)), {}, {}, {}, 0), hamiltonian
 
     def _next(
         self, last: Shell, ends: list[Operator], n: int
-    ) -> tuple[Shell, Callable[[Label], np.ndarray], dict[Any, Label]]:
+    ) -> tuple[Shell, Callable[[Label], np.ndarray]]:
         """Add the site n to a shell whose own last site has the annihilators `ends`."""
-        site, parts, sizes, home = (
-            self.problem.site,
-            dict[Label, dict[int, Part]](),
-            dict[Label, int](),
-            {},
-        )
+        site, home = self.problem.site, {}
+        parts: dict[Label, dict[int, Part]] = {}
+        sizes: dict[Label, int] = {}
         for s, label in enumerate(self.site_labels):
             for old, kept in last.kept.items():
                 if kept:
@@ -186,7 +179,7 @@ class Iteration:
             np.fill_diagonal(h, diagonal)
             return h
 
-        return Shell(parts, {}, {}, {}, {}, 0), hamiltonian, home
+        return Shell(parts, {}, home, {}, {}, {}, 0), hamiltonian
 
     def __iter__(self) -> Iterator[Shell]:
         problem, settings = self.problem, self.problem.settings
@@ -195,9 +188,9 @@ class Iteration:
             _Image(twin, along_the_chain(twin, problem.first, problem.site), {}) for twin in twins
         ]
         most = -(-settings.keep // problem.outline.copies)
-        shell, hamiltonian, home = self._first()
+        shell, hamiltonian = self._first()
         for n in range(1, settings.sites + 1):
-            copied = _diagonalise(shell, hamiltonian, images, home)
+            copied = _diagonalise(shell, hamiltonian, images)
             if n == settings.sites:
                 shell.kept = dict.fromkeys(shell.energies, 0)
                 yield shell
@@ -209,7 +202,7 @@ class Iteration:
             images = [
                 image
                 for k, image in enumerate(images)
-                if _follow(image, shell, home, {q for i, q in copied if i == k})
+                if _follow(image, shell, {q for i, q in copied if i == k})
             ]
             if n == 1:
                 ends = [
@@ -219,4 +212,4 @@ class Iteration:
             else:
                 ends = [site_operator(shell, a) for a in self.lowering]
             yield shell
-            shell, hamiltonian, home = self._next(shell, ends, n)
+            shell, hamiltonian = self._next(shell, ends, n)

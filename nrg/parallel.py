@@ -78,7 +78,9 @@ class Workers:
             if self.executor is not None:
                 dask = hasattr(self.executor, "get_executor")
                 executor = self.executor.get_executor(pure=False) if dask else self.executor
-                yield from _submitted(executor, iter(tasks), _MOST_IN_FLIGHT, bar, None)
+                yield from _submitted(
+                    executor, iter(tasks), _MOST_IN_FLIGHT, bar, None, cancel=True
+                )
             elif min(count, total) <= 1 or multiprocessing.current_process().daemon:
                 yield from _here(tasks, bar)
             else:
@@ -119,9 +121,18 @@ def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[tuple
 
 
 def _submitted(
-    executor: Any, tasks: Iterator[Task], window: int, bar: tqdm, suspects: list[Task] | None
+    executor: Any,
+    tasks: Iterator[Task],
+    window: int,
+    bar: tqdm,
+    suspects: list[Task] | None,
+    cancel: bool = False,
 ) -> Iterator[tuple[Any, Any]]:
-    """If the executor breaks, its tasks go to `suspects`, or without that list count as failed."""
+    """If the executor breaks, its tasks go to `suspects`, or without that list count as failed.
+
+    `cancel` withdraws the waiting tasks on an early exit. The own pool is shut down whole instead,
+    and cancelling first would race with that.
+    """
     running: dict[Future[Any], Task] = {}
     try:
         while True:
@@ -149,6 +160,5 @@ def _submitted(
                     yield done.key, future.result() if failure is None else failure
             bar.update(0)
     finally:
-        # The own pool is shut down whole, and cancelling first would race with that.
-        for future in running if window == _MOST_IN_FLIGHT else ():
+        for future in running if cancel else ():
             future.cancel()

@@ -66,17 +66,25 @@ class Problem:
     chains: dict[float, list[Chain]]
 
     @property
+    def last_shell_size(self) -> int:
+        """About how many states the last shell has."""
+        states, most = self.first.size, self.settings.keep // self.outline.copies
+        for _ in range(self.settings.sites - 1):
+            states = min(states, most) * self.site.size
+        return states
+
+    @property
     def is_small(self) -> bool:
         """Whether all twists together take less time than starting new processes."""
-        sites = self.settings.sites
-        states = min(
-            self.settings.keep // self.outline.copies * self.site.size,
-            self.first.size * self.site.size ** (sites - 1),
-        )
-        return len(self.settings.z) * sites * states**2 < 1e8
+        return len(self.settings.z) * self.settings.sites * self.last_shell_size**2 < 1e8
 
     def scale(self, z: float, site: Any) -> Any:
         return shell_scale(self.outline.half_width, self.settings.Lambda, z, site)
+
+    def shell_at(self, z: float, energy: np.ndarray, multiple: float) -> np.ndarray:
+        """The fractional number of the shell whose scale, times `multiple`, is `energy`."""
+        ratio = multiple * self.scale(z, 0) / energy
+        return np.asarray(2 * np.log(ratio) / np.log(self.settings.Lambda))
 
 
 def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
@@ -103,9 +111,8 @@ def _impurity(model: Model, terms: Terms, wanted: set[Op]) -> Fock:
     majoranas = [op for op in model._device_modes() if op.kind == MAJORANA and op in present]
     if len(fermions) + len(majoranas) // 2 > MOST_IMPURITY_ORBITALS:
         raise LimitError(
-            f"The impurity has {len(fermions) + len(majoranas) // 2} fermions, too "
-            "many for memory: "
-            f"the limit of nrg is {MOST_IMPURITY_ORBITALS}."
+            f"The impurity has {len(fermions) + len(majoranas) // 2} fermions, "
+            f"too many for memory: the limit of nrg is {MOST_IMPURITY_ORBITALS}."
         )
     if not majoranas:
         return Fock(tuple(fermions))
@@ -148,10 +155,7 @@ def _composite(op: Op, terms: Terms) -> Terms:
 
 
 def _check_memory(problem: Problem) -> None:
-    s, sites = problem.settings, problem.settings.sites
-    states = problem.first.size
-    for _ in range(sites - 1):
-        states = min(states, s.keep // problem.outline.copies) * problem.site.size
+    states = problem.last_shell_size
     share = np.prod([0.5 if parity else 0.35 for parity in problem.charges.is_parity])
     # The eigenvectors of all blocks, and the workspace for the largest.
     needed = (

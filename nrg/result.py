@@ -45,12 +45,10 @@ class Result:
 
     def __init__(self, record: Record, workers: Workers | None = None) -> None:
         self._record, self._outline, self._runs = record, record.outline, record.runs
-        self._values = {
-            record.model._symbols[name]: np.asarray(x) for name, x in record.params.items()
-        }
+        values = {record.model._symbols[name]: np.asarray(x) for name, x in record.params.items()}
         self._curves = Curves(
             record.model,
-            self._values,
+            values,
             record.settings,
             self._outline.half_width,
             workers or Workers(),

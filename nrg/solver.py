@@ -9,7 +9,7 @@ from typing import Any
 from gaussgraph.algebra.polynomial import Op
 from gaussgraph.errors import GaussGraphError, ParameterError
 from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model, require_model
+from gaussgraph.model.model import Model, require_model, symbols_of
 from gaussgraph.model.parameters import Params, single_values
 from gaussgraph.observables.averages import as_temperature
 
@@ -35,14 +35,11 @@ def wanted_operators(model: Model, spectra: Any) -> set[Op]:
     return {op.mode for operator in operators for op in model._linear(operator)}
 
 
-def needed_symbols(model: Model) -> set[Any]:
-    return model._polynomial.symbols().union(*(lead.symbols() for lead in model._leads.values()))
-
-
 def _point(
     model: Model, params: Params, temperature: Any, wanted: set[Op], settings: Settings
 ) -> tuple[Record, Problem]:
-    values, T = model._values(params, needed_symbols(model)), as_temperature(temperature)
+    values = model._values(params, symbols_of(model._polynomial, model._leads))
+    T = as_temperature(temperature)
     single_values(values, "nrg.solve, unlike nrg.sweep,")
     if T.ndim:
         raise ParameterError("nrg.solve takes one temperature. Use nrg.sweep for several.")

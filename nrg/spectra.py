@@ -143,8 +143,7 @@ def correlators(
                 shell, density, group, products, own.add if n >= first else None, patching
             )
             if own is not half and isinstance(half, Binned) and n >= first:
-                ratio = _WINDOW * problem.scale(z, 0) / np.maximum(abs(half.energies), lowest / 2)
-                x = 2 * np.log(ratio) / np.log(problem.settings.Lambda)
+                x = problem.shell_at(z, np.maximum(abs(half.energies), lowest / 2), _WINDOW)
                 half.table += window(x, n, first, last)[:, None, None] * own.poles().weights
 
     found = []

@@ -32,7 +32,7 @@ Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 def _curve(
     problem: Problem, z: float, temperatures: np.ndarray, read: Reader, tick: Callable[[], Any]
 ) -> np.ndarray:
-    x = 2 * np.log(READING * problem.scale(z, 0) / temperatures) / np.log(problem.settings.Lambda)
+    x = problem.shell_at(z, temperatures, READING)
     total, first, last = np.zeros(len(x)), None, problem.settings.sites - 1
     with one_thread():
         for n, shell in enumerate(Iteration(problem, z)):

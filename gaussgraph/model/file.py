@@ -20,7 +20,7 @@ from . import arithmetic, indices
 from .grammar import LOOKALIKES, NAME, Node, parse, plain_name
 from .interpret import CONSTANTS, Interpreter
 from .leads import Chain, Continuum, FlatBand, Lead, Superconductor, WideBand
-from .model import Model
+from .model import Model, symbols_of
 from .numeric_leads import CustomLead, Periodic, Tabulated
 from .text import read_text
 from .toml_source import Source
@@ -324,8 +324,7 @@ class _Reader:
             with self.blame(f"leads.{name}"):
                 leads[name] = self.lead(name, table)
         params = self.params()
-        used = hamiltonian.symbols().union(
-            *(lead.symbols() for lead in leads.values()),
+        used = symbols_of(hamiltonian, leads).union(
             *(value.free_symbols for value in params.values() if isinstance(value, sp.Expr)),
         )
         for name in self.complex:

@@ -81,8 +81,7 @@ class Model:
         if not isinstance(params, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
         defaults = {key: as_expression(x, f"The default of {key}") for key, x in params.items()}
-        symbols = polynomial.symbols().union(
-            *(lead.symbols() for lead in leads.values()),
+        symbols = symbols_of(polynomial, leads).union(
             *(value.free_symbols for value in defaults.values()),
         )
         lead_modes = [c for lead in leads.values() for c in lead.particles]
@@ -155,7 +154,7 @@ class Model:
         """A copy with these leads added, or put in the place of those with the same names."""
         leads = {**self._leads, **leads}
         _check_leads(leads, self._polynomial.modes())
-        used = self._polynomial.symbols().union(*(lead.symbols() for lead in leads.values()))
+        used = symbols_of(self._polynomial, leads)
         for name in reversed(self._defaults):
             if self._symbols[name] in used:
                 used |= self._defaults[name].free_symbols
@@ -276,6 +275,11 @@ class Model:
                 with np.errstate(all="ignore"):
                     lead.check(Evaluator({s: values[s] for s in lead.symbols()}))
         return values
+
+
+def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symbol]:
+    """The parameters that a Hamiltonian and its leads depend on."""
+    return polynomial.symbols().union(*(lead.symbols() for lead in leads.values()))
 
 
 def require_model(model: Any) -> Model:
