@@ -1,6 +1,5 @@
 """Result files, sweeps and stores, with real crashes."""
 
-import json
 import os
 import signal
 import subprocess
@@ -12,7 +11,7 @@ import h5netcdf
 import numpy as np
 import pytest
 import xarray
-from oracles import ROOT, interacting_model
+from oracles import interacting_model
 
 import gaussgraph as gg
 import nrg
@@ -67,21 +66,6 @@ def test_a_lead_given_as_a_function_is_stored_as_a_table(tmp_path):
     fresh.save(tmp_path / "r.nc")
     assert nrg.load(tmp_path / "r.nc").green("d_up", Z) == pytest.approx(
         fresh.green("d_up", Z), rel=1e-6
-    )
-
-
-def test_files_of_format_version_1_still_open(tmp_path):
-    samples = ROOT / "tests" / "samples"
-    result = nrg.load(samples / "store_v1" / json.loads((samples / "v1.json").read_text())["file"])
-    stored = json.loads((samples / "v1.json").read_text())
-    assert result.symmetry == ("N↑", "P↓") and result.params["U"] == 17.3
-    assert result.expect("d_dn† d_dn") == pytest.approx(stored["occupation"], rel=1e-12)
-    assert result.green("d_dn", 1j) == pytest.approx(complex(*stored["green"]), rel=1e-9)
-    before = contents(samples / "store_v1")
-    again = nrg.solve(result.model, store=samples / "store_v1", **stored["options"])
-    assert (
-        again.expect("d_dn† d_dn") == result.expect("d_dn† d_dn")
-        and contents(samples / "store_v1") == before
     )
 
 

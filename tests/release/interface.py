@@ -1,0 +1,103 @@
+"""The public interface as plain data: names, arguments, members and the commands' flags."""
+
+import argparse
+import dataclasses
+import inspect
+from importlib import import_module
+from unittest import mock
+
+import gaussgraph as gg
+import nrg
+
+PACKAGES = {"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot, "nrg": nrg, "nrg.plot": nrg.plot}
+COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
+#: Only the packages make these, so their constructors are not public.
+MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
+#: The members that docs/api.md leaves out.
+INTERNAL = {"band", "branch", "check", "energies", "inverse", "local", "checked", "completed"}
+
+
+def arguments(function):
+    """[name, kind, default] of each argument; the default is None where one is required."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def members(cls, label):
+    fields = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    for name in sorted({*dir(cls), *fields} - {*dir(tuple), *dir(Exception), *INTERNAL}):
+        if not name.startswith("_"):
+            member = getattr(cls, name, None)
+            yield f"{label}.{name}", arguments(member) if callable(member) else None
+
+
+def returned_classes():
+    G = gg.green(gg.models.dot_majorana(), "d")
+    signatures = gg.signatures(gg.models.dot_majorana(spinful=True), "d")
+    checks = nrg.solve(gg.models.anderson(), temperature=10, z=1).checks
+    found = {"step": G.steps[0], "definition": G.definitions[0], "picture": G.draw()}
+    return {k: type(x) for k, x in (found | {"signatures": signatures, "checks": checks}).items()}
+
+
+def names():
+    """The arguments of each public callable, and None for each other public name."""
+    found = {"compiled": arguments(gg.green(gg.models.dot_majorana(), "d").lambdify())}
+    for prefix, package in PACKAGES.items():
+        for name in package.__all__:
+            label, thing = f"{prefix}.{name}", getattr(package, name)
+            is_class = inspect.isclass(thing)
+            made = is_class and not issubclass(thing, (BaseException, *MADE_FOR_THE_USER))
+            found[label] = arguments(thing) if made or inspect.isfunction(thing) else None
+            found.update(members(thing, label) if is_class else ())
+    for label, cls in returned_classes().items():
+        found.update(members(cls, label))
+        if hasattr(cls, "_fields"):
+            found[label] = arguments(cls)
+    return found
+
+
+def error_bases():
+    classes = (getattr(p, name) for p in (gg, nrg) for name in p.__all__)
+    return {
+        cls.__name__: [base.__name__ for base in cls.__mro__[1:]]
+        for cls in classes
+        if inspect.isclass(cls) and issubclass(cls, BaseException)
+    }
+
+
+def _flags(parser, prefix):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for name, sub in action.choices.items():
+                yield from _flags(sub, f"{prefix} {name}")
+            continue
+        for flag in action.option_strings or [action.metavar]:
+            yield (
+                f"{prefix} {flag}",
+                {
+                    "action": type(action).__name__,
+                    "nargs": action.nargs,
+                    "default": repr(action.default),
+                    "required": action.required,
+                    "choices": list(action.choices or ()),
+                },
+            )
+
+
+def flags():
+    class Parsing(Exception):
+        pass
+
+    def hand_over(parser, *_):
+        raise Parsing(parser)
+
+    found = {}
+    for command, module in COMMANDS.items():
+        with mock.patch.object(argparse.ArgumentParser, "parse_args", hand_over):
+            try:
+                import_module(module).main([])
+            except Parsing as caught:
+                found.update(_flags(caught.args[0], command))
+    return found
