@@ -5,11 +5,14 @@ from .algebra.operators import dag, fermions, majoranas, plus_hc
 from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
 from .errors import FileError, GaussGraphError, LimitError, ModelError, ParameterError, ParseError
 from .green_function import GreenFunction, green
+from .leads.bands import Continuum, FlatBand, WideBand
+from .leads.custom import CustomLead
+from .leads.periodic import Periodic
+from .leads.superconductor import Superconductor
+from .leads.tabulated import Tabulated
 from .model import library as models
-from .model.file import load, loads
-from .model.leads import Chain, Continuum, FlatBand, Superconductor, WideBand
 from .model.model import Model
-from .model.numeric_leads import CustomLead, Periodic, Tabulated
+from .model.model_file import load, loads
 from .observables.averages import expect, josephson_current, occupation, pair_amplitude
 from .observables.signatures import signatures
 from .observables.spectra import bound_states, ldos, site_ldos

@@ -9,20 +9,20 @@ import sympy as sp
 
 from . import limits
 from .algebra import printing
+from .closed_form.ratio import ratio
 from .derivation import FlowGraph, adjoint, flow_graph, picture
 from .errors import ModelError, ParameterError, abridge, suggestion
 from .files import PathLike
-from .model.leads import Lead
+from .leads.lead import Lead
 from .model.model import Model
 from .model.parameters import Params
-from .numeric.evaluate import Compiled
+from .numeric.compiled import Compiled
 from .numeric.program import Program
 from .render import code, dot, latex, scene
 from .symbolic import formula
 from .symbolic.elimination import Combination, Elimination, Step, solve_for, sources
 from .symbolic.formula import Definition
 from .symbolic.graph import close
-from .symbolic.ratio import ratio
 
 _MOST_SHOWN = 20
 #: Past this many operations, showing a result does not wait for its formula.

@@ -3,9 +3,9 @@
 from gaussgraph.version import __version__
 
 from . import plot
-from .checks import ConvergenceWarning
+from .analysis.checks import ConvergenceWarning
+from .problem.settings import Settings
 from .result import Result, load
-from .settings import Settings
 from .solver import solve
 from .sweeps import SweepWarning, sweep
 

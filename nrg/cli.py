@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gaussgraph import command_line as shell
 from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.cli import shell
 from gaussgraph.errors import ParameterError
 from gaussgraph.files import atomic
 from gaussgraph.model.model import Model
 from gaussgraph.render.plot import in_units, math
 
 from . import plot
+from .problem.settings import METHODS
 from .result import Result
-from .serialise import model_data
-from .settings import METHODS
 from .solver import solve
+from .storage.model_json import model_data
 from .sweeps import sweep
 
 _DEFAULT_TEMPERATURE = 1e-8

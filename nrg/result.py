@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaussgraph.algebra.evaluate import Evaluator
+from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Op, Polynomial
 from gaussgraph.derivation import adjoint
 from gaussgraph.errors import ModelError, ParameterError, listing
@@ -17,16 +17,16 @@ from gaussgraph.model.parameters import as_numbers, as_reals
 from gaussgraph.observables.signatures import Signatures, classify
 from gaussgraph.symbolic.elimination import Combination
 
-from . import storage
-from .binning import Poles, merged
-from .broadening import Smooth, raw_green, smooth_share
-from .checks import Checks, check
-from .curves import Curves
+from .analysis.broadening import Smooth, raw_green, smooth_share
+from .analysis.checks import Checks, check
+from .analysis.curves import Curves
+from .analysis.self_energy import dressed, interacting_in, self_energy
+from .engine.binning import Poles, merged
 from .parallel import Workers
-from .problem import numbers
-from .self_energy import dressed, interacting_in, self_energy
-from .settings import Settings, resolution, shell_scale
-from .storage import Record
+from .problem.preparation import numbers
+from .problem.settings import Settings, resolution, shell_scale
+from .storage import result_file
+from .storage.result_file import Record
 
 if TYPE_CHECKING:
     import xarray
@@ -98,7 +98,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `nrg.load` reads."""
-        storage.write(self._record, path)
+        result_file.write(self._record, path)
 
     def _numbers(self, polynomial: Polynomial) -> dict[Any, complex]:
         values = self.model._values(self.params, polynomial.symbols())
@@ -338,4 +338,4 @@ def _upper_half_plane(z: Any) -> np.ndarray:
 
 def load(path: PathLike) -> Result:
     """Read a result that `Result.save` or `gaussgraph-nrg` wrote."""
-    return Result(storage.read(path))
+    return Result(result_file.read(path))

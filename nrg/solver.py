@@ -13,14 +13,15 @@ from gaussgraph.model.model import Model, require_model, symbols_of
 from gaussgraph.model.parameters import Params, single_values
 from gaussgraph.observables.averages import as_temperature
 
-from .checks import ConvergenceWarning
+from .analysis.checks import ConvergenceWarning
+from .engine.run import run
 from .parallel import Task, Workers
-from .problem import Problem, prepare
+from .problem.preparation import prepare
+from .problem.problem import Problem
+from .problem.settings import Settings
 from .result import Result, device_operator
-from .run import run
-from .settings import Settings
-from .storage import Record
-from .store import Store
+from .storage.result_file import Record
+from .storage.run_folder import Store
 
 
 def spectrum_list(spectra: Any) -> list[Any]:

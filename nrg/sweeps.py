@@ -15,12 +15,12 @@ from gaussgraph.files import PathLike
 from gaussgraph.model.model import Model, require_model
 from gaussgraph.model.parameters import Params, as_numbers, as_reals, by_name
 
-from . import storage
-from .checks import ConvergenceWarning
+from .analysis.checks import ConvergenceWarning
 from .parallel import Workers
+from .problem.settings import Settings
 from .result import Result, device_operator
-from .settings import Settings
 from .solver import solve_points, spectrum_list, wanted_operators
+from .storage import result_file
 
 if TYPE_CHECKING:
     import xarray
@@ -161,7 +161,7 @@ def sweep(
     }
     described = {
         "settings": json.dumps(asdict(checked)),
-        "fixed": json.dumps(storage.params_data(fixed)),
+        "fixed": json.dumps(result_file.params_data(fixed)),
     }
-    dataset = xarray.Dataset(table, coordinates, storage.stamp(storage.SWEEP) | described)
+    dataset = xarray.Dataset(table, coordinates, result_file.stamp(result_file.SWEEP) | described)
     return dataset if operators else dataset.drop_dims(["operator", "omega"])

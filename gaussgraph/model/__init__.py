@@ -1,1 +1,1 @@
-"""Models, their leads, and the files that hold them."""
+"""The model, its parameters, its file, and the ready-made ones."""

@@ -10,7 +10,8 @@ import sympy as sp
 from ..algebra.operators import dag, fermions, majoranas, plus_hc
 from ..algebra.polynomial import Polynomial
 from ..errors import ModelError, suggestion
-from .leads import Chain, Continuum, FlatBand, Lead, WideBand
+from ..leads.bands import Chain, Continuum, FlatBand, WideBand
+from ..leads.lead import Lead
 from .model import Model, Notation
 
 __all__ = [

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..algebra import hermiticity as checks
 from ..algebra import printing
-from ..algebra.evaluate import Evaluator
+from ..algebra.evaluator import Evaluator
+from ..algebra.matrices import matrix_entries, pairing_terms
 from ..algebra.operators import as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, MAJORANA, Monomial, Op, Polynomial, term_text
 from ..errors import ModelError, ParameterError, abridge, listing, suggestion
-from . import checks, parameters
-from .interpret import read_operator
-from .leads import Block, Lead
-from .matrices import matrix_entries, pairing_terms
+from ..leads.lead import Block, Lead
+from ..text.interpret import read_operator
+from . import parameters
 from .parameters import Params
 
 #: Preferred names for the pieces of a formula: operator → default name → chosen name.

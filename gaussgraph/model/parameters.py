@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.evaluate import Evaluator
+from ..algebra.evaluator import Evaluator
 from ..algebra.names import find_name
 from ..errors import ParameterError, listing, suggestion
 

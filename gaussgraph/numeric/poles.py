@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from .evaluate import scalars, solve
-from .limit import from_above, run_precisely
+from .broadcasting import scalars
+from .multiprecision import from_above, run_precisely
 from .program import Inputs, Program, Values
+from .routes import solve
 
 #: Weaker poles are not reported.
 SMALLEST_WEIGHT = 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluate import Evaluator
+from ..algebra.evaluator import Evaluator
 from ..symbolic.elimination import Combination, Elimination
 
 Values = Mapping[sp.Symbol, Any]

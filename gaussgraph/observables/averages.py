@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.evaluate import Evaluator
+from ..algebra.evaluator import Evaluator
 from ..algebra.polynomial import Monomial, Polynomial, term_text
 from ..errors import ModelError, ParameterError
+from ..leads.periodic import Periodic
 from ..model.model import Model, require_model
-from ..model.numeric_leads import Periodic
 from ..model.parameters import Params, as_reals, common_shape
-from ..numeric.evaluate import TOLERANCE, at_points, chunks, solve
+from ..numeric.broadcasting import at_points, chunks
 from ..numeric.program import Program, Values
 from ..numeric.quadrature import matsubara_rule
+from ..numeric.routes import TOLERANCE, solve
 from .programs import program_between, singles
 
 #: T = 0 is this fraction of the largest energy, so a zero mode is half filled despite rounding.

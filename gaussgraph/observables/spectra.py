@@ -10,9 +10,10 @@ import sympy as sp
 from ..algebra.polynomial import Op
 from ..model.model import Model, require_model
 from ..model.parameters import Params, as_numbers, single_values
-from ..numeric.evaluate import broadcast, solve
+from ..numeric.broadcasting import broadcast
 from ..numeric.poles import poles
 from ..numeric.program import Program, Values
+from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
 from .programs import formula, is_symbolic, program_between, substituted

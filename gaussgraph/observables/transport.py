@@ -11,16 +11,17 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
-from ..algebra.evaluate import Evaluator
+from ..algebra.evaluator import Evaluator
 from ..algebra.polynomial import Op
 from ..algebra.precise import elementwise, to_gmpy
 from ..errors import ModelError, ParameterError
 from ..model.model import Model, require_model
 from ..model.parameters import Params, as_reals
-from ..numeric.evaluate import at_points, broadcast, scalars, solve
-from ..numeric.limit import from_above, run_precisely
+from ..numeric.broadcasting import at_points, broadcast, scalars
+from ..numeric.multiprecision import from_above, run_precisely
 from ..numeric.program import Values
 from ..numeric.quadrature import thermal_average
+from ..numeric.routes import solve
 from .averages import as_temperature
 from .programs import formula, is_symbolic, program_between, singles, substituted
 

@@ -11,7 +11,7 @@ from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.numpy import NumPyPrinter
 
 from ..algebra.coefficients import Above, BandSum, omega
-from ..algebra.evaluate import Opaque
+from ..algebra.evaluator import Opaque
 from ..algebra.names import spelt_out
 from ..errors import ModelError, suggestion
 from ..symbolic.formula import Definition

@@ -6,7 +6,7 @@ import re
 import sympy as sp
 
 from ..algebra.coefficients import Above, BandSum
-from ..algebra.evaluate import Opaque
+from ..algebra.evaluator import Opaque
 from ..algebra.names import html_text, typeset
 from ..algebra.printing import PaperOrder
 

@@ -12,7 +12,7 @@ import xarray
 
 import gaussgraph as gg
 import nrg
-from gaussgraph.cli import main
+from gaussgraph.cli.commands import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 HERE = Path(__file__).parent

@@ -1,0 +1,143 @@
+"""What makes a polynomial a Hamiltonian, and the errors that say why one is not."""
+
+import random
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError, listing
+from .coefficients import conjugate, omega
+from .evaluator import Evaluator
+from .polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
+
+ROUNDING = 1e-12
+
+
+def _trial_value(symbol: sp.Symbol, trial: int, force_real: bool) -> complex:
+    draw = random.Random(f"{symbol.name} {trial}")
+    value = draw.randint(1, 9) if symbol.is_integer else draw.uniform(0.2, 0.9)
+    if symbol.is_nonpositive or (trial % 2 and not symbol.is_nonnegative):
+        value = -value
+    if symbol.is_imaginary:
+        return 1j * value
+    return (
+        value if symbol.is_extended_real or force_real else complex(value, draw.uniform(0.2, 0.9))
+    )
+
+
+@lru_cache(maxsize=10_000)
+def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool:
+    """Whether two coefficients are equal up to rounding, tried at generic parameter values."""
+    if a == b:
+        return True
+    symbols = a.free_symbols | b.free_symbols
+    for trial in range(4 if symbols else 1):
+        evaluate = Evaluator({s: _trial_value(s, trial, force_real) for s in symbols})
+        with np.errstate(all="ignore"):
+            scale = max(abs(evaluate(term)) for x in (a, b) for term in sp.Add.make_args(x))
+            if not abs(evaluate(a) - evaluate(b)) <= ROUNDING * scale:
+                return False
+    return True
+
+
+def check_terms(hamiltonian: Polynomial) -> None:
+    """Refuse terms that are odd or not finite."""
+    for coefficient in set(hamiltonian.terms.values()):
+        if coefficient.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            monomial = next(m for m, c in hamiltonian.terms.items() if c is coefficient)
+            raise ModelError(f"The term {term_text(monomial, coefficient)} of H is not finite.")
+    for monomial, coefficient in hamiltonian.terms.items():
+        if len(monomial) % 2:
+            raise ModelError(
+                f"H has an odd term: {term_text(monomial, coefficient)}. Every term needs an even "
+                "number of operators; look for one that is missing, or taken for a parameter."
+            )
+
+
+def index_names(
+    modes: Iterable[Op], symbols: Iterable[sp.Symbol]
+) -> tuple[dict[str, Op], dict[str, sp.Symbol]]:
+    """The modes and the parameters by name. One name for two things is an error."""
+    by_name: dict[str, Op] = {}
+    for mode in modes:
+        other = by_name.setdefault(mode.name, mode)
+        if other != mode:
+            both = mode.kind == other.kind == MAJORANA
+            things = "Majoranas with different squares" if both else "a fermion and a Majorana"
+            raise ModelError(f"The name {mode.name} is used for {things}. Rename one of them.")
+    parameters: dict[str, sp.Symbol] = {}
+    for symbol in sorted(symbols, key=str):
+        name = str(symbol.name)
+        if name in by_name:
+            raise ModelError(
+                f"The name {name} is used for an operator and a parameter. Rename one."
+            )
+        if name in (omega.name, "ω"):
+            raise ModelError(
+                f"The name {name} is the frequency, gg.omega, and cannot be a parameter. Rename it."
+            )
+        if parameters.setdefault(name, symbol) != symbol:
+            raise ModelError(
+                f"The name {name} is used for two symbols with different assumptions. "
+                "Create it once and use that symbol throughout."
+            )
+    return by_name, parameters
+
+
+def hermitian(hamiltonian: Polynomial) -> Polynomial:
+    """H itself, with rounding errors in its numbers evened out; an error if H ≠ H†."""
+    terms, adjoint = dict(hamiltonian.terms), hamiltonian.dagger().terms
+    differing = [m for m in terms | adjoint if terms.get(m) != adjoint.get(m)]
+    if not differing:
+        return hamiltonian
+    evaluate = Evaluator({})
+    scale = max((abs(evaluate(c)) for m, c in terms.items() if m and c.is_number), default=0)
+    for monomial in sorted(differing, key=lambda m: (m not in terms, not m)):
+        own, mirrored = terms.get(monomial, sp.S.Zero), adjoint.get(monomial, sp.S.Zero)
+        rounded = (
+            own.is_number and mirrored.is_number and (own.has(sp.Float) or mirrored.has(sp.Float))
+        )
+        noise = rounded and abs(evaluate(own) - evaluate(mirrored)) <= 2e-15 * scale
+        if not (noise or coefficients_agree(own, mirrored)):
+            raise ModelError(_why_not_hermitian(hamiltonian, monomial, own, mirrored))
+        if rounded:
+            terms[monomial] = sp.sympify(complex(evaluate(own) + evaluate(mirrored)) / 2)
+    return Polynomial.collect(terms.items())
+
+
+def _why_not_hermitian(
+    hamiltonian: Polynomial, monomial: Monomial, own: sp.Expr, mirrored: sp.Expr
+) -> str:
+    term = term_text(monomial, own)
+    partner = Polynomial({monomial: own}).dagger()
+    unreal = sorted(str(s) for s in own.free_symbols | mirrored.free_symbols if not s.is_real)
+    if unreal and coefficients_agree(own, mirrored, force_real=True):
+        return (
+            f"H is not Hermitian in {term}, because {listing(unreal)} may be complex. "
+            f'Declare it real: sp.Symbol("{unreal[0]}", real=True).'
+        )
+    if coefficients_agree(own, -mirrored, force_real=True) and monomial in partner.terms:
+        return f"H is not Hermitian: {term} is anti-Hermitian. Multiply it by the imaginary unit I."
+    if monomial in partner.terms:
+        return (
+            f"H is not Hermitian: the coefficient of {term} must be real. Declare its symbols "
+            "real, and those under a root positive."
+        )
+    missing, needed = next(iter(partner.terms.items()), ((), sp.S.Zero))
+    found = hamiltonian.terms.get(missing)
+    if found is None:
+        return (
+            f"H is not Hermitian: {term} has no partner {term_text(missing, needed)}. "
+            "Wrap it in plus_hc(...), or write (... + h.c.) in a file."
+        )
+    hint = (
+        " Symbols under a root must be declared positive."
+        if conjugate(own).has(sp.conjugate) and not unreal
+        else ""
+    )
+    return (
+        f"H is not Hermitian: {term} needs the partner {term_text(missing, needed)}, but H has "
+        f"{term_text(missing, found)}. Write one of them and wrap it in plus_hc(...).{hint}"
+    )

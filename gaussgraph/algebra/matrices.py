@@ -1,0 +1,45 @@
+"""Hamiltonians given as matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import sympy as sp
+
+from ..errors import ModelError
+from .hermiticity import coefficients_agree
+from .operators import as_expression
+from .polynomial import Op, Polynomial
+
+
+def matrix_entries(matrix: Any, name: str) -> tuple[int, dict[tuple[int, int], sp.Expr]]:
+    """The size and the non-zero entries of a square sympy, numpy, sparse or nested-list matrix."""
+    if isinstance(matrix, sp.MatrixBase):
+        shape, entries = matrix.shape, matrix.todok()
+    elif scipy.sparse.issparse(matrix):
+        shape, entries = matrix.shape, dict(scipy.sparse.csr_array(matrix).todok().items())
+    else:
+        dense = matrix if isinstance(matrix, np.ndarray) else np.array(matrix, object)
+        dense = np.atleast_2d(np.asarray(dense))
+        shape, entries = dense.shape, {at: dense[at] for at in zip(*np.nonzero(dense != 0))}
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ModelError(f"{name} must be a square matrix, but its shape is {shape}.")
+    values = {at: x.item() if isinstance(x, np.generic) else x for at, x in entries.items()}
+    return shape[0], {
+        (int(i), int(j)): as_expression(x, f"{name}[{i}, {j}]") for (i, j), x in values.items()
+    }
+
+
+def pairing_terms(delta: dict[tuple[int, int], sp.Expr], modes: Sequence[Op]) -> Polynomial:
+    """Σ_{i<j} Δ_ij c_i† c_j† + h.c. for an antisymmetric Δ."""
+    for (i, j), value in delta.items():
+        if not coefficients_agree(value, -delta.get((j, i), sp.S.Zero)):
+            raise ModelError(
+                f"The pairing matrix must be antisymmetric, but Δ[{i}, {j}] = {value} and "
+                f"Δ[{j}, {i}] = {delta.get((j, i), 0)}. For one triangle, pass Δ − Δ.T."
+            )
+    pairs = Polynomial.collect(
+        ((modes[i].dagger, modes[j].dagger), value) for (i, j), value in delta.items() if i < j
+    )
+    return pairs + pairs.dagger()

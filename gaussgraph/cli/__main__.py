@@ -1,0 +1,8 @@
+"""`python -m gaussgraph.cli`."""
+
+import sys
+
+from .commands import main
+
+if __name__ == "__main__":
+    sys.exit(main())

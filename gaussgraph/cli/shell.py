@@ -1,0 +1,143 @@
+"""What the two commands share: models, --set, grids, CSV, and errors without a traceback."""
+
+import argparse
+import csv
+import io
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import FileError, GaussGraphError, ParameterError, suggestion
+from ..files import PathLike, atomic, check_writable, suffix_of
+from ..model.library import NAMED
+from ..model.model import Model
+from ..model.model_file import load
+from ..text.interpret import read_number
+from ..version import __version__
+
+IMAGES = ("png", "svg", "pdf")
+_MOST_POINTS = 10_000_000
+
+
+def add_model_arguments(parser: argparse.ArgumentParser, with_values: bool) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help=f"a model file, or one of: {', '.join(NAMED)}"
+    )
+    if with_values:
+        parser.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="a parameter's value; repeat for more",
+        )
+
+
+def find_model(name: str) -> Model:
+    if os.path.isfile(name) or os.path.splitext(name)[1] or os.sep in name:
+        return load(name)
+    if name.replace("-", "_") not in NAMED:
+        raise FileError(
+            f"{name} is neither a file nor a ready-made model. {suggestion(name, NAMED)}"
+        )
+    return NAMED[name.replace("-", "_")]()
+
+
+def number(text: str) -> Any:
+    value = complex(read_number(text))
+    return value if value.imag else value.real
+
+
+def grid(text: str) -> np.ndarray:
+    """START:STOP:COUNT, or numbers between commas."""
+    if ":" not in text:
+        return np.array([number(part) for part in text.split(",")])
+    parts = text.split(":")
+    if (
+        len(parts) != 3
+        or not re.fullmatch("[0-9]{1,9}", parts[2])
+        or not 0 < int(parts[2]) <= _MOST_POINTS
+    ):
+        raise ParameterError(
+            f"Write a grid as START:STOP:COUNT with 1 to {_MOST_POINTS:,} points, not {text}."
+        )
+    return np.linspace(number(parts[0]), number(parts[1]), int(parts[2]))
+
+
+def assignments(texts: Sequence[str], read: Callable[[str], Any] = number) -> dict[str, Any]:
+    values = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise ParameterError(f"Write NAME=VALUE, not {text}.")
+        values[name.strip()] = read(value)
+    return values
+
+
+def output_format(path: str | None, allowed: Sequence[str]) -> str:
+    """The format asked for, once it is certain that the file can be written."""
+    if path is None:
+        return "csv"
+    kind = suffix_of(path, allowed)
+    check_writable(path)
+    return kind
+
+
+def write_text(text: str, path: PathLike | None) -> None:
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        with atomic(path) as draft:
+            draft.write_text(text, "utf-8")
+
+
+def write_csv(columns: Mapping[str, Any], path: PathLike | None) -> None:
+    def cell(x: Any) -> Any:
+        # A spreadsheet would run text that starts like a formula.
+        return "'" + x if isinstance(x, str) and x.lstrip().startswith(tuple("=+-@")) else x
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows(
+        map(cell, row) for row in zip(*(np.asarray(c).tolist() for c in columns.values()))
+    )
+    write_text(text.getvalue(), path)
+
+
+def write_plot(draw: Callable[[Any], Any], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5.5, 3.8), layout="constrained")
+    draw(figure.subplots())
+    with atomic(path) as draft:
+        figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=150)
+
+
+def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    """Parse and call `action`. The exit status is 1 for faulty input and 130 after Ctrl-C."""
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    words = list(sys.argv[1:] if argv is None else argv)
+    for k in range(len(words) - 1, 0, -1):
+        # argparse would take the grid -5:5:101 for an option.
+        if re.match(r"-[0-9.]", words[k]) and re.fullmatch(r"--[\w-]+", words[k - 1]):
+            words[k - 1 : k + 1] = [f"{words[k - 1]}={words[k]}"]
+    arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(arguments.action(arguments) or 0)
+    except GaussGraphError as error:
+        print(f"{parser.prog}: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"{parser.prog}: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

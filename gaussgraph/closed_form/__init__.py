@@ -1,0 +1,1 @@
+"""A Green's function as one cancelled expression."""

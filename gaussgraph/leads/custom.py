@@ -1,0 +1,99 @@
+"""A lead given by the user's own g."""
+
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..algebra.coefficients import JustAbove, omega
+from ..algebra.evaluator import Evaluator
+from ..algebra.operators import as_expression
+from ..errors import ModelError, ParameterError
+from .lead import Band, real_setting
+from .numerical import NumericBand
+
+
+class CustomLead(NumericBand):
+    """The user's own retarded `g`: an expression in `gg.omega`, or a function of complex ω.
+
+    `band = (lowest, highest)` bounds the energies of its states; `nrg` needs it.
+    """
+
+    kind = "custom"
+
+    def __init__(self, *modes: Any, g: Any, band: Any = None) -> None:
+        if isinstance(g, sp.Basic) or not callable(g):
+            g = as_expression(g, "g")
+            if g.is_zero or not g.is_commutative:
+                raise ModelError(f"g must be a non-zero function of gg.omega, not {g}.")
+        if band is not None:
+            if np.shape(band) not in ((2,), (2, 1)):
+                raise ModelError("band is a pair: the lowest and the highest energy.")
+            band = sp.ImmutableMatrix([real_setting(edge, "band") for edge in band])
+        super().__init__(*modes, g=g, band=band)
+
+    def energies(self) -> list[sp.Expr]:
+        return [] if self._settings["band"] is None else list(self._settings["band"])
+
+    def branch(self, sign: int, label: str) -> sp.Expr:
+        g = self._settings["g"]
+        if not isinstance(g, sp.Expr):
+            return super().branch(sign, label)
+        if sign > 0:
+            return 1 / g.xreplace({omega: JustAbove(omega)})
+        mirrored = g.xreplace({omega: JustAbove(-sp.conjugate(omega))})
+        return -1 / sp.conjugate(mirrored, evaluate=False)
+
+    def local(self, z: Any, precise: bool) -> Any:
+        g, z = self._settings["g"], np.asarray(z, complex)
+        z = z + 1j * JustAbove.offset * (z.imag == 0)
+        try:
+            values = np.broadcast_to(np.asarray(g(z), complex), z.shape)
+        except (TypeError, ValueError):
+            values = np.vectorize(g, otypes=[complex])(z)
+        _require_retarded(values)
+        return mpmath.mpc(complex(values)) if precise else values
+
+    def _at(self, z: Any, evaluate: Evaluator) -> np.ndarray:
+        if not isinstance(self._settings["g"], sp.Expr):
+            return np.asarray(self.local(z, False))
+        values = {symbol: evaluate(symbol) for symbol in self.symbols()}
+        return 1 / Evaluator(values | {omega: z})(self.branch(1, "")) + 0 * z
+
+    def check(self, evaluate: Evaluator) -> None:
+        if isinstance(self._settings["g"], sp.Expr):
+            for radius in 10.0 ** np.arange(-6, 4):
+                for direction in (1 + 0.1j, -1 + 0.1j):
+                    _require_retarded(self._at(radius * direction, evaluate))
+
+    def band(self, evaluate: Evaluator) -> Band:
+        if self._settings["band"] is None:
+            raise ModelError("its extent is unknown. Give it band=(lowest, highest).")
+        low, high = (float(evaluate(edge).real) for edge in self._settings["band"])
+        if not low < high:
+            raise ModelError("its band must be given as (lowest, highest).")
+
+        def density(e: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                inside = np.maximum(-self._at(e, evaluate).imag / np.pi, 0)
+            return np.where((low < e) & (e < high), inside, 0)
+
+        band, z = Band(np.linspace(low, high, 201), density), 1j * (high - low)
+        angle = (np.arange(20_000) + 0.5) * np.pi / 20_000
+        e = low + (high - low) * (1 - np.cos(angle)) / 2
+        from_band = np.mean(density(e) * np.sin(angle) / (z - e)) * np.pi * (high - low) / 2
+        if not abs(from_band / self._at(np.array(z), evaluate) - 1) < 2e-3:
+            raise ModelError(
+                "the states inside its band do not add up to its g. Widen band=(lowest, highest) "
+                "to hold all of −Im g, and put any isolated level into H as a dot."
+            )
+        return band
+
+
+def _require_retarded(g: Any) -> None:
+    if np.any(g.imag > 1e-7 * abs(g)):
+        raise ParameterError(
+            "A lead's g has Im g > 0 above the real axis, so it is not retarded. Check its sign "
+            "and its branch cuts: write sqrt(ω − a)·sqrt(ω + a), not sqrt(ω² − a²)."
+        )

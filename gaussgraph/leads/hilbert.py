@@ -1,0 +1,55 @@
+"""The Green's function ∫ ρ(ε) dε / (z − ε) of a density that is linear between knots."""
+
+import cmath
+from typing import Any
+
+import mpmath
+import numba
+import numpy as np
+
+from ..algebra.evaluator import edge_log
+
+
+@numba.njit(cache=True)
+def _log(x: complex) -> complex:
+    # At a knot the two segments' divergences cancel, and this finite part is what remains.
+    return cmath.log(x) if x != 0 else 0.5j * np.pi
+
+
+@numba.njit(cache=True)
+def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
+    out = np.zeros((len(z), density.shape[1]), np.complex128)
+    for i in range(len(z)):
+        for k in range(len(knots) - 1):
+            half = (knots[k + 1] - knots[k]) / 2
+            distance = z[i] - knots[k] - half
+            square = distance.real**2 + distance.imag**2
+            if square > 900 * half * half:
+                u = distance.conjugate() * (half / square)
+                v = u * u
+                slope = v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9))))
+                mean = u * (1 + slope)
+            else:
+                mean = (_log(z[i] - knots[k]) - _log(z[i] - knots[k + 1])) / 2
+                slope = mean * distance / half - 1
+            for c in range(density.shape[1]):
+                out[i, c] += (mean - slope) * density[k, c] + (mean + slope) * density[k + 1, c]
+    return out
+
+
+def hilbert(z: Any, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """The transform at each z, taken from above on the real axis. ρ's first axis is the knots."""
+    z = np.asarray(z, complex) + 0j
+    columns = np.ascontiguousarray(density.reshape(len(knots), -1))
+    flat = _transform(z.ravel(), np.ascontiguousarray(knots, float), columns)
+    return flat.reshape(z.shape + density.shape[1:])
+
+
+def precise_hilbert(z: Any, knots: np.ndarray, density: np.ndarray) -> Any:
+    """The same for one mpmath number, summed by parts over the changes of slope."""
+    x, rho = [mpmath.mpf(v) for v in knots], [mpmath.mpf(v) for v in density]
+    slopes = [0, *((rho[k + 1] - rho[k]) / (x[k + 1] - x[k]) for k in range(len(x) - 1)), 0]
+    total = rho[0] * (edge_log(z - x[0]) + 1) - rho[-1] * (edge_log(z - x[-1]) + 1)
+    return total + mpmath.fsum(
+        (slopes[k + 1] - slopes[k]) * (z - x[k]) * mpmath.log(z - x[k]) for k in range(len(x))
+    )

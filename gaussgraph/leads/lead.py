@@ -1,0 +1,121 @@
+"""What every lead supplies: g⁻¹(ω) for the flow graph, and its band for `nrg`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.coefficients import omega
+from ..algebra.evaluator import Evaluator
+from ..algebra.operators import as_expression
+from ..algebra.polynomial import ANNIHILATION, Op
+from ..errors import ModelError, ParameterError
+
+Block = dict[tuple[Op, Op], sp.Expr]
+
+
+@dataclass(frozen=True)
+class Band:
+    """A density of states −Im g/π. It is smooth between `knots` and zero outside them."""
+
+    knots: np.ndarray
+    density: Callable[[np.ndarray], np.ndarray]
+
+
+def _mode_name(mode: Any) -> str:
+    if isinstance(mode, str):
+        return mode
+    if getattr(mode, "is_annihilation", False) is not True:
+        raise ModelError(
+            f"A lead's modes are fermions without a dagger, and {mode!r:.60} is not one. "
+            "Give settings by keyword, as in gg.FlatBand(c, half_width=1)."
+        )
+    return str(mode.name)
+
+
+class Lead:
+    """One terminal: `modes` that stand for a continuum, and the `settings` that shape it."""
+
+    kind: ClassVar[str]
+    #: Whether g → 1/ω, so that a coupling is an energy rather than the root of one.
+    normalised: ClassVar[bool] = False
+    modes: tuple[str, ...]
+    _settings: dict[str, Any]
+
+    def __init__(self, *modes: Any, **settings: Any) -> None:
+        if len(modes) == 1 and isinstance(modes[0], list | tuple):
+            modes = tuple(modes[0])
+        names = tuple(map(_mode_name, modes))
+        if not names or len(set(names)) < len(names):
+            raise ModelError(f"A {self.kind} lead needs one or more modes, each named once.")
+        self.__dict__.update(modes=names, _settings=settings)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A lead cannot be changed: make a new one.")
+
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.modes))
+
+    def __repr__(self) -> str:
+        settings = [f"{key}={value!r:.40}" for key, value in self._settings.items()]
+        return f"{type(self).__name__}({', '.join([*self.modes, *settings])})"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self._settings)
+
+    @property
+    def superconducting(self) -> bool:
+        return False
+
+    @property
+    def particles(self) -> list[Op]:
+        return [Op(ANNIHILATION, name) for name in self.modes]
+
+    def symbols(self) -> set[sp.Symbol]:
+        values = (value for value in self._settings.values() if hasattr(value, "free_symbols"))
+        return {symbol for value in values for symbol in value.free_symbols} - {omega}
+
+    def energies(self) -> list[sp.Expr]:
+        """Energies that set the lead's extent."""
+        return []
+
+    def check(self, evaluate: Evaluator) -> None:
+        """Refuse parameter values for which the lead makes no sense."""
+
+    def branch(self, sign: int, label: str) -> sp.Expr:
+        """g⁻¹ of a particle vertex (sign +1) or a hole vertex (−1)."""
+        raise NotImplementedError
+
+    def inverse(self, label: str) -> Block:
+        """The non-zero entries of g⁻¹ among the lead's particle and hole vertices."""
+        particle, hole = self.branch(1, label), self.branch(-1, label)
+        block = {(c, c): particle for c in self.particles}
+        return block | {(c.dagger, c.dagger): hole for c in self.particles}
+
+    def band(self, evaluate: Evaluator) -> Band:
+        """The density of states of each mode."""
+        raise ModelError(
+            "it has no band of finite width. Give it a half-width, as in "
+            'gg.FlatBand(c, half_width=D), or kind = "flat_band" in a file.'
+        )
+
+
+def real_setting(value: Any, name: str) -> sp.Expr:
+    expression = as_expression(value, name)
+    if expression.has(sp.nan, sp.oo, -sp.oo, sp.zoo, omega) or not expression.is_commutative:
+        raise ModelError(f"{name} must be finite and free of operators and ω, not {value}.")
+    if expression.is_extended_real is False:
+        raise ModelError(f"{name} must be real, not {value}.")
+    return expression
+
+
+def require_real(evaluate: Evaluator, value: sp.Expr, name: str, positive: bool = False) -> None:
+    number = evaluate(value)
+    if np.any(number.imag != 0) or (positive and np.any(number.real <= 0)):
+        raise ParameterError(f"{name} = {value} must be {'positive' if positive else 'real'}.")

@@ -1,0 +1,42 @@
+"""The BCS lead."""
+
+from typing import Any
+
+import sympy as sp
+
+from ..algebra.coefficients import Above, conjugate, omega
+from ..algebra.evaluator import Evaluator
+from ..errors import ModelError
+from .lead import Block, Lead, real_setting, require_real
+
+
+class Superconductor(Lead):
+    """A wide BCS band with the pairing Δ e^{iφ} c↑†c↓† + h.c.; g = −i far above the gap."""
+
+    kind = "superconductor"
+
+    def __init__(self, *modes: Any, gap: Any, phase: Any = 0) -> None:
+        super().__init__(*modes, gap=real_setting(gap, "gap"), phase=real_setting(phase, "phase"))
+        if len(self.modes) != 2:
+            raise ModelError("A superconductor has two modes: spin up, then spin down.")
+
+    @property
+    def superconducting(self) -> bool:
+        return True
+
+    def energies(self) -> list[sp.Expr]:
+        return [self._settings["gap"]]
+
+    def check(self, evaluate: Evaluator) -> None:
+        for name, value in self._settings.items():
+            require_real(evaluate, value, name)
+
+    def inverse(self, label: str) -> Block:
+        gap, (up, down) = self._settings["gap"], self.particles
+        factor = sp.I / (sp.sqrt(Above(omega - gap)) * sp.sqrt(Above(omega + gap)))
+        pairing = gap * sp.exp(sp.I * self._settings["phase"])
+        block = {(c, c): omega * factor for c in (up, down, up.dagger, down.dagger)}
+        for a, b, sign in ((up, down, 1), (down, up, -1)):
+            block[a, b.dagger] = -sign * pairing * factor
+            block[b.dagger, a] = -sign * conjugate(pairing) * factor
+        return {pair: value for pair, value in block.items() if value != 0}

@@ -1,0 +1,327 @@
+"""The model file: which keys it has, and what they mean."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from .. import limits
+from ..algebra.coefficients import omega
+from ..algebra.names import find_name, spelt_out
+from ..algebra.polynomial import ANNIHILATION, MAJORANA, Op, Polynomial
+from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion
+from ..files import PathLike
+from ..leads.kinds import LEAD_KINDS
+from ..leads.lead import Lead
+from ..text import arithmetic, indices
+from ..text.decoding import read_text
+from ..text.grammar import LOOKALIKES, NAME, Node, parse, plain_name
+from ..text.interpret import CONSTANTS, Interpreter
+from ..text.toml_source import Source
+from .model import Model, symbols_of
+
+_KEYS = (
+    "fermions",
+    "majoranas",
+    "majorana_square",
+    "hamiltonian",
+    "complex",
+    "leads",
+    "parameters",
+)
+
+
+def load(path: PathLike) -> Model:
+    """Read a model file. Its text is parsed by a grammar and never evaluated."""
+    text, guessed = read_text(path, limits.FILE_BYTES)
+    source = Source(str(path), text)
+    if guessed and (letter := re.search(r"[À-ÖØ-öø-ÿ\ufffd]", source.outside_comments())):
+        raise ParseError(
+            f"{source.at(letter.start())}: the file is not Unicode, and this letter differs "
+            "between Windows code pages. Save the file as UTF-8."
+        )
+    return _Reader(source, Path(path).parent).model()
+
+
+def loads(text: str) -> Model:
+    """Read the text of a model file."""
+    if len(text) > limits.FILE_BYTES:
+        raise LimitError(f"The text is past the limit of {limits.FILE_BYTES:,} characters.")
+    return _Reader(Source("model", text), Path()).model()
+
+
+def _folded(word: str) -> str:
+    return re.sub(r"[-_ ]", "", word.translate(LOOKALIKES).lower())
+
+
+def _under_roots(node: Node, inside: bool = False) -> Iterator[str]:
+    """Names that are plain factors under a root, as in sqrt(2 Gamma / pi)."""
+    if inside and node.kind == "name":
+        yield spelt_out(node.text)
+        yield node.text
+    passes = node.kind in ("product", "bracket") and all(
+        c.kind not in ("negative", "sum") for c in node.children
+    )
+    for k, child in enumerate(node.children):
+        exponent = node.children[1] if node.kind == "power" and k == 0 else None
+        root = node.text == "sqrt" or (exponent is not None and _is_fraction(exponent))
+        yield from _under_roots(child, root or (inside and passes))
+
+
+def _is_fraction(node: Node) -> bool:
+    if node.kind in ("bracket", "negative"):
+        return _is_fraction(node.children[0])
+    return (node.kind == "product" and "/" in node.text) or (
+        node.kind == "number" and float(node.text) % 1 > 0
+    )
+
+
+class _Reader:
+    """Turns the tables of one file into a model, and keeps track of the names in it."""
+
+    def __init__(self, source: Source, folder: Path) -> None:
+        self.source, self.folder = source, folder
+        self.file = self.keys(source.tables(), _KEYS, "the file")
+        words = re.findall(NAME, source.outside_comments().translate(LOOKALIKES))
+        self.ascii_names = {plain_name(word) for word in words if word.isascii()}
+        self.defaults: dict[str, tuple[str, Any]] = {}
+        for key, value in self.table("parameters").items():
+            with self.blame(key):
+                for name in self.names([key], lambda name: None):
+                    if name in self.defaults:
+                        raise ParseError(f"The parameter {name} is given twice.")
+                    self.defaults[name] = (key, value)
+        self.structural: dict[str, int] = {}
+        self.symbols: dict[str, sp.Symbol] = {}
+        self.positive: set[str] = set()
+        self.complex: set[str] = set()
+        self.modes: dict[str, Op] = {}
+        self.interpreter = Interpreter(self.modes, self.parameter, self.constant)
+
+    @contextmanager
+    def blame(self, key: str, inside: bool = False) -> Iterator[None]:
+        """Put the place of `key` in front of an error."""
+        try:
+            yield
+        except GaussGraphError as error:
+            if str(error).startswith(self.source.name + ", line"):
+                raise
+            offset = getattr(error, "offset", None) if inside else None
+            raise type(error)(f"{self.source.find(key, offset)}: {error}") from None
+
+    def keys(self, table: Any, allowed: Iterable[str], owner: str) -> dict[str, Any]:
+        if not isinstance(table, dict):
+            raise ParseError(f"Write {owner} as a table, under its name in square brackets.")
+        known, found = {_folded(key): key for key in allowed}, {}
+        for typed, value in table.items():
+            with self.blame(typed):
+                key = known.get(_folded(typed))
+                if key is None:
+                    hint = suggestion(typed, known.values())
+                    if _folded(typed) in map(_folded, _KEYS):
+                        hint = "Move it above the first [table]."
+                    raise ParseError(f"{abridge(typed)} is not a key of {owner}. {hint}")
+                if key in found:
+                    raise ParseError(f"The key {key} is given twice.")
+                found[key] = value
+        return found
+
+    def table(self, key: str) -> dict[str, Any]:
+        table = self.file.get(key, {})
+        if not isinstance(table, dict):
+            raise ParseError(f"{self.source.find(key)}: write {key} as a table, under [{key}].")
+        return table
+
+    def canonical(self, name: str) -> str:
+        return find_name(name, self.ascii_names) or spelt_out(name)
+
+    def names(self, value: Any, constant: indices.Constant) -> list[str]:
+        """The names in a list or a text, with their index ranges spelt out."""
+        if isinstance(value, str):
+            value = re.findall(r"(?:\[[^\[\]]*\]|[^\s,])+", value)
+        if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
+            raise ParseError('Give a list of names in quotes, such as ["d1", "d2"].')
+        names: list[str] = []
+        for item in value:
+            tree = parse(item)
+            names += indices.declared_names(tree._replace(text=self.canonical(tree.text)), constant)
+            if len(names) > limits.MODES:
+                raise LimitError(f"This is past the limit of {limits.MODES:,} modes.")
+        return names
+
+    def constant(self, name: str) -> int | None:
+        """A size such as N. It shapes the model, so it stops being a parameter."""
+        name = self.canonical(name)
+        if name not in self.structural and name in self.defaults:
+            self.structural[name] = indices.integer(
+                parse(str(self.defaults[name][1])), {}, lambda name: None
+            )
+        return self.structural.get(name)
+
+    def parameter(self, typed: str) -> sp.Expr:
+        name = self.canonical(typed)
+        if name == "I" or (name in CONSTANTS and name not in self.defaults):
+            return CONSTANTS[name]
+        if name in self.structural:
+            return sp.Integer(self.structural[name])
+        if name not in self.symbols:
+            family = {name, typed, name.rstrip("0123456789").rstrip("_")}
+            assumptions = {"positive": True} if family & self.positive else {"real": True}
+            self.symbols[name] = sp.Symbol(name, **({} if family & self.complex else assumptions))
+        return self.symbols[name]
+
+    def scalar(self, value: Any, parameter: Callable[[str], sp.Expr] | None = None) -> Any:
+        """A number, an expression in quotes, or nested lists of them."""
+        if isinstance(value, list):
+            return [self.scalar(item, parameter) for item in value]
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            raise ParseError(f"Expected a number or an expression, not {abridge(str(value), 40)}.")
+        if not isinstance(value, str):
+            return arithmetic.bounded(sp.sympify(value, strict=True))
+        tree = parse(re.sub(r"^(\s*[-+]?[0-9.]+)[dD]([-+]?[0-9]+\s*)$", r"\1e\2", value))
+        indices.count_terms(tree, {}, self.constant)
+        interpreter = Interpreter(self.modes, parameter or self.parameter, self.constant)
+        return interpreter.scalar(tree, {}, "a number")
+
+    def declare(self) -> None:
+        with self.blame("majorana_square"):
+            square = self.scalar(self.file.get("majorana_square", 0.5))
+            if square not in (1, 1.0, 0.5, sp.S.Half):
+                raise ParseError("majorana_square is 1/2 or 1.")
+        for key, kind in (("fermions", ANNIHILATION), ("majoranas", MAJORANA)):
+            with self.blame(key):
+                for name in self.names(self.file.get(key, []), self.constant):
+                    if name in self.modes or name == "I":
+                        other = "the imaginary unit" if name == "I" else "another mode"
+                        raise ModelError(f"The name {name} is used for {other} too. Rename one.")
+                    self.modes[name] = Op(kind, name, float(square) * (kind == MAJORANA))
+        with self.blame("complex"):
+            self.complex.update(self.names(self.file.get("complex", []), self.constant))
+
+    def hamiltonian(self) -> Polynomial:
+        text = self.file.get("hamiltonian")
+        if not isinstance(text, str):
+            raise ParseError(
+                f'{self.source.find("hamiltonian")}: the file needs hamiltonian = "...", '
+                "above the first [table]."
+            )
+        with self.blame("hamiltonian", inside=True):
+            tree = parse(text)
+            self.positive.update(map(self.canonical, _under_roots(tree)))
+            hamiltonian = self.interpreter.read(tree)
+            if self.symbols.keys() & self.structural.keys():
+                # A size was met as a coefficient before it was met as an index.
+                self.symbols.clear()
+                hamiltonian = self.interpreter.read(tree)
+            self.catch_misspelt_modes(hamiltonian, text)
+            if not hamiltonian.modes() and not self.modes:
+                raise ParseError('No modes are declared. Add fermions = ["d", ...].')
+        return hamiltonian
+
+    def catch_misspelt_modes(self, hamiltonian: Polynomial, text: str) -> None:
+        """A misspelt mode, or an n for d† d, is read as a parameter and spoils its term."""
+        for symbol in hamiltonian.terms.get((), sp.S.Zero).free_symbols:
+            if re.match(r"n(_|\d|$)", symbol.name) and symbol.name not in self.defaults:
+                raise ParseError(
+                    f"{symbol} is read as a parameter, which leaves a term without operators. "
+                    "Write a number operator as d† d."
+                )
+        odd = hamiltonian.where(lambda monomial: len(monomial) % 2 == 1)
+        suspects = sorted(
+            {s.name for s in odd.symbols()} - self.defaults.keys(), key=len, reverse=True
+        )
+        for name in suspects[:20]:
+            if close := get_close_matches(name[:100], list(self.modes)[:2000], n=1, cutoff=0.5):
+                found = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
+                raise ParseError(
+                    f"{abridge(name)} is not a declared mode, which leaves an odd term. "
+                    f"Did you mean {close[0]}?",
+                    found.start() if found else None,
+                )
+
+    def lead(self, name: str, table: Any) -> Lead:
+        typed = (
+            next((v for k, v in table.items() if _folded(k) == "kind"), None)
+            if isinstance(table, dict)
+            else None
+        )
+        kind = next((k for k in LEAD_KINDS if _folded(k) == _folded(str(typed))), None)
+        if kind is None:
+            problem = (
+                "has no kind" if typed is None else f"has the unknown kind {abridge(str(typed))}"
+            )
+            raise ParseError(f"The lead {name} {problem}. {suggestion(str(typed), LEAD_KINDS)}")
+        options = dict(list(inspect.signature(LEAD_KINDS[kind]).parameters.items())[1:])
+        given = self.keys(table, ["kind", "modes", *options], f"a {kind} lead")
+        for key in ["modes", *(k for k, p in options.items() if p.default is p.empty)]:
+            if key not in given:
+                raise ParseError(f"The lead {name} needs {key} = ...")
+        modes = self.names(given.pop("modes"), self.constant)
+        for mode in modes:
+            if mode not in self.modes:
+                raise ModelError(
+                    f"The mode {mode} of the lead {name} is not declared. "
+                    f"{suggestion(mode, self.modes)}"
+                )
+        del given["kind"]
+
+        def with_frequency(typed: str) -> sp.Expr:
+            return omega if spelt_out(typed) == "omega" else self.parameter(typed)
+
+        settings = {
+            key: self.folder / str(value)
+            if key == "file"
+            else self.scalar(value, with_frequency if key == "g" else None)
+            for key, value in given.items()
+        }
+        return LEAD_KINDS[kind](*modes, **settings)
+
+    def params(self) -> dict[str, sp.Expr]:
+        params = {}
+        for name, (key, value) in self.defaults.items():
+            with self.blame(key, inside=True):
+                params[name] = self.scalar(value)
+        for name in [name for name in params if name not in self.symbols]:
+            value = params.pop(name)
+            alike = [
+                s for s in self.symbols if s.lower() == name.lower() and s not in self.defaults
+            ]
+            with self.blame(self.defaults[name][0]):
+                if len(alike) == 1 and alike[0] not in params:
+                    params[alike[0]] = value
+                elif name not in self.structural:
+                    hint = suggestion(
+                        name, [s for s in self.symbols if s not in self.defaults] or self.symbols
+                    )
+                    if _folded(name) in map(_folded, _KEYS):
+                        hint = "Move it above the first [table]."
+                    raise ParseError(f"The parameter {name} is not used in the model. {hint}")
+        return params
+
+    def model(self) -> Model:
+        self.declare()
+        hamiltonian = self.hamiltonian()
+        leads = {}
+        for name, table in self.table("leads").items():
+            with self.blame(f"leads.{name}"):
+                leads[name] = self.lead(name, table)
+        params = self.params()
+        used = symbols_of(hamiltonian, leads).union(
+            *(value.free_symbols for value in params.values() if isinstance(value, sp.Expr)),
+        )
+        for name in self.complex:
+            if not any(s == name or s.startswith(name + "_") for s in self.symbols):
+                raise ParseError(
+                    f"{self.source.find('complex')}: {name} is not a parameter. "
+                    f"{suggestion(name, self.symbols)}"
+                )
+        params = {name: value for name, value in params.items() if self.symbols[name] in used}
+        try:
+            return Model._of(hamiltonian, leads, params, self.modes.values())
+        except GaussGraphError as error:
+            raise type(error)(f"{self.source.name}: {error}") from None

@@ -1,0 +1,57 @@
+"""Arrays of frequencies and parameters, taken in flat pieces."""
+
+from collections.abc import Callable, Iterator
+from math import prod
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..model.parameters import common_shape
+from .program import Program, Values
+
+
+def at_points(values: Values, points: Any) -> dict[sp.Symbol, Any]:
+    return {symbol: x[points] if np.ndim(x) else x for symbol, x in values.items()}
+
+
+def scalars(values: Values, point: int) -> dict[sp.Symbol, complex]:
+    return {symbol: complex(x) for symbol, x in at_points(values, point).items()}
+
+
+def chunks(
+    z: np.ndarray, values: Values, length: int
+) -> Iterator[tuple[slice, np.ndarray, dict[sp.Symbol, Any]]]:
+    """The broadcast points in flat pieces, without making the whole of them."""
+    shape = common_shape([z, *values.values()])
+
+    def piece(x: np.ndarray, part: slice) -> np.ndarray:
+        if x.shape == shape and x.flags.c_contiguous:
+            return x.reshape(-1)[part]
+        return np.broadcast_to(x, shape).flat[part]
+
+    for begin in range(0, prod(shape), length):
+        part = slice(begin, begin + length)
+        yield (
+            part,
+            piece(z, part).astype(complex),
+            {s: piece(x, part) if np.ndim(x) else x for s, x in values.items()},
+        )
+
+
+def broadcast(
+    program: Program,
+    function: Callable[[np.ndarray, Values], np.ndarray],
+    z: np.ndarray,
+    values: Values,
+    dtype: type,
+    trailing: tuple[int, ...] = (),
+) -> Any:
+    """`function` over all broadcast points, in pieces of a bounded size."""
+    shape = common_shape([z, *values.values()])
+    out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
+    arrays = sum(np.ndim(x) > 0 for x in values.values())
+    width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
+    for part, points, here in chunks(z, values, int(np.clip(2_000_000 // width, 64, 16384))):
+        out[part] = function(points, here)
+    return out.reshape(shape + trailing)[()]

@@ -1,0 +1,115 @@
+"""The last route: the same steps in multi-precision, and the limit ω + i0⁺ read off from them.
+
+Above the real axis no pivot is smaller than η = Im ω, so with about three times as many digits
+as η has zeros, elimination without pivoting is safe.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gmpy2
+import mpmath
+import numpy as np
+
+from ..algebra.coefficients import omega
+from ..algebra.evaluator import Evaluator
+from ..algebra.precise import precision, to_gmpy
+from ..symbolic.elimination import eliminate
+from .program import Program, Values
+
+#: Takes an mpmath z and gives an array of gmpy2 numbers, at the working precision.
+Precise = Callable[[Any], np.ndarray]
+
+_STRIDE = 60
+
+
+def run_precisely(program: Program, z: Any, values: Values) -> np.ndarray:
+    """The program's result at one point off the real axis, at the working precision."""
+    evaluate = Evaluator({**values, omega: z}, precise=True)
+    numbers = [to_gmpy(evaluate(x)) for x in program.inputs]
+    n, (rows, columns), frequency = program.size, program.ports, to_gmpy(z)
+    links = {(u, v): numbers[k] for u, v, k in program.links.T.tolist()}
+    ports = [] if program.diagonal else list(range(n, n + rows + columns))
+    if ports:
+        links |= {(n + a, v): numbers[k] for a, v, k in program.rows.T.tolist()}
+        links |= {(v, n + rows + b): numbers[k] for b, v, k in program.columns.T.tolist()}
+    factors = []
+    for v, (around, has_omega) in enumerate(zip(program.neighbours, program.has_omega.tolist())):
+        pivot = (frequency if has_omega else 0) - links.get((v, v), 0)
+        if program.diagonal:
+            factors.append(
+                (pivot, [(u, links.get((v, u), 0), links.get((u, v), 0)) for u in around])
+            )
+        eliminate(links, v, around + ports if v >= n - program.span else around, pivot)
+    if program.diagonal:
+        return _pass_back(factors)
+    zero = gmpy2.mpc(0)
+    return np.array([[links.get((a, b), zero) for b in ports[rows:]] for a in ports[:rows]], object)
+
+
+def _pass_back(factors: list[tuple[Any, list[tuple[int, Any, Any]]]]) -> np.ndarray:
+    g: dict[tuple[int, int], Any] = {}
+    for v, (pivot, around) in reversed(list(enumerate(factors))):
+        for u, _, _ in around:
+            g[v, u] = sum(out * g[w, u] for w, out, _ in around) / pivot
+            g[u, v] = sum(g[u, w] * back for w, _, back in around) / pivot
+        g[v, v] = (1 + sum(out * g[u, v] for u, out, _ in around)) / pivot
+    return np.array([g[v, v] for v in range(len(factors))], object)
+
+
+def _trend(far: Any, near: Any, noise: Any, bits: int) -> Any:
+    """The limit of a real number from its values at two heights; None if they do not tell."""
+    if abs(far - near) <= gmpy2.mul_2exp(abs(near), -bits - 2):
+        return near
+    if far and near:
+        # A zero or a divergence goes as a power of √η.
+        power = float(gmpy2.log2(abs(near / far))) / (_STRIDE / 2)
+        if round(power) and abs(power - round(power)) < 1e-5:
+            return gmpy2.mpfr(0) if power < 0 else gmpy2.inf(gmpy2.sign(near))
+    return gmpy2.mpfr(0) if abs(near) <= noise else None
+
+
+def from_above(
+    function: Precise, z: Any, scale: float, bits: int = 53, without_poles: bool = False
+) -> np.ndarray:
+    """`function` at z to `bits`, as gmpy2 numbers; on the real axis, its limit from above.
+
+    A part that diverges is infinite. `without_poles` first takes out a simple pole at z.
+    """
+    size = max(0, math.ceil(math.log2(scale)))
+    if z.imag != 0:
+        depth = max(0, int(mpmath.log(scale / abs(mpmath.mpf(z.imag)), 2)))
+        with precision(3 * depth + bits + 70):
+            return function(mpmath.mpc(z))
+
+    def regular(w: Any) -> np.ndarray:
+        return np.asarray(2 * function(mpmath.mpc(w.real, 2 * w.imag)) - function(w))
+
+    depth = 2 * bits + 34
+    for _ in range(3):
+        with precision(3 * (depth + _STRIDE + size) + bits + 30):
+            far, near = (
+                function(mpmath.mpc(z.real, mpmath.ldexp(min(scale, 1), -k)))
+                for k in (depth, depth + _STRIDE)
+            )
+            floor = gmpy2.mul_2exp(gmpy2.mpfr(1 / scale), -depth - 2 * _STRIDE)
+            parts = []
+            for a, b in zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat)):
+                noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
+                parts.append(
+                    [_trend(a.real, b.real, noise, bits), _trend(a.imag, b.imag, noise, bits)]
+                )
+            result = near.copy()
+            for k, (re, im) in enumerate(parts):
+                b = gmpy2.mpc(near.flat[k])
+                result.flat[k] = gmpy2.mpc(
+                    b.real if re is None else re, b.imag if im is None else im
+                )
+        if not any(part is None for pair in parts for part in pair):
+            break
+        # An energy of the model lies near these heights: look from closer.
+        depth = 2 * (depth + _STRIDE)
+    if without_poles and any(gmpy2.is_infinite(x.imag) for x in result.flat):
+        return from_above(regular, z, scale, bits)
+    return result

@@ -1,0 +1,1 @@
+"""Text as people type it: the grammar of Hamiltonians, TOML and tables."""

@@ -1,0 +1,233 @@
+"""From the tree of a text to its polynomial."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .. import limits
+from ..algebra.hermiticity import coefficients_agree
+from ..algebra.names import find_name
+from ..algebra.polynomial import Op, Polynomial, term_text
+from ..errors import LimitError, ModelError, ParseError, abridge, suggestion
+from . import arithmetic, indices
+from .grammar import Node, parse
+
+CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi}
+_ONE = Polynomial({(): sp.S.One})
+
+
+def _constant(x: sp.Expr) -> Polynomial:
+    return Polynomial.collect([((), x)])
+
+
+@dataclass
+class Interpreter:
+    """Reads trees, with one method for each kind of node.
+
+    `parameter` gives the value of a name that is no mode and no index.
+    """
+
+    modes: Mapping[str, Op]
+    parameter: Callable[[str], sp.Expr]
+    constant: indices.Constant = lambda name: None
+
+    def read(self, tree: Node) -> Polynomial:
+        indices.count_terms(tree, {}, self.constant)
+        return self.sum(tree, {}, True) if tree.kind == "sum" else self.value(tree, {})
+
+    def value(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        try:
+            return getattr(self, node.kind)(node, running)
+        except ParseError as error:
+            error.offset = node.offset if error.offset is None else error.offset
+            raise
+
+    def scalar(self, node: Node, running: Mapping[str, int], place: str) -> sp.Expr:
+        terms = self.value(node, running).terms
+        if any(terms.keys() - {()}):
+            raise ParseError(f"An operator cannot stand in {place}.", node.offset)
+        return terms.get((), sp.S.Zero)
+
+    def number(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        return _constant(arithmetic.number(node.text))
+
+    def name(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        if node.text in running and not node.children:
+            return _constant(sp.Integer(running[node.text]))
+        at = tuple(indices.integer(child, running, self.constant) for child in node.children)
+        name = indices.indexed(node.text, at)
+        if (mode := find_name(name, self.modes)) is not None:
+            return Polynomial.of(self.modes[mode])
+        if at and any(
+            find_name(indices.indexed(node.text, (k,) * len(at)), self.modes) for k in (0, 1)
+        ):
+            raise ParseError(
+                f"{node.text}{list(at)} is not among the declared modes. Check the "
+                "range of the sum."
+            )
+        return _constant(self.parameter(name))
+
+    def bracket(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        return self.value(node.children[0], running)
+
+    def negative(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        return self.value(node.children[0], running).scaled(sp.S.NegativeOne)
+
+    def dagger(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        inner = self.value(node.children[0], running)
+        symbol = inner.terms.get(())
+        if (
+            node.children[0].kind == "name"
+            and symbol is not None
+            and symbol.is_Symbol
+            and symbol.is_real
+        ):
+            raise ParseError(
+                f"{abridge(symbol.name)} has a dagger but is not a declared mode. "
+                + suggestion(symbol.name, self.modes)
+            )
+        return inner.dagger()
+
+    def call(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        if node.text == "dag":
+            return self.dagger(node, running)
+        argument = self.scalar(node.children[0], running, f"{node.text}(...)")
+        return _constant(arithmetic.apply(node.text, argument))
+
+    def power(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        base = self.value(node.children[0], running)
+        exponent = self.scalar(node.children[1], running, "an exponent")
+        if not base.modes():
+            return _constant(arithmetic.power(base.terms.get((), sp.S.Zero), exponent))
+        if not exponent.is_Integer or exponent < 0:
+            raise ParseError("The power of an operator is a whole number, 0 or more.")
+        if exponent > limits.OPERATORS_PER_TERM:
+            raise LimitError(
+                f"This exponent is past the limit of {limits.OPERATORS_PER_TERM} for operators."
+            )
+        return _multiplied([base] * int(exponent))
+
+    def product(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        if "%" in node.text:
+            return _constant(sp.Integer(indices.integer(node, running, self.constant)))
+        factors = [
+            self.value(child, running)
+            if sign == "*"
+            else _constant(
+                arithmetic.power(self.scalar(child, running, "a denominator"), sp.S.NegativeOne)
+            )
+            for sign, child in zip(node.text, node.children)
+        ]
+        return _multiplied(factors)
+
+    def loop(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+        bounds, body = node.children
+        if node.text in running or node.text in self.modes:
+            raise ParseError(f"The index {abridge(node.text)} is a name in use. Choose another.")
+        values = indices.span(bounds, running, self.constant)
+        return Polynomial.sum(self.value(body, {**running, node.text: j}) for j in values)
+
+    def sum(self, node: Node, running: Mapping[str, int], outermost: bool = False) -> Polynomial:
+        """Each h.c. conjugates the terms since the bracket or the last h.c."""
+        terms: list[Polynomial] = []
+        start = 0
+        for sign, child in zip(node.text, node.children):
+            if child.kind != "hc":
+                term = self.value(child, running)
+            elif start == len(terms):
+                raise ParseError(
+                    "This h.c. follows another and has nothing to conjugate.", child.offset
+                )
+            else:
+                group = Polynomial.sum(terms[start:])
+                term, start = group.dagger().map(arithmetic.bounded), len(terms) + 1
+                if outermost and sign == "+":
+                    _refuse_doubling(group, term, child.offset)
+            terms.append(term if sign == "+" else term.scaled(sp.S.NegativeOne))
+        return Polynomial.sum(terms)
+
+
+def _multiplied(factors: list[Polynomial]) -> Polynomial:
+    if len(factors) > 1000:
+        raise LimitError("This product is past the limit of 1,000 factors.")
+    result, work = _ONE, 0
+    for factor in factors:
+        if min(len(result.terms), len(factor.terms)) > 1:
+            work += len(result.terms) * len(factor.terms)
+            if work > limits.PRODUCT_TERMS:
+                raise LimitError(
+                    f"Multiplied out, this is past the limit of {limits.PRODUCT_TERMS:,} terms."
+                )
+        result = factor if result is _ONE else result * factor
+        for monomial, coefficient in result.terms.items():
+            arithmetic.bounded(coefficient)
+            if len(monomial) > limits.OPERATORS_PER_TERM:
+                raise LimitError(
+                    f"A product is past the limit of {limits.OPERATORS_PER_TERM} "
+                    "operators per term."
+                )
+    return result
+
+
+def _refuse_doubling(group: Polynomial, adjoint: Polynomial, offset: int) -> None:
+    def parts(x: sp.Expr) -> set[sp.Expr]:
+        return set(sp.Add.make_args(x))
+
+    doubled = [
+        (m, c)
+        for m, c in group.terms.items()
+        if m in adjoint.terms
+        and (
+            coefficients_agree(c, adjoint.terms[m])
+            or any(p.free_symbols for p in parts(c) & parts(adjoint.terms[m]))
+        )
+    ]
+    if doubled:
+        others = [term_text(m, c) for m, c in group.terms.items() if m not in adjoint.terms]
+        inside = " + ".join(others[:2] + ["..."] * (len(others) > 2)).replace("+ -", "- ")
+        term = term_text(*max(doubled, key=lambda t: bool(t[0])))
+        mend = f"Put brackets around the terms that need it: {term} + ({inside} + h.c.)"
+        raise ParseError(
+            f"This h.c. would double the Hermitian term {term}. {mend if others else 'Remove it.'}",
+            offset,
+        )
+
+
+def read_operator(
+    text: str, modes: Mapping[str, Op], symbols: Mapping[str, sp.Symbol]
+) -> Polynomial:
+    """An operator's text, whose names must all be the model's modes and parameters."""
+    # A name from Python need not be one that the grammar can spell.
+    bare = text.strip().removesuffix("†")
+    if bare in modes:
+        return Polynomial.of(modes[bare] if bare == text.strip() else modes[bare].dagger)
+
+    def parameter(name: str) -> sp.Expr:
+        if (found := find_name(name, symbols)) is not None:
+            return symbols[found]
+        if name not in CONSTANTS:
+            raise ModelError(
+                f"The model has no operator {abridge(name)}. {suggestion(name, modes)}"
+            )
+        return CONSTANTS[name]
+
+    try:
+        return Interpreter(modes, parameter).read(parse(text))
+    except ParseError as error:
+        where = f"In {abridge(text, 60)!r}, column {(error.offset or 0) + 1}"
+        raise type(error)(f"{where}: {error}") from None
+
+
+def read_number(text: str) -> sp.Expr:
+    """A number such as `0.5`, `1/2` or `sqrt(2)`."""
+
+    def parameter(name: str) -> sp.Expr:
+        if name not in CONSTANTS:
+            raise ParseError("It holds a name.")
+        return CONSTANTS[name]
+
+    try:
+        return Interpreter({}, parameter).scalar(parse(text), {}, "a number")
+    except ParseError as error:
+        raise type(error)(f"{abridge(text, 60)!r} is not a number. {error}") from None

@@ -1,0 +1,1 @@
+"""Reading finished runs: broadening, the self-energy, curves and checks."""

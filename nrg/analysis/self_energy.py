@@ -1,0 +1,80 @@
+"""The interaction self-energy, and the Green's function that gaussgraph makes of it.
+
+With q = [a, H_int], G = ⟨⟨a; a†⟩⟩, F = ⟨⟨q; a†⟩⟩, F′ = ⟨⟨a; q†⟩⟩ and I = ⟨⟨q; q†⟩⟩ as matrices over
+the interacting operators, Σ = Σ_Hartree + I − F G⁻¹ F′ (Kugler, Phys. Rev. B 105, 245132).
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from gaussgraph.algebra.polynomial import Op
+from gaussgraph.model.model import Model
+from gaussgraph.numeric.program import Program
+from gaussgraph.numeric.routes import solve
+from gaussgraph.symbolic.elimination import Combination, solve_for, sources
+from gaussgraph.symbolic.graph import close
+
+from ..problem.problem import Probe
+
+#: In units of the inverse interaction energy.
+_SMALLEST_GREEN = 1e-8
+
+
+def interacting_in(group: Sequence[Probe]) -> list[Op]:
+    return [probe.op for probe in group if probe.composite]
+
+
+def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Σ[z, u, v] from a group's correlators `green`, whose whole weights are `total`."""
+    ops = interacting_in(group)
+    a, q = ([group.index(Probe(op, composite)) for op in ops] for composite in (False, True))
+    hartree = total[np.ix_(q, a)]
+    G, F, F_prime, composite = (
+        green[:, rows][:, :, columns] for rows, columns in ((a, a), (q, a), (a, q), (q, q))
+    )
+    # In a Mott gap G has a zero, and Σ a pole whose rounding errors would swamp its other entries.
+    floor = _SMALLEST_GREEN / np.sqrt(abs(total[q, q]).max())
+    directions, sizes, _ = np.linalg.svd(G)
+    G = G - 1j * floor * (directions * (sizes < floor)[:, None]) @ directions.conj().mT
+    sigma = hartree + composite - F @ np.linalg.solve(G, F_prime)
+    # Truncation can leave Im Σ slightly positive, which would turn a sharp peak upside down.
+    rates, directions = np.linalg.eigh((sigma - sigma.conj().mT) / 2j)
+    sigma -= 1j * (directions * np.maximum(rates, 0)[:, None]) @ directions.conj().mT
+    return np.asarray(sigma / [op.norm for op in ops])
+
+
+@lru_cache(maxsize=8)
+def quadratic_part(model: Model) -> Model:
+    quadratic = model._polynomial.where(lambda monomial: len(monomial) <= 2)
+    leads = {
+        name: lead
+        for name, lead in model._leads.items()
+        if set(lead.particles) <= quadratic.modes() or lead.kind == "periodic"
+    }
+    return Model._of(quadratic, leads, None, model._modes.values())
+
+
+def dressed(
+    model: Model,
+    values: dict[sp.Symbol, Any],
+    a: Combination,
+    b: Combination,
+    z: np.ndarray,
+    blocks: Sequence[tuple[list[Op], Callable[[], np.ndarray]]],
+    continuous: bool,
+) -> np.ndarray:
+    """⟨⟨a; b⟩⟩ from the flow graph, with each block's Σ added to the links among its operators."""
+    extra = {(u, v): sp.Dummy() for ops, _ in blocks for u in ops for v in ops}
+    program = Program(solve_for(close(quadratic_part(model), a, extra), [a], [sources(b)]))
+    values = dict(values)
+    for ops, sigma in blocks:
+        if any(op in program.position for op in ops):
+            matrix = sigma()
+            values |= {
+                extra[u, v]: matrix[:, i, j] for i, u in enumerate(ops) for j, v in enumerate(ops)
+            }
+    return solve(program, z, values, continuous=continuous)[:, 0, 0]

@@ -1,0 +1,1 @@
+"""The passes along the chain: blocks, iteration, density matrix and raw weights."""

@@ -1,0 +1,98 @@
+"""The thermal density matrix on the discarded states, traced back to the impurity.
+
+See Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402 (2007).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..problem.problem import Problem
+from ..problem.symmetry import Label
+from .blocks import Shell, adjoint, trace_out_site, weighted_vectors
+from .iteration import DEGENERATE
+from .spill import Shells
+
+#: A sector's discarded states are left out of ρ if they hold less than this together.
+_NEGLIGIBLE = 1e-16
+
+
+class Density(NamedTuple):
+    """ρ in one shell: a matrix on the kept states, and weights on the discarded ones."""
+
+    kept: dict[Label, np.ndarray]
+    discarded: dict[Label, np.ndarray]
+
+
+def may_have_weight(problem: Problem, shell: Shell, q: Label, n: int) -> bool:
+    """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
+    later = problem.settings.sites - 1 - n
+    discarded = shell.energies[q][shell.kept[q] :]
+    reach = problem.temperature * (50 + later * math.log(problem.site.size))
+    return later == 0 or (len(discarded) > 0 and discarded[0] < reach)
+
+
+def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label, np.ndarray]]:
+    """Each discarded state's share, which counts the states of the sites after it too."""
+    last, T = len(shells) - 1, problem.temperature
+    logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
+    above = 0.0
+    for n in range(last, -1 if T and problem.settings.method == "fdm" else last - 1, -1):
+        for q, energies in shells[n].energies.items():
+            levels = energies[shells[n].kept[q] :] + above
+            if not T:
+                logs[n][q] = np.where(levels <= DEGENERATE * problem.scale(z, n), 0, -np.inf)
+            elif may_have_weight(problem, shells[n], q, n):
+                logs[n][q] = (last - n) * np.log(problem.site.size) - levels / T
+        above -= shells[n].ground
+    total = logsumexp(np.concatenate([x for shell in logs for x in shell.values()]))
+    # Weights far below rounding become zero, which keeps slow denormal numbers out of the products.
+    weights = [
+        {q: np.exp(np.where(x - total > -80, x - total, -np.inf)) for q, x in shell.items()}
+        for shell in logs
+    ]
+    return [{q: w for q, w in shell.items() if w.sum() > _NEGLIGIBLE} for shell in weights]
+
+
+def densities(problem: Problem, shells: Shells, z: float) -> tuple[list[Density], np.ndarray]:
+    """ρ in each shell, and the impurity's reduced density matrix."""
+    found: list[Density] = []
+    kept: dict[Label, np.ndarray] = {}
+    size = problem.outline.impurity.size
+    impurity = np.zeros((size, size), problem.hamiltonian.dtype)
+    for n, weights in reversed(list(enumerate(_weights(problem, shells.outlines, z)))):
+        shell, earlier = shells[n], dict[Label, np.ndarray]()
+        found.append(Density(kept, weights))
+        for q in sorted(kept.keys() | weights.keys()):
+            block = kept.get(q, np.zeros((shell.kept[q],) * 2))
+            if n:
+                trace_out_site(shell, q, block, weights.get(q), earlier)
+                continue
+            weighted, vectors = weighted_vectors(shell, q, block, weights.get(q))
+            site, own = np.divmod(shell.states[q], size)
+            for s in np.unique(site):
+                impurity[np.ix_(own[site == s], own[site == s])] += weighted[site == s] @ adjoint(
+                    vectors[site == s]
+                )
+        kept = earlier
+    return found[::-1], impurity
+
+
+def discarded_weight(
+    problem: Problem, shells: list[Shell], found: list[Density], z: float
+) -> float:
+    """The largest weight that ρ has in the highest tenth of a shell's kept states.
+
+    It estimates the weight lost to truncation. Shells near the temperature are left out, since
+    there the weight moves to the discarded states by design.
+    """
+    worst = 0.0
+    for n, (shell, density) in enumerate(zip(shells[:-1], found)):
+        if shell.truncated and density.kept:
+            levels = np.concatenate([shell.energies[q][: shell.kept[q]] for q in density.kept])
+            weights = np.concatenate([block.diagonal().real for block in density.kept.values()])
+            if problem.scale(z, n) > 5 * problem.temperature:
+                worst = max(worst, weights[levels >= np.quantile(levels, 0.9)].sum())
+    return float(worst)

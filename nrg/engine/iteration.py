@@ -1,0 +1,215 @@
+"""Wilson's iteration: add a site, diagonalise sector by sector, keep the lowest states."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..problem.chain import Chain
+from ..problem.problem import Problem
+from ..problem.symmetry import Label
+from ..problem.twins import Relabelling, Twin, along_the_chain
+from .blocks import Operator, Part, Product, Shell, adjoint, site_operator
+
+#: Levels closer than this fraction of their energy are one cluster, which is never cut.
+DEGENERATE = 1e-6
+
+
+@dataclass
+class _Image:
+    """A twin symmetry on the kept states: where each sector goes, and by what matrix or number."""
+
+    twin: Twin
+    sites: Iterator[Relabelling]
+    blocks: dict[Label, tuple[Label, Any]]
+    site: Relabelling | None = None
+
+    def target(self, shell: Shell, q: Label) -> Label:
+        if self.site is None:
+            return shell.home[self.twin.first.image[shell.states[q][0]]]
+        s, part = next(iter(shell.parts[q].items()))
+        return shell.home[self.site.image[s], self.blocks[part.old][0]]
+
+    def moved(self, shell: Shell, q: Label, to: Label, vectors: np.ndarray) -> np.ndarray:
+        """The image of vectors of the sector q, in the product basis of the sector `to`."""
+        image = np.empty_like(vectors)
+        if self.site is None:
+            first, states = self.twin.first, shell.states[q]
+            image[np.searchsorted(shell.states[to], first.image[states])] = (
+                first.sign[states, None] * vectors
+            )
+            return image
+        for s, part in shell.parts[q].items():
+            factor = self.site.sign[s] * self.blocks[part.old][1]
+            rows = shell.parts[to][self.site.image[s]].rows
+            (np.matmul if factor.ndim else np.multiply)(factor, vectors[part.rows], out=image[rows])
+        return image
+
+
+def _holds_for(twin: Twin, chains: list[Chain]) -> bool:
+    sign = -1 if twin.conjugates else 1
+    return all(
+        np.allclose(chain.hopping, chains[k].hopping, 1e-14, 0)
+        and np.allclose(chain.onsite, sign * chains[k].onsite, 1e-14, 0)
+        for chain, k in zip(chains, twin.exchange)
+    )
+
+
+def _truncate(shell: Shell, most: int, ceiling: float, scale: float) -> None:
+    levels = np.sort(np.concatenate(list(shell.energies.values())))
+    count = max(1, min(most, int(np.searchsorted(levels, ceiling, side="right"))))
+    gaps = np.flatnonzero(np.diff(levels[count - 1 :]) > DEGENERATE * max(levels[count - 1], scale))
+    highest = levels[count - 1 + gaps[0]] if len(gaps) else np.inf
+    shell.kept = {
+        q: int(np.searchsorted(e, highest, side="right")) for q, e in shell.energies.items()
+    }
+
+
+def _diagonalise(
+    shell: Shell,
+    hamiltonian: Callable[[Label], np.ndarray],
+    images: list[_Image],
+) -> set[tuple[int, Label]]:
+    """Fill in the eigenstates. Returns the (image, sector) pairs by which twins were copied."""
+    copied = set()
+    for start in shell.parts:
+        if start in shell.energies:
+            continue
+        shell.energies[start], shell.vectors[start] = scipy.linalg.eigh(
+            hamiltonian(start), driver="evd", overwrite_a=True, check_finite=False
+        )
+        orbit = [start]
+        for q in orbit:
+            for k, image in enumerate(images):
+                if (to := image.target(shell, q)) not in shell.energies:
+                    shell.energies[to] = shell.energies[q]
+                    shell.vectors[to] = image.moved(shell, q, to, shell.vectors[q])
+                    copied.add((k, q))
+                    orbit.append(to)
+    shell.ground = min(e[0] for e in shell.energies.values())
+    shell.energies = {q: e - shell.ground for q, e in shell.energies.items()}
+    return copied
+
+
+def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
+    """Bring a symmetry into the new kept basis. False if rounding has broken it."""
+    blocks: dict[Label, tuple[Label, Any]] = {}
+    for q, kept in shell.kept.items():
+        to = image.target(shell, q)
+        if shell.kept[to] != kept:
+            return False
+        if q in copied or not kept:
+            blocks[q] = (to, 1.0)
+            continue
+        ours, theirs = shell.vectors[q][:, :kept], adjoint(shell.vectors[to][:, :kept])
+        # Between copies the matrix is mostly ±1, which one generic vector is enough to show.
+        trial = (2 + np.cos(np.arange(kept)[:, None] ** 2.0)) / 2
+        factors = theirs @ image.moved(shell, q, to, ours @ trial) / trial
+        if abs(factors - factors[0]).max() < 1e-12:
+            matrix = factors[0, 0] / abs(factors[0, 0])
+            defect = abs(abs(factors[0, 0]) - 1)
+        else:
+            matrix = theirs @ image.moved(shell, q, to, ours)
+            defect = abs(np.linalg.norm(matrix, axis=0) - 1).max()
+        if not defect < 1e-11:
+            return False
+        blocks[q] = (to, matrix)
+    image.blocks, image.site = blocks, next(image.sites)
+    return True
+
+
+class Iteration:
+    """Yields the shells of one twist. It holds on to none but the last."""
+
+    def __init__(self, problem: Problem, z: float) -> None:
+        self.problem, self.z, self.chains = problem, z, problem.chains[z]
+        site = problem.site
+        self.modes = [orbital[0] for orbital in site.orbitals]
+        self.lowering = [site.operators[mode].toarray() for mode in self.modes]
+        self.site_labels = problem.charges.labels(
+            site.occupations, slice(len(problem.outline.impurity.orbitals), None)
+        )
+
+    def _first(self) -> tuple[Shell, Callable[[Label], np.ndarray]]:
+        problem = self.problem
+        labels = problem.charges.labels(problem.first.occupations)
+        states = {q: np.flatnonzero([label == q for label in labels]) for q in sorted(set(labels))}
+        impurity = len(problem.outline.impurity.orbitals)
+        onsite = problem.first.occupations[:, impurity:] @ np.array(
+            [c.onsite[0] for c in self.chains]
+        )
+
+        def hamiltonian(q: Label) -> np.ndarray:
+            return np.asarray(
+                problem.hamiltonian[states[q]][:, states[q]].toarray() + np.diag(onsite[states[q]])
+            )
+
+        parts: dict[Label, dict[int, Part]] = {q: {} for q in states}
+        return Shell(parts, states, dict(enumerate(labels)), {}, {}, {}, 0), hamiltonian
+
+    def _next(
+        self, last: Shell, ends: list[Operator], n: int
+    ) -> tuple[Shell, Callable[[Label], np.ndarray]]:
+        """Add the site n to a shell whose own last site has the annihilators `ends`."""
+        site, home = self.problem.site, {}
+        parts: dict[Label, dict[int, Part]] = {}
+        sizes: dict[Label, int] = {}
+        for s, label in enumerate(self.site_labels):
+            for old, kept in last.kept.items():
+                if kept:
+                    q = home[s, old] = self.problem.charges.fuse(old, label)
+                    sizes[q] = sizes.get(q, 0) + kept
+                    parts.setdefault(q, {})[s] = Part(old, slice(sizes[q] - kept, sizes[q]))
+        onsite = site.occupations @ np.array([chain.onsite[n] for chain in self.chains])
+        # f_n† f_{n−1} is (a† × parity) ⊗ f_{n−1}, and lies below the diagonal.
+        hops = [
+            chain.hopping[n - 1] * a.T * site.parity for chain, a in zip(self.chains, self.lowering)
+        ]
+
+        def hamiltonian(q: Label) -> np.ndarray:
+            h = np.zeros((sizes[q],) * 2, self.problem.hamiltonian.dtype, order="F")
+            diagonal = np.empty(sizes[q])
+            for s, (old, rows) in parts[q].items():
+                diagonal[rows] = last.energies[old][: last.kept[old]] + onsite[s]
+                for k, (hop, end) in enumerate(zip(hops, ends)):
+                    if not s >> k & 1 and old in end:
+                        h[parts[q][s | 1 << k].rows, rows] = hop[s | 1 << k, s] * end[old][1]
+            np.fill_diagonal(h, diagonal)
+            return h
+
+        return Shell(parts, {}, home, {}, {}, {}, 0), hamiltonian
+
+    def __iter__(self) -> Iterator[Shell]:
+        problem, settings = self.problem, self.problem.settings
+        twins = [twin for twin in problem.twins if _holds_for(twin, self.chains)]
+        images = [
+            _Image(twin, along_the_chain(twin, problem.first, problem.site), {}) for twin in twins
+        ]
+        most = -(-settings.keep // problem.outline.copies)
+        shell, hamiltonian = self._first()
+        for n in range(1, settings.sites + 1):
+            copied = _diagonalise(shell, hamiltonian, images)
+            if n == settings.sites:
+                shell.kept = dict.fromkeys(shell.energies, 0)
+                yield shell
+                return
+            scale = problem.scale(self.z, n - 1)
+            # The impurity's levels may lie far above the band, so at first only the count cuts.
+            ceiling = scale * settings.keep_energy if settings.keep_energy and n > 2 else np.inf
+            _truncate(shell, most, ceiling, scale)
+            images = [
+                image
+                for k, image in enumerate(images)
+                if _follow(image, shell, {q for i, q in copied if i == k})
+            ]
+            if n == 1:
+                ends = [
+                    Product(shell, problem.first.operators[mode], np.ones(0)).kept()
+                    for mode in self.modes
+                ]
+            else:
+                ends = [site_operator(shell, a) for a in self.lowering]
+            yield shell
+            shell, hamiltonian = self._next(shell, ends, n)

@@ -1,0 +1,159 @@
+"""The raw spectral weights of all probes.
+
+⟨⟨A; B†⟩⟩ has the weight A_rs·conj((ρB + Bρ)_rs) at E_s − E_r. The complete-basis methods count a
+pair r, s in the shell that discards the first of them (Peters, Pruschke and Anders, Phys. Rev. B
+74, 245114); DM-NRG patches windows of all shells together (Hofstetter, Phys. Rev. Lett. 85, 1508).
+
+Exchanging r and s gives the weights of the conjugate operators at the opposite energy, so only
+half of the pairs are visited, and the mirror image is added at the end.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..problem.problem import Probe, Problem
+from ..problem.settings import resolution
+from ..problem.symmetry import Label
+from .binning import Binned, Exact, Poles, merged
+from .blocks import Operator, Product, Shell, adjoint
+from .density import Density
+from .spill import Shells
+
+_MOST_EXACT_WEIGHTS = 3e7
+#: DM-NRG reads each shell around this multiple of its scale.
+_WINDOW = 2.5
+
+
+def window(x: np.ndarray, n: int, first: int, last: int) -> np.ndarray:
+    """The share of the shell n at the fractional shell number x.
+
+    Even and odd shells each form a partition of unity, so their alternation averages out. The
+    `first` truncated shell still has all states, and stands in for all shells before it.
+    """
+    share = np.zeros(len(x))
+    for m in (n - 1, n) if n == first else (n,):
+        whole = ((x < m) & (m <= first)) | ((x > m) & (m + 2 > last))
+        share += np.where(whole, 1, np.maximum(0, 1 - abs(x - m) / 2)) / 2
+    return share
+
+
+def _stack(
+    products: list[Product], q: Label, rows: slice, columns: slice, done: list[int | None]
+) -> np.ndarray:
+    """The matrices of a group. `done[k]` names an earlier member whose adjoint is the k-th."""
+    found: list[Any] = []
+    for product, partner in zip(products, done):
+        if q not in product.target:
+            found.append(None)
+        else:
+            found.append(
+                product.between(q, rows, columns) if partner is None else adjoint(found[partner])
+            )
+    shape = next(matrix.shape for matrix in found if matrix is not None)
+    return np.array([np.zeros(shape) if matrix is None else matrix for matrix in found], order="C")
+
+
+def _collect(
+    shell: Shell,
+    density: Density,
+    group: tuple[Probe, ...],
+    products: list[Product],
+    add: Callable[..., None] | None,
+    patching: bool,
+) -> list[Operator]:
+    """Hand one shell's pairs to `add`, and return the group's operators among the kept states."""
+    kept: list[Operator] = [{} for _ in group]
+    fresh: list[int | None] = [None] * len(group)
+    for q, to in sorted({pair for product in products for pair in product.target.items()}):
+        k, k_to, levels, levels_to = (
+            shell.kept[q],
+            shell.kept[to],
+            shell.energies[q],
+            shell.energies[to],
+        )
+        weights, weights_to = density.discarded.get(q), density.discarded.get(to)
+        if k:
+            a = _stack(products, q, slice(None if add else k_to), slice(k), fresh)
+            for operator, matrix in zip(kept, a) if k_to else ():
+                operator[q] = (to, matrix[:k_to].copy())
+            low = 0 if patching else k_to
+            if add and low < len(levels_to) and (q in density.kept or weights_to is not None):
+                a = np.ascontiguousarray(a[:, low:])
+                b = a @ density.kept[q] if q in density.kept else np.zeros_like(a)
+                if weights_to is not None:
+                    b += weights_to[:, None] * a
+                add(a, b, levels_to[low:], levels[:k])
+        both_discard = k < len(levels) and k_to < len(levels_to)
+        if add and q <= to and both_discard and not (weights is None and weights_to is None):
+            # The adjoint of q is −[a†, H_int]; `_signs` has made the two exact adjoints.
+            done = [
+                group.index(p.dagger) if q == to and p.dagger in group[:i] else None
+                for i, p in enumerate(group)
+            ]
+            a = _stack(products, q, slice(k_to, None), slice(k, None), done)
+            both = (0 if weights is None else weights) + (
+                0 if weights_to is None else weights_to[:, None]
+            )
+            add(a, a * (both / (1 + (q == to))), levels_to[k_to:], levels[k:])
+    return kept
+
+
+def _signs(group: tuple[Probe, ...]) -> np.ndarray:
+    """[a†, H] is −[a, H]†. With these factors, each probe's conjugate is its plain adjoint."""
+    return np.array(
+        [
+            (1j if p.op == p.op.dagger else 1 if p.op.kind else -1) if p.composite else 1
+            for p in group
+        ]
+    )
+
+
+def correlators(
+    problem: Problem, shells: Shells, densities: list[Density], z: float
+) -> list[Poles]:
+    """The poles of each group of probes."""
+    groups, last = problem.outline.groups, len(shells) - 1
+    first = next(n for n, shell in enumerate(shells.outlines) if shell.truncated)
+    patching = problem.settings.method == "dmnrg"
+    operators: list[list[Any]] = [
+        [sign * problem.probes[p] for p, sign in zip(g, _signs(g))] for g in groups
+    ]
+    dtype = np.result_type(
+        problem.hamiltonian.dtype, *(m.dtype for group in operators for m in group)
+    )
+    pairs = sum(len(e) ** 2 for e in shells.outlines[last].energies.values())
+    lowest = (
+        resolution(problem.temperature, problem.outline.half_width) or problem.scale(z, last)
+    ) / 32
+    highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
+
+    def collector(count: int) -> Binned | Exact:
+        exact = first == last and pairs * count**2 < _MOST_EXACT_WEIGHTS
+        return Exact(count, dtype) if exact else Binned(count, dtype, lowest, highest)
+
+    halves = [collector(len(group)) for group in groups]
+    for n, density in enumerate(densities):
+        shell = shells[n]
+        for g, (group, half) in enumerate(zip(groups, halves)):
+            products = [Product(shell, source, problem.site.parity) for source in operators[g]]
+            own = collector(len(group)) if patching and first < last else half
+            operators[g] = _collect(
+                shell, density, group, products, own.add if n >= first else None, patching
+            )
+            if own is not half and isinstance(half, Binned) and n >= first:
+                x = problem.shell_at(z, np.maximum(abs(half.energies), lowest / 2), _WINDOW)
+                half.table += window(x, n, first, last)[:, None, None] * own.poles().weights
+
+    found = []
+    for group, half in zip(groups, halves):
+        other = next(k for k, g in enumerate(groups) if group[0].dagger in g)
+        order = [groups[other].index(p.dagger) for p in group]
+        mirror = halves[other].poles()
+        energies, weights = merged(
+            [half.poles(), Poles(-mirror.energies, mirror.weights[:, order][:, :, order].conj())]
+        )
+        weights = (weights + weights.conj().mT) / 2 * np.outer(_signs(group).conj(), _signs(group))
+        found.append(Poles(energies, weights))
+    return found

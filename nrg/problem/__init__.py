@@ -1,0 +1,1 @@
+"""From a model and its settings to plain matrices and Wilson chains."""

@@ -1,0 +1,120 @@
+"""From a model's leads to the modes of the chain's sites."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.polynomial import Monomial, Op
+from gaussgraph.errors import ModelError, listing
+from gaussgraph.leads.lead import Band
+from gaussgraph.model.model import Model
+
+from .chain import total_weight
+
+Terms = dict[Monomial, complex]
+MOST_SITE_MODES = 4
+
+
+@dataclass(frozen=True)
+class Member:
+    """A lead's mode that couples `strength` times as strongly as the first of its channel."""
+
+    lead: str
+    mode: Op
+    strength: float
+    band: Band
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One mode of each site. Its first member stands for all in H, as √weight·f₀."""
+
+    members: list[Member]
+    #: X in the coupling c†X + h.c., if that is all there is to it.
+    contact: Terms | None
+
+    @property
+    def mode(self) -> Op:
+        return self.members[0].mode
+
+    @property
+    def band(self) -> Band:
+        if len(self.members) == 1:
+            return self.members[0].band
+        knots = np.unique(np.concatenate([member.band.knots for member in self.members]))
+        return Band(
+            knots, lambda e: np.sum([m.strength * m.band.density(e) for m in self.members], axis=0)
+        )
+
+    @property
+    def weight(self) -> float:
+        return total_weight(self.band)
+
+
+def _band(model: Model, name: str, evaluate: Evaluator) -> Band:
+    lead = model._leads[name]
+    if lead.superconducting:
+        raise ModelError(
+            f"nrg does not support superconducting leads, such as {name}: a gap stops the "
+            "logarithmic mesh. For a large gap, put the induced pairing on the dots instead."
+        )
+    try:
+        band = lead.band(evaluate)
+    except ModelError as error:
+        raise ModelError(f"nrg cannot use the lead {name}: {error}") from None
+    return band
+
+
+def _require_metal(channel: Channel) -> None:
+    band = channel.band
+    probes = abs(band.knots).max() * np.array([-1e-9, 1e-9])
+    if not (
+        band.knots[0] < 0 < band.knots[-1]
+        and np.all(band.density(probes) > 1e-60 / np.ptp(band.knots))
+    ):
+        raise ModelError(
+            f"nrg cannot use the lead {channel.members[0].lead}: it has no states on both sides of "
+            "the Fermi level ω = 0, and gapped bands are not supported."
+        )
+
+
+def _contact(mode: Op, terms: Terms, lead_modes: set[str]) -> Terms | None:
+    own = [m for m in terms if any(op.name == mode.name for op in m)]
+    if any(len(m) != 2 or sum(op.name in lead_modes for op in m) != 1 for m in own):
+        return None
+    return {(m[1 - k],): (-1) ** k * terms[m] for m in own for k in (0, 1) if m[k] == mode.dagger}
+
+
+def _ratio(a: Terms | None, b: Terms | None) -> complex | None:
+    if not a or not b or a.keys() != b.keys():
+        return None
+    ratios = np.array([a[m] / b[m] for m in a])
+    return complex(ratios[0]) if np.allclose(ratios, ratios[0], 1e-13, 0) else None
+
+
+def find_channels(model: Model, terms: Terms, evaluate: Evaluator) -> list[Channel]:
+    """Modes that couple to the same combination of operators merge; uncoupled ones drop out."""
+    channels: list[Channel] = []
+    for name, lead in model._leads.items():
+        band = _band(model, name, evaluate)
+        for mode in lead.particles:
+            contact: Any = _contact(mode, terms, set(model._lead_of))
+            if contact == {}:
+                continue
+            for channel in channels:
+                if (ratio := _ratio(contact, channel.contact)) is not None:
+                    channel.members.append(Member(name, mode, abs(ratio) ** 2, band))
+                    break
+            else:
+                channels.append(Channel([Member(name, mode, 1.0, band)], contact))
+    if len(channels) > MOST_SITE_MODES:
+        raise ModelError(
+            f"nrg supports up to two channels with spin, that is {MOST_SITE_MODES} "
+            "independent lead "
+            f"modes, but this model has {len(channels)}: {listing(c.mode for c in channels)}."
+        )
+    for channel in channels:
+        _require_metal(channel)
+    return channels

@@ -1,0 +1,1 @@
+"""The result file, the folder of runs, and the model as JSON."""

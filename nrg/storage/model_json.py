@@ -1,0 +1,113 @@
+"""A model as JSON data and back. Reading builds listed sympy objects and runs no text."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.polynomial import Op, Polynomial
+from gaussgraph.errors import ModelError
+from gaussgraph.leads.kinds import LEAD_KINDS
+from gaussgraph.leads.lead import Lead
+from gaussgraph.leads.tabulated import Tabulated
+from gaussgraph.model.model import Model
+
+_NAMES = (
+    "Add Mul Pow exp log sin cos tan cot sinh cosh tanh asin acos atan atan2 asinh acosh atanh "
+    "conjugate Abs re im arg sign Max Min Heaviside erf floor"
+)
+_FUNCTIONS = {name: getattr(sp, name) for name in _NAMES.split()}
+_CONSTANTS = {"I": sp.I, "pi": sp.pi, "E": sp.E}
+
+
+def _write(x: Any) -> Any:
+    if x is None:
+        return None
+    if isinstance(x, tuple):
+        return ["numbers", list(x)]
+    if isinstance(x, sp.MatrixBase):
+        return ["matrix", x.rows, x.cols, [_write(entry) for entry in x]]
+    if x.is_Symbol:
+        return ["symbol", x.name, dict(sorted(x._assumptions_orig.items()))]
+    if x.is_Rational:
+        return ["rational", str(x.p), str(x.q)]
+    if x.is_Float:
+        sign, mantissa, exponent, _ = x._mpf_
+        return ["float", str((-1) ** sign * mantissa), int(exponent), x._prec]
+    if str(x.func.__name__) in _FUNCTIONS:
+        return [x.func.__name__, *map(_write, x.args)]
+    if x in _CONSTANTS.values():
+        return [str(x)]
+    raise ModelError(f"A result file cannot hold the coefficient {x}. Make it a parameter.")
+
+
+def _read(data: Any) -> Any:
+    if data is None:
+        return None
+    kind, *rest = data
+    if kind == "numbers":
+        return [float(x) for x in rest[0]]
+    if kind == "matrix":
+        return sp.ImmutableMatrix(int(rest[0]), int(rest[1]), [_read(entry) for entry in rest[2]])
+    if kind == "symbol":
+        return sp.Symbol(str(rest[0]), **rest[1])
+    if kind == "rational":
+        return sp.Rational(int(rest[0]), int(rest[1]))
+    if kind == "float":
+        return sp.Float(int(rest[0]), precision=int(rest[2])) * sp.Float(
+            2, precision=int(rest[2])
+        ) ** int(rest[1])
+    if kind == "conjugate":
+        return sp.conjugate(_read(rest[0]), evaluate=False)
+    return _CONSTANTS[kind] if kind in _CONSTANTS else _FUNCTIONS[kind](*map(_read, rest))
+
+
+def read_op(data: Any) -> Op:
+    return Op(int(data[0]), str(data[1]), float(data[2]))
+
+
+def _storable(lead: Lead) -> Lead:
+    """A Python function cannot be stored without pickle, so a fine table of its band is."""
+    if lead.kind != "custom" or isinstance(lead.settings["g"], sp.Expr):
+        return lead
+    if lead.symbols():
+        raise ModelError("To store a lead whose g is a Python function, give its band as numbers.")
+    band = lead.band(Evaluator({}))
+    low, high = band.knots[0], band.knots[-1]
+    across = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 4001))) / 2
+    mesh = np.unique(
+        np.concatenate([across, *(edge * np.geomspace(1e-16, 0.1, 1500) for edge in (low, high))])
+    )
+    return Tabulated(*lead.modes, energies=mesh, density=band.density(mesh))
+
+
+def model_data(model: Model) -> dict[str, Any]:
+    leads = {name: _storable(lead) for name, lead in model._leads.items()}
+    return {
+        "modes": [list(op) for op in model._modes.values()],
+        "terms": [
+            [[list(op) for op in m], _write(c)] for m, c in sorted(model._polynomial.terms.items())
+        ],
+        "leads": {
+            name: {
+                "kind": lead.kind,
+                "modes": list(lead.modes),
+                "settings": {k: _write(x) for k, x in lead.settings.items()},
+            }
+            for name, lead in leads.items()
+        },
+        "defaults": {name: _write(x) for name, x in model._defaults.items()},
+    }
+
+
+def model_from(data: dict[str, Any]) -> Model:
+    terms = Polynomial.collect((tuple(map(read_op, m)), _read(c)) for m, c in data["terms"])
+    leads = {
+        name: LEAD_KINDS[lead["kind"]](
+            *lead["modes"], **{k: _read(x) for k, x in lead["settings"].items()}
+        )
+        for name, lead in data["leads"].items()
+    }
+    defaults = {name: _read(x) for name, x in data["defaults"].items()}
+    return Model._of(terms, leads, defaults, map(read_op, data["modes"]))

@@ -1,0 +1,170 @@
+"""The result file: netCDF-4, with no pickle. docs/sweeps.md describes the format."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from gaussgraph.errors import FileError, GaussGraphError
+from gaussgraph.files import PathLike, atomic
+from gaussgraph.model.model import Model
+from gaussgraph.version import __version__
+
+from ..engine.binning import Poles
+from ..engine.run import Run
+from ..problem.fock import Fock
+from ..problem.problem import Outline, Probe
+from ..problem.settings import Settings
+from .model_json import model_data, model_from, read_op
+
+FORMAT_VERSION = 1
+RESULT, SWEEP, STORE = "gaussgraph-nrg result", "gaussgraph-nrg sweep", "gaussgraph-nrg store"
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a result is made of."""
+
+    model: Model
+    params: dict[str, Any]
+    temperature: float
+    settings: Settings
+    outline: Outline
+    runs: list[Run]
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    return {"format": kind, "format_version": FORMAT_VERSION, "program_version": __version__}
+
+
+def check_stamp(attributes: Any, kind: str, path: PathLike) -> None:
+    if attributes.get("format") != kind:
+        hint = (
+            " Open a sweep's table with xarray.open_dataset."
+            if attributes.get("format") == SWEEP
+            else ""
+        )
+        raise FileError(f"{path} is not a {kind}.{hint}")
+    if int(attributes["format_version"]) > FORMAT_VERSION:
+        raise FileError(
+            f"{path} has the format version {attributes['format_version']}, newer than the version "
+            f"{FORMAT_VERSION} that gaussgraph {__version__} reads. Upgrade gaussgraph."
+        )
+
+
+def params_data(params: dict[str, Any]) -> dict[str, list[float]]:
+    return {
+        name: [complex(x).real + 0.0, complex(x).imag + 0.0] for name, x in sorted(params.items())
+    }
+
+
+def _put(group: Any, name: str, array: np.ndarray) -> None:
+    """netCDF has no complex numbers, so their parts go along a last axis."""
+    is_complex = array.dtype.kind == "c"
+    data = np.stack([array.real, array.imag], axis=-1) if is_complex else array
+    axes = tuple(f"{name}_{k}" for k in range(data.ndim))
+    for axis, length in zip(axes, data.shape):
+        group.dimensions[axis] = length
+    variable = group.create_variable(
+        name, axes, data.dtype, compression="gzip", compression_opts=1, fletcher32=True
+    )
+    variable.attrs["complex"] = int(is_complex)
+    if data.size:
+        variable[...] = data
+
+
+def _get(group: Any, name: str) -> np.ndarray:
+    data = np.asarray(group[name][...])
+    return data[..., 0] + 1j * data[..., 1] if group[name].attrs["complex"] else data
+
+
+def write(record: Record, path: PathLike) -> None:
+    outline = vars(record.outline) | {
+        "impurity": [record.outline.impurity.orbitals, record.outline.impurity.unpaired]
+    }
+    texts = {
+        "model": model_data(record.model),
+        "parameters": params_data(record.params),
+        "settings": asdict(record.settings),
+        "outline": outline,
+    }
+    with atomic(path) as draft, h5netcdf.File(draft, "w") as file:
+        file.attrs.update(stamp(RESULT), temperature=record.temperature)
+        for name, data in texts.items():
+            _put(file, name, np.frombuffer(json.dumps(data).encode(), np.uint8))
+        for k, run in enumerate(record.runs):
+            group = file.create_group(f"twist_{k}")
+            group.attrs.update(
+                z=run.z,
+                truncated=int(run.truncated),
+                discarded_weight=run.discarded_weight,
+                cutoff=run.cutoff,
+            )
+            for name in ("density", "levels", "charges"):
+                _put(group, name, getattr(run, name))
+            for g, poles in enumerate(run.poles):
+                _put(group, f"energies_of_group_{g}", poles.energies)
+                _put(group, f"weights_of_group_{g}", poles.weights)
+
+
+def _outline(data: dict[str, Any]) -> Outline:
+    orbitals, unpaired = data["impurity"]
+    return Outline(
+        Fock(
+            tuple(tuple(map(read_op, orbital)) for orbital in orbitals),
+            unpaired and read_op(unpaired),
+        ),
+        tuple(data["symmetry"]),
+        tuple(data["charge_names"]),
+        data["copies"],
+        data["half_width"],
+        tuple(
+            tuple(Probe(read_op(op), composite) for op, composite in group)
+            for group in data["groups"]
+        ),
+    )
+
+
+def _run(group: Any, count: int) -> Run:
+    attrs = group.attrs
+    return Run(
+        z=float(attrs["z"]),
+        density=_get(group, "density"),
+        levels=_get(group, "levels"),
+        charges=_get(group, "charges"),
+        poles=[
+            Poles(_get(group, f"energies_of_group_{g}"), _get(group, f"weights_of_group_{g}"))
+            for g in range(count)
+        ],
+        truncated=bool(attrs["truncated"]),
+        discarded_weight=float(attrs["discarded_weight"]),
+        cutoff=float(attrs["cutoff"]),
+    )
+
+
+def read(path: PathLike) -> Record:
+    if not Path(path).is_file():
+        raise FileError(f"Cannot read {path}: there is no such file.")
+    try:
+        with h5netcdf.File(path, "r") as file:
+            check_stamp(file.attrs, RESULT, path)
+            model, params, given, shape = (
+                json.loads(_get(file, name).tobytes())
+                for name in ("model", "parameters", "settings", "outline")
+            )
+            settings, outline = Settings.checked(**given), _outline(shape)
+            runs = [_run(file[f"twist_{k}"], len(outline.groups)) for k in range(len(settings.z))]
+            values = {name: complex(re, im) if im else re for name, (re, im) in params.items()}
+            return Record(
+                model_from(model), values, float(file.attrs["temperature"]), settings, outline, runs
+            )
+    except FileError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, GaussGraphError) as error:
+        raise FileError(
+            f"{path} is truncated, damaged, or no result of gaussgraph-nrg ({error!s:.80}). "
+            "Restore it, or delete it and solve again."
+        ) from None

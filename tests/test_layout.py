@@ -1,0 +1,43 @@
+"""The architecture of docs/architecture.md, read off the imports."""
+
+import ast
+from collections import Counter
+
+import pytest
+from oracles import ROOT
+
+#: Each layer imports only from those before it.
+LAYERS = {
+    "gaussgraph": "version errors limits aliases files algebra text leads model symbolic "
+    "closed_form numeric observables render derivation green_function __init__ cli",
+    "nrg": "problem engine analysis storage parallel result solver sweeps plot __init__ cli",
+}
+ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]
+SOURCES = [path.relative_to(ROOT) for name in LAYERS for path in (ROOT / name).rglob("*.py")]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = list(path.parts[: -node.level]) if node.level else []
+            base += node.module.split(".") if node.module else []
+            names = [[*base, alias.name] for alias in node.names]
+        else:
+            continue
+        for name in (name for name in names if name[0] in LAYERS):
+            yield tuple(name[:2]) if tuple(name[:2]) in ORDER else (name[0], "__init__")
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_each_layer_imports_only_from_those_above_it(package):
+    for path in (path for path in SOURCES if path.parts[0] == package):
+        own = ORDER.index(path.with_suffix("").parts[:2])
+        assert [x for x in imported_layers(path) if ORDER.index(x) > own] == [], path
+
+
+def test_folders_are_small_and_files_have_different_names():
+    assert max(Counter(path.parent for path in SOURCES).values()) <= 12
+    names = Counter((path.parts[0], path.name) for path in SOURCES if path.stem != "__init__")
+    assert max(names.values()) == 1
