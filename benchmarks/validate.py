@@ -26,13 +26,9 @@ misses = []
 
 def row(what, found, expected, tolerance):
     """The tolerance is relative, or absolute where zero is expected."""
-    met = abs(found - expected) <= tolerance * (abs(expected) or 1)
-    misses.extend([what] * (not met))
-    allowed = f"{100 * tolerance:g} %" if expected else f"{tolerance:g}"
-    print(
-        f"| {what} | {found:.4g} | {expected:.4g} | {allowed} | {'yes' if met else 'NO'} |",
-        flush=True,
-    )
+    if not abs(found - expected) <= tolerance * (abs(expected) or 1):
+        misses.append(f"Off by more than {tolerance:g}: {what}")
+    print(f"| {what} | {found:.4g} | {expected:.4g} |", flush=True)
 
 
 def double_dot(geometry, params, spectra):
@@ -137,7 +133,7 @@ def satellites():
 
 
 if __name__ == "__main__":
-    print("| Check | Found | Expected | Allowed | Met |\n| --- | --- | --- | --- | --- |")
+    print("| Check | Found | Expected |\n| --- | --- | --- |")
     for part in (satellites, friedel, bethe_ansatz, methods, without_interaction, pinned_values):
         part()
-    sys.exit(bool(misses))
+    sys.exit("\n".join(misses) or None)

@@ -5,7 +5,7 @@ from .algebra.operators import dag, fermions, majoranas, plus_hc
 from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
 from .errors import FileError, GaussGraphError, LimitError, ModelError, ParameterError, ParseError
 from .green_function import GreenFunction, green
-from .leads.bands import Continuum, FlatBand, WideBand
+from .leads.bands import Chain, Continuum, FlatBand, WideBand
 from .leads.custom import CustomLead
 from .leads.periodic import Periodic
 from .leads.superconductor import Superconductor

@@ -1,29 +1,23 @@
 """The stages before the result, as users hold them: the equations and the flow graph."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import networkx as nx
 import sympy as sp
 
 from .algebra.coefficients import omega
-from .algebra.polynomial import Op, Polynomial
-from .errors import ModelError, ParameterError, listing
+from .aliases import OperatorLike, Operators
+from .errors import ParameterError, listing
 from .files import PathLike
-from .model.model import Model, require_model
+from .model.model import Model, system_of
 from .render import dot, latex, scene
-from .symbolic.elimination import Combination, Step, plan, sources
-from .symbolic.formula import Definition, Replay, needed, nested
+from .symbolic.elimination import Combination, Step, adjoint, sources
 from .symbolic.graph import Graph, close
+from .symbolic.reduction import Reduction
 
-_MOST_SHOWN = 16
-
-
-def adjoint(a: Combination) -> Combination:
-    terms = Polynomial({(op,): c for op, c in a.items()}).dagger().terms
-    return {monomial[0]: c for monomial, c in terms.items()}
+#: A notebook shows this many equations, and draws a graph of this many vertices unasked.
+_MOST_SHOWN, _MOST_DRAWN = 16, 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,111 +82,88 @@ def picture(
 class FlowGraph:
     """Vertices with energies and links with couplings, after the eliminations in `steps`."""
 
-    _graph: Graph
-    steps: tuple[Step, ...] = ()
-    _start: Combination | None = None
+    _model: Model
+    _reduction: Reduction
 
-    @cached_property
-    def _remaining(self) -> dict[Op, None]:
-        gone = {step.vertex for step in self.steps}
-        return dict.fromkeys(v for v in self._graph.vertices if v not in gone)
-
-    @cached_property
-    def _replay(self) -> Replay:
-        replay = Replay(self._graph)
-        for step in self.steps:
-            replay.run(step)
-        return replay
-
-    def _find(self, x: Any) -> Op:
-        v = self._graph.model._vertex(x)
-        if v not in self._remaining:
-            raise ModelError(
-                f"{v} is not a vertex of this graph, which has {listing(self._remaining)}."
-            )
-        return v
-
-    def _link(self, u: Op, v: Op) -> sp.Expr:
-        value = self._replay.links.get((u, v), sp.S.Zero)
-        if u == v:
-            value += omega - self._graph.bare(v)
-        if not self.steps:
-            return value
-        return nested(needed([*self._replay.definitions, Definition(sp.Dummy(), value)]))
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """Each eliminated `vertex` with its `neighbours`."""
+        return self._reduction.steps
 
     @property
     def vertices(self) -> tuple[sp.Expr, ...]:
         """The operators that remain."""
-        return tuple(v.as_sympy() for v in self._remaining)
+        return tuple(v.as_sympy() for v in self._reduction.remaining)
 
-    def energy(self, v: Any) -> sp.Expr:
+    def energy(self, v: OperatorLike) -> sp.Expr:
         """ω − T[v, v]."""
-        return self._link(self._find(v), self._find(v))
+        return self._reduction.link(self._reduction.find(v), self._reduction.find(v))
 
-    def coupling(self, u: Any, v: Any) -> sp.Expr:
+    def coupling(self, u: OperatorLike, v: OperatorLike) -> sp.Expr:
         """−T[u, v]."""
-        u, v = self._find(u), self._find(v)
-        return self._link(u, v) - (omega if u == v else 0)
+        u, v = self._reduction.find(u), self._reduction.find(v)
+        return self._reduction.link(u, v) - (omega if u == v else 0)
 
-    def eliminate(self, *vertices: Any) -> "FlowGraph":
+    def eliminate(self, *vertices: OperatorLike) -> "FlowGraph":
         """The graph without these vertices, removed in the order given."""
-        first = self._order(vertices)
-        return FlowGraph(self._graph, plan(self._graph, (), first=first)[: len(first)], self._start)
-
-    def _order(self, vertices: Iterable[Any]) -> list[Op]:
-        """The steps so far, continued by these vertices."""
-        order = dict.fromkeys(step.vertex for step in self.steps)
-        for v in map(self._find, vertices):
-            if v in order:
-                raise ModelError(f"The order has {v} twice. A vertex can be eliminated once.")
-            order[v] = None
-        return list(order)
+        return FlowGraph(self._model, self._reduction.without(vertices))
 
     def to_networkx(self) -> nx.DiGraph:
         """Nodes such as "d1†" with `operator`, `kind` and `energy`, and edges with `coupling`."""
         graph = nx.DiGraph()
-        for v in self._remaining:
+        for v in self._reduction.remaining:
             graph.add_node(
-                str(v), operator=v.as_sympy(), kind=self._graph.kind(v), energy=self._link(v, v)
+                str(v),
+                operator=v.as_sympy(),
+                kind=self._reduction.graph.kind(v),
+                energy=self._reduction.link(v, v),
             )
-        for u, v in self._replay.links:
+        for u, v in self._reduction.replay.links:
             if u != v:
-                graph.add_edge(str(u), str(v), coupling=self._link(u, v))
+                graph.add_edge(str(u), str(v), coupling=self._reduction.link(u, v))
         return graph
 
     def draw(self, path: PathLike | None = None) -> dot.Picture:
         """The picture, also written to `path` (.png, .svg, .pdf or .dot) if that is given."""
-        return picture(self._graph, self.steps, [len(self.steps)], path, marked=False)
+        return picture(self._reduction.graph, self.steps, [len(self.steps)], path, marked=False)
 
     def __repr__(self) -> str:
-        return f"FlowGraph(vertices: {listing(self._remaining)})"
+        return f"FlowGraph(vertices: {listing(self._reduction.remaining)})"
 
     def _repr_png_(self) -> bytes | None:
-        return self.draw()._repr_png_() if len(self._graph.vertices) <= 60 else None
+        return (
+            self.draw()._repr_png_() if len(self._reduction.graph.vertices) <= _MOST_DRAWN else None
+        )
 
 
-def equations(model: Model, a: Any) -> Equations:
+def equations(model: Model, a: OperatorLike) -> Equations:
     """The equations of motion for ⟨⟨·; a†⟩⟩, closed over the operators that are reached."""
-    start = require_model(model)._linear(a)
-    return Equations(close(model, start), adjoint(start))
+    start = system_of(model).linear(a)
+    return Equations(close(system_of(model), start), adjoint(start))
 
 
-def flow_graph(model: Model, a: Any) -> FlowGraph:
+def flow_graph(model: Model, a: OperatorLike) -> FlowGraph:
     """The flow graph of `equations(model, a)`."""
-    start = require_model(model)._linear(a)
-    return FlowGraph(close(model, start), (), start)
+    start = system_of(model).linear(a)
+    return FlowGraph(model, Reduction(close(system_of(model), start), (), start))
 
 
-def reduce_to(model: Model | FlowGraph, vertices: Sequence[Any]) -> FlowGraph:
+def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
     """The flow graph with everything but `vertices` eliminated: effective energies and couplings.
 
     >>> import gaussgraph as gg
     >>> reduce_to(gg.models.dot_majorana(), ["d", "gamma"]).energy("d")
     -I*Gamma + epsilon
     """
-    vertices = vertices if isinstance(vertices, list | tuple) else [vertices]
-    if not isinstance(model, FlowGraph):
-        model = FlowGraph(close(model, map(require_model(model)._vertex, vertices)))
-    kept = set(map(model._find, vertices))
-    steps = plan(model._graph, kept, first=model._order(()))
-    return FlowGraph(model._graph, steps[: len(steps) - len(kept)], model._start)
+    listed = vertices if isinstance(vertices, list | tuple) else [vertices]
+    if isinstance(model, FlowGraph):
+        model, reduction = inside_of(model)
+    else:
+        system = system_of(model)
+        reduction = Reduction(close(system, map(system.vertex, listed)))
+    return FlowGraph(model, reduction.keeping(listed))
+
+
+def inside_of(flow: FlowGraph) -> tuple[Model, Reduction]:
+    """The way from a user's flow graph to its inside."""
+    return flow._model, flow._reduction  # noqa: SLF001

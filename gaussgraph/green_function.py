@@ -3,28 +3,27 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
 from . import limits
 from .algebra import printing
+from .aliases import OperatorLike, Params
 from .closed_form.ratio import ratio
-from .derivation import FlowGraph, adjoint, flow_graph, picture
+from .derivation import FlowGraph, flow_graph, inside_of, picture
 from .errors import ModelError, ParameterError, abridge, suggestion
 from .files import PathLike
 from .leads.lead import Lead
-from .model.model import Model
-from .model.parameters import Params
+from .model.model import Model, system_of
 from .numeric.compiled import Compiled
 from .numeric.program import Program
 from .render import code, dot, latex, scene
 from .symbolic import formula
-from .symbolic.elimination import Combination, Elimination, Step, solve_for, sources
-from .symbolic.formula import Definition
+from .symbolic.elimination import Combination, Elimination, Step, adjoint, solve_for, sources
+from .symbolic.formula import Definition, Renaming
 from .symbolic.graph import close
 
-_MOST_SHOWN = 20
+_MOST_SHOWN, _LONGEST_LINE = 20, 600
 #: Past this many operations, showing a result does not wait for its formula.
 _SLOW_TO_DERIVE = 30_000
 
@@ -33,15 +32,16 @@ _SLOW_TO_DERIVE = 30_000
 class GreenFunction:
     """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`."""
 
+    _model: Model
     _elimination: Elimination
     _a: Combination
     _b: Combination
-    _renamings: tuple[tuple[Mapping[Any, Any], bool], ...] = ()
+    _renamings: tuple[tuple[Renaming, bool], ...] = ()
 
     @property
     def model(self) -> Model:
         """The model that it belongs to."""
-        return self._elimination.graph.model
+        return self._model
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -51,15 +51,15 @@ class GreenFunction:
     @cached_property
     def _pieces(self) -> list[Definition]:
         pieces = formula.derive(self._elimination)
-        usual = self.model._notation.get(str(next(iter(self._a))), {})
+        usual = system_of(self._model).notation.get(str(next(iter(self._a))), {})
         if (
             usual
             and usual.keys() <= {d.symbol.name for d in pieces}
             and self._b == adjoint(self._a)
         ):
-            pieces = formula.renamed(pieces, usual, self.model._symbols, only=True)
+            pieces = formula.renamed(pieces, usual, system_of(self._model).symbols, only=True)
         for names, only in self._renamings:
-            pieces = formula.renamed(pieces, names, self.model._symbols, only)
+            pieces = formula.renamed(pieces, names, system_of(self._model).symbols, only)
         return pieces
 
     @property
@@ -72,14 +72,14 @@ class GreenFunction:
         """One nested sympy expression. Past a depth of about 200, use `definitions` instead."""
         return formula.nested(self._pieces)
 
-    def named(self, names: Mapping[Any, Any], *, only: bool = False) -> "GreenFunction":
+    def named(self, names: Renaming, *, only: bool = False) -> "GreenFunction":
         """The same function with pieces renamed, as in {"E_{d1}": "epsilon_DQD^+"}.
 
         With `only`, the pieces that are not mentioned are written out in place.
         """
         renamed = replace(self, _renamings=(*self._renamings, (dict(names), only)))
         renamed.__dict__["_pieces"] = formula.renamed(
-            self._pieces, names, self.model._symbols, only
+            self._pieces, names, system_of(self._model).symbols, only
         )
         return renamed
 
@@ -89,14 +89,15 @@ class GreenFunction:
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
         """The same function with other leads put in, such as a real one for a `Continuum`."""
-        graph = close(self.model.with_leads(leads, params), self._a)
+        model = self._model.with_leads(leads, params)
+        graph = close(system_of(model), self._a)
         order = (
             [step.vertex for step in self.steps]
             if set(graph.vertices) == set(self._elimination.graph.vertices)
             else []
         )
         return GreenFunction(
-            solve_for(graph, [self._a], [sources(self._b)], first=order), self._a, self._b
+            model, solve_for(graph, [self._a], [sources(self._b)], first=order), self._a, self._b
         )
 
     def lambdify(self, precision: int | None = None) -> Compiled:
@@ -146,7 +147,7 @@ class GreenFunction:
         shown = formula.top_down(self._pieces)[: None if most is None else most + 1]
         lines = [f"{symbol} = {printing.text(value)}" for symbol, value in shown]
         if most is not None:
-            lines = [abridge(line, 600) for line in lines]
+            lines = [abridge(line, _LONGEST_LINE) for line in lines]
         if len(shown) < len(self._pieces):
             lines.append(f"… {len(self._pieces) - len(shown)} more definitions")
         return "\n".join(lines)
@@ -165,9 +166,9 @@ class GreenFunction:
 
 def green(
     model: Model | FlowGraph,
-    a: Any = None,
-    b: Any = None,
-    order: str | Sequence[Any] = "min_degree",
+    a: OperatorLike | None = None,
+    b: OperatorLike | None = None,
+    order: str | Sequence[OperatorLike] = "min_degree",
 ) -> GreenFunction:
     """The retarded ⟨⟨a; b⟩⟩ of linear combinations a and b; b defaults to a†.
 
@@ -178,17 +179,16 @@ def green(
     >>> green(gg.models.dot_majorana(), "d")
     G = 1/(omega - epsilon + I*Gamma - t**2/(omega - t**2/(omega + epsilon + I*Gamma)))
     """
-    if a is None and getattr(model, "_start", None) is None:
+    if a is None and not (isinstance(model, FlowGraph) and inside_of(model)[1].start):
         raise ModelError('Name the operator, as in gg.green(model, "d1").')
-    flow = model if isinstance(model, FlowGraph) else flow_graph(model, a)
-    linear = flow._graph.model._linear
-    row = flow._start or {} if a is None else linear(a)
+    model, reduction = inside_of(model if isinstance(model, FlowGraph) else flow_graph(model, a))
+    linear = reduction.graph.system.linear
+    row = reduction.start or {} if a is None else linear(a)
     second = adjoint(row) if b is None else linear(b)
     column = sources(second)
-    gone = {step.vertex for step in flow.steps}
+    gone = {step.vertex for step in reduction.steps}
     for v in [*row, *(v for v in column if v in gone)]:
-        flow._find(v)
-    rule, first = (order, []) if isinstance(order, str) else ("min_degree", order)
-    return GreenFunction(
-        solve_for(flow._graph, [row], [column], rule, flow._order(first)), row, second
-    )
+        reduction.find(v)
+    rule, first = (order, ()) if isinstance(order, str) else ("min_degree", order)
+    elimination = solve_for(reduction.graph, [row], [column], rule, reduction.order(first))
+    return GreenFunction(model, elimination, row, second)

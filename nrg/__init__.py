@@ -7,7 +7,8 @@ from .analysis.checks import ConvergenceWarning
 from .problem.settings import Settings
 from .result import Result, load
 from .solver import solve
-from .sweeps import SweepWarning, sweep
+from .sweep_table import SweepWarning
+from .sweeps import sweep
 
 __all__ = [
     "ConvergenceWarning",

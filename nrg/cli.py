@@ -4,40 +4,50 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.aliases import ArrayLike, Option
 from gaussgraph.cli import shell
 from gaussgraph.errors import ParameterError
 from gaussgraph.files import atomic
-from gaussgraph.model.model import Model
+from gaussgraph.model.model import Model, system_of
 from gaussgraph.render.plot import in_units, math
 
 from . import plot
 from .problem.settings import METHODS
-from .result import Result
+from .result import Result, record_of
 from .solver import solve
-from .storage.model_json import model_data
+from .storage.model_json import system_data
 from .sweeps import sweep
 
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
 _DEFAULT_TEMPERATURE = 1e-8
+#: The default frequencies start at the temperature; at T = 0, and at the latest, at these
+#: fractions of the band.
+_LOWEST_AT_ZERO, _LOWEST_AT_MOST = 1e-10, 1e-3
 
 
 def _frequencies(result: Result) -> np.ndarray:
-    top = result._outline.half_width
-    side = np.geomspace(min(result.temperature or 1e-10 * top, 1e-3 * top), top, 400)
+    top = record_of(result).outline.half_width
+    side = np.geomspace(
+        min(result.temperature or _LOWEST_AT_ZERO * top, _LOWEST_AT_MOST * top), top, 400
+    )
     return np.concatenate([-side[::-1], [0], side])
 
 
 def _one_point(
     model: Model,
-    params: dict[str, Any],
-    omega: Any,
+    params: dict[str, ArrayLike],
+    omega: np.ndarray | None,
     kind: str,
     path: str | None,
-    options: dict[str, Any],
+    options: dict[str, Option],
 ) -> int:
     result, operators = solve(model, params, **options), options["spectra"]
     print(result, file=sys.stderr)
@@ -53,7 +63,7 @@ def _one_point(
     return 0
 
 
-def _draw_sweep(table: Any, name: str, ax: Any) -> None:
+def _draw_sweep(table: "xarray.Dataset", name: str, ax: "Axes") -> None:
     for k, operator in enumerate(table.operator.values):
         ax.plot(
             table[name],
@@ -69,12 +79,12 @@ def _draw_sweep(table: Any, name: str, ax: Any) -> None:
 
 def _many_points(
     model: Model,
-    params: dict[str, Any],
-    axes: dict[str, Any],
-    omega: Any,
+    params: dict[str, ArrayLike],
+    axes: dict[str, ArrayLike],
+    omega: np.ndarray | None,
     kind: str,
     path: str | None,
-    options: dict[str, Any],
+    options: dict[str, Option],
 ) -> int:
     omega = np.zeros(1) if omega is None else omega
     if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1):
@@ -105,7 +115,7 @@ def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
     if kind == "nc":
-        model_data(model)  # A model that cannot be stored is refused before the run.
+        system_data(system_of(model))  # A model that cannot be stored is refused before the run.
     options = {
         name: getattr(arguments, name)
         for name in (
@@ -121,7 +131,8 @@ def _run(arguments: argparse.Namespace) -> int:
     }
     options["spectra"] = list(
         dict.fromkeys(
-            arguments.of or [op.name for op in model._device_modes() if op.kind != MAJORANA]
+            arguments.of
+            or [op.name for op in system_of(model).device_modes() if op.kind != MAJORANA]
         )
     )
     options["temperature"] = shell.number(arguments.temperature)

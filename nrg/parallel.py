@@ -6,16 +6,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import loky
+import numpy as np
 from tqdm import tqdm
 
 from gaussgraph.errors import ParameterError
+
+from .problem.problem import Problem
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky would take the memory that a large run leaves with the allocator for a leak.
@@ -23,12 +26,18 @@ _ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e12"
 _MOST_IN_FLIGHT = 2000
 
 
+#: A `concurrent.futures` executor, or a dask client, which is optional and so cannot be named.
+Cluster: TypeAlias = Executor | Any
+#: A task's key, and what its function returned or raised.
+Outcome: TypeAlias = tuple[Any, Any]
+
+
 class Task(NamedTuple):
     """`function(*arguments)`, which calls its argument `tick` after each of `shells` steps."""
 
-    key: Any
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    key: Hashable
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
     shells: int
 
 
@@ -49,7 +58,7 @@ class Workers:
     """`count` local processes (None for all cores), or an `executor`."""
 
     count: int | None = None
-    executor: Any = None
+    executor: Cluster | None = None
     progress: bool | None = None
 
     def __post_init__(self) -> None:
@@ -60,9 +69,7 @@ class Workers:
                 "executor must be a concurrent.futures executor or a dask.distributed client."
             )
 
-    def run(
-        self, tasks: Iterable[Task], total: int, small: bool
-    ) -> Generator[tuple[Any, Any], None, None]:
+    def run(self, tasks: Iterable[Task], total: int, small: bool) -> Generator[Outcome, None, None]:
         """(key, result or exception) as the tasks finish. `small` work stays in this process."""
         count = self.count or (1 if small else loky.cpu_count())
         shown = (
@@ -76,8 +83,8 @@ class Workers:
             total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
         ) as bar:
             if self.executor is not None:
-                dask = hasattr(self.executor, "get_executor")
-                executor = self.executor.get_executor(pure=False) if dask else self.executor
+                from_dask = getattr(self.executor, "get_executor", None)
+                executor = from_dask(pure=False) if from_dask else self.executor
                 yield from _submitted(
                     executor, iter(tasks), _MOST_IN_FLIGHT, bar, None, cancel=True
                 )
@@ -86,8 +93,20 @@ class Workers:
             else:
                 yield from _on_own_pool(iter(tasks), count, bar)
 
+    def over_twists(
+        self, function: Callable[..., np.ndarray], problem: Problem, *arguments: object
+    ) -> list[np.ndarray]:
+        """function(problem, z, *arguments) for each twist z."""
+        twists, sites = problem.settings.z, problem.settings.sites
+        tasks = [Task(z, function, (problem, z, *arguments), sites) for z in twists]
+        found = dict(self.run(tasks, len(tasks), problem.is_small))
+        for outcome in found.values():
+            if isinstance(outcome, BaseException):
+                raise outcome
+        return [found[z] for z in twists]
 
-def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[tuple[Any, Any]]:
+
+def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[Outcome]:
     for task in tasks:
         try:
             outcome = task.function(
@@ -98,10 +117,10 @@ def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[tuple[Any, Any]]:
         yield task.key, outcome
 
 
-def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[tuple[Any, Any]]:
+def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[Outcome]:
     """loky's workers do not import the user's script, so it needs no `__main__` guard."""
 
-    def pool() -> Any:
+    def pool() -> loky.ProcessPoolExecutor:
         return loky.get_reusable_executor(
             count, timeout=30, env=_ENVIRONMENT, initializer=_start_worker, initargs=(os.getpid(),)
         )
@@ -121,19 +140,19 @@ def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[tuple
 
 
 def _submitted(
-    executor: Any,
+    executor: Executor,
     tasks: Iterator[Task],
     window: int,
     bar: tqdm,
     suspects: list[Task] | None,
     cancel: bool = False,
-) -> Iterator[tuple[Any, Any]]:
+) -> Iterator[Outcome]:
     """If the executor breaks, its tasks go to `suspects`, or without that list count as failed.
 
     `cancel` withdraws the waiting tasks on an early exit. The own pool is shut down whole instead,
     and cancelling first would race with that.
     """
-    running: dict[Future[Any], Task] = {}
+    running: dict[Future[object], Task] = {}
     try:
         while True:
             task = next(tasks, None) if len(running) < window and not suspects else None

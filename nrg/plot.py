@@ -1,28 +1,46 @@
 """Plots of a result, public as `nrg.plot`. Each draws on `ax`, or a new figure, and returns it."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option
+from gaussgraph.model.model import system_of
+from gaussgraph.observables.signatures import Dot
 from gaussgraph.render.plot import as_list, axes, draw_spectra, in_units
 
 from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["conductance", "entropy", "flow", "ldos", "self_energy", "signatures", "susceptibility"]
 
 
 def ldos(
-    result: Result, a: Any, omega: Any, *, unit: str | None = None, ax: Any = None, **options: Any
-) -> Any:
+    result: Result,
+    a: Operators,
+    omega: ArrayLike,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+    **options: Option,
+) -> "Axes":
     """The spectrum of one operator or a list; `options` go to `Result.ldos`."""
     curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], axes(ax)
-    draw_spectra(ax, result.model, curves, omega, unit)
+    draw_spectra(ax, system_of(result.model), curves, omega, unit)
     return ax
 
 
 def self_energy(
-    result: Result, a: Any, omega: Any, *, unit: str | None = None, ax: Any = None
-) -> Any:
+    result: Result,
+    a: OperatorLike,
+    omega: ArrayLike,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The real and imaginary parts of Σ."""
     sigma, ax = result.self_energy(a, omega), axes(ax)
     ax.plot(omega, sigma.real, "--", label=r"Re $\Sigma$")
@@ -32,7 +50,7 @@ def self_energy(
     return ax
 
 
-def flow(result: Result, *, count: int = 24, odd: bool = False, ax: Any = None) -> Any:
+def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None" = None) -> "Axes":
     """The lowest scaled levels of every second shell, with their charges at the end."""
     levels, ax = result.levels().isel(site=slice(int(odd), None, 2), level=slice(count)), axes(ax)
     ax.plot(levels.site, levels.scaled, color="#3b6fb6", linewidth=0.9)
@@ -57,14 +75,18 @@ def flow(result: Result, *, count: int = 24, odd: bool = False, ax: Any = None) 
     return ax
 
 
-def _against_temperature(T: Any, values: Any, label: str, unit: str | None, ax: Any) -> Any:
+def _against_temperature(
+    T: ArrayLike, values: ArrayLike, label: str, unit: str | None, ax: "Axes | None"
+) -> "Axes":
     ax = axes(ax)
     ax.semilogx(T, values)
     ax.set(xlabel=in_units("$T$", unit), ylabel=label)
     return ax
 
 
-def entropy(result: Result, temperatures: Any, *, unit: str | None = None, ax: Any = None) -> Any:
+def entropy(
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """The impurity's entropy in units of ln 2."""
     return _against_temperature(
         temperatures, result.entropy(temperatures) / np.log(2), r"$S_\mathrm{imp}/\ln 2$", unit, ax
@@ -72,23 +94,31 @@ def entropy(result: Result, temperatures: Any, *, unit: str | None = None, ax: A
 
 
 def susceptibility(
-    result: Result, temperatures: Any, *, unit: str | None = None, ax: Any = None
-) -> Any:
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Tχ, which is 1/4 for a free spin."""
-    moment = result.susceptibility(temperatures) * temperatures
+    moment = result.susceptibility(temperatures) * np.asarray(temperatures)
     return _against_temperature(temperatures, moment, r"$T\chi_\mathrm{imp}$", unit, ax)
 
 
 def conductance(
-    result: Result, i: str, j: str, temperatures: Any, *, unit: str | None = None, ax: Any = None
-) -> Any:
+    result: Result,
+    i: str,
+    j: str,
+    temperatures: ArrayLike,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The linear conductance between two leads."""
     return _against_temperature(
         temperatures, result.conductance(i, j, temperatures), "$G$ ($e^2/h$)", unit, ax
     )
 
 
-def signatures(result: Result, dots: Any, *, ax: Any = None, **options: Any) -> Any:
+def signatures(
+    result: Result, dots: Dot | Sequence[Dot], *, ax: "Axes | None" = None, **options: Option
+) -> "Axes":
     """πΓρ(0) of both spins in each of the named dots, with the verdict below."""
     found, ax = [result.signatures(dot, **options) for dot in as_list(dots)], axes(ax)
     x = np.arange(len(found))

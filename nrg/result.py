@@ -3,26 +3,28 @@
 from collections.abc import Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Op, Polynomial
-from gaussgraph.derivation import adjoint
+from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
 from gaussgraph.errors import ModelError, ParameterError, listing
 from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model
+from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_numbers, as_reals
-from gaussgraph.observables.signatures import Signatures, classify
-from gaussgraph.symbolic.elimination import Combination
+from gaussgraph.model.system import System
+from gaussgraph.observables.signatures import Dot, Signatures, classify
+from gaussgraph.symbolic.elimination import Combination, adjoint
 
-from .analysis.broadening import Smooth, raw_green, smooth_share
+from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.checks import Checks, check
 from .analysis.curves import Curves
 from .analysis.self_energy import dressed, interacting_in, self_energy
 from .engine.binning import Poles, merged
 from .parallel import Workers
+from .problem.channels import Terms
 from .problem.preparation import numbers
 from .problem.settings import Settings, resolution, shell_scale
 from .storage import result_file
@@ -32,8 +34,8 @@ if TYPE_CHECKING:
     import xarray
 
 
-def device_operator(model: Model, polynomial: Polynomial) -> Polynomial:
-    if in_leads := sorted({op.name for op in polynomial.modes()} & model._lead_of.keys()):
+def device_operator(system: System, polynomial: Polynomial) -> Polynomial:
+    if in_leads := sorted({op.name for op in polynomial.modes()} & system.lead_of.keys()):
         raise ModelError(
             f"{listing(in_leads)} belongs to a lead. nrg gives the impurity's operators only."
         )
@@ -45,13 +47,14 @@ class Result:
 
     def __init__(self, record: Record, workers: Workers | None = None) -> None:
         self._record, self._outline, self._runs = record, record.outline, record.runs
-        values = {record.model._symbols[name]: np.asarray(x) for name, x in record.params.items()}
+        self._system = system_of(record.model)
+        values = {self._system.symbols[name]: np.asarray(x) for name, x in record.params.items()}
         self._curves = Curves(
-            record.model,
+            self._system,
             values,
             record.settings,
             self._outline.half_width,
-            workers or Workers(),
+            (workers or Workers()).over_twists,
         )
         self._smooth: dict[tuple[int, float], Smooth] = {}
 
@@ -61,7 +64,7 @@ class Result:
         return self._record.model
 
     @property
-    def params(self) -> Mapping[str, Any]:
+    def params(self) -> Mapping[str, complex]:
         """The value of every parameter."""
         return MappingProxyType(self._record.params)
 
@@ -100,13 +103,13 @@ class Result:
         """Write a netCDF file that `nrg.load` reads."""
         result_file.write(self._record, path)
 
-    def _numbers(self, polynomial: Polynomial) -> dict[Any, complex]:
-        values = self.model._values(self.params, polynomial.symbols())
-        return numbers(device_operator(self.model, polynomial), Evaluator(values))
+    def _numbers(self, polynomial: Polynomial) -> Terms:
+        values = self._system.values(self.params, polynomial.symbols())
+        return numbers(device_operator(self._system, polynomial), Evaluator(values))
 
-    def expect(self, operator: Any) -> Any:
+    def expect(self, operator: OperatorLike) -> complex:
         """The thermal mean of any impurity operator; real if the operator is Hermitian."""
-        polynomial, fock = self.model._operator(operator), self._outline.impurity
+        polynomial, fock = self._system.operator(operator), self._outline.impurity
         # An odd term has no mean, and nor has one with a Majorana that couples to nothing.
         terms = {
             m: c
@@ -152,15 +155,7 @@ class Result:
     def _correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
         s, poles = self.settings, self._poles[group]
-        width = (
-            np.log(s.Lambda) * max(1.2 / len(s.z), 0.15) ** 0.75 * 0.8
-            if broadening is None
-            else broadening
-        )
-        if not 0.01 <= width <= 5:
-            raise ParameterError(
-                f"broadening is a width in ln ω between 0.01 and 5, not {width!r}."
-            )
+        width = kernel_width(broadening, s)
         half_width, truncated = self._outline.half_width, self._runs[0].truncated
         floor = resolution(self.temperature, half_width)
         if truncated or not floor:
@@ -183,11 +178,11 @@ class Result:
             self._outline.groups[group], self._correlators(group, z, broadening), total
         )
 
-    def _pair(self, a: Any, b: Any) -> tuple[Combination, Combination]:
+    def _pair(self, a: Operators, b: OperatorLike | None) -> tuple[Combination, Combination]:
         if b is None and isinstance(a, tuple) and len(a) == 2:
             a, b = a
-        first = self.model._linear(a)
-        second = adjoint(first) if b is None else self.model._linear(b)
+        first = self._system.linear(a)
+        second = adjoint(first) if b is None else self._system.linear(b)
         known = {probe.op for group in self._outline.groups for probe in group}
         if missing := sorted({op.name for op in (*first, *second) if op not in known}):
             raise ModelError(
@@ -201,8 +196,8 @@ class Result:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of `ops` in a, and of their conjugates in b."""
         left, right = (self._numbers(Polynomial({(op,): c for op, c in x.items()})) for x in (a, b))
-        return np.array([left.get((op,), 0) for op in ops]), np.array(
-            [right.get((op and op.dagger,), 0) for op in ops]
+        return np.array([left.get((op,), 0) if op else 0 for op in ops]), np.array(
+            [right.get((op.dagger,), 0) if op else 0 for op in ops]
         )
 
     def _plain_vectors(
@@ -220,13 +215,13 @@ class Result:
 
     def _green(
         self,
-        a: Any,
-        b: Any,
-        z: Any,
+        a: Operators,
+        b: OperatorLike | None,
+        z: ArrayLike,
         broadening: float | None,
         improved: bool | None,
         continuous: bool = False,
-    ) -> Any:
+    ) -> Complexes:
         (first, second), points = self._pair(a, b), _upper_half_plane(z)
         flat = points.ravel()
         total = np.zeros(len(flat), complex)
@@ -240,19 +235,19 @@ class Result:
                 for g, group in enumerate(self._outline.groups)
             ]
             symbols = set().union(*(c.free_symbols for x in (first, second) for c in x.values()))
-            values = self.model._values(self.params, symbols)
-            total = dressed(self.model, values, first, second, flat, blocks, continuous)
+            values = self._system.values(self.params, symbols)
+            total = dressed(self._system, values, first, second, flat, blocks, continuous)
         return total.reshape(points.shape)[()]
 
     def green(
         self,
-        a: Any,
-        z: Any,
-        b: Any = None,
+        a: Operators,
+        z: ArrayLike,
+        b: OperatorLike | None = None,
         *,
         broadening: float | None = None,
         self_energy: bool | None = None,
-    ) -> Any:
+    ) -> Complexes:
         """⟨⟨a; b⟩⟩ at Im z ≥ 0, with b = a† by default.
 
         `broadening` is the kernel's width in ln ω. `self_energy=False` gives the plain function.
@@ -261,17 +256,24 @@ class Result:
 
     def ldos(
         self,
-        a: Any,
-        omega: Any,
+        a: Operators,
+        omega: ArrayLike,
         *,
         broadening: float | None = None,
         self_energy: bool | None = None,
-    ) -> Any:
+    ) -> Reals:
         """−Im⟨⟨a; a†⟩⟩/π; the options are those of `green`."""
         green = self._green(a, None, omega, broadening, self_energy, continuous=True)
         return np.maximum(0 - green.imag / np.pi, 0)
 
-    def self_energy(self, a: Any, z: Any, b: Any = None, *, broadening: float | None = None) -> Any:
+    def self_energy(
+        self,
+        a: Operators,
+        z: ArrayLike,
+        b: OperatorLike | None = None,
+        *,
+        broadening: float | None = None,
+    ) -> Complexes:
         """The interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
         self._require_self_energy()
         (first, second), points = self._pair(a, b), _upper_half_plane(z)
@@ -282,7 +284,7 @@ class Result:
                 total += left @ self._sigma(g, points.ravel(), broadening) @ right
         return total.reshape(points.shape)[()]
 
-    def weights(self, a: Any, b: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def weights(self, a: Operators, b: OperatorLike | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The raw energies and weights of the plain ⟨⟨a; b⟩⟩ = Σ weight/(z − energy)."""
         parts = [Poles(np.zeros(0), np.zeros((0, 1, 1), complex))]
         for g, left, right in self._plain_vectors(*self._pair(a, b)):
@@ -295,11 +297,16 @@ class Result:
         return energies, np.real_if_close(weights[:, 0, 0])
 
     def signatures(
-        self, dot: Any, *, gamma: Any = None, tolerance: float = 0.05, omega: float = 0
+        self,
+        dot: Dot,
+        *,
+        gamma: ArrayLike | Name | None = None,
+        tolerance: float = 0.05,
+        omega: float = 0,
     ) -> Signatures:
         """The Majorana signatures, as in `gaussgraph.signatures`, read at ±`omega`."""
         return classify(
-            self.model,
+            self._system,
             lambda mode: self.ldos(mode, [-omega, omega]).mean(),
             dot,
             self.params,
@@ -307,15 +314,15 @@ class Result:
             tolerance,
         )
 
-    def _temperatures(self, temperature: Any) -> Any:
+    def _temperatures(self, temperature: ArrayLike | None) -> np.ndarray:
         return as_reals(self.temperature if temperature is None else temperature, "temperature")
 
-    def entropy(self, temperature: Any = None) -> Any:
+    def entropy(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's entropy at any temperatures. A free Majorana adds (ln 2)/2."""
         paired = sum(len(orbital) == 2 for orbital in self._outline.impurity.orbitals)
         return self._curves.entropy(self._temperatures(temperature), paired)
 
-    def susceptibility(self, temperature: Any = None) -> Any:
+    def susceptibility(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
         T = self._temperatures(temperature)
         return self._curves.moment(T) / T
@@ -324,12 +331,12 @@ class Result:
         """T_K = 1/(4χ) at low temperature."""
         return self._curves.kondo_temperature()
 
-    def conductance(self, i: str, j: str, temperature: Any = None) -> Any:
+    def conductance(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """The linear conductance between two proportionally coupled leads, in e²/h."""
         return self._curves.conductance(i, j, self._temperatures(temperature))
 
 
-def _upper_half_plane(z: Any) -> np.ndarray:
+def _upper_half_plane(z: ArrayLike) -> np.ndarray:
     points = as_numbers(z, "The frequency").astype(complex)
     if np.any(points.imag < 0):
         raise ParameterError("The retarded function is defined for Im z ≥ 0 only.")
@@ -339,3 +346,8 @@ def _upper_half_plane(z: Any) -> np.ndarray:
 def load(path: PathLike) -> Result:
     """Read a result that `Result.save` or `gaussgraph-nrg` wrote."""
     return Result(result_file.read(path))
+
+
+def record_of(result: Result) -> Record:
+    """The way from a user's result to its inside."""
+    return result._record  # noqa: SLF001

@@ -1,21 +1,22 @@
 """Solving a model at one point or many: what is stored is read, and the rest is run."""
 
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 from gaussgraph.algebra.polynomial import Op
+from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option, Params
 from gaussgraph.errors import GaussGraphError, ParameterError
 from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model, require_model, symbols_of
-from gaussgraph.model.parameters import Params, single_values
-from gaussgraph.observables.averages import as_temperature
+from gaussgraph.model.model import Model, system_of
+from gaussgraph.model.parameters import as_temperature, single_values
+from gaussgraph.model.system import System, symbols_of
 
 from .analysis.checks import ConvergenceWarning
 from .engine.run import run
-from .parallel import Task, Workers
+from .parallel import Cluster, Task, Workers
 from .problem.preparation import prepare
 from .problem.problem import Problem
 from .problem.settings import Settings
@@ -23,35 +24,39 @@ from .result import Result, device_operator
 from .storage.result_file import Record
 from .storage.run_folder import Store
 
+#: Operators, or pairs (a, b) of them for ⟨⟨a; b⟩⟩.
+Spectra: TypeAlias = OperatorLike | Collection[Operators]
 
-def spectrum_list(spectra: Any) -> list[Any]:
+
+def spectrum_list(spectra: Spectra) -> list[Operators]:
     return list(spectra) if isinstance(spectra, list | tuple | set) else [spectra]
 
 
-def wanted_operators(model: Model, spectra: Any) -> set[Op]:
+def wanted_operators(system: System, spectra: Spectra) -> set[Op]:
     """The modes in `spectra`, whose items are operators or pairs of them."""
     operators = [x for item in spectrum_list(spectra) for x in spectrum_list(item)]
     for operator in operators:
-        device_operator(model, model._operator(operator))
-    return {op.mode for operator in operators for op in model._linear(operator)}
+        device_operator(system, system.operator(operator))
+    return {op.mode for operator in operators for op in system.linear(operator)}
 
 
 def _point(
-    model: Model, params: Params, temperature: Any, wanted: set[Op], settings: Settings
+    model: Model, params: Params, temperature: ArrayLike, wanted: set[Op], settings: Settings
 ) -> tuple[Record, Problem]:
-    values = model._values(params, symbols_of(model._polynomial, model._leads))
+    system = system_of(model)
+    values = system.values(params, symbols_of(system.hamiltonian, system.leads))
     T = as_temperature(temperature)
     single_values(values, "nrg.solve, unlike nrg.sweep,")
     if T.ndim:
         raise ParameterError("nrg.solve takes one temperature. Use nrg.sweep for several.")
-    problem, _ = prepare(model, values, float(T), wanted, settings)
+    problem, _ = prepare(system, values, float(T), wanted, settings)
     named = {symbol.name: complex(x) if x.imag else float(x.real) for symbol, x in values.items()}
     return Record(model, named, float(T), problem.settings, problem.outline, []), problem
 
 
 def solve_points(
     model: Model,
-    points: Sequence[tuple[Params, Any]],
+    points: Sequence[tuple[Params, ArrayLike]],
     wanted: set[Op],
     settings: Settings,
     folder: PathLike | None,
@@ -69,7 +74,7 @@ def solve_points(
     if not records:
         raise refused[0]
     yield from refused.items()
-    store = None if folder is None else Store(folder, model, wanted, settings)
+    store = None if folder is None else Store(folder, system_of(model), wanted, settings)
 
     def finished(k: int) -> Result:
         record = records.pop(k)
@@ -110,7 +115,7 @@ def solve(
     params: Params = None,
     *,
     temperature: float,
-    spectra: Any = (),
+    spectra: Spectra = (),
     Lambda: float | None = None,
     z: int | Sequence[float] | None = None,
     sites: int | None = None,
@@ -118,10 +123,10 @@ def solve(
     method: str = "fdm",
     self_energy: bool = True,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Cluster | None = None,
     store: PathLike | None = None,
     progress: bool | None = None,
-    **more: Any,
+    **more: Option,
 ) -> Result:
     """Solve a model by the numerical renormalization group.
 
@@ -134,7 +139,7 @@ def solve(
     settings = Settings.checked(
         Lambda=Lambda, z=z, sites=sites, keep=keep, method=method, self_energy=self_energy, **more
     )
-    wanted = wanted_operators(require_model(model), spectra)
+    wanted = wanted_operators(system_of(model), spectra)
     ((_, outcome),) = solve_points(
         model,
         [(params, temperature)],

@@ -10,7 +10,8 @@ from oracles import ROOT
 LAYERS = {
     "gaussgraph": "version errors limits aliases files algebra text leads model symbolic "
     "closed_form numeric observables render derivation green_function __init__ cli",
-    "nrg": "problem engine analysis storage parallel result solver sweeps plot __init__ cli",
+    "nrg": "problem engine analysis storage parallel result solver "
+    "sweep_table sweeps plot __init__ cli",
 }
 ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]
 SOURCES = [path.relative_to(ROOT) for name in LAYERS for path in (ROOT / name).rglob("*.py")]

@@ -1,10 +1,14 @@
 """The commuting side of the algebra: the frequency, conjugation, and the retarded branch."""
 
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pretty.pretty import PrettyPrinter
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
+from sympy.printing.str import StrPrinter
 
 omega = sp.Symbol("omega")
 
@@ -31,7 +35,7 @@ class Above(sp.Function):
 
     nargs = 1
     precedence = PRECEDENCE["Add"]
-    offset: Any = 0
+    offset: float = 0
 
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
@@ -45,17 +49,17 @@ class Above(sp.Function):
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         return self.func(self.args[0]._evalf(precision))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         return str(printer._print(self.args[0]))
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: PrettyPrinter) -> prettyForm:
         return printer._print(self.args[0])
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         text = printer._print(self.args[0])
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
-    def _pythoncode(self, printer: Any) -> str:
+    def _pythoncode(self, printer: Printer) -> str:
         return f"({printer._print(self.args[0])} + {self.offset}j)"
 
     _numpycode = _mpmathcode = _lambdacode = _cmathcode = _pythoncode
@@ -64,6 +68,7 @@ class Above(sp.Function):
 class JustAbove(Above):
     """x + i0⁺ inside a user's formula, where the sign of a zero would not survive."""
 
+    #: Far below any energy, while its square is still a double.
     offset = 1e-100
 
 
@@ -80,11 +85,11 @@ class BandSum(sp.Function):
     def level(self) -> sp.Symbol:
         return sp.Symbol(self.args[2].name)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         sign = "-" if self.args[1] > 0 else "+"
         return f"Σ_k[1/({printer._print(self.args[0])} {sign} {self.level})]"
 
-    def _latex(self, printer: Any, exp: str | None = None, numerator: str = "1") -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None, numerator: str = "1") -> str:
         sign = "-" if self.args[1] > 0 else "+"
         below = f"{printer._print(self.args[0])} {sign} {printer._print(self.level)}"
         text = rf"\sum_{{k}} \frac{{{numerator}}}{{{below}}}"

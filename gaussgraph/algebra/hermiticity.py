@@ -1,18 +1,20 @@
 """What makes a polynomial a Hamiltonian, and the errors that say why one is not."""
 
 import random
-from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from ..errors import ModelError, listing
-from .coefficients import conjugate, omega
+from .coefficients import conjugate
 from .evaluator import Evaluator
-from .polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
+from .polynomial import Monomial, Polynomial, term_text
 
-ROUNDING = 1e-12
+#: Coefficients that differ by less than this, relative to their largest term, are equal.
+_EQUAL = 1e-12
+#: A few roundings of H's largest number, as a rotation of its matrix leaves in entries that vanish.
+_NOISE = 2e-15
 
 
 def _trial_value(symbol: sp.Symbol, trial: int, force_real: bool) -> complex:
@@ -37,7 +39,7 @@ def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool
         evaluate = Evaluator({s: _trial_value(s, trial, force_real) for s in symbols})
         with np.errstate(all="ignore"):
             scale = max(abs(evaluate(term)) for x in (a, b) for term in sp.Add.make_args(x))
-            if not abs(evaluate(a) - evaluate(b)) <= ROUNDING * scale:
+            if not abs(evaluate(a) - evaluate(b)) <= _EQUAL * scale:
                 return False
     return True
 
@@ -56,36 +58,6 @@ def check_terms(hamiltonian: Polynomial) -> None:
             )
 
 
-def index_names(
-    modes: Iterable[Op], symbols: Iterable[sp.Symbol]
-) -> tuple[dict[str, Op], dict[str, sp.Symbol]]:
-    """The modes and the parameters by name. One name for two things is an error."""
-    by_name: dict[str, Op] = {}
-    for mode in modes:
-        other = by_name.setdefault(mode.name, mode)
-        if other != mode:
-            both = mode.kind == other.kind == MAJORANA
-            things = "Majoranas with different squares" if both else "a fermion and a Majorana"
-            raise ModelError(f"The name {mode.name} is used for {things}. Rename one of them.")
-    parameters: dict[str, sp.Symbol] = {}
-    for symbol in sorted(symbols, key=str):
-        name = str(symbol.name)
-        if name in by_name:
-            raise ModelError(
-                f"The name {name} is used for an operator and a parameter. Rename one."
-            )
-        if name in (omega.name, "ω"):
-            raise ModelError(
-                f"The name {name} is the frequency, gg.omega, and cannot be a parameter. Rename it."
-            )
-        if parameters.setdefault(name, symbol) != symbol:
-            raise ModelError(
-                f"The name {name} is used for two symbols with different assumptions. "
-                "Create it once and use that symbol throughout."
-            )
-    return by_name, parameters
-
-
 def hermitian(hamiltonian: Polynomial) -> Polynomial:
     """H itself, with rounding errors in its numbers evened out; an error if H ≠ H†."""
     terms, adjoint = dict(hamiltonian.terms), hamiltonian.dagger().terms
@@ -99,7 +71,7 @@ def hermitian(hamiltonian: Polynomial) -> Polynomial:
         rounded = (
             own.is_number and mirrored.is_number and (own.has(sp.Float) or mirrored.has(sp.Float))
         )
-        noise = rounded and abs(evaluate(own) - evaluate(mirrored)) <= 2e-15 * scale
+        noise = rounded and abs(evaluate(own) - evaluate(mirrored)) <= _NOISE * scale
         if not (noise or coefficients_agree(own, mirrored)):
             raise ModelError(_why_not_hermitian(hamiltonian, monomial, own, mirrored))
         if rounded:

@@ -1,24 +1,25 @@
 """Hamiltonians given as matrices."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 import sympy as sp
 
+from ..aliases import MatrixLike
 from ..errors import ModelError
 from .hermiticity import coefficients_agree
 from .operators import as_expression
 from .polynomial import Op, Polynomial
 
 
-def matrix_entries(matrix: Any, name: str) -> tuple[int, dict[tuple[int, int], sp.Expr]]:
+def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, int], sp.Expr]]:
     """The size and the non-zero entries of a square sympy, numpy, sparse or nested-list matrix."""
     if isinstance(matrix, sp.MatrixBase):
         shape, entries = matrix.shape, matrix.todok()
     elif scipy.sparse.issparse(matrix):
-        shape, entries = matrix.shape, dict(scipy.sparse.csr_array(matrix).todok().items())
+        sparse = scipy.sparse.csr_array(matrix)
+        shape, entries = sparse.shape, dict(sparse.todok().items())
     else:
         dense = matrix if isinstance(matrix, np.ndarray) else np.array(matrix, object)
         dense = np.atleast_2d(np.asarray(dense))

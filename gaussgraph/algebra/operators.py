@@ -1,28 +1,35 @@
 """The operators that users write Hamiltonians with."""
 
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.physics.quantum import Dagger, HermitianOperator
 from sympy.physics.quantum.fermion import FermionOp
+from sympy.printing.pretty.pretty import PrettyPrinter
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
+from ..aliases import ExprLike, Name
 from ..errors import ModelError
 from .coefficients import conjugate
 from .names import typeset
+
+#: One operator or a tuple of them, as the text decides. No type checker can tell which.
+Modes: TypeAlias = Any
 
 
 class MajoranaOp(HermitianOperator):
     """A Majorana operator: its own conjugate, with a number as its square."""
 
-    def __new__(cls, name: Any, square: Any = sp.S.Half) -> "MajoranaOp":
+    def __new__(cls, name: Name, square: ExprLike = sp.S.Half) -> "MajoranaOp":
         symbol = sp.Symbol(name) if isinstance(name, str) else name
         return super().__new__(cls, symbol, square)
 
     def _eval_adjoint(self) -> "MajoranaOp":
         return self
 
-    def _sympyrepr(self, printer: Any, *args: Any) -> str:
+    def _sympyrepr(self, printer: Printer, *args: object) -> str:
         return f"MajoranaOp({printer._print(self.name)}, {printer._print(self.square)})"
 
     @property
@@ -38,13 +45,13 @@ class MajoranaOp(HermitianOperator):
             return self.square ** (exponent // 2) * (self if exponent % 2 else 1)
         return None
 
-    def _print_contents(self, printer: Any, *args: Any) -> str:
+    def _print_contents(self, printer: Printer, *args: object) -> str:
         return str(self.name)
 
-    def _print_contents_pretty(self, printer: Any, *args: Any) -> Any:
+    def _print_contents_pretty(self, printer: PrettyPrinter, *args: object) -> prettyForm:
         return printer._print(self.name)
 
-    def _print_contents_latex(self, printer: Any, *args: Any) -> str:
+    def _print_contents_latex(self, printer: Printer, *args: object) -> str:
         return "{" + typeset(str(self.name)).latex() + "}"
 
 
@@ -60,7 +67,7 @@ def _split(names: str) -> list[str]:
     return found
 
 
-def fermions(names: str) -> Any:
+def fermions(names: str) -> Modes:
     """Annihilation operators: one for one name, a tuple for several or for a range.
 
     >>> fermions("c0:3")
@@ -70,7 +77,7 @@ def fermions(names: str) -> Any:
     return made[0] if len(made) == 1 and ":" not in names else made
 
 
-def majoranas(names: str, square: Any = sp.S.Half) -> Any:
+def majoranas(names: str, square: ExprLike = sp.S.Half) -> Modes:
     """Majorana operators with γ² = `square`, which is 1/2 or 1.
 
     >>> majoranas("gamma") ** 2
@@ -82,7 +89,7 @@ def majoranas(names: str, square: Any = sp.S.Half) -> Any:
     return made[0] if len(made) == 1 and ":" not in names else made
 
 
-def as_expression(value: Any, what: str) -> sp.Expr:
+def as_expression(value: object, what: str) -> sp.Expr:
     """A number or sympy expression as sympy. Text is refused, since sympy would evaluate it."""
     try:
         expression = sp.sympify(value, strict=True)
@@ -93,7 +100,7 @@ def as_expression(value: Any, what: str) -> sp.Expr:
     return expression
 
 
-def dag(x: Any) -> sp.Expr:
+def dag(x: ExprLike) -> sp.Expr:
     """The Hermitian conjugate of an expression, with its brackets left as they are."""
     x = as_expression(x, "The argument of dag")
     if x.is_commutative:
@@ -109,6 +116,6 @@ def dag(x: Any) -> sp.Expr:
     return Dagger(x)
 
 
-def plus_hc(x: Any) -> sp.Expr:
+def plus_hc(x: ExprLike) -> sp.Expr:
     """`x + dag(x)`."""
     return dag(x) + x

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
@@ -167,7 +167,7 @@ def term_text(monomial: Monomial, coefficient: sp.Expr) -> str:
     return text.replace("1*", "", 1) if monomial and number in ("1", "-1") else text
 
 
-def _expand(x: Any) -> Iterator[tuple[Monomial, sp.Expr]]:
+def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
     """Multiply out the operators of `x`, leaving its coefficients as they are."""
     if isinstance(x, FermionOp):
         yield (Op(ANNIHILATION if x.is_annihilation else CREATION, str(x.name)),), sp.S.One

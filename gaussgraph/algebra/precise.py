@@ -1,12 +1,13 @@
 """Multi-precision complex numbers: mpmath for functions, gmpy2 where speed matters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import gmpy2
 import mpmath
 import numpy as np
+
+from ..aliases import ArrayLike
 
 
 @contextmanager
@@ -16,7 +17,7 @@ def precision(bits: int) -> Iterator[None]:
         yield
 
 
-def to_gmpy(x: Any) -> Any:
+def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
     parts = []
     for part in (x.real, x.imag):
         sign, mantissa, exponent, _ = mpmath.mpf(part)._mpf_
@@ -27,7 +28,7 @@ def to_gmpy(x: Any) -> Any:
     return gmpy2.mpc(*parts)
 
 
-def to_mpmath(x: Any) -> Any:
+def to_mpmath(x: gmpy2.mpc) -> mpmath.mpc:
     x = gmpy2.mpc(x)
     return mpmath.mpc(
         *(
@@ -39,7 +40,7 @@ def to_mpmath(x: Any) -> Any:
     )
 
 
-def elementwise(function: Any, matrix: Any) -> np.ndarray:
+def elementwise(function: Callable[..., object], matrix: ArrayLike) -> np.ndarray:
     """`function` of each entry, as an array of objects."""
     return np.asarray(np.frompyfunc(function, 1, 1)(np.asarray(matrix, object)), object)
 

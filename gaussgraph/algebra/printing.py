@@ -1,7 +1,6 @@
 """Expressions as LaTeX and as text, with ω first and the user's names kept harmless."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -12,20 +11,24 @@ from .names import latex_text, typeset
 from .polynomial import Monomial, Op, as_on_paper
 
 
-class PaperOrder:
-    """Orders a sum as people write it: ω, then the simple terms, then the fractions."""
+def paper_order(expr: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum as people write it: ω, then the simple terms, then the fractions."""
 
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        def weight(term: sp.Expr) -> tuple[bool, bool, bool, int, Any]:
-            rest = term.as_coeff_Mul()[1]
-            divides = any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(rest))
-            leaves = 0 if rest.is_Atom else size(rest)
-            return rest != omega, divides, rest.has(sp.I), leaves, sp.default_sort_key(rest)
+    def weight(term: sp.Expr) -> tuple[bool, bool, bool, int, tuple[object, ...]]:
+        rest = term.as_coeff_Mul()[1]
+        divides = any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(rest))
+        leaves = 0 if rest.is_Atom else size(rest)
+        return rest != omega, divides, rest.has(sp.I), leaves, sp.default_sort_key(rest)
 
-        return sorted(expr.args, key=weight)
+    return sorted(expr.args, key=weight)
 
 
-class _Latex(PaperOrder, LatexPrinter):
+class _InPaperOrder:
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return paper_order(expr)
+
+
+class _Latex(_InPaperOrder, LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return typeset(expr.name).latex()
 
@@ -51,7 +54,7 @@ class _Latex(PaperOrder, LatexPrinter):
         return str(super()._print_Mul(expr))
 
 
-class _Text(PaperOrder, StrPrinter):
+class _Text(_InPaperOrder, StrPrinter):
     pass
 
 

@@ -6,18 +6,21 @@ from collections.abc import Sequence
 
 from ..errors import ModelError
 from ..green_function import GreenFunction, green
-from ..model.model import Model
+from ..model.model import Model, system_of
 from ..observables.spectra import bound_states, ldos
 from ..observables.transport import conductance
 from ..render import code, dot, plot
 from ..symbolic.elimination import ORDERS
 from . import shell
 
+#: The delta peaks of a model with more modes take too long to find unasked.
+_MOST_SEARCHED = 200
 _LATEX = {"latex": "formula", "fragment": "fragment", "document": "document"}
 
 
 def _first_mode(model: Model) -> str:
-    modes = model._device_modes() or list(model._modes.values())
+    system = system_of(model)
+    modes = system.device_modes() or list(system.modes.values())
     return modes[0].name
 
 
@@ -51,7 +54,7 @@ def _ldos(arguments: argparse.Namespace) -> None:
         return
     columns = {f"ldos({a})": ldos(model, a, omega, params) for a in operators}
     shell.write_csv({"omega": omega, **columns}, arguments.output)
-    for a in operators if len(model._modes) <= 200 else ():
+    for a in operators if len(model.modes) <= _MOST_SEARCHED else ():
         for energy, weight in bound_states(model, a, params):
             print(
                 f"{a} also has a delta peak at {energy:.9g}, of weight {weight:.9g}",

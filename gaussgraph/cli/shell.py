@@ -8,10 +8,11 @@ import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..aliases import ArrayLike
 from ..errors import FileError, GaussGraphError, ParameterError, suggestion
 from ..files import PathLike, atomic, check_writable, suffix_of
 from ..model.library import NAMED
@@ -19,6 +20,9 @@ from ..model.model import Model
 from ..model.model_file import load
 from ..text.interpret import read_number
 from ..version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 IMAGES = ("png", "svg", "pdf")
 _MOST_POINTS = 10_000_000
@@ -48,7 +52,7 @@ def find_model(name: str) -> Model:
     return NAMED[name.replace("-", "_")]()
 
 
-def number(text: str) -> Any:
+def number(text: str) -> complex:
     value = complex(read_number(text))
     return value if value.imag else value.real
 
@@ -69,7 +73,9 @@ def grid(text: str) -> np.ndarray:
     return np.linspace(number(parts[0]), number(parts[1]), int(parts[2]))
 
 
-def assignments(texts: Sequence[str], read: Callable[[str], Any] = number) -> dict[str, Any]:
+def assignments(
+    texts: Sequence[str], read: Callable[[str], ArrayLike] = number
+) -> dict[str, ArrayLike]:
     values = {}
     for text in texts:
         name, equals, value = text.partition("=")
@@ -96,8 +102,8 @@ def write_text(text: str, path: PathLike | None) -> None:
             draft.write_text(text, "utf-8")
 
 
-def write_csv(columns: Mapping[str, Any], path: PathLike | None) -> None:
-    def cell(x: Any) -> Any:
+def write_csv(columns: Mapping[str, ArrayLike], path: PathLike | None) -> None:
+    def cell(x: object) -> object:
         # A spreadsheet would run text that starts like a formula.
         return "'" + x if isinstance(x, str) and x.lstrip().startswith(tuple("=+-@")) else x
 
@@ -110,7 +116,7 @@ def write_csv(columns: Mapping[str, Any], path: PathLike | None) -> None:
     write_text(text.getvalue(), path)
 
 
-def write_plot(draw: Callable[[Any], Any], path: str) -> None:
+def write_plot(draw: Callable[["Axes"], object], path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")

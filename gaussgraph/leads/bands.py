@@ -1,13 +1,12 @@
 """Normal bands whose g has a closed form."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import Above, BandSum, omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.operators import as_expression
+from ..aliases import ExprLike, Operators
 from ..errors import ModelError
 from .lead import Band, Lead, real_setting, require_real
 
@@ -17,7 +16,7 @@ class Continuum(Lead):
 
     kind = "continuum"
 
-    def __init__(self, *modes: Any) -> None:
+    def __init__(self, *modes: Operators) -> None:
         super().__init__(*modes)
 
     def branch(self, sign: int, label: str) -> sp.Expr:
@@ -30,7 +29,7 @@ class WideBand(Lead):
 
     kind = "wide_band"
 
-    def __init__(self, *modes: Any) -> None:
+    def __init__(self, *modes: Operators) -> None:
         super().__init__(*modes)
 
     def branch(self, sign: int, label: str) -> sp.Expr:
@@ -42,7 +41,7 @@ class FlatBand(Lead):
 
     kind = "flat_band"
 
-    def __init__(self, *modes: Any, half_width: Any) -> None:
+    def __init__(self, *modes: Operators, half_width: ExprLike) -> None:
         width = real_setting(half_width, "half_width")
         if width.is_positive is False:
             raise ModelError(f"half_width must be positive, not {half_width}.")
@@ -69,7 +68,7 @@ class Chain(Lead):
     kind = "chain"
     normalised = True
 
-    def __init__(self, *modes: Any, hopping: Any, onsite: Any = 0) -> None:
+    def __init__(self, *modes: Operators, hopping: ExprLike, onsite: ExprLike = 0) -> None:
         hopping = as_expression(hopping, "hopping")
         if hopping.is_zero:
             raise ModelError("The hopping of a chain lead must not be zero.")

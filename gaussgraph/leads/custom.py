@@ -1,6 +1,6 @@
 """A lead given by the user's own g."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import mpmath
 import numpy as np
@@ -9,9 +9,15 @@ import sympy as sp
 from ..algebra.coefficients import JustAbove, omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.operators import as_expression
+from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError, ParameterError
 from .lead import Band, real_setting
 from .numerical import NumericBand
+
+#: Rounding in a user's g may leave Im g positive by this fraction of |g|.
+_ADVANCED = 1e-7
+#: The states inside `band` must give g to this fraction, by a rule with so many nodes.
+_MISSING_WEIGHT, _BAND_NODES = 2e-3, 20_000
 
 
 class CustomLead(NumericBand):
@@ -22,7 +28,12 @@ class CustomLead(NumericBand):
 
     kind = "custom"
 
-    def __init__(self, *modes: Any, g: Any, band: Any = None) -> None:
+    def __init__(
+        self,
+        *modes: Operators,
+        g: ExprLike | Callable[..., ArrayLike],
+        band: Sequence[ExprLike] | None = None,
+    ) -> None:
         if isinstance(g, sp.Basic) or not callable(g):
             g = as_expression(g, "g")
             if g.is_zero or not g.is_commutative:
@@ -45,7 +56,7 @@ class CustomLead(NumericBand):
         mirrored = g.xreplace({omega: JustAbove(-sp.conjugate(omega))})
         return -1 / sp.conjugate(mirrored, evaluate=False)
 
-    def local(self, z: Any, precise: bool) -> Any:
+    def local(self, z: Evaluated, precise: bool) -> Evaluated:
         g, z = self._settings["g"], np.asarray(z, complex)
         z = z + 1j * JustAbove.offset * (z.imag == 0)
         try:
@@ -55,7 +66,7 @@ class CustomLead(NumericBand):
         _require_retarded(values)
         return mpmath.mpc(complex(values)) if precise else values
 
-    def _at(self, z: Any, evaluate: Evaluator) -> np.ndarray:
+    def _at(self, z: np.ndarray | complex, evaluate: Evaluator) -> np.ndarray:
         if not isinstance(self._settings["g"], sp.Expr):
             return np.asarray(self.local(z, False))
         values = {symbol: evaluate(symbol) for symbol in self.symbols()}
@@ -80,10 +91,10 @@ class CustomLead(NumericBand):
             return np.where((low < e) & (e < high), inside, 0)
 
         band, z = Band(np.linspace(low, high, 201), density), 1j * (high - low)
-        angle = (np.arange(20_000) + 0.5) * np.pi / 20_000
+        angle = (np.arange(_BAND_NODES) + 0.5) * np.pi / _BAND_NODES
         e = low + (high - low) * (1 - np.cos(angle)) / 2
         from_band = np.mean(density(e) * np.sin(angle) / (z - e)) * np.pi * (high - low) / 2
-        if not abs(from_band / self._at(np.array(z), evaluate) - 1) < 2e-3:
+        if not abs(from_band / self._at(np.array(z), evaluate) - 1) < _MISSING_WEIGHT:
             raise ModelError(
                 "the states inside its band do not add up to its g. Widen band=(lowest, highest) "
                 "to hold all of −Im g, and put any isolated level into H as a dot."
@@ -91,8 +102,8 @@ class CustomLead(NumericBand):
         return band
 
 
-def _require_retarded(g: Any) -> None:
-    if np.any(g.imag > 1e-7 * abs(g)):
+def _require_retarded(g: np.ndarray) -> None:
+    if np.any(g.imag > _ADVANCED * abs(g)):
         raise ParameterError(
             "A lead's g has Im g > 0 above the real axis, so it is not retarded. Check its sign "
             "and its branch cuts: write sqrt(ω − a)·sqrt(ω + a), not sqrt(ω² − a²)."

@@ -1,13 +1,16 @@
 """The Green's function ∫ ρ(ε) dε / (z − ε) of a density that is linear between knots."""
 
 import cmath
-from typing import Any
 
 import mpmath
 import numba
 import numpy as np
 
 from ..algebra.evaluator import edge_log
+from ..aliases import ArrayLike
+
+#: From this many half-lengths of a segment on, the logarithms cancel and their series is exact.
+_FAR = 30
 
 
 @numba.njit(cache=True)
@@ -24,7 +27,7 @@ def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndar
             half = (knots[k + 1] - knots[k]) / 2
             distance = z[i] - knots[k] - half
             square = distance.real**2 + distance.imag**2
-            if square > 900 * half * half:
+            if square > (_FAR * half) ** 2:
                 u = distance.conjugate() * (half / square)
                 v = u * u
                 slope = v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9))))
@@ -37,7 +40,7 @@ def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndar
     return out
 
 
-def hilbert(z: Any, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
+def hilbert(z: ArrayLike, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
     """The transform at each z, taken from above on the real axis. ρ's first axis is the knots."""
     z = np.asarray(z, complex) + 0j
     columns = np.ascontiguousarray(density.reshape(len(knots), -1))
@@ -45,7 +48,7 @@ def hilbert(z: Any, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
     return flat.reshape(z.shape + density.shape[1:])
 
 
-def precise_hilbert(z: Any, knots: np.ndarray, density: np.ndarray) -> Any:
+def precise_hilbert(z: mpmath.mpc, knots: np.ndarray, density: np.ndarray) -> mpmath.mpc:
     """The same for one mpmath number, summed by parts over the changes of slope."""
     x, rho = [mpmath.mpf(v) for v in knots], [mpmath.mpf(v) for v in density]
     slopes = [0, *((rho[k + 1] - rho[k]) / (x[k + 1] - x[k]) for k in range(len(x) - 1)), 0]

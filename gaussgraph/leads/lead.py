@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import sympy as sp
+from sympy.physics.quantum.fermion import FermionOp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
+from ..aliases import ExprLike, Operators
 from ..errors import ModelError, ParameterError
 
 Block = dict[tuple[Op, Op], sp.Expr]
+#: A sympy expression or matrix, a tuple of numbers, or a function: each kind of lead knows its own.
+Setting: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -24,10 +28,10 @@ class Band:
     density: Callable[[np.ndarray], np.ndarray]
 
 
-def _mode_name(mode: Any) -> str:
+def _mode_name(mode: object) -> str:
     if isinstance(mode, str):
         return mode
-    if getattr(mode, "is_annihilation", False) is not True:
+    if not (isinstance(mode, FermionOp) and mode.is_annihilation):
         raise ModelError(
             f"A lead's modes are fermions without a dagger, and {mode!r:.60} is not one. "
             "Give settings by keyword, as in gg.FlatBand(c, half_width=1)."
@@ -42,20 +46,19 @@ class Lead:
     #: Whether g → 1/ω, so that a coupling is an energy rather than the root of one.
     normalised: ClassVar[bool] = False
     modes: tuple[str, ...]
-    _settings: dict[str, Any]
+    _settings: dict[str, Setting]
 
-    def __init__(self, *modes: Any, **settings: Any) -> None:
-        if len(modes) == 1 and isinstance(modes[0], list | tuple):
-            modes = tuple(modes[0])
-        names = tuple(map(_mode_name, modes))
+    def __init__(self, *modes: Operators, **settings: Setting) -> None:
+        listed = modes[0] if len(modes) == 1 and isinstance(modes[0], list | tuple) else modes
+        names = tuple(map(_mode_name, listed))
         if not names or len(set(names)) < len(names):
             raise ModelError(f"A {self.kind} lead needs one or more modes, each named once.")
         self.__dict__.update(modes=names, _settings=settings)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A lead cannot be changed: make a new one.")
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
@@ -66,7 +69,7 @@ class Lead:
         return f"{type(self).__name__}({', '.join([*self.modes, *settings])})"
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Setting]:
         return dict(self._settings)
 
     @property
@@ -106,7 +109,7 @@ class Lead:
         )
 
 
-def real_setting(value: Any, name: str) -> sp.Expr:
+def real_setting(value: ExprLike, name: str) -> sp.Expr:
     expression = as_expression(value, name)
     if expression.has(sp.nan, sp.oo, -sp.oo, sp.zoo, omega) or not expression.is_commutative:
         raise ModelError(f"{name} must be finite and free of operators and ω, not {value}.")

@@ -1,17 +1,14 @@
 """What the leads without a closed form share: a numerical routine as a sympy function."""
 
 import hashlib
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Opaque
+from ..algebra.evaluator import Opaque, Routine
+from ..aliases import ArrayLike, Evaluated
 from .lead import Lead
-
-Routine = Callable[[list[Any], bool], Any]
 
 
 def opaque_entry(
@@ -19,7 +16,7 @@ def opaque_entry(
 ) -> sp.Expr:
     """An entry of g⁻¹ as a sympy function that `sympy.lambdify` can evaluate too."""
 
-    def implementation(*values: Any) -> Any:
+    def implementation(*values: ArrayLike) -> Evaluated:
         arrays = [np.asarray(value, complex) for value in values]
         return routine(arrays, False)[(..., *entry)][()]
 
@@ -37,11 +34,11 @@ def opaque_entry(
 class NumericBand(Lead):
     """Independent modes that share one numerically given g."""
 
-    def local(self, z: Any, precise: bool) -> Any:
+    def local(self, z: Evaluated, precise: bool) -> Evaluated:
         raise NotImplementedError
 
     def branch(self, sign: int, label: str) -> sp.Expr:
-        def routine(arguments: list[Any], precise: bool) -> np.ndarray:
+        def routine(arguments: list[Evaluated], precise: bool) -> np.ndarray:
             z = arguments[0]
             g = (
                 self.local(z, precise)

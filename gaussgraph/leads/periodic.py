@@ -1,7 +1,7 @@
 """A semi-infinite wire, given by its unit cell."""
 
+from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,6 +10,8 @@ from ..algebra.coefficients import conjugate
 from ..algebra.evaluator import Evaluator
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.matrices import matrix_entries
+from ..algebra.polynomial import Op
+from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
 from .bands import Chain
 from .lead import Band, Block, Lead
@@ -30,7 +32,12 @@ class Periodic(Lead):
     normalised = True
 
     def __init__(
-        self, *modes: Any, cell: Any, hopping: Any, pairing: Any = None, bond_pairing: Any = None
+        self,
+        *modes: Operators,
+        cell: MatrixLike,
+        hopping: MatrixLike,
+        pairing: MatrixLike | None = None,
+        bond_pairing: MatrixLike | None = None,
     ) -> None:
         super().__init__(*modes)
         n = len(self.modes)
@@ -74,16 +81,16 @@ class Periodic(Lead):
         return Chain(*self.modes, hopping=hopping, onsite=cell).band(evaluate)
 
 
-def _wire(vertices: list[Any], h: sp.Matrix, v: sp.Matrix, label: str) -> Block:
+def _wire(vertices: list[Op], h: sp.Matrix, v: sp.Matrix, label: str) -> Block:
     symbols = sorted(h.free_symbols | v.free_symbols, key=str)
     n = len(vertices)
 
-    def matrices(values: Any, precise: bool) -> list[np.ndarray]:
+    def matrices(values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
         evaluate = Evaluator(dict(zip(symbols, values)), precise)
         kind = object if precise else complex
         return [np.array([evaluate(x) for x in m], kind).reshape(n, n) for m in (h, v)]
 
-    def routine(arguments: list[Any], precise: bool) -> np.ndarray:
+    def routine(arguments: list[Evaluated], precise: bool) -> np.ndarray:
         if precise:
             return precise_surface_inverse(arguments[0], *matrices(arguments[1:], True))
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1)

@@ -1,11 +1,10 @@
 """The BCS lead."""
 
-from typing import Any
-
 import sympy as sp
 
 from ..algebra.coefficients import Above, conjugate, omega
 from ..algebra.evaluator import Evaluator
+from ..aliases import ExprLike, Operators
 from ..errors import ModelError
 from .lead import Block, Lead, real_setting, require_real
 
@@ -15,7 +14,7 @@ class Superconductor(Lead):
 
     kind = "superconductor"
 
-    def __init__(self, *modes: Any, gap: Any, phase: Any = 0) -> None:
+    def __init__(self, *modes: Operators, gap: ExprLike, phase: ExprLike = 0) -> None:
         super().__init__(*modes, gap=real_setting(gap, "gap"), phase=real_setting(phase, "phase"))
         if len(self.modes) != 2:
             raise ModelError("A superconductor has two modes: spin up, then spin down.")

@@ -3,15 +3,16 @@
 The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V†.
 """
 
-from typing import Any
-
 import mpmath
 import numpy as np
 from scipy.linalg import ordqz
 
 from ..algebra.precise import elementwise, inverse, precision, to_gmpy, to_mpmath
 
+#: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13
+#: Past this relative curvature over three such heights, they do not give the limit.
+_CURVED = 1e-11
 
 
 def _above_the_axis(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -36,11 +37,11 @@ def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
     if z.imag > _HEIGHT / 10:
         return scale * _above_the_axis(z, h, v)
     low, middle, high = (_above_the_axis(z + 1j * k * _HEIGHT, h, v) for k in (1, 2, 3))
-    smooth = abs(low - 2 * middle + high).max() <= 1e-11 * abs(low).max()
+    smooth = abs(low - 2 * middle + high).max() <= _CURVED * abs(low).max()
     return scale * (2 * low - middle) if smooth else low * np.nan
 
 
-def precise_surface_inverse(z: Any, h: np.ndarray, v: np.ndarray) -> np.ndarray:
+def precise_surface_inverse(z: mpmath.mpc, h: np.ndarray, v: np.ndarray) -> np.ndarray:
     """g⁻¹ in mpmath for Im z > 0, by eliminating every other cell until the ends decouple."""
     bits = mpmath.mp.prec
     with precision(2 * bits):

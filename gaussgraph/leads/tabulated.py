@@ -1,11 +1,10 @@
 """A band given by its density of states."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluator import Evaluator
+from ..aliases import ArrayLike, Evaluated, Operators
 from ..errors import ModelError
 from ..files import PathLike
 from ..text.table import read_table
@@ -22,7 +21,11 @@ class Tabulated(NumericBand):
     kind = "tabulated"
 
     def __init__(
-        self, *modes: Any, energies: Any = None, density: Any = None, file: PathLike | None = None
+        self,
+        *modes: Operators,
+        energies: ArrayLike | None = None,
+        density: ArrayLike | None = None,
+        file: PathLike | None = None,
     ) -> None:
         if (file is None) == (energies is None and density is None):
             raise ModelError("A tabulated lead needs either a file, or energies and density.")
@@ -52,7 +55,7 @@ class Tabulated(NumericBand):
     def energies(self) -> list[sp.Expr]:
         return [sp.Float(self._settings["energies"][end]) for end in (0, -1)]
 
-    def local(self, z: Any, precise: bool) -> Any:
+    def local(self, z: Evaluated, precise: bool) -> Evaluated:
         from .hilbert import hilbert, precise_hilbert
 
         x, rho = self._table()

@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import sympy as sp
 
 from ..algebra.operators import dag, fermions, majoranas, plus_hc
 from ..algebra.polynomial import Polynomial
+from ..aliases import ExprLike
 from ..errors import ModelError, suggestion
 from ..leads.bands import Chain, Continuum, FlatBand, WideBand
 from ..leads.lead import Lead
-from .model import Model, Notation
+from .model import Model, model_of
+from .system import Notation, System
 
 __all__ = [
     "anderson",
@@ -31,10 +32,10 @@ _GEOMETRIES = {
 }
 
 
-class _Parameters(dict[str, Any]):
+class _Parameters(dict[str, ExprLike]):
     """Makes symbols and remembers their defaults."""
 
-    def __call__(self, name: str, default: Any) -> sp.Symbol:
+    def __call__(self, name: str, default: ExprLike) -> sp.Symbol:
         self[name] = default
         positive = name.startswith("Gamma") or name == "D"
         return sp.Symbol(name, positive=True) if positive else sp.Symbol(name, real=True)
@@ -47,7 +48,7 @@ class _Parameters(dict[str, Any]):
         notation: Notation | None = None,
     ) -> Model:
         declared = [mode for op in order for mode in Polynomial.of(op).modes()]
-        return Model._of(Polynomial.of(H), leads, self, declared, notation)
+        return model_of(System.checked(Polynomial.of(H), leads, self, declared, notation))
 
 
 def _number(*modes: sp.Expr) -> sp.Expr:
@@ -59,7 +60,7 @@ def _spins(name: str, spinful: bool) -> tuple[sp.Expr, ...]:
 
 
 def _dots_with_majorana(
-    couplings: dict[str, Any],
+    couplings: dict[str, ExprLike],
     labels: Sequence[str],
     *,
     spinful: bool,

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import sympy as sp
 
@@ -17,13 +16,14 @@ from ..algebra.polynomial import ANNIHILATION, MAJORANA, Op, Polynomial
 from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion
 from ..files import PathLike
 from ..leads.kinds import LEAD_KINDS
-from ..leads.lead import Lead
+from ..leads.lead import Lead, Setting
 from ..text import arithmetic, indices
 from ..text.decoding import read_text
 from ..text.grammar import LOOKALIKES, NAME, Node, parse, plain_name
 from ..text.interpret import CONSTANTS, Interpreter
-from ..text.toml_source import Source
-from .model import Model, symbols_of
+from ..text.toml_source import Source, Table
+from .model import Model, model_of
+from .system import System, symbols_of
 
 _KEYS = (
     "fermions",
@@ -89,7 +89,7 @@ class _Reader:
         self.file = self.keys(source.tables(), _KEYS, "the file")
         words = re.findall(NAME, source.outside_comments().translate(LOOKALIKES))
         self.ascii_names = {plain_name(word) for word in words if word.isascii()}
-        self.defaults: dict[str, tuple[str, Any]] = {}
+        self.defaults: dict[str, tuple[str, object]] = {}
         for key, value in self.table("parameters").items():
             with self.blame(key):
                 for name in self.names([key], lambda name: None):
@@ -114,7 +114,7 @@ class _Reader:
             offset = getattr(error, "offset", None) if inside else None
             raise type(error)(f"{self.source.find(key, offset)}: {error}") from None
 
-    def keys(self, table: Any, allowed: Iterable[str], owner: str) -> dict[str, Any]:
+    def keys(self, table: object, allowed: Iterable[str], owner: str) -> Table:
         if not isinstance(table, dict):
             raise ParseError(f"Write {owner} as a table, under its name in square brackets.")
         known, found = {_folded(key): key for key in allowed}, {}
@@ -131,7 +131,7 @@ class _Reader:
                 found[key] = value
         return found
 
-    def table(self, key: str) -> dict[str, Any]:
+    def table(self, key: str) -> Table:
         table = self.file.get(key, {})
         if not isinstance(table, dict):
             raise ParseError(f"{self.source.find(key)}: write {key} as a table, under [{key}].")
@@ -140,7 +140,7 @@ class _Reader:
     def canonical(self, name: str) -> str:
         return find_name(name, self.ascii_names) or spelt_out(name)
 
-    def names(self, value: Any, constant: indices.Constant) -> list[str]:
+    def names(self, value: object, constant: indices.Constant) -> list[str]:
         """The names in a list or a text, with their index ranges spelt out."""
         if isinstance(value, str):
             value = re.findall(r"(?:\[[^\[\]]*\]|[^\s,])+", value)
@@ -175,7 +175,7 @@ class _Reader:
             self.symbols[name] = sp.Symbol(name, **({} if family & self.complex else assumptions))
         return self.symbols[name]
 
-    def scalar(self, value: Any, parameter: Callable[[str], sp.Expr] | None = None) -> Any:
+    def scalar(self, value: object, parameter: Callable[[str], sp.Expr] | None = None) -> Setting:
         """A number, an expression in quotes, or nested lists of them."""
         if isinstance(value, list):
             return [self.scalar(item, parameter) for item in value]
@@ -244,7 +244,7 @@ class _Reader:
                     found.start() if found else None,
                 )
 
-    def lead(self, name: str, table: Any) -> Lead:
+    def lead(self, name: str, table: object) -> Lead:
         typed = (
             next((v for k, v in table.items() if _folded(k) == "kind"), None)
             if isinstance(table, dict)
@@ -322,6 +322,6 @@ class _Reader:
                 )
         params = {name: value for name, value in params.items() if self.symbols[name] in used}
         try:
-            return Model._of(hamiltonian, leads, params, self.modes.values())
+            return model_of(System.checked(hamiltonian, leads, params, self.modes.values()))
         except GaussGraphError as error:
             raise type(error)(f"{self.source.name}: {error}") from None

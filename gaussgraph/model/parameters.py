@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.names import find_name
+from ..aliases import ArrayLike, Evaluated, Params, Values
 from ..errors import ParameterError, listing, suggestion
 
-Params = Mapping[Any, Any] | None
 
-
-def by_name(params: Params, known: Mapping[str, sp.Symbol]) -> dict[str, Any]:
+def by_name(params: Params, known: Mapping[str, sp.Symbol]) -> dict[str, ArrayLike]:
     """`params` keyed by the model's own names."""
     if params is None:
         return {}
@@ -32,7 +30,7 @@ def by_name(params: Params, known: Mapping[str, sp.Symbol]) -> dict[str, Any]:
     return named
 
 
-def as_numbers(value: Any, name: str) -> np.ndarray:
+def as_numbers(value: ArrayLike, name: str) -> np.ndarray:
     """A finite real or complex array."""
     try:
         array = np.asarray(value)
@@ -48,14 +46,14 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
     return array
 
 
-def as_reals(value: Any, name: str) -> np.ndarray:
+def as_reals(value: ArrayLike, name: str) -> np.ndarray:
     array = as_numbers(value, name)
     if array.dtype.kind == "c" and array.imag.any():
         raise ParameterError(f"{name} must be real.")
     return array.real
 
 
-def checked(symbol: sp.Symbol, value: Any) -> np.ndarray:
+def checked(symbol: sp.Symbol, value: ArrayLike) -> np.ndarray:
     """The value as an array, if it fits the symbol's assumptions. Zero counts as positive."""
     array = as_numbers(value, f"The parameter {symbol.name}")
     if not symbol.is_extended_real:
@@ -92,7 +90,7 @@ def resolve(
     params: Params,
     needed: Iterable[sp.Symbol],
     precise: bool = False,
-) -> dict[sp.Symbol, Any]:
+) -> dict[sp.Symbol, Evaluated]:
     """A value for every symbol that has one. `defaults` stand in the order of definition.
 
     With `precise`, the given values are mpmath numbers and the defaults become such.
@@ -119,7 +117,7 @@ def resolve(
     return values
 
 
-def common_shape(arrays: Iterable[Any]) -> tuple[int, ...]:
+def common_shape(arrays: Iterable[ArrayLike]) -> tuple[int, ...]:
     shapes = {np.shape(array) for array in arrays}
     try:
         return np.broadcast_shapes(*shapes)
@@ -130,9 +128,16 @@ def common_shape(arrays: Iterable[Any]) -> tuple[int, ...]:
         ) from None
 
 
-def single_values(values: Mapping[sp.Symbol, Any], who: str) -> None:
+def single_values(values: Values, who: str) -> None:
     for symbol, value in values.items():
         if np.ndim(value):
             raise ParameterError(
                 f"{who} takes one value of each parameter, but {symbol} is an array."
             )
+
+
+def as_temperature(temperature: ArrayLike) -> np.ndarray:
+    values = as_reals(temperature, "temperature")
+    if np.any(values < 0):
+        raise ParameterError("temperature must not be negative.")
+    return values

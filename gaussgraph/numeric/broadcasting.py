@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from math import prod
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Evaluated, Values
 from ..model.parameters import common_shape
-from .program import Program, Values
+from .program import Program
+
+#: A piece is long enough to hide Python's overhead, and short enough to stay in the cache.
+_NUMBERS_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, (64, 16384)
 
 
-def at_points(values: Values, points: Any) -> dict[sp.Symbol, Any]:
+def at_points(values: Values, points: int | np.ndarray) -> dict[sp.Symbol, Evaluated]:
     return {symbol: x[points] if np.ndim(x) else x for symbol, x in values.items()}
 
 
@@ -21,7 +24,7 @@ def scalars(values: Values, point: int) -> dict[sp.Symbol, complex]:
 
 def chunks(
     z: np.ndarray, values: Values, length: int
-) -> Iterator[tuple[slice, np.ndarray, dict[sp.Symbol, Any]]]:
+) -> Iterator[tuple[slice, np.ndarray, dict[sp.Symbol, Evaluated]]]:
     """The broadcast points in flat pieces, without making the whole of them."""
     shape = common_shape([z, *values.values()])
 
@@ -46,12 +49,14 @@ def broadcast(
     values: Values,
     dtype: type,
     trailing: tuple[int, ...] = (),
-) -> Any:
+) -> Evaluated:
     """`function` over all broadcast points, in pieces of a bounded size."""
     shape = common_shape([z, *values.values()])
     out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
     width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
-    for part, points, here in chunks(z, values, int(np.clip(2_000_000 // width, 64, 16384))):
+    for part, points, here in chunks(
+        z, values, int(np.clip(_NUMBERS_AT_ONCE // width, *_POINTS_AT_ONCE))
+    ):
         out[part] = function(points, here)
     return out.reshape(shape + trailing)[()]

@@ -1,18 +1,19 @@
 """The function that `GreenFunction.lambdify` returns."""
 
-from typing import Any
-
 import mpmath
 import numpy as np
 import sympy as sp
 
 from ..algebra.precise import precision, to_mpmath
+from ..aliases import ArrayLike, Complexes, Evaluated, ExprLike, Params
 from ..errors import ParameterError
-from ..model.parameters import Params, as_numbers, by_name, common_shape
+from ..model.parameters import as_numbers, by_name, common_shape
 from .broadcasting import broadcast
 from .multiprecision import from_above, run_precisely
 from .program import Program
-from .routes import solve
+from .routes import require_retarded, solve
+
+_BITS_PER_DIGIT = 3.33
 
 
 class Compiled:
@@ -23,9 +24,9 @@ class Compiled:
             raise ParameterError(f"precision is a number of decimal digits, not {digits!r}.")
         self._program, self._digits = program, digits
 
-    def __call__(self, omega: Any, params: Params = None) -> Any:
+    def __call__(self, omega: ArrayLike, params: Params = None) -> Complexes:
         program = self._program
-        z, values = as_numbers(omega, "omega"), program.model._values(params, program.symbols)
+        z, values = as_numbers(omega, "omega"), program.system.values(params, program.symbols)
         if self._digits is not None:
             return self._precisely(
                 omega, params, common_shape([z, *values.values()]), program.scales(values)[0]
@@ -34,9 +35,11 @@ class Compiled:
             program, lambda z, here: solve(program, z, here)[:, 0, 0], z, values, complex
         )
 
-    def _precisely(self, omega: Any, params: Params, shape: tuple[int, ...], scale: float) -> Any:
-        program, bits = self._program, int(3.33 * (self._digits or 0)) + 4
-        known = program.model._symbols | {s.name: s for s in program.symbols}
+    def _precisely(
+        self, omega: ArrayLike, params: Params, shape: tuple[int, ...], scale: float
+    ) -> Evaluated:
+        program, bits = self._program, int(_BITS_PER_DIGIT * (self._digits or 0)) + 4
+        known = dict(program.system.symbols) | {s.name: s for s in program.symbols}
         given = {
             name: np.broadcast_to(np.array(x, object), shape)
             for name, x in by_name(params, known).items()
@@ -44,25 +47,22 @@ class Compiled:
         out = np.empty(shape, object)
         for at, z in np.ndenumerate(np.broadcast_to(np.array(omega, object), shape)):
 
-            def function(w: Any, at: tuple[int, ...] = at) -> np.ndarray:
+            def function(w: mpmath.mpc, at: tuple[int, ...] = at) -> np.ndarray:
                 here = {name: _exact(x[at]) for name, x in given.items()}
                 return run_precisely(
-                    program, w, program.model._values(here, program.symbols, precise=True)
+                    program, w, program.system.values(here, program.symbols, precise=True)
                 )
 
             with precision(10 * bits + 600):
                 point = _exact(z)
-                if point.imag < 0 and not program.has_omega.all():
-                    raise ParameterError(
-                        "With leads, the retarded function is defined for Im ω ≥ 0 only."
-                    )
+                require_retarded(program, point.imag)
                 value = from_above(function, point, max(scale, float(abs(point))), bits)[0, 0]
             with precision(bits):
                 out[at] = to_mpmath(value)
         return out[()]
 
 
-def _exact(x: Any) -> Any:
+def _exact(x: ExprLike) -> mpmath.mpc:
     """A number in mpmath, with no detour through a double."""
     return mpmath.mpc(
         x._to_mpmath(mpmath.mp.prec) if isinstance(x, sp.Basic) else mpmath.mpmathify(x)

@@ -15,10 +15,13 @@ import numpy as np
 from .lanes import WIDTH, if_positive, load, magnitude, spread, store
 
 Array = np.ndarray
+#: Eight doubles, in the type of `lanes`, which exists only inside numba.
 Real = Any
 Complex = tuple[Real, Real]
 
 ROUNDING = 2.2e-16
+#: Stands for 1/pivot where that is infinite, since 0 × ∞ would be NaN.
+_HUGE = 1e300
 #: Past this coupling/pivot, too few digits remain for a first-order error estimate to hold.
 _LARGEST_MULTIPLIER = 1e10
 
@@ -78,7 +81,7 @@ def _factorise(work: Array, start: Array, neighbour: Array, has_omega: Array, z:
         # A zero pivot is harmless where its couplings vanish too, as they do for t = 0.
         scale = if_positive(square, spread(1.0) / square, zero)
         inverse = re * scale, im * scale
-        weight = if_positive(scale, _size(inverse), spread(1e300))
+        weight = if_positive(scale, _size(inverse), spread(_HUGE))
         _put(work, v, inverse)
         for k in range(start[v], start[v + 1]):
             there, back = _get(work, n + m + k), _get(work, n + k)

@@ -6,7 +6,6 @@ as η has zeros, elimination without pivoting is safe.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import gmpy2
 import mpmath
@@ -15,16 +14,20 @@ import numpy as np
 from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.precise import precision, to_gmpy
+from ..aliases import Values
 from ..symbolic.elimination import eliminate
-from .program import Program, Values
+from .program import Program
 
 #: Takes an mpmath z and gives an array of gmpy2 numbers, at the working precision.
-Precise = Callable[[Any], np.ndarray]
+Precise = Callable[[mpmath.mpc], np.ndarray]
 
+#: The two heights differ by this power of 2.
 _STRIDE = 60
+#: How close to a whole power of √η a zero or a divergence must be.
+_WHOLE_POWER = 1e-5
 
 
-def run_precisely(program: Program, z: Any, values: Values) -> np.ndarray:
+def run_precisely(program: Program, z: mpmath.mpc, values: Values) -> np.ndarray:
     """The program's result at one point off the real axis, at the working precision."""
     evaluate = Evaluator({**values, omega: z}, precise=True)
     numbers = [to_gmpy(evaluate(x)) for x in program.inputs]
@@ -48,8 +51,10 @@ def run_precisely(program: Program, z: Any, values: Values) -> np.ndarray:
     return np.array([[links.get((a, b), zero) for b in ports[rows:]] for a in ports[:rows]], object)
 
 
-def _pass_back(factors: list[tuple[Any, list[tuple[int, Any, Any]]]]) -> np.ndarray:
-    g: dict[tuple[int, int], Any] = {}
+def _pass_back(
+    factors: list[tuple[gmpy2.mpc, list[tuple[int, gmpy2.mpc, gmpy2.mpc]]]],
+) -> np.ndarray:
+    g: dict[tuple[int, int], gmpy2.mpc] = {}
     for v, (pivot, around) in reversed(list(enumerate(factors))):
         for u, _, _ in around:
             g[v, u] = sum(out * g[w, u] for w, out, _ in around) / pivot
@@ -58,20 +63,33 @@ def _pass_back(factors: list[tuple[Any, list[tuple[int, Any, Any]]]]) -> np.ndar
     return np.array([g[v, v] for v in range(len(factors))], object)
 
 
-def _trend(far: Any, near: Any, noise: Any, bits: int) -> Any:
+def _trend(far: gmpy2.mpfr, near: gmpy2.mpfr, noise: gmpy2.mpfr, bits: int) -> gmpy2.mpfr | None:
     """The limit of a real number from its values at two heights; None if they do not tell."""
     if abs(far - near) <= gmpy2.mul_2exp(abs(near), -bits - 2):
         return near
     if far and near:
         # A zero or a divergence goes as a power of √η.
         power = float(gmpy2.log2(abs(near / far))) / (_STRIDE / 2)
-        if round(power) and abs(power - round(power)) < 1e-5:
+        if round(power) and abs(power - round(power)) < _WHOLE_POWER:
             return gmpy2.mpfr(0) if power < 0 else gmpy2.inf(gmpy2.sign(near))
     return gmpy2.mpfr(0) if abs(near) <= noise else None
 
 
+def _limits(
+    far: np.ndarray, near: np.ndarray, floor: gmpy2.mpfr, bits: int
+) -> tuple[np.ndarray, bool]:
+    """The limit of each entry, and whether two heights told them all. Below `floor` lies noise."""
+    result, certain = near.copy(), True
+    for k, (a, b) in enumerate(zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat))):
+        noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
+        re, im = _trend(a.real, b.real, noise, bits), _trend(a.imag, b.imag, noise, bits)
+        certain &= re is not None and im is not None
+        result.flat[k] = gmpy2.mpc(b.real if re is None else re, b.imag if im is None else im)
+    return result, certain
+
+
 def from_above(
-    function: Precise, z: Any, scale: float, bits: int = 53, without_poles: bool = False
+    function: Precise, z: mpmath.mpc, scale: float, bits: int = 53, without_poles: bool = False
 ) -> np.ndarray:
     """`function` at z to `bits`, as gmpy2 numbers; on the real axis, its limit from above.
 
@@ -83,7 +101,7 @@ def from_above(
         with precision(3 * depth + bits + 70):
             return function(mpmath.mpc(z))
 
-    def regular(w: Any) -> np.ndarray:
+    def regular(w: mpmath.mpc) -> np.ndarray:
         return np.asarray(2 * function(mpmath.mpc(w.real, 2 * w.imag)) - function(w))
 
     depth = 2 * bits + 34
@@ -94,19 +112,8 @@ def from_above(
                 for k in (depth, depth + _STRIDE)
             )
             floor = gmpy2.mul_2exp(gmpy2.mpfr(1 / scale), -depth - 2 * _STRIDE)
-            parts = []
-            for a, b in zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat)):
-                noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
-                parts.append(
-                    [_trend(a.real, b.real, noise, bits), _trend(a.imag, b.imag, noise, bits)]
-                )
-            result = near.copy()
-            for k, (re, im) in enumerate(parts):
-                b = gmpy2.mpc(near.flat[k])
-                result.flat[k] = gmpy2.mpc(
-                    b.real if re is None else re, b.imag if im is None else im
-                )
-        if not any(part is None for pair in parts for part in pair):
+            result, certain = _limits(far, near, floor, bits)
+        if certain:
             break
         # An energy of the model lies near these heights: look from closer.
         depth = 2 * (depth + _STRIDE)

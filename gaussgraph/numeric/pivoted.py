@@ -13,6 +13,7 @@ Solved = tuple[Array, Array, Array, Array]
 
 _LARGEST_DENSE = 100
 _LARGEST_INVERSE = 400
+_ENTRIES_AT_ONCE = 100_000
 #: Keeps a level that the result does not depend on from making the matrix singular.
 _SHIFT = 1e-100
 
@@ -52,7 +53,7 @@ def solve(program: Program, table: Array, z: Array, scale: Array) -> tuple[Array
         return out, error
     route = _dense if n <= _LARGEST_DENSE or program.diagonal else _sparse
     finite = np.flatnonzero(np.isfinite(table).all(axis=1))
-    batch = max(1, 100_000 // n**2) if route is _dense else 1
+    batch = max(1, _ENTRIES_AT_ONCE // n**2) if route is _dense else 1
     for at in (finite[k : k + batch] for k in range(0, len(finite), batch)):
         shift = _SHIFT * scale[at]
         diagonal = (z[at] + 1j * shift)[:, None] * program.has_omega

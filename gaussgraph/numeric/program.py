@@ -1,17 +1,16 @@
 """An elimination compiled into flat arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator
-from ..symbolic.elimination import Combination, Elimination
-
-Values = Mapping[sp.Symbol, Any]
+from ..aliases import Values
+from ..symbolic.elimination import Elimination
+from ..symbolic.graph import Graph, Links
 
 
 class Inputs:
@@ -39,6 +38,20 @@ class Inputs:
         return table
 
 
+def _with_leads(graph: Graph) -> Links:
+    """The links, with −g⁻¹ in the energy of each lead's vertex."""
+    links = dict(graph.links)
+    for v in filter(graph.is_lead, graph.vertices):
+        links[v, v] = links.get((v, v), 0) - graph.bare(v)
+    return links
+
+
+def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, int]) -> np.ndarray:
+    """The entries as columns, each expression by its number in `index`, which grows."""
+    rows = [(i, j, index.setdefault(x, len(index))) for i, j, x in entries]
+    return np.array(rows, np.int64).reshape(-1, 3).T
+
+
 class Program:
     """The steps as index arrays, and the distinct expressions that fill them as `inputs`.
 
@@ -47,7 +60,7 @@ class Program:
 
     def __init__(self, elimination: Elimination, diagonal: bool = False) -> None:
         graph, steps = elimination.graph, elimination.steps
-        self.model, self.diagonal = graph.model, diagonal
+        self.system, self.diagonal = graph.system, diagonal
         self.position = position = {step.vertex: k for k, step in enumerate(steps)}
         self.size = len(steps)
         self.neighbours = [sorted(position[v] for v in step.neighbours) for step in steps]
@@ -56,31 +69,15 @@ class Program:
         self.has_omega = np.array([not graph.is_lead(v) for v in position], bool)
 
         index: dict[sp.Expr, int] = {sp.S.Zero: 0}
-        links = dict(graph.links)
-        for v in filter(graph.is_lead, position):
-            links[v, v] = links.get((v, v), 0) - graph.bare(v)
-
-        def ports(side: tuple[Combination, ...]) -> np.ndarray:
-            entries = [
-                (k, position[v], index.setdefault(c, len(index)))
-                for k, combination in enumerate(side)
-                for v, c in combination.items()
-            ]
-            return np.array(entries, np.int64).reshape(-1, 3).T
-
+        links = ((position[u], position[v], x) for (u, v), x in _with_leads(graph).items())
         #: Columns of (u, v, input), (row, v, input) and (column, v, input).
-        self.links = (
-            np.array(
-                [
-                    (position[u], position[v], index.setdefault(x, len(index)))
-                    for (u, v), x in links.items()
-                ],
-                np.int64,
+        self.links = _numbered(links, index)
+        self.rows, self.columns = (
+            _numbered(
+                ((k, position[v], c) for k, x in enumerate(side) for v, c in x.items()), index
             )
-            .reshape(-1, 3)
-            .T
+            for side in (elimination.rows, elimination.columns)
         )
-        self.rows, self.columns = ports(elimination.rows), ports(elimination.columns)
         self.ports = len(elimination.rows), len(elimination.columns)
         self.shape = (self.size,) if diagonal else self.ports
         self.span = self.size - int(np.min([self.size, *self.rows[1], *self.columns[1]]))
@@ -109,7 +106,7 @@ class Program:
     @cached_property
     def _energy_inputs(self) -> list[tuple[np.ndarray, int]]:
         """The inputs that are energies, and those whose squares are, like √Γ."""
-        leads, lead_of = self.model._leads, self.model._lead_of
+        leads, lead_of = self.system.leads, self.system.lead_of
         roots = np.array(
             [v.name in lead_of and not leads[lead_of[v.name]].normalised for v in self.position],
             int,
@@ -132,7 +129,7 @@ class Program:
         """The largest energy of the device, and that of the device and its leads, at any point."""
         evaluate = Evaluator(values)
 
-        def largest(expressions: Any, power: int = 1) -> float:
+        def largest(expressions: Iterable[sp.Expr], power: int = 1) -> float:
             return max(
                 (float(np.max(abs(evaluate(x)), initial=0)) ** power for x in expressions),
                 default=0,
@@ -140,7 +137,7 @@ class Program:
 
         leads = [
             x
-            for lead in self.model._leads.values()
+            for lead in self.system.leads.values()
             for x in lead.energies()
             if x.free_symbols <= values.keys()
         ]

@@ -1,83 +1,126 @@
 """Running a program: fast everywhere, and again by a safer route where that lost accuracy."""
 
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 
 from ..algebra.precise import precision
+from ..aliases import Values
 from ..errors import ParameterError, listing
 from .broadcasting import scalars
 from .multiprecision import from_above, run_precisely
-from .program import Inputs, Program, Values
+from .program import Inputs, Program
 
 #: The relative error that the estimate may reach. The promise to users is 1e-9.
 TOLERANCE = 1e-10
+#: Below this relative error a point is no pole and no zero, so more digits will do and no limit is
+#: needed. It gets these bits, at a height, in units of its scale, that doubles cannot see.
+_SOME_DIGITS, _MORE_BITS, _HEIGHT = 1e-4, 127, 1e-30
+#: In units of the inverse scale: the rounding noise of a result that vanishes by symmetry.
+_VANISHING = 1e-14
+_INPUTS_AT_ONCE = 100_000
+
+
+class _Job(NamedTuple):
+    """The arguments of `solve`."""
+
+    program: Program
+    z: np.ndarray
+    values: Values
+    tolerance: np.ndarray
+    continuous: bool
 
 
 def solve(
     program: Program,
     z: np.ndarray,
     values: Values,
-    tolerance: Any = TOLERANCE,
+    tolerance: float | np.ndarray = TOLERANCE,
     continuous: bool = False,
 ) -> np.ndarray:
     """The results at the points z. Each value is a number, or an array like z.
 
     With `continuous` the imaginary part is what must be accurate, and poles are left out of it.
     """
-    from . import kernel, pivoted  # numba takes a while to load, and formulas do without it
-
     if not program.size:
         return np.zeros((len(z), *program.shape), complex)
-    if z.imag.min(initial=0) < 0 and not program.has_omega.all():
+    require_retarded(program, z.imag.min(initial=0))
+    with np.errstate(all="ignore"):
+        job = _Job(program, z, values, np.broadcast_to(tolerance, z.shape), continuous)
+        inputs = Inputs(program, z, values)
+        out, error = _by_the_kernel(job, inputs)
+        doubtful = np.flatnonzero(
+            ~(error <= job.tolerance * _magnitude(out.imag if continuous else out))
+        )
+        step = max(1, _INPUTS_AT_ONCE // len(program.inputs))
+        for points in (doubtful[k : k + step] for k in range(0, len(doubtful), step)):
+            for point, scale, lost in _with_pivoting(job, inputs, points, out, error):
+                out[point] = _in_multiprecision(job, point, scale, out[point], lost)
+    return out.reshape(len(z), *program.shape)
+
+
+def require_retarded(program: Program, lowest_height: float) -> None:
+    if lowest_height < 0 and not program.has_omega.all():
         raise ParameterError(
             "With leads, the retarded function is defined for Im ω ≥ 0 only. The advanced one is "
             "the conjugate of ⟨⟨b†; a†⟩⟩ at the conjugate frequency."
         )
-    with np.errstate(all="ignore"):
-        inputs = Inputs(program, z, values)
-        out, error = kernel.run(
-            program.start,
-            program.neighbour,
-            program.sources,
-            program.has_omega,
-            (*program.ports, program.span),
-            program.diagonal,
-            inputs.constants,
-            inputs.moving,
-            inputs.varying,
-            z,
-        )
-        tolerance = np.broadcast_to(tolerance, z.shape)
-        doubtful = np.flatnonzero(
-            ~(error <= tolerance * _magnitude(out.imag if continuous else out))
-        )
-        step = max(1, 100_000 // len(program.inputs))
-        for points in (doubtful[k : k + step] for k in range(0, len(doubtful), step)):
-            table = inputs.table(points)
-            scale = np.maximum(program.scale(table), abs(z[points]))
-            _require_finite(scale, values)
-            scale[scale == 0] = 1
-            keep = ~_good(out[points], error[points], tolerance[points], scale, continuous)
-            points, table, scale = points[keep], table[keep], scale[keep]
-            before = error[points] / abs(out[points]).min(axis=1)
-            out[points], bound = pivoted.solve(program, table, z[points], scale)
-            keep = ~_good(out[points], bound, tolerance[points], scale, continuous)
-            for point, size, bad in zip(points[keep], scale[keep], before[keep]):
-                function = partial(run_precisely, program, values=scalars(values, point))
-                if bad < 1e-4 and abs(out[point]).min() > 0:
-                    # Some digits were right, so this is no pole and no zero: more digits will do.
-                    real = out[point].imag == 0
-                    with precision(127):
-                        out[point] = function(mpmath.mpc(z[point] + 1e-30j * size)).ravel()
-                    out[point, real] = out[point, real].real
-                else:
-                    out[point] = from_above(
-                        function, z[point], size, without_poles=continuous
-                    ).ravel()
-    return out.reshape(len(z), *program.shape)
+
+
+def _by_the_kernel(job: _Job, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The first route: the results at all points, and their estimated errors."""
+    from . import kernel  # numba takes a while to load, and formulas do without it
+
+    program = job.program
+    out, error = kernel.run(
+        program.start,
+        program.neighbour,
+        program.sources,
+        program.has_omega,
+        (*program.ports, program.span),
+        program.diagonal,
+        inputs.constants,
+        inputs.moving,
+        inputs.varying,
+        job.z,
+    )
+    return out, error
+
+
+def _with_pivoting(
+    job: _Job, inputs: Inputs, points: np.ndarray, out: np.ndarray, error: np.ndarray
+) -> Iterator[tuple[int, float, float]]:
+    """The second route, which mends `out` at these points.
+
+    It returns those that still fail, each with its energy scale and the kernel's relative error.
+    """
+    from . import pivoted
+
+    table = inputs.table(points)
+    scale = np.maximum(job.program.scale(table), abs(job.z[points]))
+    _require_finite(scale, job.values)
+    scale[scale == 0] = 1
+    bad = ~_good(out[points], error[points], job.tolerance[points], scale, job.continuous)
+    points, table, scale = points[bad], table[bad], scale[bad]
+    lost = error[points] / abs(out[points]).min(axis=1)
+    out[points], bound = pivoted.solve(job.program, table, job.z[points], scale)
+    bad = ~_good(out[points], bound, job.tolerance[points], scale, job.continuous)
+    return zip(points[bad], scale[bad], lost[bad])
+
+
+def _in_multiprecision(
+    job: _Job, point: int, scale: float, rough: np.ndarray, lost: float
+) -> np.ndarray:
+    """The last route, for one point whose `rough` result had the relative error `lost`."""
+    function = partial(run_precisely, job.program, values=scalars(job.values, point))
+    if not (lost < _SOME_DIGITS and abs(rough).min() > 0):
+        return from_above(function, job.z[point], scale, without_poles=job.continuous).ravel()
+    with precision(_MORE_BITS):
+        found = function(mpmath.mpc(job.z[point] + 1j * _HEIGHT * scale)).ravel().astype(complex)
+    return np.where(rough.imag == 0, found.real, found)
 
 
 def _require_finite(scale: np.ndarray, values: Values) -> None:
@@ -102,5 +145,5 @@ def _good(
         imaginary = _magnitude(out.imag)
         size = np.where(imaginary == 0, size, imaginary + np.minimum(size, 1 / scale))
     # What vanishes by symmetry has no relative error; it is enough that it is rounding noise.
-    vanishes = (size <= error) & (error * scale <= 1e-14)
+    vanishes = (size <= error) & (error * scale <= _VANISHING)
     return np.asarray((error <= tolerance * size) | vanishes)

@@ -1,15 +1,16 @@
 """The eliminations behind the observables, kept so that repeated calls compile nothing."""
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import Op
-from ..model.model import Model
-from ..model.parameters import Params, by_name
+from ..aliases import ArrayLike, Params
+from ..model.parameters import by_name
+from ..model.system import System
 from ..numeric.program import Program
 from ..symbolic.elimination import Elimination, solve_for, sources
 from ..symbolic.formula import derive, nested
@@ -18,32 +19,34 @@ from ..symbolic.graph import close
 Frozen = tuple[tuple[Op, sp.Expr], ...]
 
 
-def between(model: Model, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Elimination:
+def between(system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Elimination:
     """⟨⟨a; b†⟩⟩ for each combination a in `rows` and b in `columns`."""
-    graph = close(model, [v for b in columns for v, _ in b])
+    graph = close(system, [v for b in columns for v, _ in b])
     ends = [sources({v.dagger: conjugate(c) for v, c in b}) for b in columns]
     return solve_for(graph, [dict(a) for a in rows], ends)
 
 
 @lru_cache(maxsize=32)
-def program_between(model: Model, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Program:
-    return Program(between(model, rows, columns))
+def program_between(
+    system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]
+) -> Program:
+    return Program(between(system, rows, columns))
 
 
-def singles(vertices: Any) -> tuple[Frozen, ...]:
+def singles(vertices: Iterable[Op]) -> tuple[Frozen, ...]:
     return tuple(((v, sp.S.One),) for v in vertices)
 
 
-def is_symbolic(frequency: Any) -> bool:
+def is_symbolic(frequency: ArrayLike) -> bool:
     return isinstance(frequency, sp.Expr) and bool(frequency.free_symbols)
 
 
-def formula(model: Model, a: Frozen, b: Frozen) -> sp.Expr:
-    return nested(derive(between(model, (a,), (b,))))
+def formula(system: System, a: Frozen, b: Frozen) -> sp.Expr:
+    return nested(derive(between(system, (a,), (b,))))
 
 
-def substituted(x: sp.Expr, model: Model, frequency: sp.Expr, params: Params) -> sp.Expr:
+def substituted(x: sp.Expr, system: System, frequency: sp.Expr, params: Params) -> sp.Expr:
     """A formula at a symbolic frequency, with the given parameters but not the defaults."""
-    given = by_name(params, model._symbols)
-    values = {model._symbols[name]: as_expression(value, name) for name, value in given.items()}
+    given = by_name(params, system.symbols)
+    values = {system.symbols[name]: as_expression(value, name) for name, value in given.items()}
     return x.xreplace(values | ({} if frequency == omega else {omega: frequency}))

@@ -1,34 +1,40 @@
 """The two signs of a Majorana in a dot's spectrum, after Cifuentes and Dias da Silva."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.names import find_name
+from ..aliases import ArrayLike, Name, OperatorLike, Params, Reals
 from ..errors import ModelError, ParameterError
-from ..model.model import Model, require_model
-from ..model.parameters import Params, as_reals
+from ..model.model import Model, system_of
+from ..model.parameters import as_reals
+from ..model.system import System
 from .spectra import ldos
 
 #: A smaller πΓρ↑(0) counts as zero, of which nothing is half.
 _EMPTY = 0.005
 
+#: A dot's name, such as "d1", or its two modes, spin up first.
+Dot: TypeAlias = str | Sequence[OperatorLike]
+
 
 class Signatures(NamedTuple):
     """πΓρ(0) for each spin, and the two verdicts. All broadcast like the parameters."""
 
-    up: Any
-    down: Any
-    type_i: Any
-    type_ii: Any
+    up: Reals
+    down: Reals
+    type_i: NDArray[np.bool_] | np.bool_
+    type_ii: NDArray[np.bool_] | np.bool_
 
 
-def spin_pair(model: Model, dot: Any) -> tuple[Any, Any]:
+def spin_pair(system: System, dot: Dot) -> tuple[OperatorLike, OperatorLike]:
     """The two modes of a dot that is given by its name, or as an (up, down) pair."""
     if isinstance(dot, tuple | list) and len(dot) == 2:
         return dot[0], dot[1]
-    up, down = (find_name(f"{dot}{arrow}", model._modes) for arrow in "↑↓")
+    up, down = (find_name(f"{dot}{arrow}", system.modes) for arrow in "↑↓")
     if up is None or down is None:
         raise ModelError(
             f"The model has no modes {dot}_up and {dot}_dn. Use a model with spin, or give the "
@@ -38,31 +44,36 @@ def spin_pair(model: Model, dot: Any) -> tuple[Any, Any]:
 
 
 def classify(
-    model: Model,
-    density: Callable[[Any], Any],
-    dot: Any,
+    system: System,
+    density: Callable[[OperatorLike], Reals],
+    dot: Dot,
     params: Params,
-    gamma: Any,
+    gamma: ArrayLike | Name | None,
     tolerance: float,
 ) -> Signatures:
     """The signatures from `density`, which gives ρ(0) of a mode."""
     if not 0 < tolerance < 1:
         raise ParameterError("tolerance is a fraction between 0 and 1.")
     if gamma is None:
-        gamma = next((name for name in ("Gamma_1", "Gamma") if name in model._symbols), None)
+        gamma = next((name for name in ("Gamma_1", "Gamma") if name in system.symbols), None)
     name = str(getattr(gamma, "name", gamma))
-    if name in model._symbols:
-        gamma = model._values(params, [model._symbols[name]])[model._symbols[name]]
+    if name in system.symbols:
+        gamma = system.values(params, [system.symbols[name]])[system.symbols[name]]
     elif gamma is None:
         raise ParameterError("Give gamma=, the lead's Γ, as a number or as a parameter's name.")
-    up, down = (np.pi * as_reals(gamma, "gamma") * density(mode) for mode in spin_pair(model, dot))
+    up, down = (np.pi * as_reals(gamma, "gamma") * density(mode) for mode in spin_pair(system, dot))
     type_i = (up > _EMPTY) & (abs(2 * down - up) <= tolerance * up)
     type_ii = (abs(2 * down - 1) <= tolerance) & (abs(2 * up - 1) > tolerance)
     return Signatures(up, down, type_i, type_ii)
 
 
 def signatures(
-    model: Model, dot: Any, params: Params = None, *, gamma: Any = None, tolerance: float = 0.05
+    model: Model,
+    dot: Dot,
+    params: Params = None,
+    *,
+    gamma: ArrayLike | Name | None = None,
+    tolerance: float = 0.05,
 ) -> Signatures:
     """Type I: ρ↓(0) = ρ↑(0)/2. Type II: πΓρ↓(0) = 1/2, while πΓρ↑(0) is not.
 
@@ -70,7 +81,7 @@ def signatures(
     `gamma` defaults to the parameter Gamma_1 or Gamma. Arrays of gate voltages give a map.
     """
     return classify(
-        require_model(model),
+        system_of(model),
         lambda mode: ldos(model, mode, 0, params),
         dot,
         params,

@@ -5,8 +5,8 @@ lead vertices k is Tr[Γ_k G_kj Γ_j G_kj†]. Reflection follows from unitarity
 """
 
 from functools import lru_cache, partial
-from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -14,42 +14,44 @@ from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.polynomial import Op
 from ..algebra.precise import elementwise, to_gmpy
+from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ModelError, ParameterError
-from ..model.model import Model, require_model
-from ..model.parameters import Params, as_reals
+from ..model.model import Model, system_of
+from ..model.parameters import as_reals, as_temperature
+from ..model.system import System
 from ..numeric.broadcasting import at_points, broadcast, scalars
 from ..numeric.multiprecision import from_above, run_precisely
-from ..numeric.program import Values
 from ..numeric.quadrature import thermal_average
 from ..numeric.routes import solve
-from .averages import as_temperature
 from .programs import formula, is_symbolic, program_between, singles, substituted
 
 #: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
 Outlet = tuple[str, int]
+#: A channel whose width is below this fraction of the lead's energies is closed.
+_CLOSED = 1e-10
 _TEMPERATURE = sp.Dummy("temperature")
 
 
 class _Scattering:
     """Where the electrons that come in through one lead go."""
 
-    def __init__(self, model: Model, source: str) -> None:
-        self.model, self.source = model, (source, 0)
+    def __init__(self, system: System, source: str) -> None:
+        self.system, self.source = system, (source, 0)
         self.outlets: dict[Outlet, list[Op]] = {}
-        for name, lead in model._leads.items():
+        for name, lead in system.leads.items():
             self.outlets[name, 0] = lead.particles
             holes = [c.dagger for c in lead.particles]
             self.outlets.setdefault((name, int(not lead.superconducting)), []).extend(holes)
         rows = [v for vertices in self.outlets.values() for v in vertices]
         self.row = {v: k for k, v in enumerate(rows)}
-        self.program = program_between(model, singles(rows), singles(self.outlets[self.source]))
+        self.program = program_between(system, singles(rows), singles(self.outlets[self.source]))
         self.symbols = self.program.symbols.union(
-            *(lead.symbols() for lead in model._leads.values())
+            *(lead.symbols() for lead in system.leads.values())
         )
 
     def inverse(self, outlet: Outlet) -> list[list[sp.Expr]]:
         vertices = self.outlets[outlet]
-        return [[self.model._lead_block.get((u, v), sp.S.Zero) for v in vertices] for u in vertices]
+        return [[self.system.lead_block.get((u, v), sp.S.Zero) for v in vertices] for u in vertices]
 
     def broadening(self, outlet: Outlet, evaluate: Evaluator, count: int) -> np.ndarray:
         """Γ at each of `count` points."""
@@ -77,7 +79,7 @@ class _Scattering:
     def probability(self, weights: dict[Outlet, int], z: np.ndarray, values: Values) -> np.ndarray:
         """Σ weight × the probability of each outlet, at real energies z."""
 
-        def precisely(w: Any, point: int) -> np.ndarray:
+        def precisely(w: mpmath.mpc, point: int) -> np.ndarray:
             here = scalars(values, point)
             g = run_precisely(self.program, w, here)[None]
             return self._weighted(weights, g, Evaluator(here | {omega: w}, precise=True))
@@ -96,8 +98,8 @@ class _Scattering:
         with np.errstate(all="ignore"):
             gamma = self.broadening(self.source, Evaluator({**values, omega: z}), len(z))
         widths = np.linalg.eigvalsh(np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
-        unit = self.program.scales(values)[1] if self.model._leads[self.source[0]].normalised else 1
-        return np.asarray((widths > 1e-10 * np.maximum(unit, widths[:, -1:])).sum(axis=1))
+        unit = self.program.scales(values)[1] if self.system.leads[self.source[0]].normalised else 1
+        return np.asarray((widths > _CLOSED * np.maximum(unit, widths[:, -1:])).sum(axis=1))
 
     def symbolic(self, weights: dict[Outlet, int], with_channels: bool) -> sp.Expr:
         def gamma(outlet: Outlet) -> sp.Matrix:
@@ -107,7 +109,7 @@ class _Scattering:
         incoming, total = gamma(self.source), sp.S.Zero
         for outlet, weight in weights.items():
             rows, columns = singles(self.outlets[outlet]), singles(self.outlets[self.source])
-            g = sp.Matrix([[formula(self.model, a, b) for b in columns] for a in rows])
+            g = sp.Matrix([[formula(self.system, a, b) for b in columns] for a in rows])
             adjoint = g.T.applyfunc(lambda x: sp.conjugate(x, evaluate=False) if x != 0 else x)
             total += weight * (gamma(outlet) * g * incoming * adjoint).trace()
         if with_channels:
@@ -122,35 +124,36 @@ class _Scattering:
 
 
 @lru_cache(maxsize=16)
-def _scattering(model: Model, source: str) -> _Scattering:
-    return _Scattering(model, source)
+def _scattering(system: System, source: str) -> _Scattering:
+    return _Scattering(system, source)
 
 
 def _between_normal_leads(model: Model, i: str, j: str) -> _Scattering:
+    system = system_of(model)
     for name in (i, j):
-        if require_model(model)._lead(name).superconducting:
+        if system.lead(name).superconducting:
             raise ModelError(
                 f"The lead {name} is superconducting, and so grounded. Name normal leads; the "
                 "current into the superconductors is minus the sum of theirs."
             )
-    return _scattering(model, j)
+    return _scattering(system, j)
 
 
 def _evaluate(
     scattering: _Scattering,
     weights: dict[Outlet, int],
-    energy: Any,
+    energy: ArrayLike,
     params: Params,
-    temperature: Any = 0,
+    temperature: ArrayLike = 0,
     with_channels: bool = False,
-) -> Any:
-    model, temperature = scattering.model, as_temperature(temperature)
+) -> Reals | sp.Expr:
+    system, temperature = scattering.system, as_temperature(temperature)
     if is_symbolic(energy):
         if temperature.any():
             raise ParameterError(
                 "There is a closed form at zero temperature only. Give numbers as energies."
             )
-        return substituted(scattering.symbolic(weights, with_channels), model, energy, params)
+        return substituted(scattering.symbolic(weights, with_channels), system, energy, params)
 
     def cold(z: np.ndarray, values: Values) -> np.ndarray:
         total = scattering.probability(weights, z, values)
@@ -169,13 +172,13 @@ def _evaluate(
             out[points] = thermal_average(integrand, z[points].real, t[points])
         return out
 
-    values = model._values(params, scattering.symbols) | {_TEMPERATURE: temperature}
+    values = system.values(params, scattering.symbols) | {_TEMPERATURE: temperature}
     return broadcast(scattering.program, warm, as_reals(energy, "energy"), values, float)
 
 
 def transmission(
-    model: Model, i: str, j: str, energy: Any, params: Params = None, *, andreev: bool = False
-) -> Any:
+    model: Model, i: str, j: str, energy: ArrayLike, params: Params = None, *, andreev: bool = False
+) -> Reals | sp.Expr:
     """The probability, summed over channels, that an electron from lead j leaves through lead i.
 
     It leaves as an electron (T^ee), or with `andreev` as a hole (T^he); for i = j it is reflected.
@@ -189,8 +192,14 @@ def transmission(
 
 
 def conductance(
-    model: Model, i: str, j: str, energy: Any, params: Params = None, *, temperature: Any = 0
-) -> Any:
+    model: Model,
+    i: str,
+    j: str,
+    energy: ArrayLike,
+    params: Params = None,
+    *,
+    temperature: ArrayLike = 0,
+) -> Reals | sp.Expr:
     """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij at E = eV, in e²/h. I_i flows into the device.
 
     A symbolic `energy` gives a formula.

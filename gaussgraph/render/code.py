@@ -2,11 +2,12 @@
 
 import keyword
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import sympy as sp
 from sympy.printing.c import C99CodePrinter
+from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.numpy import NumPyPrinter
 
@@ -16,7 +17,8 @@ from ..algebra.names import spelt_out
 from ..errors import ModelError, suggestion
 from ..symbolic.formula import Definition
 
-LANGUAGES = ("python", "c", "mathematica")
+#: Each piece's name and code, the result last.
+Lines = list[tuple[sp.Symbol, str]]
 _NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
 
 
@@ -80,6 +82,39 @@ def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol,
     return names
 
 
+def _python_function(arguments: list[sp.Symbol], lines: Lines) -> str:
+    signature = ", ".join(["omega", *map(str, arguments)])
+    body = "".join(f"    {name} = {text}\n" for name, text in lines)
+    return (
+        f'import numpy\n\n\ndef green({signature}):\n    """{_NOTE}"""\n'
+        f"    omega = numpy.asarray(omega, complex)\n{body}    return {lines[-1][0]} + 0 * omega\n"
+    )
+
+
+def _c_function(arguments: list[sp.Symbol], lines: Lines) -> str:
+    typed = [f"double {'' if a.is_real else 'complex '}{a}" for a in arguments]
+    body = "".join(f"    const double complex {name} = {text};\n" for name, text in lines)
+    return (
+        f"#include <tgmath.h>\n\n/* {_NOTE} */\n"
+        f"double complex green({', '.join(['double complex omega', *typed])})\n"
+        f"{{\n{body}    return {lines[-1][0]};\n}}\n"
+    )
+
+
+def _mathematica_function(arguments: list[sp.Symbol], lines: Lines) -> str:
+    patterns = ", ".join(f"{name}_" for name in ["omega", *arguments])
+    body = "".join(f"  {name} = {text};\n" for name, text in lines)
+    local, result = ", ".join(str(name) for name, _ in lines), lines[-1][0]
+    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
+
+
+LANGUAGES: dict[str, tuple[Callable[[], CodePrinter], Callable[[list[sp.Symbol], Lines], str]]] = {
+    "python": (_Python, _python_function),
+    "c": (partial(_C, {"math_macros": {}}), _c_function),
+    "mathematica": (_Mathematica, _mathematica_function),
+}
+
+
 def function_code(definitions: Sequence[Definition], language: str) -> str:
     """`green(omega, parameters in alphabetical order)`."""
     if language not in LANGUAGES:
@@ -94,29 +129,7 @@ def function_code(definitions: Sequence[Definition], language: str) -> str:
     used = set().union(*(d.value.free_symbols for d in definitions))
     parameters = sorted(used - {omega, *pieces}, key=str)
     names = _identifiers([*parameters, *pieces], language)
-    printers: dict[str, Any] = {
-        "python": _Python(),
-        "c": _C({"math_macros": {}}),
-        "mathematica": _Mathematica(),
-    }
-    lines = [(names[s], printers[language].doprint(x.xreplace(names))) for s, x in definitions]
-    arguments, result = [names[p] for p in parameters], lines[-1][0]
-    if language == "python":
-        signature = ", ".join(["omega", *map(str, arguments)])
-        body = "".join(f"    {name} = {text}\n" for name, text in lines)
-        return (
-            f'import numpy\n\n\ndef green({signature}):\n    """{_NOTE}"""\n'
-            f"    omega = numpy.asarray(omega, complex)\n{body}    return {result} + 0 * omega\n"
-        )
-    if language == "c":
-        typed = [f"double {'' if a.is_real else 'complex '}{a}" for a in arguments]
-        body = "".join(f"    const double complex {name} = {text};\n" for name, text in lines)
-        return (
-            f"#include <tgmath.h>\n\n/* {_NOTE} */\n"
-            f"double complex green({', '.join(['double complex omega', *typed])})\n"
-            f"{{\n{body}    return {result};\n}}\n"
-        )
-    patterns = ", ".join(f"{name}_" for name in ["omega", *arguments])
-    body = "".join(f"  {name} = {text};\n" for name, text in lines)
-    local = ", ".join(str(name) for name, _ in lines)
-    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
+    make_printer, function = LANGUAGES[language]
+    printer = make_printer()
+    lines = [(names[s], printer.doprint(x.xreplace(names))) for s, x in definitions]
+    return function([names[p] for p in parameters], lines)

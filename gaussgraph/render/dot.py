@@ -7,15 +7,16 @@ from contextlib import contextmanager
 from html import escape
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pydot
 
 from ..algebra.names import typeset
+from ..algebra.polynomial import Op
+from ..aliases import Option
 from ..files import PathLike, atomic, suffix_of
 from .labels import label, width
-from .scene import Panel
+from .scene import Panel, Vertex
 
 FORMATS = ("png", "svg", "pdf", "dot")
 _FONT, _CHARACTER, _LINE, _GAP = "DejaVu Serif", 7.6, 21, 34
@@ -49,18 +50,18 @@ class _Drawing:
         )
         self.ids = count()
 
-    def node(self, text: str, at: np.ndarray, **style: Any) -> str:
+    def node(self, text: str, at: np.ndarray, **style: Option) -> str:
         name = f"n{next(self.ids)}"
         self.dot.add_node(
             pydot.Node(name, label=f"<{text}>", pos=f'"{at[0]:.1f},{at[1]:.1f}!"', **style)
         )
         return name
 
-    def text(self, text: str, at: np.ndarray, **style: Any) -> None:
+    def text(self, text: str, at: np.ndarray, **style: Option) -> None:
         self.node(text, at, shape="box", penwidth=0, width=0, height=0, margin=0.02, **style)
 
 
-def _vertex_text(vertex: Any) -> tuple[str, str]:
+def _vertex_text(vertex: Vertex) -> tuple[str, str]:
     return typeset(str(vertex.op)).html(), "<I>g</I> = " * vertex.shows_g + label(vertex.label)
 
 
@@ -78,7 +79,7 @@ def _title(panel: Panel) -> str:
     return f"step {panel.step + 1}: remove {typeset(str(panel.leaving)).html()}"
 
 
-def _draw(drawing: _Drawing, panel: Panel, at: dict[Any, np.ndarray]) -> None:
+def _draw(drawing: _Drawing, panel: Panel, at: dict[Op, np.ndarray]) -> None:
     ids = {}
     for vertex in panel.vertices:
         style = dict(

@@ -8,7 +8,7 @@ import sympy as sp
 from ..algebra.coefficients import Above, BandSum
 from ..algebra.evaluator import Opaque
 from ..algebra.names import html_text, typeset
-from ..algebra.printing import PaperOrder
+from ..algebra.printing import paper_order
 
 _CONSTANTS = {sp.I: "<I>i</I>", sp.pi: "π", sp.E: "e"}
 
@@ -39,7 +39,7 @@ def label(x: sp.Expr) -> str:
     if x.is_Number:
         return (f"{float(x):.4g}" if x.is_Float else str(x)).replace("-", "−")
     if x.is_Add:
-        first, *rest = map(label, PaperOrder()._as_ordered_terms(x))
+        first, *rest = map(label, paper_order(x))
         return first + "".join(f" − {t[1:]}" if t[0] == "−" else f" + {t}" for t in rest)
     if x.is_Mul or (x.is_Pow and x.exp.is_negative):
         if x.could_extract_minus_sign():

@@ -41,7 +41,7 @@ def zubarev(a: str, b: str) -> str:
 
 
 def _definition(left: str, value: sp.Expr, most_terms: int | None) -> str:
-    terms = printing.PaperOrder()._as_ordered_terms(value) if value.is_Add else [value]
+    terms = printing.paper_order(value) if value.is_Add else [value]
     texts = signed_terms((term, "") for term in terms[:most_terms])
     per_line = max(1, _LEAVES_PER_LINE * len(terms) // size(value))
     return equation(left, texts + [r"+ \dots"] * (len(texts) < len(terms)), per_line)
@@ -144,11 +144,11 @@ def derivation(
     formula: Sequence[str],
 ) -> str:
     """Hamiltonian, equations of motion, graphs and result. It needs amsmath, graphicx and tikz."""
-    model = graph.model
-    terms = printing.polynomial_terms(islice(model._polynomial.terms.items(), 200))
-    terms += [r"+ \dots"] * (len(model._polynomial.terms) > 200)
+    system = graph.system
+    terms = printing.polynomial_terms(islice(system.hamiltonian.terms.items(), 200))
+    terms += [r"+ \dots"] * (len(system.hamiltonian.terms) > 200)
     parts = [r"\subsection*{Hamiltonian}", _display([equation("H", terms, per_line=5)])]
-    for name, lead in model._leads.items():
+    for name, lead in system.leads.items():
         modes = ", ".join(map(operator_latex, lead.particles))
         parts.append(
             f"The lead ${latex_text(name)}$ ({lead.kind.replace('_', ' ')}) holds ${modes}$."

@@ -1,28 +1,37 @@
 """Plot helpers, public as `gg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..algebra.names import spin_of, typeset
+from ..aliases import ArrayLike, Name, OperatorLike, Operators, Option, Params, Reals
 from ..errors import ParameterError
-from ..model.model import Model
-from ..model.parameters import Params, as_reals, by_name
+from ..model.model import Model, system_of
+from ..model.parameters import as_reals, by_name
+from ..model.system import System
 from ..observables import signatures as majorana
 from ..observables import spectra, transport
+from ..observables.signatures import Dot
 from .latex import combination
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 __all__ = ["conductance", "ldos", "ldos_map", "signature_map", "spin_ldos"]
 
-_SPIN_STYLES: dict[int, dict[str, Any]] = {
+_SPIN_STYLES: dict[int, dict[str, Option]] = {
     1: {"color": "#3b6fb6", "linewidth": 2.6},
     -1: {"color": "#c2331e", "linewidth": 1.2},
 }
+#: A few sharp peaks would take the whole colour scale, which ends at this quantile instead.
+_BRIGHTEST = 0.995
 _DASHES = ("-", "--", ":", "-.")
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: "Axes | None") -> "Axes":
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -30,7 +39,7 @@ def axes(ax: Any) -> Any:
     return ax
 
 
-def math(name: Any) -> str:
+def math(name: object) -> str:
     return f"${typeset(str(name)).latex()}$"
 
 
@@ -38,13 +47,17 @@ def in_units(quantity: str, unit: str | None) -> str:
     return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
 
 
-def as_list(operators: Any) -> list[Any]:
+def as_list(operators: Operators) -> list[OperatorLike]:
     return list(operators) if isinstance(operators, list | tuple) else [operators]
 
 
 def draw_spectra(
-    ax: Any, model: Model, curves: Sequence[tuple[Any, Any]], omega: Any, unit: str | None
-) -> list[Any]:
+    ax: "Axes",
+    system: System,
+    curves: Sequence[tuple[OperatorLike, Reals]],
+    omega: ArrayLike,
+    unit: str | None,
+) -> "list[Line2D]":
     """One line for each (operator, density). Spins differ in weight, and dots in their dashes."""
     lines, seen = [], {1: 0, -1: 0, 0: 0}
     for a, density in curves:
@@ -52,9 +65,12 @@ def draw_spectra(
             raise ParameterError(
                 "A plot takes a list of frequencies, and one value of each parameter."
             )
-        operators = model._linear(a)
+        operators = system.linear(a)
         spin = spin_of(next(iter(operators)).name) if len(operators) == 1 else 0
-        style = _SPIN_STYLES.get(spin, {}) | {"linestyle": _DASHES[seen[spin] % 4]}
+        style: dict[str, Option] = {
+            **_SPIN_STYLES.get(spin, {}),
+            "linestyle": _DASHES[seen[spin] % 4],
+        }
         seen[spin] += 1
         lines += ax.plot(omega, density, label=f"${combination(operators)}$", **style)
     ax.set_xlabel(in_units(r"$\omega$", unit))
@@ -67,13 +83,13 @@ def draw_spectra(
 
 def ldos(
     model: Model,
-    a: Any,
-    omega: Any,
+    a: Operators,
+    omega: ArrayLike,
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The spectrum of one operator or a list. An arrow with its weight marks each delta peak.
 
     `unit` names the energy in which the numbers are given, such as "Gamma_1"; it labels the axes.
@@ -81,17 +97,22 @@ def ldos(
     omega, operators = as_reals(omega, "omega"), as_list(a)
     curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
     ax = axes(ax)
-    for k, (x, line) in enumerate(zip(operators, draw_spectra(ax, model, curves, omega, unit))):
+    for k, (x, line) in enumerate(
+        zip(operators, draw_spectra(ax, system_of(model), curves, omega, unit))
+    ):
         peaks = [
             p for p in spectra.bound_states(model, x, params) if omega.min() <= p[0] <= omega.max()
         ]
         for energy, weight in peaks:
             height, colour = 0.9 * min(weight, 1) ** 0.5, line.get_color()
-            place = {"xycoords": ax.get_xaxis_transform(), "color": colour}
+            place: dict[str, Option] = {"xycoords": ax.get_xaxis_transform(), "color": colour}
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (energy, height), (energy, 0), arrowprops=arrow, **place)
             if len(peaks) <= 8:
-                side = {"xytext": (-4 if k % 2 else 4, 0), "ha": "right" if k % 2 else "left"}
+                side: dict[str, Option] = {
+                    "xytext": (-4 if k % 2 else 4, 0),
+                    "ha": "right" if k % 2 else "left",
+                }
                 ax.annotate(
                     rf"{weight:.2g} $\delta$",
                     (energy, height),
@@ -105,19 +126,21 @@ def ldos(
 
 def spin_ldos(
     model: Model,
-    dot: Any,
-    omega: Any,
+    dot: Dot,
+    omega: ArrayLike,
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Both spins of a dot: up bold and blue, down thin and red."""
-    return ldos(model, majorana.spin_pair(model, dot), omega, params, unit=unit, ax=ax)
+    return ldos(model, majorana.spin_pair(system_of(model), dot), omega, params, unit=unit, ax=ax)
 
 
-def _scan(model: Model, scanned: Mapping[Any, Any], count: int) -> list[tuple[str, np.ndarray]]:
-    found = [(name, as_reals(x, name)) for name, x in by_name(scanned, model._symbols).items()]
+def _scan(model: Model, scanned: Params, count: int) -> list[tuple[str, np.ndarray]]:
+    found = [
+        (name, as_reals(x, name)) for name, x in by_name(scanned, system_of(model).symbols).items()
+    ]
     if len(found) != count or any(x.ndim != 1 for _, x in found):
         raise ParameterError(f"The map runs over {count} parameter(s), each with a list of values.")
     return found
@@ -125,32 +148,38 @@ def _scan(model: Model, scanned: Mapping[Any, Any], count: int) -> list[tuple[st
 
 def ldos_map(
     model: Model,
-    a: Any,
-    omega: Any,
-    scan: Mapping[Any, Any],
+    a: OperatorLike,
+    omega: ArrayLike,
+    scan: Params,
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The continuous spectrum over energy and one parameter, given as `scan={name: values}`."""
     ((name, values),), omega = _scan(model, scan, 1), as_reals(omega, "omega")
     density = spectra.ldos(
-        model, a, omega[:, None], by_name(params, model._symbols) | {name: values}
+        model, a, omega[:, None], by_name(params, system_of(model).symbols) | {name: values}
     )
     ax = axes(ax)
-    top = np.quantile(density[np.isfinite(density)], 0.995) or None
+    top = np.quantile(np.extract(np.isfinite(density), density), _BRIGHTEST) or None
     mesh = ax.pcolormesh(values, omega, density, vmin=0, vmax=top, cmap="magma", rasterized=True)
     ax.figure.colorbar(
-        mesh, ax=ax, extend="max", label=rf"$\rho(\omega)$ of ${combination(model._linear(a))}$"
+        mesh,
+        ax=ax,
+        extend="max",
+        label=rf"$\rho(\omega)$ of ${combination(system_of(model).linear(a))}$",
     )
     ax.set(xlabel=in_units(math(name), unit), ylabel=in_units(r"$\omega$", unit))
     return ax
 
 
 def draw_signatures(
-    ax: Any, gates: Sequence[tuple[str, np.ndarray]], found: majorana.Signatures, unit: str | None
-) -> Any:
+    ax: "Axes",
+    gates: Sequence[tuple[str, np.ndarray]],
+    found: majorana.Signatures,
+    unit: str | None,
+) -> "Axes":
     from matplotlib.colors import ListedColormap
 
     (x_name, x), (y_name, y) = gates
@@ -165,18 +194,18 @@ def draw_signatures(
 
 def signature_map(
     model: Model,
-    dot: Any,
-    scan: Mapping[Any, Any],
+    dot: Dot,
+    scan: Params,
     params: Params = None,
     *,
-    gamma: Any = None,
+    gamma: ArrayLike | Name | None = None,
     tolerance: float = 0.05,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Which signature a dot shows over two gates, given as `scan={x: values, y: values}`."""
     (x_name, x), (y_name, y) = gates = _scan(model, scan, 2)
-    grid = by_name(params, model._symbols) | {x_name: x, y_name: y[:, None]}
+    grid = by_name(params, system_of(model).symbols) | {x_name: x, y_name: y[:, None]}
     found = majorana.signatures(model, dot, grid, gamma=gamma, tolerance=tolerance)
     return draw_signatures(axes(ax), gates, found, unit)
 
@@ -184,13 +213,13 @@ def signature_map(
 def conductance(
     model: Model,
     pairs: Sequence[tuple[str, str]],
-    energy: Any,
+    energy: ArrayLike,
     params: Params = None,
     *,
-    temperature: float = 0,
+    temperature: ArrayLike = 0,
     unit: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """dI_i/dV_j against the bias, for each pair (i, j) of leads."""
     curves = [
         transport.conductance(model, i, j, energy, params, temperature=temperature)

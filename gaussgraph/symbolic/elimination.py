@@ -4,17 +4,24 @@ import heapq
 from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
+import mpmath
 import networkx as nx
 import sympy as sp
 
 from .. import limits
-from ..algebra.polynomial import MAJORANA, Op
+from ..algebra.polynomial import MAJORANA, Op, Polynomial
 from ..errors import LimitError, ModelError, suggestion
 from .graph import Graph
 
 Combination = dict[Op, sp.Expr]
+#: An operator, or its number in a compiled program.
+Vertex = TypeVar("Vertex", Op, int)
+Weight: TypeAlias = sp.Expr | mpmath.mpc
+
+#: Holding back more vertices than this would link them all to each other.
+_MOST_HELD = 32
 
 
 class Step(NamedTuple):
@@ -28,7 +35,10 @@ class Step(NamedTuple):
 
 
 def eliminate(
-    links: MutableMapping[Any, Any], n: Any, neighbours: Sequence[Any], pivot: Any
+    links: MutableMapping[tuple[Vertex, Vertex], Weight],
+    n: Vertex,
+    neighbours: Sequence[Vertex],
+    pivot: Weight,
 ) -> None:
     """Remove the vertex n, whose `pivot` is ω − energy(n).
 
@@ -45,6 +55,15 @@ def eliminate(
 
 
 Neighbours = dict[Op, set[Op]]
+
+
+def _neighbours(graph: Graph) -> Neighbours:
+    neighbours: Neighbours = {v: set() for v in graph.vertices}
+    for u, v in graph.links:
+        if u != v:
+            neighbours[u].add(v)
+            neighbours[v].add(u)
+    return neighbours
 
 
 def _degree(neighbours: Neighbours, v: Op) -> int:
@@ -72,11 +91,7 @@ def plan(
             f"There is no order {order}. {suggestion(order, ORDERS)} A list of vertices works too."
         )
     cost, last = ORDERS[order], set(last)
-    neighbours: Neighbours = {v: set() for v in graph.vertices}
-    for u, v in graph.links:
-        if u != v:
-            neighbours[u].add(v)
-            neighbours[v].add(u)
+    neighbours = _neighbours(graph)
     rank = {v: k for k, v in enumerate(graph.vertices)}
     ties = {
         v: (not graph.is_lead(v), v.kind == MAJORANA, v.dagger in last, -v.kind, -k)
@@ -97,7 +112,7 @@ def plan(
             neighbours[u] -= {u, n}
         return around if cost is _degree else around.union(*(neighbours[u] for u in around))
 
-    def key(v: Op) -> tuple[Any, ...]:
+    def key(v: Op) -> tuple[bool, int, tuple[int, ...], Op]:
         return v in last, cost(neighbours, v), ties[v], v
 
     for n in first:
@@ -180,7 +195,12 @@ def solve_for(
         [{v: c for v, c in combination.items() if v in present} for combination in side]
         for side in (rows, columns)
     )
-    # Holding back many vertices would link them all to each other.
-    last = (starts | ends) & present if hold and len(starts | ends) <= 32 else set()
+    last = (starts | ends) & present if hold and len(starts | ends) <= _MOST_HELD else set()
     steps = plan(graph, last, order, [v for v in first if v in present])
     return Elimination(graph, steps, tuple(rows), tuple(columns))
+
+
+def adjoint(a: Combination) -> Combination:
+    """a†."""
+    terms = Polynomial({(op,): c for op, c in a.items()}).dagger().terms
+    return {monomial[0]: c for monomial, c in terms.items()}

@@ -1,13 +1,14 @@
 """The symbolic reading of an elimination: a short formula and the named pieces in it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import omega, size
 from ..algebra.polynomial import Op
+from ..aliases import Name
 from ..errors import LimitError, ModelError, suggestion
 from .elimination import Elimination, Step, eliminate
 from .graph import Graph
@@ -15,8 +16,15 @@ from .graph import Graph
 #: Stand-ins for the two operators of ⟨⟨a; b⟩⟩. The coupling of the two is the result.
 ROW, COLUMN = Op(-1, "a"), Op(-1, "b")
 
-_SHORT = 2
-_LONGEST_FRACTION = 16
+#: Old names to new ones.
+Renaming = Mapping[str, Name] | Mapping[sp.Symbol, Name]
+
+#: A piece gets a name past this many symbols: the first if it is used twice, else the second.
+_SHORT, _LONGEST_FRACTION = 2, 16
+#: The most symbols that `only` may write out.
+_MOST_IN_PLACE = 5000
+#: Past this many symbols or this depth, sympy's own substitution is slow or runs out of stack.
+_LARGE, _DEEP = 3000, 60
 
 
 class Definition(NamedTuple):
@@ -34,7 +42,7 @@ class Replay:
         self.links: dict[tuple[Op, Op], sp.Expr] = dict(graph.links)
         self.definitions: list[Definition] = []
         self._named: dict[sp.Expr, sp.Symbol] = {}
-        self._taken = {*graph.model._symbols, *reserved}
+        self._taken = {*graph.system.symbols, *reserved}
 
     def define(self, name: str, value: sp.Expr) -> sp.Expr:
         """A symbol for `value`; a piece that has one keeps it, up to a sign or a factor 2."""
@@ -140,7 +148,7 @@ def top_down(definitions: Sequence[Definition]) -> list[Definition]:
 
 
 def renamed(
-    definitions: Sequence[Definition], names: Mapping[Any, Any], reserved: Iterable[str], only: bool
+    definitions: Sequence[Definition], names: Renaming, reserved: Iterable[str], only: bool
 ) -> list[Definition]:
     """The same formula with other names. With `only`, all other pieces are written out in place."""
     current = {d.symbol.name: d.symbol for d in definitions}
@@ -155,8 +163,10 @@ def renamed(
         if name in taken:
             raise ModelError(f"The name {name} would stand for two things. Choose another.")
         taken.add(name)
-    if only and _extent(definitions)[0] > 5000:
-        raise LimitError("Written out, the other pieces would be past the limit of 5,000 symbols.")
+    if only and _extent(definitions)[0] > _MOST_IN_PLACE:
+        raise LimitError(
+            f"Written out, the other pieces would be past the limit of {_MOST_IN_PLACE:,} symbols."
+        )
     replacements: dict[sp.Symbol, sp.Expr] = {}
     result = []
     for symbol, value in definitions:
@@ -193,7 +203,7 @@ def nested(definitions: Sequence[Definition]) -> sp.Expr:
             "symbols, since "
             "each piece is repeated wherever it is used. Use .definitions or .lambdify()."
         )
-    large = leaves > 3000 or depth > 60
+    large = leaves > _LARGE or depth > _DEEP
     values: dict[sp.Symbol, sp.Expr] = {}
     for symbol, value in definitions:
         values[symbol] = _assembled(value, values) if large else value.xreplace(values)

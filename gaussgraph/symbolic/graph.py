@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import CREATION, MAJORANA, Op, commutator
-from ..model.model import Model
+from ..model.system import System
 
 Links = dict[tuple[Op, Op], sp.Expr]
 
@@ -22,16 +22,16 @@ class Graph:
     and `links[v, v]` the energy of a vertex that is not a lead's.
     """
 
-    model: Model
+    system: System
     vertices: tuple[Op, ...]
     links: Links
 
     def is_lead(self, v: Op) -> bool:
-        return v.name in self.model._lead_of
+        return v.name in self.system.lead_of
 
     def bare(self, v: Op) -> sp.Expr:
         """ω, or g⁻¹(ω) for a lead's vertex."""
-        return self.model._lead_block[v, v] if self.is_lead(v) else omega
+        return self.system.lead_block[v, v] if self.is_lead(v) else omega
 
     def kind(self, v: Op) -> str:
         if self.is_lead(v):
@@ -49,17 +49,19 @@ class Graph:
         if len(vertices) == len(self.vertices):
             return self
         links = {pair: value for pair, value in self.links.items() if pair[0] in vertices}
-        return Graph(self.model, tuple(v for v in self.vertices if v in vertices), links)
+        return Graph(self.system, tuple(v for v in self.vertices if v in vertices), links)
 
 
-def close(model: Model, start: Iterable[Op], extra: Mapping[tuple[Op, Op], sp.Expr] = {}) -> Graph:
+def close(
+    system: System, start: Iterable[Op], extra: Mapping[tuple[Op, Op], sp.Expr] = {}
+) -> Graph:
     """Follow the commutators from `start` until no new operator appears.
 
     `extra` is added to the links; it is how a self-energy enters.
     """
-    model._require_quadratic()
+    system.require_quadratic()
     additions: dict[Op, list[tuple[Op, sp.Expr]]] = {}
-    inside_leads = ((pair, -x) for pair, x in model._lead_block.items() if pair[0] != pair[1])
+    inside_leads = ((pair, -x) for pair, x in system.lead_block.items() if pair[0] != pair[1])
     for (u, v), value in (*inside_leads, *extra.items()):
         additions.setdefault(u, []).append((v, value))
 
@@ -68,7 +70,7 @@ def close(model: Model, start: Iterable[Op], extra: Mapping[tuple[Op, Op], sp.Ex
     links: Links = {}
     while waiting:
         u = waiting.popleft()
-        row = {m[0]: c for m, c in commutator(u, model._terms_with.get(u.name, ())).terms.items()}
+        row = {m[0]: c for m, c in commutator(u, system.terms_with.get(u.name, ())).terms.items()}
         for v, value in additions.get(u, ()):
             row[v] = row.get(v, 0) + value
         for v in sorted(row, key=lambda op: (op.kind == MAJORANA, op.name, -op.kind)):
@@ -76,4 +78,4 @@ def close(model: Model, start: Iterable[Op], extra: Mapping[tuple[Op, Op], sp.Ex
             if v not in reached:
                 reached[v] = None
                 waiting.append(v)
-    return Graph(model, tuple(reached), links)
+    return Graph(system, tuple(reached), links)

@@ -25,6 +25,10 @@ _TOML_WORD = re.compile(
 )
 
 
+#: What tomllib returns.
+Table = dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Source:
     """The text of a model file."""
@@ -55,7 +59,7 @@ class Source:
     def outside_comments(self) -> str:
         return _QUOTED.sub(lambda m: " " * len(m[0]) if m[0][0] == "#" else m[0], self.text)
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> Table:
         pieces = _QUOTED.split(self.text.translate(_TYPOGRAPHIC_QUOTES))
         offset = 0
         for k, piece in enumerate(pieces):

@@ -9,10 +9,13 @@ import numpy as np
 import scipy.sparse
 from scipy.ndimage import convolve1d
 
+from gaussgraph.errors import ParameterError
 from gaussgraph.leads.hilbert import hilbert
 
 from ..engine.binning import Poles
+from ..problem.settings import Settings
 
+_NARROWEST, _WIDEST = 0.01, 5
 _STEPS_PER_WIDTH = 16
 _REACH = 5 * _STEPS_PER_WIDTH
 
@@ -61,3 +64,14 @@ def smooth_share(z: np.ndarray, floor: float) -> np.ndarray:
     """1 on the real axis, falling to 0 where Im z alone hides the discreteness of the poles."""
     height = np.minimum(z.imag / np.maximum(abs(z.real) / 2, floor), 1)
     return np.asarray(1 - height**2 * (3 - 2 * height))
+
+
+def kernel_width(given: float | None, settings: Settings) -> float:
+    """The width in ln ω. By default, about the least that hides the discreteness of the twists."""
+    if given is None:
+        return float(np.log(settings.Lambda) * max(1.2 / len(settings.z), 0.15) ** 0.75 * 0.8)
+    if not _NARROWEST <= given <= _WIDEST:
+        raise ParameterError(
+            f"broadening is a width in ln ω between {_NARROWEST} and {_WIDEST}, not {given!r}."
+        )
+    return given

@@ -8,6 +8,11 @@ from ..engine.run import Run
 from ..problem.problem import Outline
 from ..problem.settings import Settings, shell_scale
 
+#: The total weight is exact up to rounding, but DM-NRG's patching keeps it only roughly.
+_SUM_RULE, _PATCHED_SUM_RULE = 1e-8, 0.05
+#: Past these, means and low-energy spectra are off by a per cent or more.
+_MOST_LOST, _LEAST_CUTOFF, _MOST_SPREAD = 1e-3, 2.5, 0.05
+
 
 class ConvergenceWarning(UserWarning):
     """A result failed one of its own checks."""
@@ -43,21 +48,21 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
     has_chain = len(runs[0].levels) > 1
     tests = [
         (
-            sum_rule > (0.05 if settings.method == "dmnrg" else 1e-8),
+            sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE),
             f'a spectrum\'s total weight is off by {sum_rule:.1g}: raise keep, or use method="fdm"',
         ),
         (
-            lost > 1e-3,
+            lost > _MOST_LOST,
             f"too few states are kept, and truncation loses a weight of about {lost:.1g}: "
             "raise keep or Lambda",
         ),
         (
-            cutoff < 2.5 and lost <= 1e-3,
+            cutoff < _LEAST_CUTOFF and lost <= _MOST_LOST,
             f"too few states are kept, reaching only {cutoff:.1f} times a shell's scale: "
             "raise keep or Lambda",
         ),
         (
-            spread > 0.05,
+            spread > _MOST_SPREAD,
             f"the twists disagree by {spread:.2f} in the impurity's state: lower "
             "Lambda or raise keep",
         ),

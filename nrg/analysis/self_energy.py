@@ -6,13 +6,13 @@ the interacting operators, Σ = Σ_Hartree + I − F G⁻¹ F′ (Kugler, Phys. 
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from gaussgraph.algebra.polynomial import Op
-from gaussgraph.model.model import Model
+from gaussgraph.aliases import Values
+from gaussgraph.model.system import System
 from gaussgraph.numeric.program import Program
 from gaussgraph.numeric.routes import solve
 from gaussgraph.symbolic.elimination import Combination, solve_for, sources
@@ -48,19 +48,19 @@ def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) ->
 
 
 @lru_cache(maxsize=8)
-def quadratic_part(model: Model) -> Model:
-    quadratic = model._polynomial.where(lambda monomial: len(monomial) <= 2)
+def quadratic_part(system: System) -> System:
+    quadratic = system.hamiltonian.where(lambda monomial: len(monomial) <= 2)
     leads = {
         name: lead
-        for name, lead in model._leads.items()
+        for name, lead in system.leads.items()
         if set(lead.particles) <= quadratic.modes() or lead.kind == "periodic"
     }
-    return Model._of(quadratic, leads, None, model._modes.values())
+    return System.checked(quadratic, leads, None, system.modes.values())
 
 
 def dressed(
-    model: Model,
-    values: dict[sp.Symbol, Any],
+    system: System,
+    values: Values,
     a: Combination,
     b: Combination,
     z: np.ndarray,
@@ -69,7 +69,7 @@ def dressed(
 ) -> np.ndarray:
     """⟨⟨a; b⟩⟩ from the flow graph, with each block's Σ added to the links among its operators."""
     extra = {(u, v): sp.Dummy() for ops, _ in blocks for u in ops for v in ops}
-    program = Program(solve_for(close(quadratic_part(model), a, extra), [a], [sources(b)]))
+    program = Program(solve_for(close(quadratic_part(system), a, extra), [a], [sources(b)]))
     values = dict(values)
     for ops, sigma in blocks:
         if any(op in program.position for op in ops):

@@ -7,6 +7,8 @@ import numpy as np
 
 #: Each octave has 2**_BITS nodes, so a pole's place is read off the bits of its energy.
 _BITS = 6
+#: Amplitudes that vanish by symmetry come out as rounding, and their weights below this.
+_NO_WEIGHT = 1e-22
 
 
 class Poles(NamedTuple):
@@ -75,7 +77,7 @@ class Exact:
         self.found = [Poles(np.zeros(0), np.zeros((0, count, count), dtype))]
 
     def add(self, a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
-        r, c = np.nonzero(abs(a).max(axis=0) * abs(b).max(axis=0) > 1e-22)
+        r, c = np.nonzero(abs(a).max(axis=0) * abs(b).max(axis=0) > _NO_WEIGHT)
         self.found.append(
             Poles(columns[c] - rows[r], np.einsum("ip,jp->pij", a[:, r, c], b[:, r, c].conj()))
         )

@@ -4,9 +4,9 @@ A sector is put together from a site's states and the previous shell's sectors. 
 plain signs here would become recoupling factors.
 """
 
-from collections.abc import MutableMapping
+from collections.abc import Hashable, MutableMapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Shell:
     parts: dict[Label, dict[int, Part]]
     states: dict[Label, np.ndarray]
     #: The sector of each (state of the site, old sector); in the first shell, of each Fock state.
-    home: dict[Any, Label]
+    home: dict[Hashable, Label]
     energies: dict[Label, np.ndarray]
     vectors: MutableMapping[Label, np.ndarray]
     kept: dict[Label, int]

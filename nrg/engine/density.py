@@ -17,6 +17,12 @@ from .spill import Shells
 
 #: A sector's discarded states are left out of ρ if they hold less than this together.
 _NEGLIGIBLE = 1e-16
+#: In units of T: a level above this, and above the entropy of the later sites, has no weight.
+_COLD = 50
+#: Weights below exp(−this) become zero, which keeps slow denormal numbers out of the products.
+_UNDERFLOW = 80
+#: The weight in this top share of the kept states is watched, in shells this many times above T.
+_TOP, _WELL_ABOVE = 0.1, 5
 
 
 class Density(NamedTuple):
@@ -30,7 +36,7 @@ def may_have_weight(problem: Problem, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
     later = problem.settings.sites - 1 - n
     discarded = shell.energies[q][shell.kept[q] :]
-    reach = problem.temperature * (50 + later * math.log(problem.site.size))
+    reach = problem.temperature * (_COLD + later * math.log(problem.site.size))
     return later == 0 or (len(discarded) > 0 and discarded[0] < reach)
 
 
@@ -48,9 +54,8 @@ def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label
                 logs[n][q] = (last - n) * np.log(problem.site.size) - levels / T
         above -= shells[n].ground
     total = logsumexp(np.concatenate([x for shell in logs for x in shell.values()]))
-    # Weights far below rounding become zero, which keeps slow denormal numbers out of the products.
     weights = [
-        {q: np.exp(np.where(x - total > -80, x - total, -np.inf)) for q, x in shell.items()}
+        {q: np.exp(np.where(x - total > -_UNDERFLOW, x - total, -np.inf)) for q, x in shell.items()}
         for shell in logs
     ]
     return [{q: w for q, w in shell.items() if w.sum() > _NEGLIGIBLE} for shell in weights]
@@ -93,6 +98,6 @@ def discarded_weight(
         if shell.truncated and density.kept:
             levels = np.concatenate([shell.energies[q][: shell.kept[q]] for q in density.kept])
             weights = np.concatenate([block.diagonal().real for block in density.kept.values()])
-            if problem.scale(z, n) > 5 * problem.temperature:
-                worst = max(worst, weights[levels >= np.quantile(levels, 0.9)].sum())
+            if problem.scale(z, n) > _WELL_ABOVE * problem.temperature:
+                worst = max(worst, weights[levels >= np.quantile(levels, 1 - _TOP)].sum())
     return float(worst)

@@ -1,8 +1,7 @@
 """Wilson's iteration: add a site, diagonalise sector by sector, keep the lowest states."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -15,6 +14,9 @@ from .blocks import Operator, Part, Product, Shell, adjoint, site_operator
 
 #: Levels closer than this fraction of their energy are one cluster, which is never cut.
 DEGENERATE = 1e-6
+#: A twin symmetry needs chains that agree to the first. Its matrix is a number if it acts as one to
+#: the second, and it is dropped once it is unitary only to the third.
+_SAME_CHAIN, _SCALAR, _BROKEN = 1e-14, 1e-12, 1e-11
 
 
 @dataclass
@@ -23,7 +25,7 @@ class _Image:
 
     twin: Twin
     sites: Iterator[Relabelling]
-    blocks: dict[Label, tuple[Label, Any]]
+    blocks: dict[Label, tuple[Label, np.ndarray | complex]]
     site: Relabelling | None = None
 
     def target(self, shell: Shell, q: Label) -> Label:
@@ -51,8 +53,8 @@ class _Image:
 def _holds_for(twin: Twin, chains: list[Chain]) -> bool:
     sign = -1 if twin.conjugates else 1
     return all(
-        np.allclose(chain.hopping, chains[k].hopping, 1e-14, 0)
-        and np.allclose(chain.onsite, sign * chains[k].onsite, 1e-14, 0)
+        np.allclose(chain.hopping, chains[k].hopping, _SAME_CHAIN, 0)
+        and np.allclose(chain.onsite, sign * chains[k].onsite, _SAME_CHAIN, 0)
         for chain, k in zip(chains, twin.exchange)
     )
 
@@ -95,7 +97,7 @@ def _diagonalise(
 
 def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
     """Bring a symmetry into the new kept basis. False if rounding has broken it."""
-    blocks: dict[Label, tuple[Label, Any]] = {}
+    blocks: dict[Label, tuple[Label, np.ndarray | complex]] = {}
     for q, kept in shell.kept.items():
         to = image.target(shell, q)
         if shell.kept[to] != kept:
@@ -107,13 +109,13 @@ def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
         # Between copies the matrix is mostly ±1, which one generic vector is enough to show.
         trial = (2 + np.cos(np.arange(kept)[:, None] ** 2.0)) / 2
         factors = theirs @ image.moved(shell, q, to, ours @ trial) / trial
-        if abs(factors - factors[0]).max() < 1e-12:
+        if abs(factors - factors[0]).max() < _SCALAR:
             matrix = factors[0, 0] / abs(factors[0, 0])
             defect = abs(abs(factors[0, 0]) - 1)
         else:
             matrix = theirs @ image.moved(shell, q, to, ours)
             defect = abs(np.linalg.norm(matrix, axis=0) - 1).max()
-        if not defect < 1e-11:
+        if not defect < _BROKEN:
             return False
         blocks[q] = (to, matrix)
     image.blocks, image.site = blocks, next(image.sites)
@@ -153,7 +155,7 @@ class Iteration:
         self, last: Shell, ends: list[Operator], n: int
     ) -> tuple[Shell, Callable[[Label], np.ndarray]]:
         """Add the site n to a shell whose own last site has the annihilators `ends`."""
-        site, home = self.problem.site, {}
+        site, home = self.problem.site, dict[Hashable, Label]()
         parts: dict[Label, dict[int, Part]] = {}
         sizes: dict[Label, int] = {}
         for s, label in enumerate(self.site_labels):

@@ -2,9 +2,9 @@
 
 import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,6 +18,9 @@ from .spill import Shells
 from .weights import correlators
 
 FLOW_LEVELS = 128
+
+#: Called after each shell, for the progress bar.
+Tick = Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,10 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """The blocks are too small for threads to pay, and the cores go to twists and points."""
-    return _libraries().limit(limits=1)
+    limit: AbstractContextManager[object] = _libraries().limit(limits=1)
+    return limit
 
 
 def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +64,7 @@ def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
     return levels, charges
 
 
-def run(problem: Problem, z: float, tick: Callable[[], Any] = lambda: None) -> Run:
+def run(problem: Problem, z: float, tick: Tick = lambda: None) -> Run:
     """`tick` is called after each shell."""
     with one_thread(), tempfile.TemporaryFile() as file:
         shells = Shells(problem.settings.memory, file)

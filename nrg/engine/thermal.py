@@ -4,7 +4,6 @@ They come from one more pass along the chain, made when they are first asked for
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -16,12 +15,18 @@ from ..problem.problem import Problem
 from ..problem.symmetry import Label
 from .blocks import Operator, Product, Shell, adjoint, site_operator
 from .iteration import Iteration
-from .run import one_thread
+from .run import Tick, one_thread
 from .weights import window
 
 #: A shell is read around this multiple of its scale. Lower, the missing sites would show;
 #: higher, the missing states.
 READING = 1.5
+#: In units of T. Boltzmann factors stop at the first, which keeps their logarithms finite; levels
+#: above the second carry no current; and levels closer than the third are degenerate.
+_UNDERFLOW, _FROZEN, _DEGENERATE = 300, 25, 1e-6
+#: Gaps at the cut can be tiny, but the states there have no weight. They are smoothed over this
+#: fraction of the shell's scale.
+_SMOOTHING = 0.1
 _ALL = slice(None)
 
 Boltzmann = dict[Label, np.ndarray]
@@ -30,7 +35,7 @@ Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 
 
 def _curve(
-    problem: Problem, z: float, temperatures: np.ndarray, read: Reader, tick: Callable[[], Any]
+    problem: Problem, z: float, temperatures: np.ndarray, read: Reader, tick: Tick
 ) -> np.ndarray:
     x = problem.shell_at(z, temperatures, READING)
     total, first, last = np.zeros(len(x)), None, problem.settings.sites - 1
@@ -41,7 +46,8 @@ def _curve(
             if first is not None and (share := window(x, n, first, last)).any():
                 T = temperatures[share > 0]
                 weights = {
-                    q: np.exp(-np.minimum(e[:, None] / T, 300)) for q, e in shell.energies.items()
+                    q: np.exp(-np.minimum(e[:, None] / T, _UNDERFLOW))
+                    for q, e in shell.energies.items()
                 }
                 Z = sum(w.sum(axis=0) for w in weights.values())
                 total[share > 0] += share[share > 0] * quantity(
@@ -54,13 +60,15 @@ def _curve(
 def _free_levels(problem: Problem, z: float, n: int) -> Iterator[np.ndarray]:
     """The one-particle levels of each bare chain up to the site n."""
     return (
-        eigvalsh_tridiagonal(c.onsite[: n + 1], c.hopping[:n], lapack_driver="stebz", tol=1e-300)
+        eigvalsh_tridiagonal(
+            c.onsite[: n + 1], c.hopping[:n], lapack_driver="stebz", tol=np.finfo(float).tiny
+        )
         for c in problem.chains[z]
     )
 
 
 def entropy(
-    problem: Problem, z: float, temperatures: np.ndarray, tick: Callable[[], Any] = lambda: None
+    problem: Problem, z: float, temperatures: np.ndarray, tick: Tick = lambda: None
 ) -> np.ndarray:
     """The entropy of the stored states, less that of the bare chain."""
 
@@ -87,7 +95,7 @@ class _Spin:
         labels = problem.charges.labels(problem.first.occupations)
         self.conserved = len(set(zip(labels, self.first))) == len(set(labels))
         self.values = dict(zip(labels, self.first))
-        self.spin: Any = scipy.sparse.diags_array(self.first, format="csr")
+        self.spin: Sparse | Operator = scipy.sparse.diags_array(self.first, format="csr")
         self.shift: Operator = {}
 
     def __call__(self, shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
@@ -122,9 +130,8 @@ class _Spin:
             shift[q] = carried.between(q, _ALL, _ALL) if q in carried.target else zero
             if k := shell.kept[q]:
                 gaps, out = levels[k:, None] - levels[:k], spin[q][k:, :k]
-                # Gaps at the cut can be tiny, but the states there have no weight.
                 second = adjoint(out) @ (
-                    out * gaps / (gaps**2 + (0.1 * self.problem.scale(self.z, n)) ** 2)
+                    out * gaps / (gaps**2 + (_SMOOTHING * self.problem.scale(self.z, n)) ** 2)
                 )
                 self.spin[q] = (q, spin[q][:k, :k])
                 self.shift[q] = (q, shift[q][:k, :k] + (second + adjoint(second)) / 2)
@@ -133,7 +140,7 @@ class _Spin:
             mean, total = np.zeros((2, len(T)))
             for q, levels in shell.energies.items():
                 gaps, squares = levels - levels[:, None], abs(spin[q]) ** 2
-                close = abs(gaps) < 1e-6 * T.min()
+                close = abs(gaps) < _DEGENERATE * T.min()
                 virtual = (
                     np.where(close, 0, squares / np.where(close, 1, gaps)).sum(axis=1)
                     + shift[q].diagonal().real
@@ -150,7 +157,7 @@ def moment(
     z: float,
     temperatures: np.ndarray,
     spins: np.ndarray,
-    tick: Callable[[], Any] = lambda: None,
+    tick: Tick = lambda: None,
 ) -> np.ndarray:
     """Tχ for a field on all orbitals, whose S_z are `spins`, less that of the bare chain."""
     spin = _Spin(problem, z, spins)
@@ -173,10 +180,10 @@ def transport(
     z: float,
     temperatures: np.ndarray,
     contacts: list[tuple[Sparse, np.ndarray, np.ndarray]],
-    tick: Callable[[], Any] = lambda: None,
+    tick: Tick = lambda: None,
 ) -> np.ndarray:
     """Σ ∫ dω (−f′) factor(ω) ρ_X(ω) over contacts (X, mesh, factor on the mesh)."""
-    operators: list[Any] = [contact[0] for contact in contacts]
+    operators: list[Sparse | Operator] = [contact[0] for contact in contacts]
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         products = [Product(shell, source, problem.site.parity) for source in operators]
@@ -187,7 +194,7 @@ def transport(
             for product, (_, mesh, factor) in zip(products, contacts):
                 for q, to in product.target.items():
                     low, low_to = (
-                        slice(int(np.searchsorted(shell.energies[x], 25 * T.max())))
+                        slice(int(np.searchsorted(shell.energies[x], _FROZEN * T.max())))
                         for x in (q, to)
                     )
                     energies = shell.energies[q][low] - shell.energies[to][low_to, None]

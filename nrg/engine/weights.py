@@ -8,11 +8,11 @@ Exchanging r and s gives the weights of the conjugate operators at the opposite 
 half of the pairs are visited, and the mirror image is added at the end.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..problem.fock import Sparse
 from ..problem.problem import Probe, Problem
 from ..problem.settings import resolution
 from ..problem.symmetry import Label
@@ -43,14 +43,14 @@ def _stack(
     products: list[Product], q: Label, rows: slice, columns: slice, done: list[int | None]
 ) -> np.ndarray:
     """The matrices of a group. `done[k]` names an earlier member whose adjoint is the k-th."""
-    found: list[Any] = []
+    found: list[np.ndarray | None] = []
     for product, partner in zip(products, done):
         if q not in product.target:
             found.append(None)
+        elif partner is not None and (earlier := found[partner]) is not None:
+            found.append(adjoint(earlier))
         else:
-            found.append(
-                product.between(q, rows, columns) if partner is None else adjoint(found[partner])
-            )
+            found.append(product.between(q, rows, columns))
     shape = next(matrix.shape for matrix in found if matrix is not None)
     return np.array([np.zeros(shape) if matrix is None else matrix for matrix in found], order="C")
 
@@ -117,11 +117,11 @@ def correlators(
     groups, last = problem.outline.groups, len(shells) - 1
     first = next(n for n, shell in enumerate(shells.outlines) if shell.truncated)
     patching = problem.settings.method == "dmnrg"
-    operators: list[list[Any]] = [
+    operators: list[Sequence[Sparse | Operator]] = [
         [sign * problem.probes[p] for p, sign in zip(g, _signs(g))] for g in groups
     ]
     dtype = np.result_type(
-        problem.hamiltonian.dtype, *(m.dtype for group in operators for m in group)
+        problem.hamiltonian.dtype, *(m.dtype for m in problem.probes.values()), *map(_signs, groups)
     )
     pairs = sum(len(e) ** 2 for e in shells.outlines[last].energies.values())
     lowest = (
@@ -146,13 +146,18 @@ def correlators(
                 x = problem.shell_at(z, np.maximum(abs(half.energies), lowest / 2), _WINDOW)
                 half.table += window(x, n, first, last)[:, None, None] * own.poles().weights
 
+    return _with_mirror_images(groups, [half.poles() for half in halves])
+
+
+def _with_mirror_images(groups: tuple[tuple[Probe, ...], ...], halves: list[Poles]) -> list[Poles]:
+    """Each group's half of the poles, and the other half from the group of its conjugates."""
     found = []
     for group, half in zip(groups, halves):
         other = next(k for k, g in enumerate(groups) if group[0].dagger in g)
         order = [groups[other].index(p.dagger) for p in group]
-        mirror = halves[other].poles()
+        mirror = halves[other]
         energies, weights = merged(
-            [half.poles(), Poles(-mirror.energies, mirror.weights[:, order][:, :, order].conj())]
+            [half, Poles(-mirror.energies, mirror.weights[:, order][:, :, order].conj())]
         )
         weights = (weights + weights.conj().mT) / 2 * np.outer(_signs(group).conj(), _signs(group))
         found.append(Poles(energies, weights))

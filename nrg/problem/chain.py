@@ -14,6 +14,11 @@ import numpy as np
 
 from gaussgraph.leads.lead import Band
 
+#: The two sides of a band are mirror images if they agree to this.
+_SYMMETRIC = 1e-13
+#: The total weight is taken down to this fraction of the band's extent.
+_WHOLE_DEPTH = 1e-18
+
 _X, _W = np.polynomial.legendre.leggauss(20)
 _X, _W = (_X + 1) / 2, _W / 2
 
@@ -56,7 +61,7 @@ def _cumulative(
 
 
 def total_weight(band: Band) -> float:
-    sides = (_cumulative(band, sign, 1e-18) for sign in (1, -1))
+    sides = (_cumulative(band, sign, _WHOLE_DEPTH) for sign in (1, -1))
     return float(sum(weight(np.array([extent]))[0] for extent, weight in sides))
 
 
@@ -115,6 +120,6 @@ def wilson_chain(band: Band, Lambda: float, z: float, sites: int) -> Chain:
     count = sites // 2 + 3 + math.ceil(16 / math.log10(Lambda))
     (above, upper), (below, lower) = (_star(band, sign, Lambda, z, count) for sign in (1, -1))
     chain = tridiagonalise(np.concatenate([above, below]), np.concatenate([upper, lower]), sites)
-    if np.allclose(above, -below, 1e-13, 0) and np.allclose(upper, lower, 1e-13, 0):
+    if np.allclose(above, -below, _SYMMETRIC, 0) and np.allclose(upper, lower, _SYMMETRIC, 0):
         return Chain(np.zeros(sites), chain.hopping)
     return chain

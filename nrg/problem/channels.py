@@ -1,7 +1,6 @@
 """From a model's leads to the modes of the chain's sites."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,12 +8,17 @@ from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Monomial, Op
 from gaussgraph.errors import ModelError, listing
 from gaussgraph.leads.lead import Band
-from gaussgraph.model.model import Model
+from gaussgraph.model.system import System
 
 from .chain import total_weight
 
 Terms = dict[Monomial, complex]
 MOST_SITE_MODES = 4
+#: Two contacts are proportional if their ratios agree to this.
+_PROPORTIONAL = 1e-13
+#: A metal has states at this fraction of its extent on both sides of 0. The least density that
+#: counts lies above what a custom g leaves in a gap, at its height of 1e-100.
+_NEAR_FERMI, _LEAST_DENSITY = 1e-9, 1e-60
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,8 @@ class Channel:
         return total_weight(self.band)
 
 
-def _band(model: Model, name: str, evaluate: Evaluator) -> Band:
-    lead = model._leads[name]
+def _band(system: System, name: str, evaluate: Evaluator) -> Band:
+    lead = system.leads[name]
     if lead.superconducting:
         raise ModelError(
             f"nrg does not support superconducting leads, such as {name}: a gap stops the "
@@ -69,10 +73,10 @@ def _band(model: Model, name: str, evaluate: Evaluator) -> Band:
 
 def _require_metal(channel: Channel) -> None:
     band = channel.band
-    probes = abs(band.knots).max() * np.array([-1e-9, 1e-9])
+    probes = abs(band.knots).max() * np.array([-_NEAR_FERMI, _NEAR_FERMI])
     if not (
         band.knots[0] < 0 < band.knots[-1]
-        and np.all(band.density(probes) > 1e-60 / np.ptp(band.knots))
+        and np.all(band.density(probes) > _LEAST_DENSITY / np.ptp(band.knots))
     ):
         raise ModelError(
             f"nrg cannot use the lead {channel.members[0].lead}: it has no states on both sides of "
@@ -91,16 +95,16 @@ def _ratio(a: Terms | None, b: Terms | None) -> complex | None:
     if not a or not b or a.keys() != b.keys():
         return None
     ratios = np.array([a[m] / b[m] for m in a])
-    return complex(ratios[0]) if np.allclose(ratios, ratios[0], 1e-13, 0) else None
+    return complex(ratios[0]) if np.allclose(ratios, ratios[0], _PROPORTIONAL, 0) else None
 
 
-def find_channels(model: Model, terms: Terms, evaluate: Evaluator) -> list[Channel]:
+def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Channel]:
     """Modes that couple to the same combination of operators merge; uncoupled ones drop out."""
     channels: list[Channel] = []
-    for name, lead in model._leads.items():
-        band = _band(model, name, evaluate)
+    for name, lead in system.leads.items():
+        band = _band(system, name, evaluate)
         for mode in lead.particles:
-            contact: Any = _contact(mode, terms, set(model._lead_of))
+            contact = _contact(mode, terms, set(system.lead_of))
             if contact == {}:
                 continue
             for channel in channels:

@@ -1,19 +1,20 @@
 """From a model at one set of parameters to its `Problem`."""
 
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import sympy as sp
 
 from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial, commutator
+from gaussgraph.aliases import Values
 from gaussgraph.errors import ModelError, ParameterError, listing
-from gaussgraph.model.model import Model
+from gaussgraph.model.system import System
 
 from . import symmetry
-from .chain import wilson_chain
+from .chain import Chain, wilson_chain
 from .channels import Channel, Terms, find_channels
-from .fock import Fock
+from .fock import Fock, Sparse
 from .impurity import impurity_space
 from .memory import check_memory
 from .problem import Outline, Probe, Problem
@@ -38,8 +39,8 @@ def interacting(terms: Terms) -> set[Op]:
     }
 
 
-def _with_channels(terms: Terms, model: Model, channels: list[Channel]) -> Terms:
-    factors = dict.fromkeys(model._lead_of, 0.0) | {c.mode.name: c.weight**0.5 for c in channels}
+def _with_channels(terms: Terms, system: System, channels: list[Channel]) -> Terms:
+    factors = dict.fromkeys(system.lead_of, 0.0) | {c.mode.name: c.weight**0.5 for c in channels}
     scaled = {m: c * np.prod([factors.get(op.name, 1) for op in m]) for m, c in terms.items()}
     return {m: c for m, c in scaled.items() if c and m}
 
@@ -50,76 +51,93 @@ def _composite(op: Op, terms: Terms) -> Terms:
     return numbers(commutator(op, quartic), Evaluator({}))
 
 
-def prepare(
-    model: Model,
-    values: dict[sp.Symbol, Any],
-    temperature: float,
-    wanted: set[Op],
-    settings: Settings,
-) -> tuple[Problem, list[Channel]]:
-    """Everything that can be refused is refused here, before any diagonalisation."""
-    evaluate = Evaluator(values)
-    terms = numbers(model._polynomial, evaluate)
-    channels = find_channels(model, terms, evaluate)
-    improve = settings.self_energy and bool(wanted)
-    if improve and (in_leads := {op.name for op in interacting(terms)} & model._lead_of.keys()):
+def _require_local_interaction(system: System, terms: Terms) -> None:
+    if in_leads := {op.name for op in interacting(terms)} & system.lead_of.keys():
         raise ModelError(
             f"The lead mode {listing(sorted(in_leads))} is in an interaction, so the self-energy "
             "is not local to the dots. Pass self_energy=False."
         )
-    terms = _with_channels(terms, model, channels)
-    impurity = impurity_space(model, terms, wanted)
-    site = Fock(tuple((channel.mode,) for channel in channels))
-    first = Fock(impurity.orbitals + site.orbitals, impurity.unpaired)
-    hamiltonian = first.matrix(terms)
 
+
+def _probes(first: Fock, terms: Terms, wanted: set[Op], improve: bool) -> dict[Probe, Sparse]:
+    """The wanted operators, and with `improve` all that the self-energy needs."""
     probes = {Probe(v): first.operators[v] for op in wanted for v in (op, op.dagger)}
     for op in interacting(terms) if improve else ():
         probes[Probe(op)] = first.operators[op]
         probes[Probe(op, True)] = first.matrix(_composite(op, terms))
+    return probes
 
-    # Each probe must change the charges by a definite amount.
-    changes = first.changes(hamiltonian)
+
+def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> symmetry.Charges:
+    """The conserved charges that each probe changes by a definite amount."""
     shifts = {probe: first.changes(matrix) for probe, matrix in probes.items()}
     spread = [shift - shifts[Probe(probe.op)][0] for probe, shift in shifts.items()]
-    charges = symmetry.conserved(np.vstack([changes, *spread]), symmetry.spins_of(first.orbitals))
+    return symmetry.conserved(
+        np.vstack([first.changes(hamiltonian), *spread]), symmetry.spins_of(first.orbitals)
+    )
+
+
+def _groups(
+    first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Op]
+) -> tuple[tuple[Probe, ...], ...]:
+    """The probes that change the charges as one of the wanted operators does."""
+    shift_of = {p: charges.labels(first.changes(first.operators[p.op]))[0] for p in probes}
+    asked = sorted({shift_of[Probe(v)] for op in wanted for v in (op, op.dagger)})
+    return tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
+
+
+def _copies(system: System, impurity: Fock) -> int:
+    majoranas = sum(op.kind == MAJORANA for op in system.device_modes())
+    return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
+
+
+def _chains(channels: list[Channel], settings: Settings, z: float) -> list[Chain]:
+    """Channels of the same leads, such as two spins, share one chain."""
+    shapes = [tuple((m.lead, m.strength) for m in channel.members) for channel in channels]
+    made = {
+        shape: wilson_chain(channel.band, settings.Lambda, z, settings.sites)
+        for shape, channel in dict(zip(shapes, channels)).items()
+    }
+    return [made[shape] for shape in shapes]
+
+
+def prepare(
+    system: System, values: Values, temperature: float, wanted: set[Op], settings: Settings
+) -> tuple[Problem, list[Channel]]:
+    """Everything that can be refused is refused here, before any diagonalisation."""
+    evaluate = Evaluator(values)
+    terms = numbers(system.hamiltonian, evaluate)
+    channels = find_channels(system, terms, evaluate)
+    if improve := settings.self_energy and bool(wanted):
+        _require_local_interaction(system, terms)
+    terms = _with_channels(terms, system, channels)
+
+    impurity = impurity_space(system, terms, wanted)
+    site = Fock(tuple((channel.mode,) for channel in channels))
+    first = Fock(impurity.orbitals + site.orbitals, impurity.unpaired)
+    hamiltonian, probes = first.matrix(terms), _probes(first, terms, wanted, improve)
+    charges, twins = _charges(first, hamiltonian, probes), []
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
-    shift_of = {probe: charges.labels(shifts[Probe(probe.op)])[0] for probe in probes}
-    asked = sorted({shift_of[Probe(v)] for op in wanted for v in (op, op.dagger)})
-    groups = tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
-
-    majoranas = sum(op.kind == MAJORANA for op in model._device_modes())
-    copies = 2 ** ((majoranas + 1) // 2 - sum(len(orbital) == 2 for orbital in impurity.orbitals))
-    bands = [channel.band for channel in channels]
-    half_width = max(
-        (float(abs(band.knots).max()) for band in bands), default=abs(hamiltonian).max() or 1.0
-    )
-    settings = settings.completed(
-        temperature, half_width, len(channels), len(model._device_modes()) <= 2
-    )
-    outline = Outline(
-        impurity,
-        symmetry.of_the_model(first, changes),
-        symmetry.names(charges, first.orbitals),
-        copies,
-        float(half_width),
-        groups,
-    )
-    twins = []
     if settings.symmetry == "all" and channels:
         twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
-    probes = {probe: probes[probe] for group in groups for probe in group}
+
+    extents = [float(abs(channel.band.knots).max()) for channel in channels]
+    outline = Outline(
+        impurity,
+        symmetry.of_the_model(first, first.changes(hamiltonian)),
+        symmetry.names(charges, first.orbitals),
+        _copies(system, impurity),
+        float(max(extents, default=abs(hamiltonian).max() or 1.0)),
+        _groups(first, charges, probes, wanted),
+    )
+    settings = settings.completed(
+        temperature, outline.half_width, len(channels), len(system.device_modes()) <= 2
+    )
+    probes = {probe: probes[probe] for group in outline.groups for probe in group}
     problem = Problem(
         outline, settings, temperature, first, site, hamiltonian, charges, twins, probes, {}
     )
     check_memory(problem)
-
-    shapes = [tuple((m.lead, m.strength) for m in channel.members) for channel in channels]
-    for z in settings.z:
-        made = {
-            shape: wilson_chain(band, settings.Lambda, z, settings.sites)
-            for shape, band in dict(zip(shapes, bands)).items()
-        }
-        problem.chains[z] = [made[shape] for shape in shapes]
+    problem.chains.update({z: _chains(channels, settings, z) for z in settings.z})
     return problem, channels

@@ -1,7 +1,7 @@
 """The plain matrices that the iteration needs, and what a result keeps of them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from gaussgraph.algebra.polynomial import Op
 from . import symmetry
 from .chain import Chain
 from .fock import Fock, Sparse
-from .settings import Settings, shell_scale
+from .settings import Settings, Site, shell_scale
 from .twins import Twin
+
+#: Twists × sites × states² that take about as long as starting a process.
+_SMALL = 1e8
 
 
 class Probe(NamedTuple):
@@ -66,9 +69,9 @@ class Problem:
     @property
     def is_small(self) -> bool:
         """Whether all twists together take less time than starting new processes."""
-        return len(self.settings.z) * self.settings.sites * self.last_shell_size**2 < 1e8
+        return len(self.settings.z) * self.settings.sites * self.last_shell_size**2 < _SMALL
 
-    def scale(self, z: float, site: Any) -> Any:
+    def scale(self, z: float, site: Site) -> Site:
         return shell_scale(self.outline.half_width, self.settings.Lambda, z, site)
 
     def shell_at(self, z: float, energy: np.ndarray, multiple: float) -> np.ndarray:

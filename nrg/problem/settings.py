@@ -1,19 +1,26 @@
 """Every numerical setting, with its default and its check. docs/nrg.md explains the choices."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from gaussgraph.aliases import Option
 from gaussgraph.errors import ParameterError, suggestion
 
 METHODS = ("fdm", "cfs", "dmnrg")
 SYMMETRIES = ("all", "charges", "none")
-MOST_SITES = 400
+MOST_SITES, _MOST_TWISTS = 400, 256
 #: At T = 0 the chain ends at this fraction of the band's half-width.
 _COLDEST = 1e-12
+
+#: A site's number, or an array of them.
+Site = TypeVar("Site", float, np.ndarray)
+#: A setting is None until `completed` fills it in, and one dataclass serves before and after.
+Pending: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -21,13 +28,13 @@ class Settings:
     """The settings of a run. None stands for a default that depends on the model."""
 
     #: The ratio of the logarithmic mesh: 3 for a plain dot, 4 for more, and 6 for two channels.
-    Lambda: Any = None
+    Lambda: float | Pending = None
     #: The twists: a count n for 1/n … 1, or a list.
-    z: Any = 4
+    z: tuple[float, ...] | Pending = 4
     #: The chain's sites, f₀ included: enough to pass the temperature.
-    sites: Any = None
+    sites: int | Pending = None
     #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000.
-    keep: Any = None
+    keep: int | Pending = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
     method: str = "fdm"
@@ -38,7 +45,7 @@ class Settings:
     memory: float = 1e9
 
     @classmethod
-    def checked(cls, **given: Any) -> "Settings":
+    def checked(cls, **given: Option) -> "Settings":
         known = [field.name for field in fields(cls)]
         for name in given.keys() - set(known):
             raise ParameterError(f"There is no setting {name}. {suggestion(name, known)}")
@@ -61,7 +68,7 @@ class Settings:
             method,
             bool(s.self_energy),
             s.symmetry,
-            _number("memory", s.memory, 0, math.inf),
+            _number("memory", s.memory, 0, math.inf) or 0.0,
         )
 
     def completed(
@@ -98,31 +105,35 @@ def resolution(temperature: float, half_width: float) -> float:
     return min(temperature / 2, half_width / 10)
 
 
-def shell_scale(half_width: float, Lambda: float, z: float, site: Any) -> Any:
+def shell_scale(half_width: float, Lambda: float, z: float, site: Site) -> Site:
     """The energy scale of the shell that ends at `site`: the flat band's next hopping, far down."""
     return half_width * (1 - 1 / Lambda) / math.log(Lambda) * Lambda ** (1 - z - site / 2)
 
 
-def _number(name: str, value: Any, low: float, high: float) -> Any:
-    if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+def _number(name: str, value: object, low: float, high: float) -> float | None:
+    if value is None:
+        return None
+    if not (isinstance(value, Real) and low <= float(value) <= high):
         raise ParameterError(
             f"{name} must be a number between {low:g} and {high:g}, not {value!r}."
         )
-    return None if value is None else float(value)
+    return float(value)
 
 
-def _whole(name: str, value: Any, high: float) -> Any:
-    if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= high):
+def _whole(name: str, value: object, high: float) -> int | None:
+    if value is None:
+        return None
+    if not (isinstance(value, Integral) and 1 <= int(value) <= high):
         raise ParameterError(
             f"{name} must be a whole number between 1 and {high:g}, not {value!r}."
         )
-    return None if value is None else int(value)
+    return int(value)
 
 
-def _twists(z: Any) -> tuple[float, ...]:
+def _twists(z: float | Sequence[float]) -> tuple[float, ...]:
     if isinstance(z, Integral):
-        return tuple((k + 1) / int(z) for k in range(_whole("z", z, 256)))
-    values = list(z) if isinstance(z, list | tuple | np.ndarray) else [z]
+        return tuple((k + 1) / int(z) for k in range(_whole("z", z, _MOST_TWISTS) or 0))
+    values: list[float] = list(z) if isinstance(z, Sequence | np.ndarray) else [z]
     if (
         not values
         or not all(isinstance(x, Real) and 0 < float(x) <= 1 for x in values)

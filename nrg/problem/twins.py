@@ -17,6 +17,7 @@ from .fock import Fock, Sparse
 from .symmetry import Label
 
 _MOST_CANDIDATES = 800
+#: Entries of H that differ by a few roundings are equal.
 _ROUNDING = 2e-15
 
 

@@ -1,6 +1,6 @@
 """A model as JSON data and back. Reading builds listed sympy objects and runs no text."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -9,19 +9,25 @@ from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Op, Polynomial
 from gaussgraph.errors import ModelError
 from gaussgraph.leads.kinds import LEAD_KINDS
-from gaussgraph.leads.lead import Lead
+from gaussgraph.leads.lead import Lead, Setting
 from gaussgraph.leads.tabulated import Tabulated
-from gaussgraph.model.model import Model
+from gaussgraph.model.system import System
 
 _NAMES = (
     "Add Mul Pow exp log sin cos tan cot sinh cosh tanh asin acos atan atan2 asinh acosh atanh "
     "conjugate Abs re im arg sign Max Min Heaviside erf floor"
 )
 _FUNCTIONS = {name: getattr(sp, name) for name in _NAMES.split()}
+#: Fractions of a band edge, so that a stored function keeps its shape at any temperature.
+_TOWARDS_ZERO = np.geomspace(1e-16, 0.1, 1500)
 _CONSTANTS = {"I": sp.I, "pi": sp.pi, "E": sp.E}
 
 
-def _write(x: Any) -> Any:
+#: What `json` reads and writes.
+Json: TypeAlias = Any
+
+
+def _write(x: Setting) -> Json:
     if x is None:
         return None
     if isinstance(x, tuple):
@@ -42,7 +48,7 @@ def _write(x: Any) -> Any:
     raise ModelError(f"A result file cannot hold the coefficient {x}. Make it a parameter.")
 
 
-def _read(data: Any) -> Any:
+def _read(data: Json) -> Setting:
     if data is None:
         return None
     kind, *rest = data
@@ -63,7 +69,7 @@ def _read(data: Any) -> Any:
     return _CONSTANTS[kind] if kind in _CONSTANTS else _FUNCTIONS[kind](*map(_read, rest))
 
 
-def read_op(data: Any) -> Op:
+def read_op(data: Json) -> Op:
     return Op(int(data[0]), str(data[1]), float(data[2]))
 
 
@@ -76,18 +82,16 @@ def _storable(lead: Lead) -> Lead:
     band = lead.band(Evaluator({}))
     low, high = band.knots[0], band.knots[-1]
     across = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 4001))) / 2
-    mesh = np.unique(
-        np.concatenate([across, *(edge * np.geomspace(1e-16, 0.1, 1500) for edge in (low, high))])
-    )
+    mesh = np.unique(np.concatenate([across, *(edge * _TOWARDS_ZERO for edge in (low, high))]))
     return Tabulated(*lead.modes, energies=mesh, density=band.density(mesh))
 
 
-def model_data(model: Model) -> dict[str, Any]:
-    leads = {name: _storable(lead) for name, lead in model._leads.items()}
+def system_data(system: System) -> dict[str, Json]:
+    leads = {name: _storable(lead) for name, lead in system.leads.items()}
     return {
-        "modes": [list(op) for op in model._modes.values()],
+        "modes": [list(op) for op in system.modes.values()],
         "terms": [
-            [[list(op) for op in m], _write(c)] for m, c in sorted(model._polynomial.terms.items())
+            [[list(op) for op in m], _write(c)] for m, c in sorted(system.hamiltonian.terms.items())
         ],
         "leads": {
             name: {
@@ -97,11 +101,11 @@ def model_data(model: Model) -> dict[str, Any]:
             }
             for name, lead in leads.items()
         },
-        "defaults": {name: _write(x) for name, x in model._defaults.items()},
+        "defaults": {name: _write(x) for name, x in system.defaults.items()},
     }
 
 
-def model_from(data: dict[str, Any]) -> Model:
+def system_from(data: dict[str, Json]) -> System:
     terms = Polynomial.collect((tuple(map(read_op, m)), _read(c)) for m, c in data["terms"])
     leads = {
         name: LEAD_KINDS[lead["kind"]](
@@ -110,4 +114,4 @@ def model_from(data: dict[str, Any]) -> Model:
         for name, lead in data["leads"].items()
     }
     defaults = {name: _read(x) for name, x in data["defaults"].items()}
-    return Model._of(terms, leads, defaults, map(read_op, data["modes"]))
+    return System.checked(terms, leads, defaults, map(read_op, data["modes"]))

@@ -1,16 +1,16 @@
 """The result file: netCDF-4, with no pickle. docs/sweeps.md describes the format."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import h5netcdf
 import numpy as np
 
 from gaussgraph.errors import FileError, GaussGraphError
 from gaussgraph.files import PathLike, atomic
-from gaussgraph.model.model import Model
+from gaussgraph.model.model import Model, model_of, system_of
 from gaussgraph.version import __version__
 
 from ..engine.binning import Poles
@@ -18,7 +18,7 @@ from ..engine.run import Run
 from ..problem.fock import Fock
 from ..problem.problem import Outline, Probe
 from ..problem.settings import Settings
-from .model_json import model_data, model_from, read_op
+from .model_json import Json, read_op, system_data, system_from
 
 FORMAT_VERSION = 1
 RESULT, SWEEP, STORE = "gaussgraph-nrg result", "gaussgraph-nrg sweep", "gaussgraph-nrg store"
@@ -29,18 +29,18 @@ class Record:
     """All that a result is made of."""
 
     model: Model
-    params: dict[str, Any]
+    params: Mapping[str, complex]
     temperature: float
     settings: Settings
     outline: Outline
     runs: list[Run]
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, Json]:
     return {"format": kind, "format_version": FORMAT_VERSION, "program_version": __version__}
 
 
-def check_stamp(attributes: Any, kind: str, path: PathLike) -> None:
+def check_stamp(attributes: Mapping[str, Json], kind: str, path: PathLike) -> None:
     if attributes.get("format") != kind:
         hint = (
             " Open a sweep's table with xarray.open_dataset."
@@ -55,13 +55,13 @@ def check_stamp(attributes: Any, kind: str, path: PathLike) -> None:
         )
 
 
-def params_data(params: dict[str, Any]) -> dict[str, list[float]]:
+def params_data(params: Mapping[str, complex | np.ndarray]) -> dict[str, list[float]]:
     return {
         name: [complex(x).real + 0.0, complex(x).imag + 0.0] for name, x in sorted(params.items())
     }
 
 
-def _put(group: Any, name: str, array: np.ndarray) -> None:
+def _put(group: h5netcdf.Group, name: str, array: np.ndarray) -> None:
     """netCDF has no complex numbers, so their parts go along a last axis."""
     is_complex = array.dtype.kind == "c"
     data = np.stack([array.real, array.imag], axis=-1) if is_complex else array
@@ -76,7 +76,7 @@ def _put(group: Any, name: str, array: np.ndarray) -> None:
         variable[...] = data
 
 
-def _get(group: Any, name: str) -> np.ndarray:
+def _get(group: h5netcdf.Group, name: str) -> np.ndarray:
     data = np.asarray(group[name][...])
     return data[..., 0] + 1j * data[..., 1] if group[name].attrs["complex"] else data
 
@@ -86,7 +86,7 @@ def write(record: Record, path: PathLike) -> None:
         "impurity": [record.outline.impurity.orbitals, record.outline.impurity.unpaired]
     }
     texts = {
-        "model": model_data(record.model),
+        "model": system_data(system_of(record.model)),
         "parameters": params_data(record.params),
         "settings": asdict(record.settings),
         "outline": outline,
@@ -110,7 +110,7 @@ def write(record: Record, path: PathLike) -> None:
                 _put(group, f"weights_of_group_{g}", poles.weights)
 
 
-def _outline(data: dict[str, Any]) -> Outline:
+def _outline(data: dict[str, Json]) -> Outline:
     orbitals, unpaired = data["impurity"]
     return Outline(
         Fock(
@@ -128,7 +128,7 @@ def _outline(data: dict[str, Any]) -> Outline:
     )
 
 
-def _run(group: Any, count: int) -> Run:
+def _run(group: h5netcdf.Group, count: int) -> Run:
     attrs = group.attrs
     return Run(
         z=float(attrs["z"]),
@@ -159,7 +159,12 @@ def read(path: PathLike) -> Record:
             runs = [_run(file[f"twist_{k}"], len(outline.groups)) for k in range(len(settings.z))]
             values = {name: complex(re, im) if im else re for name, (re, im) in params.items()}
             return Record(
-                model_from(model), values, float(file.attrs["temperature"]), settings, outline, runs
+                model_of(system_from(model)),
+                values,
+                float(file.attrs["temperature"]),
+                settings,
+                outline,
+                runs,
             )
     except FileError:
         raise

@@ -4,21 +4,20 @@ import hashlib
 import json
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from gaussgraph.algebra.polynomial import Op
 from gaussgraph.errors import FileError, listing
 from gaussgraph.files import PathLike, atomic, check_writable
-from gaussgraph.model.model import Model
+from gaussgraph.model.system import System
 
 from ..engine.run import Run
 from ..problem.settings import Settings
 from . import result_file
-from .model_json import model_data
+from .model_json import Json, system_data
 from .result_file import Record
 
 
-def _numerical(settings: Settings) -> dict[str, Any]:
+def _numerical(settings: Settings) -> dict[str, Json]:
     """The settings that affect the numbers."""
     return {name: value for name, value in asdict(settings).items() if name != "memory"}
 
@@ -26,9 +25,9 @@ def _numerical(settings: Settings) -> dict[str, Any]:
 class Store:
     """`store.json` says what the folder is for; each other file is the result of one twist."""
 
-    def __init__(self, path: PathLike, model: Model, wanted: set[Op], settings: Settings) -> None:
+    def __init__(self, path: PathLike, system: System, wanted: set[Op], settings: Settings) -> None:
         self.folder = Path(path)
-        described = {key: value for key, value in model_data(model).items() if key != "defaults"}
+        described = {key: value for key, value in system_data(system).items() if key != "defaults"}
         purpose = {
             "model": described,
             "spectra": sorted({op.name for op in wanted}),
@@ -54,7 +53,7 @@ class Store:
                     json.dumps(result_file.stamp(result_file.STORE) | {"purpose": purpose}), "utf-8"
                 )
 
-    def _check(self, manifest: Path, purpose: dict[str, Any]) -> None:
+    def _check(self, manifest: Path, purpose: dict[str, Json]) -> None:
         try:
             found = json.loads(manifest.read_text("utf-8"))
             result_file.check_stamp(found, result_file.STORE, manifest)

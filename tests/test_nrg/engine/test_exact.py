@@ -11,6 +11,8 @@ import gaussgraph as gg
 import nrg
 from gaussgraph import dag, plus_hc
 from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.polynomial import Polynomial
+from gaussgraph.model.model import system_of
 from nrg.problem.chain import total_weight, wilson_chain
 from nrg.problem.preparation import prepare
 
@@ -150,7 +152,9 @@ def two_channels():
     ],
 )
 def test_symmetries_are_found_and_change_nothing(model, params, found, twins, real):
-    problem, _ = prepare(model, model._values(params, ()), 0.1, set(), nrg.Settings.checked(z=1))
+    problem, _ = prepare(
+        system_of(model), system_of(model).values(params, ()), 0.1, set(), nrg.Settings.checked(z=1)
+    )
     assert (
         problem.outline.symmetry == found
         and len(problem.twins) >= twins
@@ -187,7 +191,7 @@ def test_symmetries_are_found_and_change_nothing(model, params, found, twins, re
 def test_self_energy_is_that_of_dysons_equation(majoranas, square):
     model, modes = interacting_model(5, majoranas, square)
     H, chain = with_short_chain(model, flat_band_hoppings(2, 1, 2))
-    free = gg.Model(H)._polynomial.where(lambda m: len(m) <= 2).as_sympy()
+    free = Polynomial.of(H).where(lambda m: len(m) <= 2).as_sympy()
     result = nrg.solve(model, temperature=0.2, spectra=modes, Lambda=2, z=1, sites=3)
     ops = [modes[0], modes[1], dag(modes[0]), dag(modes[1]), *modes[2:][-1:]]
     G, G0 = (

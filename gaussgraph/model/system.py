@@ -1,0 +1,223 @@
+"""What a model holds, as the layers of both packages read it. Users hold a `Model`."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..algebra import hermiticity
+from ..algebra.coefficients import omega
+from ..algebra.evaluator import Evaluator
+from ..algebra.operators import as_expression
+from ..algebra.polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
+from ..aliases import Evaluated, OperatorLike, Params
+from ..errors import ModelError, ParameterError, abridge, suggestion
+from ..leads.lead import Block, Lead
+from ..text.interpret import read_operator
+from . import parameters
+
+#: Preferred names for the pieces of a formula: operator → default name → chosen name.
+Notation = Mapping[str, Mapping[str, str]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """A checked Hamiltonian with its leads. `system_of(model)` gives it."""
+
+    hamiltonian: Polynomial
+    leads: Mapping[str, Lead]
+    #: In the order of definition: a default may use those before it.
+    defaults: Mapping[str, sp.Expr]
+    modes: Mapping[str, Op]
+    symbols: Mapping[str, sp.Symbol]
+    notation: Notation
+
+    @staticmethod
+    def checked(
+        hamiltonian: Polynomial,
+        leads: Mapping[str, Lead] | None,
+        params: Params,
+        declared: Iterable[Op] = (),
+        notation: Notation | None = None,
+    ) -> "System":
+        """The modes in `declared` come first, and need not stand in H."""
+        leads, params = {} if leads is None else leads, {} if params is None else params
+        hermiticity.check_terms(hamiltonian)
+        present = hamiltonian.modes()
+        _check_leads(leads, present)
+        if not isinstance(params, Mapping):
+            raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
+        defaults = {key: as_expression(x, f"The default of {key}") for key, x in params.items()}
+        used = symbols_of(hamiltonian, leads).union(*(x.free_symbols for x in defaults.values()))
+        lead_modes = [c for lead in leads.values() for c in lead.particles]
+        ordered = sorted(present, key=lambda mode: mode.name)
+        modes, symbols = _index_names([*declared, *ordered, *lead_modes], used)
+        named = parameters.by_name(defaults, symbols)
+        hamiltonian = hermiticity.hermitian(hamiltonian)
+        named = {name: named[name] for name in parameters.definition_order(named)}
+        parameters.resolve(symbols, named, None, ())
+        return System(hamiltonian, dict(leads), named, modes, symbols, notation or {})
+
+    def with_leads(self, leads: Mapping[str, Lead], params: Params) -> "System":
+        """Defaults that only the replaced leads needed are dropped."""
+        leads = {**self.leads, **leads}
+        _check_leads(leads, self.hamiltonian.modes())
+        used = symbols_of(self.hamiltonian, leads)
+        for name in reversed(list(self.defaults)):
+            if self.symbols[name] in used:
+                used |= self.defaults[name].free_symbols
+        defaults = {n: x for n, x in self.defaults.items() if self.symbols[n] in used}
+        defaults |= {str(getattr(key, "name", key)): x for key, x in (params or {}).items()}
+        return System.checked(self.hamiltonian, leads, defaults, self.modes.values(), self.notation)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __eq__(self, other: object) -> bool:
+        parts = ("hamiltonian", "leads", "defaults", "modes")
+        return isinstance(other, System) and all(vars(self)[p] == vars(other)[p] for p in parts)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.hamiltonian.terms))
+
+    @cached_property
+    def terms_with(self) -> dict[str, list[tuple[Monomial, sp.Expr]]]:
+        """The terms of H in which each mode stands."""
+        index = defaultdict(list)
+        for monomial, coefficient in self.hamiltonian.terms.items():
+            for name in {op.name for op in monomial}:
+                index[name].append((monomial, coefficient))
+        return dict(index)
+
+    @cached_property
+    def lead_of(self) -> dict[str, str]:
+        """The lead of each mode that has one."""
+        return {mode: name for name, lead in self.leads.items() for mode in lead.modes}
+
+    @cached_property
+    def lead_block(self) -> Block:
+        """g⁻¹ of all leads."""
+        block: Block = {}
+        for name, lead in self.leads.items():
+            block |= lead.inverse(name if len(self.leads) > 1 else "")
+        return block
+
+    def device_modes(self) -> list[Op]:
+        return [op for name, op in self.modes.items() if name not in self.lead_of]
+
+    def lead(self, name: str) -> Lead:
+        if name not in self.leads:
+            raise ModelError(f"The model has no lead {name}. {suggestion(str(name), self.leads)}")
+        return self.leads[name]
+
+    def require_quadratic(self) -> None:
+        for monomial, coefficient in self.hamiltonian.terms.items():
+            if len(monomial) > 2:
+                raise ModelError(
+                    f"H is not quadratic: it has the term {term_text(monomial, coefficient)}. "
+                    "Leave the term out, or solve the model with nrg.solve or gaussgraph-nrg."
+                )
+
+    def operator(self, x: OperatorLike | Op) -> Polynomial:
+        """An operator, or its text, in this model's modes."""
+        if isinstance(x, str):
+            return read_operator(x, self.modes, self.symbols)
+        polynomial = Polynomial.of(x if isinstance(x, Op) else as_expression(x, "An operator"))
+        for mode in polynomial.modes():
+            if self.modes.get(mode.name) != mode:
+                kind = "Majorana" if mode.kind == MAJORANA else "fermion"
+                hint = suggestion(mode.name, self.modes)
+                if mode.name in self.modes:
+                    hint = "It has that name for an operator of another kind or normalisation."
+                raise ModelError(f"The model has no {kind} {mode.name}. {hint}")
+        return polynomial
+
+    def linear(self, x: OperatorLike | Op) -> dict[Op, sp.Expr]:
+        """A linear combination of single operators."""
+        terms = self.operator(x).terms
+        if not terms or any(len(monomial) != 1 for monomial in terms):
+            raise ModelError(
+                f"{abridge(str(x))} is not one operator or a linear combination of them, "
+                "such as d1, d1† or d1 + d2."
+            )
+        return {monomial[0]: coefficient for monomial, coefficient in terms.items()}
+
+    def vertex(self, x: OperatorLike | Op) -> Op:
+        (op, coefficient), *rest = self.linear(x).items()
+        if rest or coefficient != 1:
+            raise ModelError(f"A vertex is one operator, such as d1 or d1†, and not {x}.")
+        return op
+
+    def values(
+        self, params: Params, needed: Iterable[sp.Symbol], precise: bool = False
+    ) -> dict[sp.Symbol, Evaluated]:
+        """Checked numbers for the parameters; `needed` may hold symbols from outside H."""
+        needed = list(needed)
+        known = dict(self.symbols) | {s.name: s for s in needed if s.name not in self.symbols}
+        own = [known[s.name] for s in needed]
+        values = parameters.resolve(known, self.defaults, params, own, precise)
+        values |= {s: values[same] for s, same in zip(needed, own)}
+        for lead in self.leads.values():
+            if not precise and lead.symbols() <= values.keys():
+                with np.errstate(all="ignore"):
+                    lead.check(Evaluator({s: values[s] for s in lead.symbols()}))
+        return values
+
+
+def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symbol]:
+    """The parameters that a Hamiltonian and its leads depend on."""
+    return polynomial.symbols().union(*(lead.symbols() for lead in leads.values()))
+
+
+def _check_leads(leads: Mapping[str, Lead], present: set[Op]) -> None:
+    if not isinstance(leads, Mapping) or not all(
+        isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
+    ):
+        raise ModelError('leads maps names to leads, as in {"metal": gg.WideBand(c)}.')
+    owner: dict[str, str] = {}
+    for name, lead in leads.items():
+        absent = [c for c in lead.particles if c not in present]
+        # Of a wire's first cell, only some orbitals need touch the device.
+        if len(absent) == len(lead.modes) or (absent and lead.kind != "periodic"):
+            raise ModelError(
+                f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
+                f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."
+            )
+        for mode in lead.modes:
+            if owner.setdefault(mode, name) != name:
+                raise ModelError(
+                    f"The mode {mode} is in the leads {owner[mode]} and {name}. Give each its own."
+                )
+
+
+def _index_names(
+    modes: Iterable[Op], symbols: Iterable[sp.Symbol]
+) -> tuple[dict[str, Op], dict[str, sp.Symbol]]:
+    """The modes and the parameters by name. One name for two things is an error."""
+    by_name: dict[str, Op] = {}
+    for mode in modes:
+        other = by_name.setdefault(mode.name, mode)
+        if other != mode:
+            both = mode.kind == other.kind == MAJORANA
+            things = "Majoranas with different squares" if both else "a fermion and a Majorana"
+            raise ModelError(f"The name {mode.name} is used for {things}. Rename one of them.")
+    parameters: dict[str, sp.Symbol] = {}
+    for symbol in sorted(symbols, key=str):
+        name = str(symbol.name)
+        if name in by_name:
+            raise ModelError(
+                f"The name {name} is used for an operator and a parameter. Rename one."
+            )
+        if name in (omega.name, "ω"):
+            raise ModelError(
+                f"The name {name} is the frequency, gg.omega, and cannot be a parameter. Rename it."
+            )
+        if parameters.setdefault(name, symbol) != symbol:
+            raise ModelError(
+                f"The name {name} is used for two symbols with different assumptions. "
+                "Create it once and use that symbol throughout."
+            )
+    return by_name, parameters

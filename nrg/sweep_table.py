@@ -1,0 +1,174 @@
+"""A sweep's grid of points, and the labelled table that their results fill."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from math import prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Params
+from gaussgraph.errors import ParameterError, listing
+from gaussgraph.model.parameters import as_numbers, as_reals, by_name
+from gaussgraph.model.system import System
+
+from .analysis.checks import ConvergenceWarning
+from .problem.settings import Settings
+from .result import Result, device_operator
+from .solver import Spectra, spectrum_list
+from .storage import result_file
+
+if TYPE_CHECKING:
+    import xarray
+
+Measure = Callable[[Result], Mapping[str, float]]
+
+_CHECKS = ("sum_rule", "discarded_weight", "twist_spread", "cutoff")
+_RESERVED = {"ldos", "expect", "operator", "observable", "error", "converged", *_CHECKS}
+
+
+class SweepWarning(UserWarning):
+    """Some points of a sweep failed; the table's `error` says why."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The parameters and the temperature: those that vary, and those that do not."""
+
+    axes: dict[str, np.ndarray]
+    fixed: dict[str, np.ndarray]
+
+    @staticmethod
+    def of(system: System, params: Params, temperature: ArrayLike) -> "Grid":
+        named = by_name(params, system.symbols)
+        if clashes := [
+            name
+            for name in named
+            if name == "temperature" or (name in _RESERVED and np.ndim(named[name]))
+        ]:
+            raise ParameterError(
+                f"The table of a sweep uses the name {listing(clashes)}. Rename the parameter."
+            )
+        named["temperature"] = temperature
+        values = {name: as_numbers(x, name) for name, x in named.items()}
+        for name, x in values.items():
+            if x.ndim > 1 or len(np.unique(x)) < max(x.size, 1):
+                raise ParameterError(
+                    f"{name} must be a number, or a list of different numbers that is one "
+                    "axis of the grid."
+                )
+        axes = {name: x for name, x in values.items() if x.ndim}
+        return Grid(axes, {name: x for name, x in values.items() if not x.ndim})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def at(self, k: int) -> dict[str, np.ndarray]:
+        """The values of the axes at the k-th point."""
+        place = np.unravel_index(k, self.shape)
+        return {name: axis[i] for (name, axis), i in zip(self.axes.items(), place)}
+
+    def points(self) -> list[tuple[Params, ArrayLike]]:
+        """The parameters and the temperature of each point."""
+        points = (self.fixed | self.at(k) for k in range(prod(self.shape)))
+        return [(point, point.pop("temperature")) for point in points]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What is read off each result."""
+
+    operators: list[OperatorLike]
+    omega: np.ndarray
+    means: dict[str, OperatorLike]
+    real_means: bool
+    measure: Measure | None
+
+    @staticmethod
+    def of(
+        system: System,
+        spectra: Spectra,
+        omega: ArrayLike,
+        expect: Operators | None,
+        measure: Measure | None,
+    ) -> "Columns":
+        frequencies = np.atleast_1d(as_reals(omega, "omega")).ravel()
+        operators = [x for x in spectrum_list(spectra) if not isinstance(x, list | tuple)]
+        if expect is None:
+            modes = [op for op in system.device_modes() if op.kind != MAJORANA]
+            means = {f"{op}† {op}": op.dagger.as_sympy() * op.as_sympy() for op in modes}
+        else:
+            means = {str(x): x for x in spectrum_list(expect)}
+        polynomials = [device_operator(system, system.operator(x)) for x in means.values()]
+        real = all(p == p.dagger() for p in polynomials)
+        return Columns(operators, frequencies, means, real, measure)
+
+    def read(self, result: Result, axes: Iterable[str]) -> dict[str, ArrayLike]:
+        own = dict(self.measure(result)) if self.measure else {}
+        if clashes := own.keys() & {*_RESERVED, *axes, "omega"}:
+            raise ParameterError(f"measure returns {listing(clashes)}, a name that the table uses.")
+        row: dict[str, ArrayLike] = {name: float(x) for name, x in own.items()}
+        spectra = [result.ldos(a, self.omega) for a in self.operators]
+        row["ldos"] = np.reshape(spectra, (-1, len(self.omega)))
+        row["expect"] = [result.expect(x) for x in self.means.values()]
+        return row | {name: getattr(result.checks, name) for name in _CHECKS}
+
+
+class Table:
+    """One row for each point of the grid, which stays NaN if the point fails."""
+
+    def __init__(self, grid: Grid, columns: Columns) -> None:
+        self.grid, self.columns, self.size = grid, columns, prod(grid.shape)
+        kind = float if columns.real_means else complex
+        self.values = {
+            "ldos": np.full((self.size, len(columns.operators), len(columns.omega)), np.nan),
+            "expect": np.full((self.size, len(columns.means)), np.nan, kind),
+            **{name: np.full(self.size, np.nan) for name in _CHECKS},
+        }
+        self.errors, self.doubts = np.full((2, self.size), "", object)
+
+    def enter(self, k: int, outcome: Result | BaseException) -> None:
+        try:
+            if isinstance(outcome, BaseException):
+                raise outcome
+            for name, value in self.columns.read(outcome, self.grid.axes).items():
+                self.values.setdefault(name, np.full(self.size, np.nan))[k] = value
+            self.doubts[k] = "; ".join(outcome.checks.problems)
+        except Exception as error:
+            self.errors[k] = f"{type(error).__name__}: {error}"
+
+    def warnings(self) -> Iterator[tuple[str, type[Warning]]]:
+        for texts, what, category in (
+            (self.errors, "failed", SweepWarning),
+            (self.doubts, "are not converged", ConvergenceWarning),
+        ):
+            if bad := np.flatnonzero(texts).tolist():
+                place = ", ".join(f"{name} = {x:g}" for name, x in self.grid.at(bad[0]).items())
+                first = f"At {place or 'the only one'}: {texts[bad[0]]}"
+                yield f"{len(bad)} of {self.size} points {what}. {first}", category
+
+    def dataset(self, settings: Settings) -> "xarray.Dataset":
+        import xarray
+
+        grid, columns = self.grid, self.columns
+        converged = (self.errors == "") & (self.doubts == "")
+        values = self.values | {"converged": converged, "error": self.errors.astype(str)}
+        own_axes = {"ldos": ("operator", "omega"), "expect": ("observable",)}
+        variables = {
+            name: ((*grid.axes, *own_axes.get(name, ())), x.reshape(grid.shape + x.shape[1:]))
+            for name, x in values.items()
+        }
+        coordinates = grid.axes | {
+            "observable": list(columns.means),
+            "operator": list(map(str, columns.operators)),
+            "omega": columns.omega,
+        }
+        described = result_file.stamp(result_file.SWEEP) | {
+            "settings": json.dumps(asdict(settings)),
+            "fixed": json.dumps(result_file.params_data(grid.fixed)),
+        }
+        dataset = xarray.Dataset(variables, coordinates, described)
+        return dataset if columns.operators else dataset.drop_dims(["operator", "omega"])
