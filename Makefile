@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint docs figures validate benchmark
+.PHONY: demo test test-lowest test-mathematica lint docs figures validate benchmark
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -12,6 +12,19 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# The oldest versions that setup.cfg allows, in an environment of their own.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n 's/^ \{4\}\([a-z0-9-]*\)>=/\1==/p' setup.cfg > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
+	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4
+
+# Mathics3 runs the Mathematica export. It pins its own sympy, so it lives apart.
+test-mathematica: .venv/installed-dev
+	$(PYTHON) -m venv .venv-mathics
+	.venv-mathics/bin/python -m pip install -q "Mathics3>=9" packaging
+	MATHICS=$(CURDIR)/.venv-mathics/bin/mathics3 $(BIN)/python -m pytest -k test_mathematica
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -8,8 +8,10 @@ import sympy as sp
 
 from .algebra.coefficients import omega
 from .aliases import OperatorLike, Operators
+from .console import printable
 from .errors import ParameterError, listing
 from .files import PathLike
+from .holding import PicklesWithoutCaches
 from .model.model import Model, system_of
 from .render import dot, latex, scene
 from .symbolic.elimination import Combination, Step, adjoint, sources
@@ -21,7 +23,7 @@ _MOST_SHOWN, _MOST_DRAWN = 16, 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equations:
+class Equations(PicklesWithoutCaches):
     """The closed equations of motion: `matrix` × (the ⟨⟨A; a†⟩⟩ of all `operators`) = `source`."""
 
     _graph: Graph
@@ -51,7 +53,7 @@ class Equations:
         return len(self._graph.vertices)
 
     def __repr__(self) -> str:
-        return f"Equations(for {listing(self._graph.vertices)})"
+        return printable(f"Equations(for {listing(self._graph.vertices)})")
 
     def _repr_latex_(self) -> str:
         text = latex.for_notebook(
@@ -128,7 +130,7 @@ class FlowGraph:
         return picture(self._reduction.graph, self.steps, [len(self.steps)], path, marked=False)
 
     def __repr__(self) -> str:
-        return f"FlowGraph(vertices: {listing(self._reduction.remaining)})"
+        return printable(f"FlowGraph(vertices: {listing(self._reduction.remaining)})")
 
     def _repr_png_(self) -> bytes | None:
         return (

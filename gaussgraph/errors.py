@@ -3,9 +3,17 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from .console import printable
+
 
 class GaussGraphError(Exception):
     """Base of every error that the user's input can cause."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+    def __repr__(self) -> str:
+        return printable(super().__repr__())
 
 
 class ModelError(GaussGraphError, ValueError):

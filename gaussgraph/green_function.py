@@ -10,9 +10,11 @@ from . import limits
 from .algebra import printing
 from .aliases import OperatorLike, Params
 from .closed_form.ratio import ratio
+from .console import Printable
 from .derivation import FlowGraph, flow_graph, inside_of, picture
 from .errors import ModelError, ParameterError, abridge, suggestion
 from .files import PathLike
+from .holding import PicklesWithoutCaches
 from .leads.lead import Lead
 from .model.model import Model, system_of
 from .numeric.compiled import Compiled
@@ -29,7 +31,7 @@ _SLOW_TO_DERIVE = 30_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GreenFunction:
+class GreenFunction(PicklesWithoutCaches):
     """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`."""
 
     _model: Model
@@ -150,14 +152,14 @@ class GreenFunction:
             lines = [abridge(line, _LONGEST_LINE) for line in lines]
         if len(shown) < len(self._pieces):
             lines.append(f"… {len(self._pieces) - len(shown)} more definitions")
-        return "\n".join(lines)
+        return Printable("\n".join(lines))
 
     def _shows_quickly(self) -> bool:
         return "_pieces" in self.__dict__ or self._elimination.operations() <= _SLOW_TO_DERIVE
 
     def __repr__(self) -> str:
         if self._shows_quickly():
-            return self.text(_MOST_SHOWN)
+            return str(self.text(_MOST_SHOWN))
         return f"G: {len(self.steps):,} steps, too many to show. See .definitions and .lambdify()."
 
     def _repr_latex_(self) -> str | None:

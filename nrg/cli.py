@@ -12,7 +12,6 @@ from gaussgraph.algebra.polynomial import MAJORANA
 from gaussgraph.aliases import ArrayLike, Option
 from gaussgraph.cli import shell
 from gaussgraph.errors import ParameterError
-from gaussgraph.files import atomic
 from gaussgraph.model.model import Model, system_of
 from gaussgraph.render.plot import in_units, math
 
@@ -21,6 +20,7 @@ from .problem.settings import METHODS
 from .result import Result, record_of
 from .solver import solve
 from .storage.model_json import system_data
+from .storage.result_file import in_memory
 from .sweeps import sweep
 
 if TYPE_CHECKING:
@@ -94,8 +94,8 @@ def _many_points(
     options["temperature"] = axes.pop("temperature", options["temperature"])
     table = sweep(model, params | axes, omega=omega, **options)
     if kind == "nc":
-        with atomic(str(path)) as draft:
-            table.to_netcdf(draft, engine="h5netcdf")
+        with in_memory(str(path)) as buffer:
+            table.to_netcdf(buffer, engine="h5netcdf")
     elif kind == "csv":
         wide = table.drop_vars(["ldos", "expect"]).drop_dims(["operator", "observable"])
         wide = wide.assign(

@@ -6,24 +6,33 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 import loky
-import numpy as np
+import psutil
 from tqdm import tqdm
 
 from gaussgraph.errors import ParameterError
-
-from .problem.problem import Problem
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky would take the memory that a large run leaves with the allocator for a leak.
 _ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e12"
 _MOST_IN_FLIGHT = 2000
+#: How the workers of joblib are named.
+_LOKY = "LokyProcess"
 
 
 #: A `concurrent.futures` executor, or a dask client, which is optional and so cannot be named.
@@ -33,7 +42,7 @@ Outcome: TypeAlias = tuple[Any, Any]
 
 
 class Task(NamedTuple):
-    """`function(*arguments)`, which calls its argument `tick` after each of `shells` steps."""
+    """`function(*arguments)`, which calls its `tick` after each of about `shells` steps."""
 
     key: Hashable
     function: Callable[..., object]
@@ -46,11 +55,26 @@ def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        wait_for_the_end_of(parent)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def wait_for_the_end_of(pid: int) -> None:
+    """On Windows an orphan keeps its parent's number, so `os.getppid` would not tell."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+
+
+def _is_child() -> bool:
+    """Whether this process is a worker of the user's own pool."""
+    return (
+        multiprocessing.parent_process() is not None
+        or _LOKY in multiprocessing.current_process().name
+    )
 
 
 @dataclass(frozen=True)
@@ -69,9 +93,28 @@ class Workers:
                 "executor must be a concurrent.futures executor or a dask.distributed client."
             )
 
-    def run(self, tasks: Iterable[Task], total: int, small: bool) -> Generator[Outcome, None, None]:
-        """(key, result or exception) as the tasks finish. `small` work stays in this process."""
-        count = self.count or (1 if small else loky.cpu_count())
+    def local_count(self, small: bool, fitting: int) -> int:
+        """How many local processes to use, where `fitting` runs have room in the memory.
+
+        By default `small` work stays in this process, and so does that of another pool's worker.
+        """
+        if multiprocessing.current_process().daemon:
+            return 1
+        return self.count or (1 if small or _is_child() else max(1, min(loky.cpu_count(), fitting)))
+
+    @property
+    def neighbours(self) -> int:
+        """How many tasks share one machine's memory, as far as that is known."""
+        if self.executor is None:
+            return self.count or 1
+        local = isinstance(
+            self.executor, ProcessPoolExecutor | ThreadPoolExecutor | loky.ProcessPoolExecutor
+        )
+        return int(getattr(self.executor, "_max_workers", 1)) if local else 1
+
+    def run(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+        """(key, result or exception) as the tasks finish."""
+        count, total = self.count or 1, len(tasks)
         shown = (
             self.progress
             if self.progress is not None
@@ -88,32 +131,24 @@ class Workers:
                 yield from _submitted(
                     executor, iter(tasks), _MOST_IN_FLIGHT, bar, None, cancel=True
                 )
-            elif min(count, total) <= 1 or multiprocessing.current_process().daemon:
+            elif min(count, total) <= 1:
                 yield from _here(tasks, bar)
             else:
                 yield from _on_own_pool(iter(tasks), count, bar)
 
-    def over_twists(
-        self, function: Callable[..., np.ndarray], problem: Problem, *arguments: object
-    ) -> list[np.ndarray]:
-        """function(problem, z, *arguments) for each twist z."""
-        twists, sites = problem.settings.z, problem.settings.sites
-        tasks = [Task(z, function, (problem, z, *arguments), sites) for z in twists]
-        found = dict(self.run(tasks, len(tasks), problem.is_small))
-        for outcome in found.values():
-            if isinstance(outcome, BaseException):
-                raise outcome
-        return [found[z] for z in twists]
-
 
 def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[Outcome]:
     for task in tasks:
+        end = round(bar.n) + 1
+
+        def tick(share: float = 1 / task.shells, end: int = end) -> None:
+            bar.update(min(share, (end - bar.n) / 2))
+
         try:
-            outcome = task.function(
-                *task.arguments, tick=lambda share=0.999 / task.shells: bar.update(share)
-            )
+            outcome = task.function(*task.arguments, tick=tick)
         except Exception as error:
             outcome = error
+        bar.update(end - bar.n)
         yield task.key, outcome
 
 
@@ -137,6 +172,9 @@ def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[Outco
     except (KeyboardInterrupt, GeneratorExit):
         pool().shutdown(wait=True, kill_workers=True)
         raise
+    finally:
+        if _is_child():  # It could not exit before its idle workers have timed out.
+            pool().shutdown(wait=True)
 
 
 def _submitted(

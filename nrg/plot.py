@@ -7,10 +7,11 @@ import numpy as np
 
 from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option
 from gaussgraph.model.model import system_of
+from gaussgraph.model.parameters import as_reals
 from gaussgraph.observables.signatures import Dot
 from gaussgraph.render.plot import as_list, axes, draw_spectra, in_units
 
-from .result import Result
+from .result import Result, curves_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +98,8 @@ def susceptibility(
     result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Tχ, which is 1/4 for a free spin."""
-    moment = result.susceptibility(temperatures) * np.asarray(temperatures)
+    curves = curves_of(result)
+    moment = curves.judged(curves.curve(("moment",), as_reals(temperatures, "temperatures")))
     return _against_temperature(temperatures, moment, r"$T\chi_\mathrm{imp}$", unit, ax)
 
 

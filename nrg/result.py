@@ -1,17 +1,19 @@
 """The result that users hold."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property, partial
-from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gaussgraph.algebra.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import Op, Polynomial
+from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial
 from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
+from gaussgraph.console import Printable, printable
 from gaussgraph.errors import ModelError, ParameterError, listing
 from gaussgraph.files import PathLike
+from gaussgraph.holding import PicklesWithoutCaches, ReadOnly
 from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_numbers, as_reals
 from gaussgraph.model.system import System
@@ -20,18 +22,25 @@ from gaussgraph.symbolic.elimination import Combination, adjoint
 
 from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.checks import Checks, check
-from .analysis.curves import Curves
+from .analysis.curves import Curve, kondo_point
+from .analysis.passes import Quantity
 from .analysis.self_energy import dressed, interacting_in, self_energy
+from .curve_source import CurveSource
 from .engine.binning import Poles, merged
 from .parallel import Workers
 from .problem.channels import Terms
 from .problem.preparation import numbers
-from .problem.settings import Settings, resolution, shell_scale
+from .problem.settings import Settings, resolution
 from .storage import result_file
-from .storage.result_file import Record
+from .storage.record import Record
+from .storage.run_folder import Store
 
 if TYPE_CHECKING:
     import xarray
+
+
+#: T_K is looked for down to these fractions of the band, one after the other.
+_KONDO_DEPTHS = (1e-7, 1e-16)
 
 
 def device_operator(system: System, polynomial: Polynomial) -> Polynomial:
@@ -42,21 +51,19 @@ def device_operator(system: System, polynomial: Polynomial) -> Polynomial:
     return polynomial
 
 
-class Result:
+class Result(PicklesWithoutCaches):
     """A solved model, from `nrg.solve` or `nrg.load`. Everything is the mean over the twists."""
 
-    def __init__(self, record: Record, workers: Workers | None = None) -> None:
+    def __init__(
+        self, record: Record, workers: Workers | None = None, store: Store | None = None
+    ) -> None:
         self._record, self._outline, self._runs = record, record.outline, record.runs
         self._system = system_of(record.model)
-        values = {self._system.symbols[name]: np.asarray(x) for name, x in record.params.items()}
-        self._curves = Curves(
-            self._system,
-            values,
-            record.settings,
-            self._outline.half_width,
-            (workers or Workers()).over_twists,
-        )
-        self._smooth: dict[tuple[int, float], Smooth] = {}
+        self._curves = CurveSource(record, workers or Workers(), store)
+
+    @cached_property
+    def _smooth(self) -> dict[tuple[int, float], Smooth]:
+        return {}
 
     @property
     def model(self) -> Model:
@@ -66,12 +73,12 @@ class Result:
     @property
     def params(self) -> Mapping[str, complex]:
         """The value of every parameter."""
-        return MappingProxyType(self._record.params)
+        return ReadOnly(self._record.point.params)
 
     @property
     def temperature(self) -> float:
         """The temperature of the means and spectra."""
-        return self._record.temperature
+        return self._record.point.temperature
 
     @property
     def settings(self) -> Settings:
@@ -81,7 +88,7 @@ class Result:
     @property
     def symmetry(self) -> tuple[str, ...]:
         """The conserved charges and parities that were found, such as ("N↑", "P↓")."""
-        return self._outline.symmetry
+        return tuple(map(Printable, self._outline.symmetry))
 
     @cached_property
     def checks(self) -> Checks:
@@ -90,9 +97,9 @@ class Result:
 
     def __repr__(self) -> str:
         s, c = self.settings, self.checks
-        return (
+        return printable(
             f"NRG result at T = {self.temperature:g}, with the symmetry "
-            f"({', '.join(self.symmetry)})\n"
+            f"({', '.join(self._outline.symmetry)})\n"
             f"  Λ = {s.Lambda:g}, {len(s.z)} twist(s), {s.sites} sites, {s.keep} "
             f"states, {s.method}\n"
             f"  sum rule {c.sum_rule:.0e}, discarded weight {c.discarded_weight:.0e}, "
@@ -132,10 +139,10 @@ class Result:
                 f"twist is an index into the {len(self._runs)} twist(s), not {twist!r}."
             )
         run, axes = self._runs[twist], ("site", "level")
-        site = np.arange(len(run.levels))
-        scale = shell_scale(self._outline.half_width, self.settings.Lambda, run.z, site)
+        site, scale = np.arange(len(run.levels)), run.scales
         charges = {
-            name: (axes, run.charges[..., k]) for k, name in enumerate(self._outline.charge_names)
+            Printable(name): (axes, run.charges[..., k])
+            for k, name in enumerate(self._outline.charge_names)
         }
         return xarray.Dataset(
             {
@@ -159,7 +166,7 @@ class Result:
         half_width, truncated = self._outline.half_width, self._runs[0].truncated
         floor = resolution(self.temperature, half_width)
         if truncated or not floor:
-            floor = max(floor, 2 * shell_scale(half_width, s.Lambda, 0, s.sites - 1))
+            floor = max(floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self._runs))
         height = min(self.temperature or np.inf, 2 * floor)
         share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
@@ -314,26 +321,44 @@ class Result:
             tolerance,
         )
 
-    def _temperatures(self, temperature: ArrayLike | None) -> np.ndarray:
-        return as_reals(self.temperature if temperature is None else temperature, "temperature")
+    def _curve(self, quantity: Quantity, temperature: ArrayLike | None) -> Curve:
+        T = as_reals(self.temperature if temperature is None else temperature, "temperature")
+        return self._curves.curve(quantity, T)
 
     def entropy(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's entropy at any temperatures. A free Majorana adds (ln 2)/2."""
-        paired = sum(len(orbital) == 2 for orbital in self._outline.impurity.orbitals)
-        return self._curves.entropy(self._temperatures(temperature), paired)
+        majoranas = sum(op.kind == MAJORANA for op in self._system.device_modes())
+        # Only the Majoranas that are paired into fermions count among the stored states.
+        others = majoranas - 2 * sum(len(o) == 2 for o in self._outline.impurity.orbitals)
+        return (
+            self._curves.judged(self._curve(("entropy",), temperature)) + others * math.log(2) / 2
+        )
 
     def susceptibility(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
-        T = self._temperatures(temperature)
-        return self._curves.moment(T) / T
+        moment = self._curve(("moment",), temperature)
+        return self._curves.judged(moment, relative=True) / moment.T[()]
 
     def kondo_temperature(self) -> float:
         """T_K = 1/(4χ) at low temperature."""
-        return self._curves.kondo_temperature()
+        for lowest in _KONDO_DEPTHS:
+            moment = self._curve(
+                ("moment",), self._outline.half_width * np.geomspace(lowest, 1, 600)
+            )
+            if (point := kondo_point(moment)) is not None:
+                return float((point.T / (4 * self._curves.judged(point, relative=True))).item())
+        self._curves.judged(moment.at(0))
+        raise ModelError(
+            f"There is no Kondo temperature above {moment.T[0]:.1g}: Tχ is {moment.values[0]:.3f} "
+            "there, so the spin is not screened completely, or never forms. Look at "
+            "result.susceptibility(T)."
+        )
 
     def conductance(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """The linear conductance between two proportionally coupled leads, in e²/h."""
-        return self._curves.conductance(i, j, self._temperatures(temperature))
+        for name in (i, j):
+            self._system.lead(name)
+        return self._curves.judged(self._curve(("conductance", i, j), temperature))
 
 
 def _upper_half_plane(z: ArrayLike) -> np.ndarray:
@@ -351,3 +376,8 @@ def load(path: PathLike) -> Result:
 def record_of(result: Result) -> Record:
     """The way from a user's result to its inside."""
     return result._record  # noqa: SLF001
+
+
+def curves_of(result: Result) -> CurveSource:
+    """The way to its passes."""
+    return result._curves  # noqa: SLF001

@@ -1,27 +1,26 @@
 """Solving a model at one point or many: what is stored is read, and the rest is run."""
 
 import warnings
-from collections.abc import Collection, Generator, Sequence
+from collections.abc import Collection, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import TypeAlias
 
 from gaussgraph.algebra.polynomial import Op
 from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option, Params
-from gaussgraph.errors import GaussGraphError, ParameterError
+from gaussgraph.errors import ParameterError
 from gaussgraph.files import PathLike
 from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_temperature, single_values
 from gaussgraph.model.system import System, symbols_of
 
-from .analysis.checks import ConvergenceWarning
-from .engine.run import run
-from .parallel import Cluster, Task, Workers
-from .problem.preparation import prepare
-from .problem.problem import Problem
+from .analysis.checks import ConvergenceWarning, warn
+from .analysis.thermal import Reading
+from .jobs import Finished, Job, Refusal, run_jobs
+from .parallel import Cluster, Workers
 from .problem.settings import Settings
 from .result import Result, device_operator
-from .storage.result_file import Record
+from .storage.record import Point, Record
 from .storage.run_folder import Store
 
 #: Operators, or pairs (a, b) of them for ⟨⟨a; b⟩⟩.
@@ -40,74 +39,86 @@ def wanted_operators(system: System, spectra: Spectra) -> set[Op]:
     return {op.mode for operator in operators for op in system.linear(operator)}
 
 
-def _point(
-    model: Model, params: Params, temperature: ArrayLike, wanted: set[Op], settings: Settings
-) -> tuple[Record, Problem]:
-    system = system_of(model)
+def point_of(system: System, params: Params, temperature: ArrayLike) -> Point:
     values = system.values(params, symbols_of(system.hamiltonian, system.leads))
     T = as_temperature(temperature)
     single_values(values, "nrg.solve, unlike nrg.sweep,")
     if T.ndim:
         raise ParameterError("nrg.solve takes one temperature. Use nrg.sweep for several.")
-    problem, _ = prepare(system, values, float(T), wanted, settings)
     named = {symbol.name: complex(x) if x.imag else float(x.real) for symbol, x in values.items()}
-    return Record(model, named, float(T), problem.settings, problem.outline, []), problem
+    return Point(named, float(T))
 
 
-def solve_points(
-    model: Model,
-    points: Sequence[tuple[Params, ArrayLike]],
-    wanted: set[Op],
-    settings: Settings,
-    folder: PathLike | None,
-    workers: Workers,
-) -> Generator[tuple[int, Result | BaseException], None, None]:
-    """Each point's number with its result or its failure, in the order in which they finish."""
-    records: dict[int, Record] = {}
-    problems: dict[int, Problem] = {}
-    refused: dict[int, GaussGraphError] = {}
-    for k, (params, temperature) in enumerate(points):
-        try:
-            records[k], problems[k] = _point(model, params, temperature, wanted, settings)
-        except GaussGraphError as error:
-            refused[k] = error
-    if not records:
-        raise refused[0]
-    yield from refused.items()
-    store = None if folder is None else Store(folder, system_of(model), wanted, settings)
+class Solver:
+    """Solves points of one model with one choice of spectra and settings."""
 
-    def finished(k: int) -> Result:
-        record = records.pop(k)
-        record.runs.sort(key=lambda one: settings.z.index(one.z))
-        return Result(record, replace(workers, executor=None))
+    def __init__(
+        self,
+        model: Model,
+        wanted: set[Op],
+        settings: Settings,
+        folder: PathLike | None,
+        workers: Workers,
+    ) -> None:
+        self.model, self.wanted, self.settings, self.workers = model, wanted, settings, workers
+        self.store = None
+        if folder is not None:
+            self.store = Store(folder, system_of(model), wanted, settings)
 
-    tasks = []
-    for k, record in list(records.items()):
-        for z in settings.z:
-            if store and (stored := store.get(record, z)):
-                record.runs.extend(stored.runs)
-            else:
-                alone = replace(problems[k], chains={z: problems[k].chains[z]})
-                tasks.append(Task((k, z), run, (alone, z), record.settings.sites))
-        if len(record.runs) == len(settings.z):
-            yield k, finished(k)
-    if store and tasks:
-        store.check_writable()
+    def _stored(self, point: Point) -> dict[float, Record]:
+        found = self.store.runs(point) if self.store else {}
+        current = {z: record for z, record in found.items() if not record.runs[0].outdated}
+        if len(current) < len(found) and (current or len(found) < len(self.settings.z)):
+            warnings.warn(
+                "The store has some twists of a point from gaussgraph 0.1.0, whose method may be "
+                "off there. They are left as they are, and made again so that the two do not mix.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+            return current
+        return found
 
-    small = len(problems) <= 2 and all(problem.is_small for problem in problems.values())
-    failed = set()
-    with closing(workers.run(tasks, len(tasks), small)) as outcomes:
-        for (k, _), outcome in outcomes:
-            if isinstance(outcome, BaseException):
-                if k not in failed:
-                    failed.add(k)
-                    yield k, outcome
+    def _result(self, point: Point, twists: dict[float, Record]) -> Result:
+        records = [twists[z] for z in self.settings.z]
+        settings = replace(
+            records[0].settings,
+            z=self.settings.z,
+            sites=max(record.settings.sites for record in records),
+            memory=self.settings.memory,
+        )
+        runs = [record.runs[0] for record in records]
+        record = Record(self.model, point, settings, records[0].outline, runs)
+        return Result(record, replace(self.workers, executor=None), self.store)
+
+    def outcomes(
+        self, points: Mapping[int, Point]
+    ) -> Generator[tuple[int, Result | Refusal | BaseException], None, None]:
+        """Each point's number with its result or its failure, in the order in which they finish."""
+        twists: dict[int, dict[float, Record]] = {}
+        work = []
+        for k, point in points.items():
+            if len(stored := self._stored(point)) == len(self.settings.z):
+                yield k, self._result(point, stored)
                 continue
-            if store:
-                store.put(records[k], outcome)
-            records[k].runs.append(outcome)
-            if len(records[k].runs) == len(settings.z):
-                yield k, finished(k)
+            twists[k] = stored
+            job = Job(system_of(self.model), point, self.settings, frozenset(self.wanted))
+            work += [(k, job, z) for z in self.settings.z if z not in stored]
+        if self.store and work:
+            self.store.check_writable()
+        with closing(run_jobs(work, self.workers)) as finished:
+            for (k, z), outcome in finished:
+                if isinstance(outcome, Finished):
+                    record = Record(
+                        self.model, points[k], outcome.settings, outcome.outline, [outcome.run]
+                    )
+                    if self.store:
+                        self.store.put_run(record)
+                    if k in twists:
+                        twists[k][z] = record
+                        if len(twists[k]) == len(self.settings.z):
+                            yield k, self._result(points[k], twists.pop(k))
+                elif twists.pop(k, None) is not None and not isinstance(outcome, Reading):
+                    yield k, outcome
 
 
 def solve(
@@ -140,20 +151,10 @@ def solve(
         Lambda=Lambda, z=z, sites=sites, keep=keep, method=method, self_energy=self_energy, **more
     )
     wanted = wanted_operators(system_of(model), spectra)
-    ((_, outcome),) = solve_points(
-        model,
-        [(params, temperature)],
-        wanted,
-        settings,
-        store,
-        Workers(workers, executor, progress),
-    )
-    if isinstance(outcome, BaseException):
-        raise outcome
-    if outcome.checks.problems:
-        warnings.warn(
-            f"This result is not converged: {'; '.join(outcome.checks.problems)}.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    point = point_of(system_of(model), params, temperature)
+    solver = Solver(model, wanted, settings, store, Workers(workers, executor, progress))
+    ((_, outcome),) = solver.outcomes({0: point})
+    if not isinstance(outcome, Result):
+        raise outcome.error if isinstance(outcome, Refusal) else outcome
+    warn(outcome.checks.problems, stacklevel=2)
     return outcome

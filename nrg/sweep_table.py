@@ -16,7 +16,7 @@ from gaussgraph.model.system import System
 
 from .analysis.checks import ConvergenceWarning
 from .problem.settings import Settings
-from .result import Result, device_operator
+from .result import Result, curves_of, device_operator
 from .solver import Spectra, spectrum_list
 from .storage import result_file
 
@@ -134,9 +134,11 @@ class Table:
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
-            for name, value in self.columns.read(outcome, self.grid.axes).items():
+            with curves_of(outcome).collecting() as problems:
+                row = self.columns.read(outcome, self.grid.axes)
+            for name, value in row.items():
                 self.values.setdefault(name, np.full(self.size, np.nan))[k] = value
-            self.doubts[k] = "; ".join(outcome.checks.problems)
+            self.doubts[k] = "; ".join([*outcome.checks.problems, *problems])
         except Exception as error:
             self.errors[k] = f"{type(error).__name__}: {error}"
 

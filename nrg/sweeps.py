@@ -1,20 +1,60 @@
 """A grid of parameters, solved into one labelled table."""
 
 import warnings
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
 
 from gaussgraph.aliases import ArrayLike, Operators, Option, Params
+from gaussgraph.errors import GaussGraphError
 from gaussgraph.files import PathLike
 from gaussgraph.model.model import Model, system_of
 
+from .curve_source import make_passes
+from .jobs import Refusal
 from .parallel import Cluster, Workers
 from .problem.settings import Settings
-from .solver import Spectra, solve_points, wanted_operators
+from .result import Result, curves_of
+from .solver import Solver, Spectra, point_of, wanted_operators
+from .storage.record import Point
 from .sweep_table import Columns, Grid, Measure, Table
 
 if TYPE_CHECKING:
     import xarray
+
+
+#: With `measure`, so many results are held at a time: on this machine, and with an executor.
+_LOCAL_BATCH, _CLUSTER_BATCH = 64, 512
+
+
+def _ahead_of(results: Sequence[Result], example: Result, workers: Workers) -> None:
+    """Make for all these results, side by side, the passes that were asked of `example`."""
+    for quantity, T in curves_of(example).asked:
+        sources = [curves_of(x) for x in results if T is not None or x.temperature]
+        make_passes([(source, source.pass_for(quantity, T)) for source in sources], workers)
+
+
+def _measured(
+    solver: Solver, points: dict[int, Point]
+) -> Generator[tuple[int, Result | Refusal | BaseException], None, None]:
+    """The outcomes, for a caller that measures each result as it gets it.
+
+    `measure` runs in this process, once for each point, and its passes run on the workers. So that
+    those do not wait for one point at a time, the first result of a batch shows what is needed.
+    """
+    numbers = list(points)
+    size = _LOCAL_BATCH if solver.workers.executor is None else _CLUSTER_BATCH
+    for start in range(0, len(numbers), size):
+        batch = dict(solver.outcomes({k: points[k] for k in numbers[start : start + size]}))
+        yield from ((k, x) for k, x in batch.items() if not isinstance(x, Result))
+        results = {k: x for k in sorted(batch) if isinstance(x := batch[k], Result)}
+        for count, (k, result) in enumerate(results.items()):
+            curves = curves_of(result)
+            later, curves.workers = curves.workers, solver.workers
+            yield k, result
+            curves.workers = later
+            if count == 0:
+                _ahead_of(list(results.values())[1:], result, solver.workers)
 
 
 def sweep(
@@ -43,9 +83,22 @@ def sweep(
     system = system_of(model)
     grid, wanted = Grid.of(system, params, temperature), wanted_operators(system, spectra)
     table = Table(grid, Columns.of(system, spectra, omega, expect, measure))
-    with closing(solve_points(model, grid.points(), wanted, checked, store, pool)) as outcomes:
+    solver, points, refused = Solver(model, wanted, checked, store, pool), {}, {}
+    for k, (values, T) in enumerate(grid.points()):
+        try:
+            points[k] = point_of(system, values, T)
+        except GaussGraphError as error:
+            refused[k] = error
+    with closing(_measured(solver, points) if measure else solver.outcomes(points)) as outcomes:
         for k, outcome in outcomes:
-            table.enter(k, outcome)
+            if isinstance(outcome, Refusal):
+                refused[k] = outcome.error
+            else:
+                table.enter(k, outcome)
+    if len(refused) == table.size:
+        raise refused[0]
+    for k, refusal in refused.items():
+        table.enter(k, refusal)
     for message, category in table.warnings():
         warnings.warn(message, category, stacklevel=2)
     return table.dataset(checked)

@@ -8,9 +8,9 @@ from oracles import ROOT
 
 #: Each layer imports only from those before it.
 LAYERS = {
-    "gaussgraph": "version errors limits aliases files algebra text leads model symbolic "
-    "closed_form numeric observables render derivation green_function __init__ cli",
-    "nrg": "problem engine analysis storage parallel result solver "
+    "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
+    "model symbolic closed_form numeric observables render derivation green_function __init__ cli",
+    "nrg": "problem engine analysis storage parallel jobs curve_source result solver "
     "sweep_table sweeps plot __init__ cli",
 }
 ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]

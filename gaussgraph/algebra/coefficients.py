@@ -10,6 +10,8 @@ from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from ..console import printable
+
 omega = sp.Symbol("omega")
 
 _REAL_ON_THE_REAL_AXIS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
@@ -87,7 +89,7 @@ class BandSum(sp.Function):
 
     def _sympystr(self, printer: StrPrinter) -> str:
         sign = "-" if self.args[1] > 0 else "+"
-        return f"Σ_k[1/({printer._print(self.args[0])} {sign} {self.level})]"
+        return printable(f"Σ_k[1/({printer._print(self.args[0])} {sign} {self.level})]")
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None, numerator: str = "1") -> str:
         sign = "-" if self.args[1] > 0 else "+"

@@ -1,58 +1,26 @@
 """Numbers from coefficient expressions, by walking the tree: no code is made from names."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import lru_cache, reduce
 from operator import add, mul
 
 import mpmath
 import numpy as np
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
 from ..aliases import ArrayLike, Evaluated
-from ..errors import ModelError
-from .coefficients import Above, BandSum
+from ..errors import ModelError, ParameterError
+from .coefficients import Above, BandSum, JustAbove, omega
+from .functions import function_value
+from .opaque import Opaque
+from .precise import mp, precision
 
-_FUNCTIONS: dict[type, tuple[Callable[..., Evaluated], Callable[..., Evaluated]]] = {
-    sp.exp: (np.exp, mpmath.exp),
-    sp.sin: (np.sin, mpmath.sin),
-    sp.cos: (np.cos, mpmath.cos),
-    sp.tan: (np.tan, mpmath.tan),
-    sp.sinh: (np.sinh, mpmath.sinh),
-    sp.cosh: (np.cosh, mpmath.cosh),
-    sp.tanh: (np.tanh, mpmath.tanh),
-    sp.conjugate: (np.conj, mpmath.conj),
-    sp.Abs: (np.abs, abs),
-    sp.re: (np.real, mpmath.re),
-    sp.im: (np.imag, mpmath.im),
-}
-
-
-#: Takes the values of the arguments and whether they are in multi-precision, and gives a matrix.
-Routine = Callable[[list[Evaluated], bool], np.ndarray]
-
-#: Only the limit from above looks at heights η below this.
-_LIMIT_HEIGHT = 1e-35
-
-
-class Opaque(sp.Function):
-    """One entry of a matrix that only a numerical routine can give.
-
-    A subclass sets `matrix(arguments, precise)`, which entries of one matrix share, and `entry`.
-    """
-
-    matrix: Routine
-    entry: tuple[int, int]
-    label: str
-
-    def _eval_evalf(self, precision: int) -> sp.Expr | None:
-        if not all(argument.is_number for argument in self.args):
-            return None
-        return sp.sympify(complex(self._imp_(*map(complex, self.args))))
-
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        text = rf"{printer._print(sp.Symbol(self.label))}({printer._print(self.args[0])})"
-        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+#: Only the limits come this close to an edge, from above or at this slope along the real axis.
+_LIMIT_HEIGHT, _FLATTEST = 1e-35, 2.0**52
+#: A sum this much smaller than its terms has fewer digits left than results are promised.
+_CANCELLED = 1e-5
+#: In multi-precision it must keep the first number of bits, and is tried with up to the second.
+_LEAST_BITS, _MOST_BITS = 60, 5000
 
 
 def edge_log(x: mpmath.mpc) -> mpmath.mpc:
@@ -61,24 +29,19 @@ def edge_log(x: mpmath.mpc) -> mpmath.mpc:
     On the edge itself ln(iη) diverges too slowly for the limit η → 0 to be read off, so a
     power of η with the same limit and the same imaginary part stands in for it.
     """
-    if x.real == 0 and 0 < x.imag < _LIMIT_HEIGHT:
-        return mpmath.mpc(-1 / mpmath.sqrt(x.imag), mpmath.pi / 2)
-    return mpmath.log(x)
-
-
-@lru_cache(maxsize=1000)
-def _compiled(x: sp.Expr, module: str) -> tuple[list[sp.Symbol], Callable[..., Evaluated]]:
-    symbols = list(x.free_symbols)
-    blanks = [sp.Dummy() for _ in symbols]
-    return symbols, sp.lambdify(blanks, x.xreplace(dict(zip(symbols, blanks))), module)
+    if 0 < x.imag < _LIMIT_HEIGHT and abs(x.real) < min(_LIMIT_HEIGHT, _FLATTEST * x.imag):
+        return mp.mpc(-1 / mp.sqrt(abs(x)), mp.arg(x))
+    return mp.log(x)
 
 
 class Evaluator:
     """Evaluates expressions at `values`: numpy arrays, or mpmath numbers if `precise`."""
 
+    wary = False
+
     def __init__(self, values: Mapping[sp.Symbol, ArrayLike], precise: bool = False) -> None:
         self.precise = precise
-        convert = mpmath.mpc if precise else lambda value: np.asarray(value, complex)[()]
+        convert = mp.mpc if precise else lambda value: np.asarray(value, complex)[()]
         self.known: dict[Hashable, Evaluated] = {
             symbol: convert(value) for symbol, value in values.items()
         }
@@ -94,8 +57,10 @@ class Evaluator:
             raise KeyError(x)
         if x.is_Atom:
             if self.precise:
-                return mpmath.mpc(x._to_mpmath(mpmath.mp.prec))
+                return mp.mpc(x._to_mpmath(mp.prec))
             return np.complex128(float(x) if x.is_Number else complex(x))
+        if x.is_Add and _can_cancel(x):
+            return self._guarded_sum(_with_erfc(x))
         if x.is_Add or x.is_Mul:
             return reduce(add if x.is_Add else mul, map(self, x.args))
         if x.is_Pow:
@@ -107,18 +72,33 @@ class Evaluator:
             value = self(x.args[0])
             return edge_log(value) if self.precise else np.log(value + 0j)
         if isinstance(x, Opaque):
-            key = (x.matrix, x.args)
+            key = (type(x).matrix, x.args)
             if key not in self.known:
-                self.known[key] = x.matrix([self(a) for a in x.args], self.precise)
+                self.known[key] = key[0]([self(a) for a in x.args], self.precise)
             return self.known[key][(..., *x.entry)][()]
         if isinstance(x, BandSum):
             raise ModelError(
                 "A Continuum lead is formal and has no numbers. Put a real one in its place, "
                 'as in model.with_leads({"metal": gg.WideBand(c)}).'
             )
-        if x.func in _FUNCTIONS:
-            return _FUNCTIONS[x.func][self.precise](self(x.args[0])) + 0j
-        return self._through_sympy(x)
+        return function_value(x, self, self.precise)
+
+    def _guarded_sum(self, x: sp.Expr) -> Evaluated:
+        """A sum in a user's g, which may cancel its digits, as ω − √(ω² − 4) does far out."""
+        terms = [self(term) for term in sp.Add.make_args(x)]
+        value, largest = reduce(add, terms), reduce(np.maximum, map(abs, terms))
+        if not self.precise:
+            return np.where(self.wary & (abs(value) < _CANCELLED * largest), np.nan, value)[()]
+        if abs(value) >= mp.ldexp(largest, _LEAST_BITS - mp.prec):
+            return value
+        values = {symbol: self(symbol) for symbol in x.free_symbols}
+        if mp.prec > _MOST_BITS:
+            raise ParameterError(
+                f"A lead's g cancels all its digits at ω = {complex(values[omega]):.3g}. Write it "
+                "in a form that does not, or as a Python function."
+            )
+        with precision(4 * mp.prec):
+            return Evaluator(values, precise=True)(x)
 
     def _power(self, base: Evaluated, exponent: sp.Expr) -> Evaluated:
         if exponent is sp.S.NegativeOne:
@@ -126,14 +106,35 @@ class Evaluator:
         if exponent.is_Integer:
             return base ** int(exponent)
         if exponent.is_Rational and exponent.q == 2:
-            root = mpmath.sqrt(base) if self.precise else np.sqrt(base + 0j)
+            root = mp.sqrt(base) if self.precise else np.sqrt(base + 0j)
             return root if exponent.p == 1 else root**exponent.p
         return (base + 0j) ** self(exponent)
 
-    def _through_sympy(self, x: sp.Expr) -> Evaluated:
-        try:
-            symbols, function = _compiled(x, "mpmath" if self.precise else "scipy")
-            values = [self(symbol) for symbol in symbols]
-            return function(*(v.real if s.is_real else v for s, v in zip(symbols, values))) + 0j
-        except (NameError, TypeError, NotImplementedError):
-            raise ModelError(f"Cannot compute a number from {x}. Make it a parameter.") from None
+
+class Wary(Evaluator):
+    """Doubles, but NaN where a user's g has lost its digits, which calls for multi-precision."""
+
+    wary = True
+
+
+@lru_cache(maxsize=1000)
+def _can_cancel(x: sp.Expr) -> bool:
+    """ω − a is exact however small it is. Rounding comes with the terms that were computed."""
+    return any(term.has(JustAbove) and not isinstance(term, JustAbove) for term in x.args)
+
+
+@lru_cache(maxsize=1000)
+def _with_erfc(x: sp.Expr) -> sp.Expr:
+    """Undo sympy's erfc(−iω) = 2 − erfc(iω), and its like, which cancel as exp(ω²) does."""
+    constant, rest = x.as_independent(JustAbove, as_Add=True)
+    factor, function = rest.as_independent(JustAbove, as_Add=False)
+    # Each function as a + b·erfc(c·z), in both ways.
+    forms = {
+        sp.erfc: [(2, -1, -1)],
+        sp.erf: [(1, -1, 1), (-1, 1, -1)],
+        sp.erfi: [(sp.I, -sp.I, -sp.I), (-sp.I, sp.I, sp.I)],
+    }
+    for a, b, c in forms.get(function.func, ()):
+        if constant + a * factor == 0:
+            return b * factor * sp.erfc(c * function.args[0], evaluate=False)
+    return x

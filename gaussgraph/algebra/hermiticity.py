@@ -9,7 +9,7 @@ import sympy as sp
 from ..errors import ModelError, listing
 from .coefficients import conjugate
 from .evaluator import Evaluator
-from .polynomial import Monomial, Polynomial, term_text
+from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, term_text
 
 #: Coefficients that differ by less than this, relative to their largest term, are equal.
 _EQUAL = 1e-12
@@ -90,6 +90,14 @@ def _why_not_hermitian(
             f"H is not Hermitian in {term}, because {listing(unreal)} may be complex. "
             f'Declare it real: sp.Symbol("{unreal[0]}", real=True).'
         )
+    if [op.kind for op in monomial] == [CREATION, ANNIHILATION] and monomial[0].mode == monomial[1]:
+        mode = monomial[1]
+        if not coefficients_agree(own, mirrored, force_real=True) and own.has(sp.I):
+            return (
+                f"H is not Hermitian: the energy in {term} must be real. For a width Gamma, "
+                f"couple {mode} to a lead: plus_hc(sqrt(Gamma)*dag(c)*{mode}) with "
+                'leads={"bath": gg.WideBand(c)}, or kind = "wide_band" in a file.'
+            )
     if coefficients_agree(own, -mirrored, force_real=True) and monomial in partner.terms:
         return f"H is not Hermitian: {term} is anti-Hermitian. Multiply it by the imaginary unit I."
     if monomial in partner.terms:

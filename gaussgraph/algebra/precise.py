@@ -1,5 +1,6 @@
 """Multi-precision complex numbers: mpmath for functions, gmpy2 where speed matters."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,17 +11,30 @@ import numpy as np
 from ..aliases import ArrayLike
 
 
+class _OwnContext(threading.local):
+    """mpmath with a precision of its own in each thread. The global one belongs to the user."""
+
+    def __init__(self) -> None:
+        self.context = mpmath.MPContext()
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.context, name)
+
+
+mp: mpmath.MPContext = _OwnContext()
+
+
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work to `bits` in both libraries."""
-    with mpmath.workprec(bits), gmpy2.context(precision=bits):
+    """Work to `bits` in both libraries, in this thread alone."""
+    with mp.workprec(bits), gmpy2.context(precision=bits):
         yield
 
 
 def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
     parts = []
     for part in (x.real, x.imag):
-        sign, mantissa, exponent, _ = mpmath.mpf(part)._mpf_
+        sign, mantissa, exponent, _ = mp.mpf(part)._mpf_
         if not mantissa:
             parts.append(gmpy2.mpfr(float(part)))
         else:
@@ -30,9 +44,9 @@ def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
 
 def to_mpmath(x: gmpy2.mpc) -> mpmath.mpc:
     x = gmpy2.mpc(x)
-    return mpmath.mpc(
+    return mp.mpc(
         *(
-            mpmath.mpf(tuple(map(int, part.as_mantissa_exp())))
+            mp.mpf(tuple(map(int, part.as_mantissa_exp())))
             if gmpy2.is_finite(part)
             else float(part)
             for part in (x.real, x.imag)
@@ -56,3 +70,8 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
         work -= np.outer(work[:, k], row)
         work[k] = row
     return work[:, n:]
+
+
+def for_the_user(x: gmpy2.mpc) -> mpmath.mpc:
+    """A number of the global mpmath, with all the digits of the working precision."""
+    return mpmath.mp.make_mpc(to_mpmath(x)._mpc_)

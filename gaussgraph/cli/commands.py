@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import ModelError
+from ..files import check_writable
 from ..green_function import GreenFunction, green
 from ..model.model import Model, system_of
 from ..observables.spectra import bound_states, ldos
@@ -30,6 +31,8 @@ def _green(arguments: argparse.Namespace) -> GreenFunction:
 
 
 def _solve(arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        check_writable(arguments.output)
     function, form = _green(arguments), arguments.format
     if form in code.LANGUAGES:
         text = function.code(form)

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..aliases import ArrayLike
+from ..console import printable
 from ..errors import FileError, GaussGraphError, ParameterError, suggestion
-from ..files import PathLike, atomic, check_writable, suffix_of
+from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
 from ..model.library import NAMED
 from ..model.model import Model
 from ..model.model_file import load
@@ -89,17 +90,28 @@ def output_format(path: str | None, allowed: Sequence[str]) -> str:
     """The format asked for, once it is certain that the file can be written."""
     if path is None:
         return "csv"
-    kind = suffix_of(path, allowed)
+    unnamed = "csv" in allowed and not Path(path).suffix and is_stream(path)
+    kind = "csv" if unnamed else suffix_of(path, allowed)
     check_writable(path)
     return kind
 
 
+def _print(text: str) -> None:
+    try:
+        sys.stdout.write(printable(text))
+        sys.stdout.flush()
+    except OSError as error:
+        # What is left in the buffer would fail once more when Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise FileError(f"Cannot write the output: {error.strerror}.") from None
+
+
 def write_text(text: str, path: PathLike | None) -> None:
     if path is None:
-        sys.stdout.write(text)
+        _print(text)
     else:
-        with atomic(path) as draft:
-            draft.write_text(text, "utf-8")
+        write_file(path, text.encode())
 
 
 def write_csv(columns: Mapping[str, ArrayLike], path: PathLike | None) -> None:
@@ -121,8 +133,9 @@ def write_plot(draw: Callable[["Axes"], object], path: str) -> None:
 
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     draw(figure.subplots())
-    with atomic(path) as draft:
-        figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=150)
+    image = io.BytesIO()
+    figure.savefig(image, format=suffix_of(path, IMAGES), dpi=150)
+    write_file(path, image.getvalue())
 
 
 def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
@@ -134,8 +147,6 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
         if re.match(r"-[0-9.]", words[k]) and re.fullmatch(r"--[\w-]+", words[k - 1]):
             words[k - 1 : k + 1] = [f"{words[k - 1]}={words[k]}"]
     arguments = parser.parse_args(words)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(arguments.action(arguments) or 0)
     except GaussGraphError as error:
@@ -144,6 +155,3 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 
-import mpmath
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import JustAbove, omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluator import Evaluator, Wary
 from ..algebra.operators import as_expression
+from ..algebra.precise import mp
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError, ParameterError
-from .lead import Band, real_setting
+from .lead import Band, Setting, real_setting
 from .numerical import NumericBand
+from .user_function import UserFunction
 
 #: Rounding in a user's g may leave Im g positive by this fraction of |g|.
 _ADVANCED = 1e-7
+#: Below this height g may round to zero, in the middle of a gap.
+_ON_THE_AXIS = 1e-20
 #: The states inside `band` must give g to this fraction, by a rule with so many nodes.
 _MISSING_WEIGHT, _BAND_NODES = 2e-3, 20_000
 
@@ -38,11 +41,18 @@ class CustomLead(NumericBand):
             g = as_expression(g, "g")
             if g.is_zero or not g.is_commutative:
                 raise ModelError(f"g must be a non-zero function of gg.omega, not {g}.")
+        else:
+            g = UserFunction(g)
         if band is not None:
             if np.shape(band) not in ((2,), (2, 1)):
                 raise ModelError("band is a pair: the lowest and the highest energy.")
             band = sp.ImmutableMatrix([real_setting(edge, "band") for edge in band])
         super().__init__(*modes, g=g, band=band)
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        g = self._settings["g"]
+        return self._settings | {"g": g.function if isinstance(g, UserFunction) else g}
 
     def energies(self) -> list[sp.Expr]:
         return [] if self._settings["band"] is None else list(self._settings["band"])
@@ -57,26 +67,32 @@ class CustomLead(NumericBand):
         return -1 / sp.conjugate(mirrored, evaluate=False)
 
     def local(self, z: Evaluated, precise: bool) -> Evaluated:
-        g, z = self._settings["g"], np.asarray(z, complex)
-        z = z + 1j * JustAbove.offset * (z.imag == 0)
-        try:
-            values = np.broadcast_to(np.asarray(g(z), complex), z.shape)
-        except (TypeError, ValueError):
-            values = np.vectorize(g, otypes=[complex])(z)
+        z, edges = np.asarray(z, complex), self.energies()
+        extent = max(abs(float(e)) for e in edges) if edges and not self.symbols() else None
+        values = self._settings["g"](z + 1j * JustAbove.offset * (z.imag == 0), extent)
         _require_retarded(values)
-        return mpmath.mpc(complex(values)) if precise else values
+        if not precise:
+            return values
+        if np.isnan(values) or (values == 0 and z.imag > _ON_THE_AXIS):
+            raise ParameterError(
+                f"A lead's g is {values} at ω = {z:.3g}. Write it so that it keeps its digits "
+                "there, or give it as an expression in gg.omega."
+            )
+        return mp.mpc(complex(values) or -1j * JustAbove.offset**2)
 
-    def _at(self, z: np.ndarray | complex, evaluate: Evaluator) -> np.ndarray:
+    def _at(
+        self, z: np.ndarray | complex, evaluate: Evaluator, kind: type[Evaluator] = Evaluator
+    ) -> np.ndarray:
         if not isinstance(self._settings["g"], sp.Expr):
             return np.asarray(self.local(z, False))
         values = {symbol: evaluate(symbol) for symbol in self.symbols()}
-        return 1 / Evaluator(values | {omega: z})(self.branch(1, "")) + 0 * z
+        return 1 / kind(values | {omega: z})(self.branch(1, "")) + 0 * z
 
     def check(self, evaluate: Evaluator) -> None:
         if isinstance(self._settings["g"], sp.Expr):
             for radius in 10.0 ** np.arange(-6, 4):
                 for direction in (1 + 0.1j, -1 + 0.1j):
-                    _require_retarded(self._at(radius * direction, evaluate))
+                    _require_retarded(self._at(radius * direction, evaluate, Wary))
 
     def band(self, evaluate: Evaluator) -> Band:
         if self._settings["band"] is None:

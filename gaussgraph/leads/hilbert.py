@@ -3,23 +3,24 @@
 import cmath
 
 import mpmath
-import numba
 import numpy as np
 
 from ..algebra.evaluator import edge_log
+from ..algebra.precise import mp
 from ..aliases import ArrayLike
+from ..jit import compiled
 
 #: From this many half-lengths of a segment on, the logarithms cancel and their series is exact.
 _FAR = 30
 
 
-@numba.njit(cache=True)
+@compiled()
 def _log(x: complex) -> complex:
     # At a knot the two segments' divergences cancel, and this finite part is what remains.
     return cmath.log(x) if x != 0 else 0.5j * np.pi
 
 
-@numba.njit(cache=True)
+@compiled()
 def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
     out = np.zeros((len(z), density.shape[1]), np.complex128)
     for i in range(len(z)):
@@ -50,9 +51,9 @@ def hilbert(z: ArrayLike, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 def precise_hilbert(z: mpmath.mpc, knots: np.ndarray, density: np.ndarray) -> mpmath.mpc:
     """The same for one mpmath number, summed by parts over the changes of slope."""
-    x, rho = [mpmath.mpf(v) for v in knots], [mpmath.mpf(v) for v in density]
+    x, rho = [mp.mpf(v) for v in knots], [mp.mpf(v) for v in density]
     slopes = [0, *((rho[k + 1] - rho[k]) / (x[k + 1] - x[k]) for k in range(len(x) - 1)), 0]
     total = rho[0] * (edge_log(z - x[0]) + 1) - rho[-1] * (edge_log(z - x[-1]) + 1)
-    return total + mpmath.fsum(
-        (slopes[k + 1] - slopes[k]) * (z - x[k]) * mpmath.log(z - x[k]) for k in range(len(x))
+    return total + mp.fsum(
+        (slopes[k + 1] - slopes[k]) * (z - x[k]) * mp.log(z - x[k]) for k in range(len(x))
     )

@@ -13,6 +13,7 @@ from ..algebra.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators
+from ..console import printable
 from ..errors import ModelError, ParameterError
 
 Block = dict[tuple[Op, Op], sp.Expr]
@@ -65,8 +66,8 @@ class Lead:
         return hash((self.kind, self.modes))
 
     def __repr__(self) -> str:
-        settings = [f"{key}={value!r:.40}" for key, value in self._settings.items()]
-        return f"{type(self).__name__}({', '.join([*self.modes, *settings])})"
+        settings = [f"{key}={value!r:.40}" for key, value in self.settings.items()]
+        return printable(f"{type(self).__name__}({', '.join([*self.modes, *settings])})")
 
     @property
     def settings(self) -> dict[str, Setting]:
@@ -101,8 +102,12 @@ class Lead:
         block = {(c, c): particle for c in self.particles}
         return block | {(c.dagger, c.dagger): hole for c in self.particles}
 
+    def bands(self, evaluate: Evaluator) -> list[Band]:
+        """One for each mode; equal ones are one object."""
+        return [self.band(evaluate)] * len(self.modes)
+
     def band(self, evaluate: Evaluator) -> Band:
-        """The density of states of each mode."""
+        """The density of states that the modes share."""
         raise ModelError(
             "it has no band of finite width. Give it a half-width, as in "
             'gg.FlatBand(c, half_width=D), or kind = "flat_band" in a file.'

@@ -1,34 +1,14 @@
-"""What the leads without a closed form share: a numerical routine as a sympy function."""
+"""What the bands without a closed form share."""
 
-import hashlib
+from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Opaque, Routine
-from ..aliases import ArrayLike, Evaluated
+from ..algebra.opaque import opaque_entry
+from ..aliases import Evaluated
 from .lead import Lead
-
-
-def opaque_entry(
-    label: str, routine: Routine, entry: tuple[int, int], *arguments: sp.Expr
-) -> sp.Expr:
-    """An entry of g⁻¹ as a sympy function that `sympy.lambdify` can evaluate too."""
-
-    def implementation(*values: ArrayLike) -> Evaluated:
-        arrays = [np.asarray(value, complex) for value in values]
-        return routine(arrays, False)[(..., *entry)][()]
-
-    tag = label if label.isascii() and label.isalnum() else hashlib.sha1(label.encode()).hexdigest()
-    name = f"ginv_{tag[:40]}_{entry[0]}_{entry[1]}"
-    attributes = {
-        "matrix": staticmethod(routine),
-        "entry": entry,
-        "label": f"g_{{{label},{entry[0] + 1},{entry[1] + 1}}}^{{-1}}",
-        "_imp_": staticmethod(implementation),
-    }
-    return type(name, (Opaque,), attributes)(omega, *arguments)
 
 
 class NumericBand(Lead):
@@ -38,13 +18,17 @@ class NumericBand(Lead):
         raise NotImplementedError
 
     def branch(self, sign: int, label: str) -> sp.Expr:
-        def routine(arguments: list[Evaluated], precise: bool) -> np.ndarray:
-            z = arguments[0]
-            g = (
-                self.local(z, precise)
-                if sign > 0
-                else -self.local(-z.conjugate(), precise).conjugate()
-            )
-            return np.asarray(1 / g, object if precise else complex)[..., None, None]
+        return opaque_entry(label + "h" * (sign < 0) or "e", _Branch(self, sign), (0, 0), omega)
 
-        return opaque_entry(label + "h" * (sign < 0) or "e", routine, (0, 0))
+
+@dataclass(frozen=True)
+class _Branch:
+    """g⁻¹ of a band's particles or holes, as a 1×1 matrix."""
+
+    lead: NumericBand
+    sign: int
+
+    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
+        z, local = arguments[0], self.lead.local
+        g = local(z, precise) if self.sign > 0 else -local(-z.conjugate(), precise).conjugate()
+        return np.asarray(1 / g, object if precise else complex)[..., None, None]

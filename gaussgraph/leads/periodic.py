@@ -1,21 +1,22 @@
 """A semi-infinite wire, given by its unit cell."""
 
 from collections.abc import Iterable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import conjugate
+from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.matrices import matrix_entries
+from ..algebra.opaque import opaque_entry
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
 from .bands import Chain
 from .lead import Band, Block, Lead
-from .numerical import opaque_entry
 from .surface import precise_surface_inverse, surface_inverse
 
 
@@ -81,26 +82,41 @@ class Periodic(Lead):
         return Chain(*self.modes, hopping=hopping, onsite=cell).band(evaluate)
 
 
-def _wire(vertices: list[Op], h: sp.Matrix, v: sp.Matrix, label: str) -> Block:
-    symbols = sorted(h.free_symbols | v.free_symbols, key=str)
-    n = len(vertices)
+@dataclass(frozen=True)
+class _Wire:
+    """g⁻¹ of the first cell, from the frequency and the values of the `symbols`."""
 
-    def matrices(values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
-        evaluate = Evaluator(dict(zip(symbols, values)), precise)
-        kind = object if precise else complex
-        return [np.array([evaluate(x) for x in m], kind).reshape(n, n) for m in (h, v)]
+    cell: sp.ImmutableMatrix
+    hopping: sp.ImmutableMatrix
 
-    def routine(arguments: list[Evaluated], precise: bool) -> np.ndarray:
+    @cached_property
+    def symbols(self) -> list[sp.Symbol]:
+        return sorted(self.cell.free_symbols | self.hopping.free_symbols, key=str)
+
+    def __hash__(self) -> int:
+        return int(self.cell.rows)  # Sympy hashes a matrix anew each time, entry by entry.
+
+    def _matrices(self, values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
+        evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
+        return [
+            np.array([evaluate(x) for x in m], object if precise else complex).reshape(m.shape)
+            for m in (self.cell, self.hopping)
+        ]
+
+    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
         if precise:
-            return precise_surface_inverse(arguments[0], *matrices(arguments[1:], True))
+            return precise_surface_inverse(arguments[0], *self._matrices(arguments[1:], True))
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1)
         distinct, where = np.unique(points.reshape(-1, len(arguments)), axis=0, return_inverse=True)
-        wire = cache(lambda values: matrices(values, False))
+        wire = cache(lambda values: self._matrices(values, False))
         blocks = np.array([surface_inverse(z, *wire(tuple(rest))) for z, *rest in distinct])
-        return blocks[where.ravel()].reshape(*points.shape[:-1], n, n)
+        return blocks[where.ravel()].reshape(*points.shape[:-1], *self.cell.shape)
 
+
+def _wire(vertices: list[Op], h: sp.Matrix, v: sp.Matrix, label: str) -> Block:
+    wire = _Wire(sp.ImmutableMatrix(h), sp.ImmutableMatrix(v))
     return {
-        (a, b): opaque_entry(label, routine, (i, j), *symbols)
+        (a, b): opaque_entry(label, wire, (i, j), omega, *wire.symbols)
         for i, a in enumerate(vertices)
         for j, b in enumerate(vertices)
     }

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 from scipy.linalg import ordqz
 
-from ..algebra.precise import elementwise, inverse, precision, to_gmpy, to_mpmath
+from ..algebra.precise import elementwise, inverse, mp, precision, to_gmpy, to_mpmath
 
 #: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13
@@ -43,14 +43,14 @@ def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 def precise_surface_inverse(z: mpmath.mpc, h: np.ndarray, v: np.ndarray) -> np.ndarray:
     """g⁻¹ in mpmath for Im z > 0, by eliminating every other cell until the ends decouple."""
-    bits = mpmath.mp.prec
+    bits = mp.prec
     with precision(2 * bits):
         forward, backward = (
             elementwise(to_gmpy, v),
             elementwise(lambda x: to_gmpy(x.conjugate()), v.T),
         )
         surface = bulk = elementwise(to_gmpy, np.eye(len(h), dtype=int).astype(object) * z - h)
-        negligible = to_gmpy(mpmath.ldexp(z.imag, -bits)).real
+        negligible = to_gmpy(mp.ldexp(z.imag, -bits)).real
         for _ in range(4 * bits):
             if not max(map(abs, forward.flat)) > negligible:
                 break

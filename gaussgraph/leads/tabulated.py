@@ -1,21 +1,78 @@
 """A band given by its density of states."""
 
+import re
+from collections.abc import Sequence
+from itertools import cycle
+from typing import cast
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluator import Evaluator
-from ..aliases import ArrayLike, Evaluated, Operators
+from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError
 from ..files import PathLike
-from ..text.table import read_table
-from .lead import Band
+from ..text.grammar import LOOKALIKES
+from ..text.table import Column, read_table
+from .lead import Band, Block, real_setting
 from .numerical import NumericBand
+
+#: From what a column holds to ρ.
+_FACTORS = {"dos": 1, "-dos": -1, "-im": 1 / np.pi, "im": -1 / np.pi}
+_HOLDS = (
+    'Say what it is with holds="Im" or "-Im" for a hybridisation function or a g, "dos" for a '
+    'density of states, or "-dos" for a mirrored one.'
+)
+_IMAGINARY = re.compile(r"(?i)^\W*(im|hyb)|im(ag)?\W*$")
+#: A density may fall below zero by this fraction of its peak, as fits and smearing leave it.
+_NOISE = 1e-5
+
+
+def _listed(items: Column | Sequence[Column] | None) -> list[Column]:
+    if isinstance(items, list | tuple):
+        return list(items)
+    return [] if items is None else [cast(Column, items)]
+
+
+def _sorted_table(energies: ArrayLike | None, density: ArrayLike | None) -> np.ndarray:
+    """The energies in ascending order, and below them one row for each density."""
+    try:
+        table = np.array([energies, *np.atleast_2d(np.asarray(density))])
+        table = table.astype(float, casting="unsafe" if table.dtype == object else "same_kind")
+    except (TypeError, ValueError, OverflowError):
+        table = np.empty(0)
+    if table.ndim != 2 or table.shape[1] < 2 or not np.isfinite(table).all():
+        raise ModelError("energies and density are two equally long lists of real numbers.")
+    x = (table := np.unique(table, axis=1))[0]
+    if len(x) < 2 or np.any(np.diff(x) == 0):
+        twice = x[np.argmin(np.diff(x))] if len(x) > 1 else x[0]
+        raise ModelError(f"The table has the energy {twice:g} twice. Keep one of the rows.")
+    return table
+
+
+def _density(x: np.ndarray, values: np.ndarray, holds: object) -> tuple[float, ...]:
+    kind = str(holds).translate(LOOKALIKES).lower().replace(" ", "")
+    if kind not in _FACTORS:
+        raise ModelError(f"A table cannot hold {holds!r:.40}. {_HOLDS}")
+    rho = _FACTORS[kind] * values
+    if not rho.min() > -_NOISE * rho.max():
+        mend = _HOLDS if -rho.min() > rho.max() else "If that is noise, set it to zero."
+        raise ModelError(
+            f"A density of states is positive, but the table gives {rho.min():g} at the energy "
+            f"{x[rho.argmin()]:g}. {mend}"
+        )
+    return tuple(np.maximum(rho, 0).tolist())
 
 
 class Tabulated(NumericBand):
     """g = ∫ ρ(ε) dε/(ω − ε) for a density that is linear between the given points.
 
-    Give `energies` and `density`, or a two-column `file`. ρ is used as it is, not normalised.
+    Give `energies` and `density`, or a `file`. ρ is used as it is, not normalised. In a file with
+    more than two columns, `column` and `energy_column` are numbers from 1 or headers, and `lines`
+    is the first and the last line to read. A list of densities or columns gives each mode its own.
+
+    `holds` says what the values are: "dos"; "-dos" for a mirrored spin; or "-Im" or "Im" of a
+    hybridisation function or of g. `fermi_level` is taken off the energies.
     """
 
     kind = "tabulated"
@@ -26,28 +83,49 @@ class Tabulated(NumericBand):
         energies: ArrayLike | None = None,
         density: ArrayLike | None = None,
         file: PathLike | None = None,
+        column: Column | Sequence[Column] | None = None,
+        energy_column: Column | None = None,
+        lines: Sequence[int] | None = None,
+        holds: str | Sequence[str] | None = None,
+        fermi_level: ExprLike = 0,
     ) -> None:
         if (file is None) == (energies is None and density is None):
             raise ModelError("A tabulated lead needs either a file, or energies and density.")
         if file is not None:
-            energies, density = read_table(file)
-        try:
-            table = np.array([energies, density])
-            table = table.astype(float, casting="unsafe" if table.dtype == object else "same_kind")
-        except (TypeError, ValueError, OverflowError):
-            table = np.empty(0)
-        if table.ndim != 2 or table.shape[1] < 2 or not np.isfinite(table).all():
-            raise ModelError("energies and density are two equally long lists of real numbers.")
-        x, rho = np.unique(table, axis=1)
-        if len(x) < 2 or np.any(np.diff(x) == 0):
-            twice = x[np.argmin(np.diff(x))] if len(x) > 1 else x[0]
-            raise ModelError(f"The table has the energy {twice:g} twice. Keep one of the rows.")
-        if rho.min() < 0 or rho.max() == 0:
+            (energies, *density), headers = read_table(file, _listed(column), energy_column, lines)
+            if holds is None and (name := next(filter(_IMAGINARY.search, headers[1:]), None)):
+                raise ModelError(f"The column {name} looks like an imaginary part. {_HOLDS}")
+        elif any(x is not None for x in (column, energy_column, lines)):
+            raise ModelError("column, energy_column and lines choose from a file. Give file= too.")
+        super().__init__(*modes)
+        x, *columns = _sorted_table(energies, density)
+        kinds = _listed("dos" if holds is None else holds)
+        if len(columns) not in (1, len(self.modes)) or len(kinds) not in (1, len(columns)):
             raise ModelError(
-                f"A density of states is positive, but the table has {rho.min():g} at the energy "
-                f"{x[rho.argmin()]:g}. If it holds Im g, multiply it by −1/π."
+                f"Give one density for all {len(self.modes)} mode(s) or one for each, and the "
+                "same for holds."
             )
-        super().__init__(*modes, energies=tuple(x.tolist()), density=tuple(rho.tolist()))
+        rows = [_density(x, values, kind) for values, kind in zip(columns, cycle(kinds))]
+        shift = real_setting(fermi_level, "fermi_level")
+        if not shift.is_number:
+            raise ModelError(f"fermi_level must be a number, not {fermi_level}.")
+        self._settings.update(
+            energies=tuple((x - float(shift)).tolist()),
+            density=rows[0] if len(set(rows)) == 1 else tuple(rows),
+        )
+
+    def _single_modes(self) -> list["Tabulated"]:
+        """Where each mode has a density of its own, a lead for each."""
+        x, rows = self._settings["energies"], self._settings["density"]
+        own = zip(self.modes, rows) if isinstance(rows[0], tuple) else ()
+        return [Tabulated(mode, energies=x, density=row) for mode, row in own]
+
+    def inverse(self, label: str) -> Block:
+        blocks = [lead.inverse(label + lead.modes[0]) for lead in self._single_modes()]
+        return dict(item for block in blocks for item in block.items()) or super().inverse(label)
+
+    def bands(self, evaluate: Evaluator) -> list[Band]:
+        return [lead.band(evaluate) for lead in self._single_modes()] or super().bands(evaluate)
 
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self._settings["energies"]), np.array(self._settings["density"])

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from types import MappingProxyType
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,9 @@ from ..algebra.matrices import matrix_entries, pairing_terms
 from ..algebra.operators import as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, Op, Polynomial
 from ..aliases import ExprLike, MatrixLike, OperatorLike, Params
+from ..console import printable
 from ..errors import ModelError, listing
+from ..holding import ReadOnly
 from ..leads.lead import Lead
 from .system import System
 
@@ -81,22 +82,22 @@ class Model:
     @property
     def leads(self) -> Mapping[str, Lead]:
         """The leads by name."""
-        return MappingProxyType(self._system.leads)
+        return ReadOnly(self._system.leads)
 
     @property
     def params(self) -> Mapping[str, sp.Expr]:
         """The default values by name."""
-        return MappingProxyType(self._system.defaults)
+        return ReadOnly(self._system.defaults)
 
     @property
     def symbols(self) -> Mapping[str, sp.Symbol]:
         """The symbols of all parameters by name."""
-        return MappingProxyType(self._system.symbols)
+        return ReadOnly(self._system.symbols)
 
     @property
     def modes(self) -> Mapping[str, sp.Expr]:
         """The fermions and Majoranas by name."""
-        return MappingProxyType({name: op.as_sympy() for name, op in self._system.modes.items()})
+        return ReadOnly({name: op.as_sympy() for name, op in self._system.modes.items()})
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "Model":
         """A copy with these leads added, or put in the place of those with the same names."""
@@ -115,7 +116,7 @@ class Model:
         return hash(self._system)
 
     def __repr__(self) -> str:
-        return (
+        return printable(
             f"Model(modes: {listing(self._system.modes)}; leads: {listing(self._system.leads)}; "
             f"parameters: {listing(self._system.symbols)})"
         )

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -19,9 +19,9 @@ from ..leads.kinds import LEAD_KINDS
 from ..leads.lead import Lead, Setting
 from ..text import arithmetic, indices
 from ..text.decoding import read_text
-from ..text.grammar import LOOKALIKES, NAME, Node, parse, plain_name
+from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, Node, parse, plain_name
 from ..text.interpret import CONSTANTS, Interpreter
-from ..text.toml_source import Source, Table
+from ..text.toml_source import Source, Table, for_the_grammar
 from .model import Model, model_of
 from .system import System, symbols_of
 
@@ -159,7 +159,7 @@ class _Reader:
         name = self.canonical(name)
         if name not in self.structural and name in self.defaults:
             self.structural[name] = indices.integer(
-                parse(str(self.defaults[name][1])), {}, lambda name: None
+                parse(for_the_grammar(str(self.defaults[name][1]))), {}, lambda name: None
             )
         return self.structural.get(name)
 
@@ -175,18 +175,29 @@ class _Reader:
             self.symbols[name] = sp.Symbol(name, **({} if family & self.complex else assumptions))
         return self.symbols[name]
 
-    def scalar(self, value: object, parameter: Callable[[str], sp.Expr] | None = None) -> Setting:
+    def scalar(self, value: object, of_omega: bool = False) -> Setting:
         """A number, an expression in quotes, or nested lists of them."""
         if isinstance(value, list):
-            return [self.scalar(item, parameter) for item in value]
+            return [self.scalar(item, of_omega) for item in value]
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise ParseError(f"Expected a number or an expression, not {abridge(str(value), 40)}.")
         if not isinstance(value, str):
             return arithmetic.bounded(sp.sympify(value, strict=True))
-        tree = parse(re.sub(r"^(\s*[-+]?[0-9.]+)[dD]([-+]?[0-9]+\s*)$", r"\1e\2", value))
+
+        def parameter(typed: str) -> sp.Expr:
+            return omega if of_omega and spelt_out(typed) == "omega" else self.parameter(typed)
+
+        special = set(SPECIAL_FUNCTIONS).difference(self.defaults, self.symbols) if of_omega else ()
+        tree = parse(for_the_grammar(value), special)
         indices.count_terms(tree, {}, self.constant)
-        interpreter = Interpreter(self.modes, parameter or self.parameter, self.constant)
-        return interpreter.scalar(tree, {}, "a number")
+        return Interpreter(self.modes, parameter, self.constant).scalar(tree, {}, "a number")
+
+    def setting(self, key: str, value: object) -> Setting:
+        if key == "file":
+            return self.folder / str(value)
+        if key in ("column", "energy_column", "lines", "holds"):
+            return value
+        return self.scalar(value, of_omega=key == "g")
 
     def declare(self) -> None:
         with self.blame("majorana_square"):
@@ -269,16 +280,7 @@ class _Reader:
                     f"{suggestion(mode, self.modes)}"
                 )
         del given["kind"]
-
-        def with_frequency(typed: str) -> sp.Expr:
-            return omega if spelt_out(typed) == "omega" else self.parameter(typed)
-
-        settings = {
-            key: self.folder / str(value)
-            if key == "file"
-            else self.scalar(value, with_frequency if key == "g" else None)
-            for key, value in given.items()
-        }
+        settings = {key: self.setting(key, value) for key, value in given.items()}
         return LEAD_KINDS[kind](*modes, **settings)
 
     def params(self) -> dict[str, sp.Expr]:

@@ -11,10 +11,12 @@ import sympy as sp
 from ..algebra import hermiticity
 from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator
+from ..algebra.names import typeset
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
 from ..aliases import Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
+from ..holding import PicklesWithoutCaches
 from ..leads.lead import Block, Lead
 from ..text.interpret import read_operator
 from . import parameters
@@ -24,7 +26,7 @@ Notation = Mapping[str, Mapping[str, str]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class System:
+class System(PicklesWithoutCaches):
     """A checked Hamiltonian with its leads. `system_of(model)` gives it."""
 
     hamiltonian: Polynomial
@@ -48,6 +50,7 @@ class System:
         hermiticity.check_terms(hamiltonian)
         present = hamiltonian.modes()
         _check_leads(leads, present)
+        _check_formal_levels(leads, hamiltonian)
         if not isinstance(params, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
         defaults = {key: as_expression(x, f"The default of {key}") for key, x in params.items()}
@@ -72,9 +75,6 @@ class System:
         defaults = {n: x for n, x in self.defaults.items() if self.symbols[n] in used}
         defaults |= {str(getattr(key, "name", key)): x for key, x in (params or {}).items()}
         return System.checked(self.hamiltonian, leads, defaults, self.modes.values(), self.notation)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __eq__(self, other: object) -> bool:
         parts = ("hamiltonian", "leads", "defaults", "modes")
@@ -172,16 +172,30 @@ def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symb
     return polynomial.symbols().union(*(lead.symbols() for lead in leads.values()))
 
 
+def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> None:
+    """A continuum brings its own levels ε_k. Typed into H too, they would be one more potential."""
+    for name, lead in leads.items():
+        for c in lead.particles if lead.kind == "continuum" else ():
+            level = hamiltonian.terms.get((c.dagger, c), sp.S.Zero)
+            indices = (x.base for s in level.free_symbols for x in typeset(s.name).subscripts)
+            if any(index.startswith("k") and len(index) <= 2 for index in indices):
+                raise ModelError(
+                    f"The continuum {name} has its levels already, so the term "
+                    f"{term_text((c.dagger, c), level)} would count them twice. Leave it out."
+                )
+
+
 def _check_leads(leads: Mapping[str, Lead], present: set[Op]) -> None:
     if not isinstance(leads, Mapping) or not all(
         isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
     ):
         raise ModelError('leads maps names to leads, as in {"metal": gg.WideBand(c)}.')
     owner: dict[str, str] = {}
+    has_device = bool(present.difference(*(lead.particles for lead in leads.values())))
     for name, lead in leads.items():
         absent = [c for c in lead.particles if c not in present]
         # Of a wire's first cell, only some orbitals need touch the device.
-        if len(absent) == len(lead.modes) or (absent and lead.kind != "periodic"):
+        if has_device and len(absent) >= (len(lead.modes) if lead.kind == "periodic" else 1):
             raise ModelError(
                 f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
                 f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..algebra.precise import precision, to_mpmath
+from ..algebra.precise import for_the_user, mp, precision
 from ..aliases import ArrayLike, Complexes, Evaluated, ExprLike, Params
 from ..errors import ParameterError
 from ..model.parameters import as_numbers, by_name, common_shape
@@ -58,12 +58,10 @@ class Compiled:
                 require_retarded(program, point.imag)
                 value = from_above(function, point, max(scale, float(abs(point))), bits)[0, 0]
             with precision(bits):
-                out[at] = to_mpmath(value)
+                out[at] = for_the_user(value)
         return out[()]
 
 
 def _exact(x: ExprLike) -> mpmath.mpc:
     """A number in mpmath, with no detour through a double."""
-    return mpmath.mpc(
-        x._to_mpmath(mpmath.mp.prec) if isinstance(x, sp.Basic) else mpmath.mpmathify(x)
-    )
+    return mp.mpc(x._to_mpmath(mp.prec) if isinstance(x, sp.Basic) else mp.mpmathify(x))

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..jit import compiled
 from .lanes import WIDTH, if_positive, load, magnitude, spread, store
 
 Array = np.ndarray
@@ -188,7 +189,7 @@ def _gather(work: Array, slot: int, values: Array, at: int) -> None:
         work[2 * WIDTH * slot + WIDTH + lane] = value.imag
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def run(
     start: Array,
     neighbour: Array,

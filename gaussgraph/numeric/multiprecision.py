@@ -13,7 +13,7 @@ import numpy as np
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator
-from ..algebra.precise import precision, to_gmpy
+from ..algebra.precise import mp, precision, to_gmpy
 from ..aliases import Values
 from ..symbolic.elimination import eliminate
 from .program import Program
@@ -25,11 +25,18 @@ Precise = Callable[[mpmath.mpc], np.ndarray]
 _STRIDE = 60
 #: How close to a whole power of √η a zero or a divergence must be.
 _WHOLE_POWER = 1e-5
+#: Along the real axis the distance is 2 to the minus these, and the height is 2 to the minus the
+#: third of the distance. A probability has settled when it changes by less than the fourth.
+_FIRST_DEPTH, _LAST_DEPTH, _FLATNESS, _SETTLED = 140, 400, 50, 1e-11
 
 
 def run_precisely(program: Program, z: mpmath.mpc, values: Values) -> np.ndarray:
     """The program's result at one point off the real axis, at the working precision."""
-    evaluate = Evaluator({**values, omega: z}, precise=True)
+    return run_steps(program, z, Evaluator({**values, omega: z}, precise=True))
+
+
+def run_steps(program: Program, z: mpmath.mpc, evaluate: Evaluator) -> np.ndarray:
+    """The same with an evaluator at z, which keeps the leads' g for the caller."""
     numbers = [to_gmpy(evaluate(x)) for x in program.inputs]
     n, (rows, columns), frequency = program.size, program.ports, to_gmpy(z)
     links = {(u, v): numbers[k] for u, v, k in program.links.T.tolist()}
@@ -97,18 +104,18 @@ def from_above(
     """
     size = max(0, math.ceil(math.log2(scale)))
     if z.imag != 0:
-        depth = max(0, int(mpmath.log(scale / abs(mpmath.mpf(z.imag)), 2)))
+        depth = max(0, int(mp.log(scale / abs(mp.mpf(z.imag)), 2)))
         with precision(3 * depth + bits + 70):
-            return function(mpmath.mpc(z))
+            return function(mp.mpc(z))
 
     def regular(w: mpmath.mpc) -> np.ndarray:
-        return np.asarray(2 * function(mpmath.mpc(w.real, 2 * w.imag)) - function(w))
+        return np.asarray(2 * function(mp.mpc(w.real, 2 * w.imag)) - function(w))
 
     depth = 2 * bits + 34
     for _ in range(3):
         with precision(3 * (depth + _STRIDE + size) + bits + 30):
             far, near = (
-                function(mpmath.mpc(z.real, mpmath.ldexp(min(scale, 1), -k)))
+                function(mp.mpc(z.real, mp.ldexp(min(scale, 1), -k)))
                 for k in (depth, depth + _STRIDE)
             )
             floor = gmpy2.mul_2exp(gmpy2.mpfr(1 / scale), -depth - 2 * _STRIDE)
@@ -120,3 +127,25 @@ def from_above(
     if without_poles and any(gmpy2.is_infinite(x.imag) for x in result.flat):
         return from_above(regular, z, scale, bits)
     return result
+
+
+def along_the_axis(
+    function: Callable[[mpmath.mpc], gmpy2.mpfr], energy: float, scale: float
+) -> float:
+    """The limit of function(E + i0⁺) for real E → `energy`; at a step, the mean of both sides.
+
+    Where bands touch, it differs from the limit from above, and is approached as a small power of
+    the distance. So the distance falls in equal ratios, and Aitken's rule sums the rest.
+    """
+    size, means = max(0, math.ceil(math.log2(scale))), []
+    for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
+        with precision(3 * (depth + _FLATNESS + size) + 53):
+            distance = mp.ldexp(min(scale, 1), -depth)
+            height = mp.ldexp(distance, -_FLATNESS)
+            sides = [function(mp.mpc(float(energy) + sign * distance, height)) for sign in (1, -1)]
+        means.append(float(sum(sides)) / 2)
+        changes = np.diff(means[-3:])
+        if len(changes) and abs(changes[-1]) < _SETTLED:
+            return 0.0 if abs(means[-1]) < _SETTLED else means[-1]
+    ratio = changes[1] / changes[0]
+    return float(means[-1] + (changes[1] * ratio / (1 - ratio) if 0 < ratio < 1 else 0))

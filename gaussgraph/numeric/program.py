@@ -7,8 +7,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluator import Evaluator, Wary
 from ..aliases import Values
+from ..holding import PicklesWithoutCaches
 from ..symbolic.elimination import Elimination
 from ..symbolic.graph import Graph, Links
 
@@ -17,7 +18,7 @@ class Inputs:
     """The numbers that a program starts from, at each of the points `z`."""
 
     def __init__(self, program: "Program", z: np.ndarray, values: Values) -> None:
-        evaluate = Evaluator({**values, omega: z})
+        evaluate = Wary({**values, omega: z})
         self.z = z
         self.constants = program.numbers.copy()
         moving, rows = [], []
@@ -52,7 +53,7 @@ def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, 
     return np.array(rows, np.int64).reshape(-1, 3).T
 
 
-class Program:
+class Program(PicklesWithoutCaches):
     """The steps as index arrays, and the distinct expressions that fill them as `inputs`.
 
     With `diagonal`, the result is T⁻¹[v, v] for every vertex rather than the rows and columns.

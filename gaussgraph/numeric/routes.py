@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-import mpmath
 import numpy as np
 
-from ..algebra.precise import precision
+from ..algebra.coefficients import omega
+from ..algebra.precise import mp, precision
 from ..aliases import Values
 from ..errors import ParameterError, listing
 from .broadcasting import scalars
@@ -40,10 +40,12 @@ def solve(
     values: Values,
     tolerance: float | np.ndarray = TOLERANCE,
     continuous: bool = False,
+    leads_in_doubles: bool = False,
 ) -> np.ndarray:
     """The results at the points z. Each value is a number, or an array like z.
 
     With `continuous` the imaginary part is what must be accurate, and poles are left out of it.
+    With `leads_in_doubles`, a point at which doubles cannot give a lead's g is left as NaN.
     """
     if not program.size:
         return np.zeros((len(z), *program.shape), complex)
@@ -55,6 +57,10 @@ def solve(
         doubtful = np.flatnonzero(
             ~(error <= job.tolerance * _magnitude(out.imag if continuous else out))
         )
+        if leads_in_doubles:
+            of_leads = np.array([program.inputs[k].has(omega) for k in inputs.moving], bool)
+            skipped = ~np.isfinite(inputs.varying[of_leads]).all(axis=0)
+            out[skipped], doubtful = np.nan, doubtful[~skipped[doubtful]]
         step = max(1, _INPUTS_AT_ONCE // len(program.inputs))
         for points in (doubtful[k : k + step] for k in range(0, len(doubtful), step)):
             for point, scale, lost in _with_pivoting(job, inputs, points, out, error):
@@ -119,7 +125,7 @@ def _in_multiprecision(
     if not (lost < _SOME_DIGITS and abs(rough).min() > 0):
         return from_above(function, job.z[point], scale, without_poles=job.continuous).ravel()
     with precision(_MORE_BITS):
-        found = function(mpmath.mpc(job.z[point] + 1j * _HEIGHT * scale)).ravel().astype(complex)
+        found = function(mp.mpc(job.z[point] + 1j * _HEIGHT * scale)).ravel().astype(complex)
     return np.where(rough.imag == 0, found.real, found)
 
 

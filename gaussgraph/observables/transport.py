@@ -6,21 +6,22 @@ lead vertices k is Tr[Γ_k G_kj Γ_j G_kj†]. Reflection follows from unitarity
 
 from functools import lru_cache, partial
 
+import gmpy2
 import mpmath
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluator import Evaluator, Wary
 from ..algebra.polynomial import Op
-from ..algebra.precise import elementwise, to_gmpy
+from ..algebra.precise import elementwise, inverse, to_gmpy
 from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ModelError, ParameterError
 from ..model.model import Model, system_of
 from ..model.parameters import as_reals, as_temperature
 from ..model.system import System
 from ..numeric.broadcasting import at_points, broadcast, scalars
-from ..numeric.multiprecision import from_above, run_precisely
+from ..numeric.multiprecision import along_the_axis, run_steps
 from ..numeric.quadrature import thermal_average
 from ..numeric.routes import solve
 from .programs import formula, is_symbolic, program_between, singles, substituted
@@ -76,30 +77,49 @@ class _Scattering:
                 total = total + weight * (flow * block.conj()).sum(axis=(1, 2))
         return total
 
-    def probability(self, weights: dict[Outlet, int], z: np.ndarray, values: Values) -> np.ndarray:
-        """Σ weight × the probability of each outlet, at real energies z."""
+    def probability(
+        self, weights: dict[Outlet, int], z: np.ndarray, values: Values, with_channels: bool
+    ) -> np.ndarray:
+        """Σ weight × the probability of each outlet, at real energies z.
 
-        def precisely(w: mpmath.mpc, point: int) -> np.ndarray:
+        `with_channels` adds the number of open channels of the source.
+        """
+
+        def precisely(w: mpmath.mpc, point: int) -> gmpy2.mpfr:
             here = scalars(values, point)
-            g = run_precisely(self.program, w, here)[None]
-            return self._weighted(weights, g, Evaluator(here | {omega: w}, precise=True))
+            evaluate = Evaluator(here | {omega: w}, precise=True)
+            total = self._weighted(weights, run_steps(self.program, w, evaluate)[None], evaluate)
+            return total[0].real + (
+                self._precise_channels(w, here, evaluate) if with_channels else 0
+            )
 
         with np.errstate(all="ignore"):
-            g = solve(self.program, z, values)
-            total = self._weighted(weights, g, Evaluator({**values, omega: z})).real.copy()
+            evaluate = Wary({**values, omega: z})
+            g = solve(self.program, z, values, leads_in_doubles=True)
+            total = self._weighted(weights, g, evaluate).real.copy()
+            if with_channels:
+                total += self._channels(evaluate, len(z), values)
         # At an edge or a pole this is 0 × ∞, and the limit is that of the whole product.
         for point in np.flatnonzero(~np.isfinite(total)).tolist():
             scale = self.program.scales(at_points(values, point))[1]
-            total[point] = from_above(partial(precisely, point=point), z[point], scale)[0].real
+            total[point] = along_the_axis(partial(precisely, point=point), z[point].real, scale)
         return total
 
-    def channels(self, z: np.ndarray, values: Values) -> np.ndarray:
-        """The number of open channels of the source."""
-        with np.errstate(all="ignore"):
-            gamma = self.broadening(self.source, Evaluator({**values, omega: z}), len(z))
+    def _channels(self, evaluate: Evaluator, count: int, values: Values) -> np.ndarray:
+        """The rank of the source's Γ, or NaN where that is not finite."""
+        gamma = self.broadening(self.source, evaluate, count)
         widths = np.linalg.eigvalsh(np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
-        unit = self.program.scales(values)[1] if self.system.leads[self.source[0]].normalised else 1
-        return np.asarray((widths > _CLOSED * np.maximum(unit, widths[:, -1:])).sum(axis=1))
+        normalised = self.system.leads[self.source[0]].normalised
+        unit = self.program.scales(values)[1] if normalised else 1
+        rank = (widths > _CLOSED * np.maximum(unit, widths[:, -1:])).sum(axis=1)
+        return np.where(np.isfinite(gamma).all(axis=(1, 2)), rank, np.nan)
+
+    def _precise_channels(self, w: mpmath.mpc, values: Values, evaluate: Evaluator) -> gmpy2.mpfr:
+        """Doubling the height η leaves an open channel's width, and doubles a closed one's."""
+        higher = Evaluator({**values, omega: w + 1j * w.imag}, precise=True)
+        floor = np.eye(len(self.outlets[self.source]), dtype=int).astype(object) * to_gmpy(w).imag
+        low, high = (self.broadening(self.source, x, 1)[0] for x in (evaluate, higher))
+        return 2 * len(floor) - np.trace(inverse(low + floor) @ (high + 2 * floor)).real
 
     def symbolic(self, weights: dict[Outlet, int], with_channels: bool) -> sp.Expr:
         def gamma(outlet: Outlet) -> sp.Matrix:
@@ -156,8 +176,7 @@ def _evaluate(
         return substituted(scattering.symbolic(weights, with_channels), system, energy, params)
 
     def cold(z: np.ndarray, values: Values) -> np.ndarray:
-        total = scattering.probability(weights, z, values)
-        return total + scattering.channels(z, values) if with_channels else total
+        return scattering.probability(weights, z, values, with_channels)
 
     def warm(z: np.ndarray, values: Values) -> np.ndarray:
         t, out = np.broadcast_to(values[_TEMPERATURE], z.shape), np.empty(len(z))

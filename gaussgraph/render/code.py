@@ -3,69 +3,24 @@
 import keyword
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import sympy as sp
-from sympy.printing.c import C99CodePrinter
-from sympy.printing.codeprinter import CodePrinter
-from sympy.printing.mathematica import MCodePrinter
-from sympy.printing.numpy import NumPyPrinter
 
-from ..algebra.coefficients import Above, BandSum, omega
-from ..algebra.evaluator import Opaque
+from ..algebra.coefficients import BandSum, omega
 from ..algebra.names import spelt_out
+from ..algebra.opaque import Opaque
 from ..errors import ModelError, suggestion
 from ..symbolic.formula import Definition
+from .code_printers import C, Mathematica, Printer, Python
 
 #: Each piece's name and code, the result last.
 Lines = list[tuple[sp.Symbol, str]]
 _NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
 
 
-class _Python(NumPyPrinter):
-    def _print_conjugate(self, x: sp.Expr) -> str:
-        return f"numpy.conj({self._print(x.args[0])})"
-
-    def _print_Float(self, x: sp.Float) -> str:
-        return repr(float(x))
-
-
-class _C(C99CodePrinter):
-    """Relies on tgmath.h to choose the complex version of each function."""
-
-    def _print_Float(self, x: sp.Float) -> str:
-        return repr(float(x))
-
-    def _print_ImaginaryUnit(self, x: sp.Expr) -> str:
-        return "I"
-
-    def _print_NumberSymbol(self, x: sp.Expr) -> str:
-        return repr(float(x))
-
-    _print_Pi = _print_Exp1 = _print_NumberSymbol
-
-    def _print_conjugate(self, x: sp.Expr) -> str:
-        return f"conj({self._print(x.args[0])})"
-
-    def _print_Above(self, x: Above) -> str:
-        return f"({self._print(x.args[0])} + {float(x.offset)}*I)"
-
-    _print_JustAbove = _print_Above
-
-
-class _Mathematica(MCodePrinter):
-    def _print_Float(self, x: sp.Float) -> str:
-        return repr(float(x)).replace("e+", "*^").replace("e", "*^")
-
-    def _print_Above(self, x: Above) -> str:
-        return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"
-
-    _print_JustAbove = _print_Above
-
-
 def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol, sp.Symbol]:
     """Names of letters and digits alone, so that no text of the user's reaches the code."""
-    taken, names = {"omega", "numpy", "green", "abs", "complex"}, {}
+    taken, names = {"omega", "numpy", "scipy", "green", "abs", "complex"}, {}
     for symbol in symbols:
         text = spelt_out(symbol.name)
         for mark, word in (("†", "_dag"), ("'", "_prime"), ("+", "_plus"), ("-", "_minus")):
@@ -85,8 +40,9 @@ def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol,
 def _python_function(arguments: list[sp.Symbol], lines: Lines) -> str:
     signature = ", ".join(["omega", *map(str, arguments)])
     body = "".join(f"    {name} = {text}\n" for name, text in lines)
+    imports = "import numpy\n" + "import scipy.special\n" * ("scipy.special." in body)
     return (
-        f'import numpy\n\n\ndef green({signature}):\n    """{_NOTE}"""\n'
+        f'{imports}\n\ndef green({signature}):\n    """{_NOTE}"""\n'
         f"    omega = numpy.asarray(omega, complex)\n{body}    return {lines[-1][0]} + 0 * omega\n"
     )
 
@@ -108,10 +64,10 @@ def _mathematica_function(arguments: list[sp.Symbol], lines: Lines) -> str:
     return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
 
 
-LANGUAGES: dict[str, tuple[Callable[[], CodePrinter], Callable[[list[sp.Symbol], Lines], str]]] = {
-    "python": (_Python, _python_function),
-    "c": (partial(_C, {"math_macros": {}}), _c_function),
-    "mathematica": (_Mathematica, _mathematica_function),
+LANGUAGES: dict[str, tuple[type[Printer], Callable[[list[sp.Symbol], Lines], str]]] = {
+    "python": (Python, _python_function),
+    "c": (C, _c_function),
+    "mathematica": (Mathematica, _mathematica_function),
 }
 
 

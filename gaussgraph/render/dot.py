@@ -1,12 +1,6 @@
 """Panels as a pydot graph with pinned positions, and that as an image."""
 
-import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from html import escape
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 import pydot
@@ -14,7 +8,8 @@ import pydot
 from ..algebra.names import typeset
 from ..algebra.polynomial import Op
 from ..aliases import Option
-from ..files import PathLike, atomic, suffix_of
+from ..files import PathLike, suffix_of, write_file
+from .graphviz import rendered
 from .labels import label, width
 from .scene import Panel, Vertex
 
@@ -149,43 +144,6 @@ def to_dot(panels: list[Panel], titled: bool, columns: int | None = None) -> str
     return str(drawing.dot.to_string())
 
 
-@contextmanager
-def _without_font_warnings() -> Iterator[None]:
-    """The bundled fontconfig complains, straight to the terminal, of a newer system's files."""
-    terminal = os.dup(2)
-    with tempfile.TemporaryFile() as caught:
-        os.dup2(caught.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(terminal, 2)
-            os.close(terminal)
-            caught.seek(0)
-            os.write(2, b"".join(line for line in caught if not line.startswith(b"Fontconfig")))
-
-
-@contextmanager
-def _own_fonts() -> Iterator[None]:
-    """Point Graphviz to matplotlib's fonts, which hold Greek and arrows on every machine."""
-    import matplotlib
-
-    fonts = escape(str(Path(matplotlib.get_data_path(), "fonts", "ttf")))
-    cache = escape(str(Path(matplotlib.get_cachedir(), "fontconfig")))
-    before = os.environ.get("FONTCONFIG_FILE")
-    with tempfile.TemporaryDirectory() as folder:
-        settings = Path(folder, "fonts.conf")
-        settings.write_text(
-            f"<fontconfig><dir>{fonts}</dir><cachedir>{cache}</cachedir></fontconfig>", "utf-8"
-        )
-        os.environ["FONTCONFIG_FILE"] = before or str(settings)
-        try:
-            with _without_font_warnings():
-                yield
-        finally:
-            if not before:
-                del os.environ["FONTCONFIG_FILE"]
-
-
 class Picture:
     """A drawn graph. It shows itself in a notebook, and `dot` is its source."""
 
@@ -193,21 +151,11 @@ class Picture:
         self.dot = dot
 
     def _render(self, kind: str, dpi: int = 110) -> bytes:
-        if kind == "dot":
-            return self.dot.encode()
-        import pygraphviz
-
-        graph = pygraphviz.AGraph(string=self.dot)
-        if kind == "png":
-            graph.graph_attr.update(dpi=dpi, size="100,100")
-        with _own_fonts():
-            return bytes(graph.draw(format=kind, prog="neato"))
+        return self.dot.encode() if kind == "dot" else rendered(self.dot, kind, dpi)
 
     def save(self, path: PathLike) -> None:
         """Write a .png, .svg, .pdf or .dot file."""
-        data = self._render(suffix_of(path, FORMATS))
-        with atomic(path) as draft:
-            draft.write_bytes(data)
+        write_file(path, self._render(suffix_of(path, FORMATS)))
 
     def _repr_png_(self) -> bytes:
         return self._render("png", dpi=64)

@@ -6,8 +6,8 @@ import re
 import sympy as sp
 
 from ..algebra.coefficients import Above, BandSum
-from ..algebra.evaluator import Opaque
 from ..algebra.names import html_text, typeset
+from ..algebra.opaque import Opaque
 from ..algebra.printing import paper_order
 
 _CONSTANTS = {sp.I: "<I>i</I>", sp.pi: "π", sp.E: "e"}

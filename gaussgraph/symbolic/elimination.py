@@ -12,6 +12,7 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.polynomial import MAJORANA, Op, Polynomial
+from ..console import printable
 from ..errors import LimitError, ModelError, suggestion
 from .graph import Graph
 
@@ -31,7 +32,7 @@ class Step(NamedTuple):
     neighbours: tuple[Op, ...]
 
     def __repr__(self) -> str:
-        return f"Step({self.vertex}, neighbours: {', '.join(map(str, self.neighbours))})"
+        return printable(f"Step({self.vertex}, neighbours: {', '.join(map(str, self.neighbours))})")
 
 
 def eliminate(

@@ -9,6 +9,7 @@ from .. import limits
 from ..algebra.coefficients import omega, size
 from ..algebra.polynomial import Op
 from ..aliases import Name
+from ..console import printable
 from ..errors import LimitError, ModelError, suggestion
 from .elimination import Elimination, Step, eliminate
 from .graph import Graph
@@ -32,6 +33,9 @@ class Definition(NamedTuple):
 
     symbol: sp.Symbol
     value: sp.Expr
+
+    def __repr__(self) -> str:
+        return printable(f"Definition(symbol={self.symbol}, value={self.value})")
 
 
 class Replay:

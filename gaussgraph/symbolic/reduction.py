@@ -10,13 +10,14 @@ from ..algebra.coefficients import omega
 from ..algebra.polynomial import Op
 from ..aliases import OperatorLike
 from ..errors import ModelError, listing
+from ..holding import PicklesWithoutCaches
 from .elimination import Combination, Step, plan
 from .formula import Definition, Replay, needed, nested
 from .graph import Graph
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reduction:
+class Reduction(PicklesWithoutCaches):
     """`graph` after `steps`. It was closed from the operator `start`, if that is given."""
 
     graph: Graph

@@ -7,11 +7,12 @@ from .. import limits
 from ..algebra.coefficients import conjugate
 from ..algebra.evaluator import Evaluator
 from ..errors import LimitError, ParseError
+from .grammar import SPECIAL_FUNCTIONS
 
 _FUNCTIONS = {
     name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 }
-_FUNCTIONS["ln"] = sp.log
+_FUNCTIONS |= {name: getattr(sp, name) for name in SPECIAL_FUNCTIONS} | {"ln": sp.log}
 _LARGEST = int(limits.MAGNITUDE)
 _COEFFICIENT_NODES = 20_000
 
@@ -83,4 +84,5 @@ def apply(function: str, x: sp.Expr) -> sp.Expr:
         raise ParseError("A logarithm cannot stand in an exponent. Write it as a power.")
     _check_value(_FUNCTIONS[function](x, evaluate=False))
     # Sympy's search for special values takes exponential time in nested functions.
-    return bounded(_FUNCTIONS[function](x, evaluate=not x.has(sp.Function)))
+    simple = not x.has(sp.Function) and function not in SPECIAL_FUNCTIONS
+    return bounded(_FUNCTIONS[function](x, evaluate=simple))

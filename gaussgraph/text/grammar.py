@@ -10,12 +10,18 @@ range   = name "=" sum ".." sum
 
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import NamedTuple, NoReturn
 
 from .. import limits
 from ..errors import LimitError, ParseError, abridge
 
 FUNCTIONS = ("sqrt", "exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "conj", "dag")
+#: Known only in a lead's g, and only where no parameter has the name.
+SPECIAL_FUNCTIONS = (
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
+    *("erf", "erfc", "erfi", "elliptic_k", "elliptic_e", "digamma"),
+)
 
 #: What a PDF or a word processor puts in the place of plain signs, one character for one.
 LOOKALIKES = str.maketrans(
@@ -84,7 +90,8 @@ def plain_name(text: str) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, special: Collection[str]) -> None:
+        self.functions = {*FUNCTIONS, *special}
         self.tokens = _tokens(text.translate(LOOKALIKES))
         self.position = 0
         self.depth = 0
@@ -174,7 +181,7 @@ class _Parser:
         name = plain_name(token.text)
         if name in ("sum", "Σ") and self.peek(2).kind == "=" and (bracket := self.take("(")):
             return self.closed(self.loop(), bracket)
-        if name in FUNCTIONS and (bracket := self.take("(")):
+        if name in self.functions and (bracket := self.take("(")):
             return Node("call", token.offset, name, (self.closed(self.sum(), bracket),))
         if (
             name in (*FUNCTIONS, "sum")
@@ -217,11 +224,11 @@ class _Parser:
         return Node("loop", variable.offset, variable.text, (bounds, body))
 
 
-def parse(text: str) -> Node:
+def parse(text: str, special: Collection[str] = ()) -> Node:
     """The tree of a text, or a `ParseError` with the offset of its first fault."""
     if len(text) > limits.FILE_BYTES:
         raise LimitError(f"The text is past the limit of {limits.FILE_BYTES:,} characters.", 0)
-    parser = _Parser(text)
+    parser = _Parser(text, special)
     tree = parser.sum()
     if parser.peek().kind == ")":
         raise ParseError("This bracket closes nothing. Remove it.", parser.peek().offset)

@@ -20,9 +20,13 @@ _TYPOGRAPHIC_QUOTES = str.maketrans(dict.fromkeys("“”„", '"') | dict.fromk
 # TOML reads \t, \n, \b, \f and \r silently, which would turn \tau into a tab and "au".
 _LATEX = r"beta|bar|frac|nu|rho|right|tau|theta|times|tilde|text|up|[^btnfruU\"\\\s]"
 _ESCAPE = re.compile(rf"\\(?:({_LATEX})|u[0-9a-fA-F]{{4}}|U[0-9a-fA-F]{{8}}|\s+|.)", re.DOTALL)
+#: What stays bare. Other numbers go to the grammar as text, since TOML takes 1e-999 for 0.
 _TOML_WORD = re.compile(
-    r"[-+]?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?|true|false"
+    r"[-+]?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?|true|false|[-+]?(?:inf|nan)"
 )
+_GROUPED = "[0-9]+(?:_[0-9]+)*"
+_DECIMAL = re.compile(rf"[-+]?{_GROUPED}(?:\.{_GROUPED})?(?:[eEdD][-+]?{_GROUPED})?")
+_OTHER_BASE = re.compile(r"0(?:x(?:_?[0-9a-fA-F])+|o(?:_?[0-7])+|b(?:_?[01])+)")
 
 
 #: What tomllib returns.
@@ -124,3 +128,13 @@ def _forgiven(piece: str, follows_text: bool) -> str:
             value = f'"{bare_value}" '
         lines[k] = f"{key}={value}"
     return "\n".join(lines)
+
+
+def for_the_grammar(value: str) -> str:
+    """A text that is one number in a form of TOML's or Fortran's, as plain digits."""
+    text = value.strip()
+    if _OTHER_BASE.fullmatch(text) and len(text) < 2000:
+        return str(int(text, 0))
+    if _DECIMAL.fullmatch(text) or re.fullmatch(r"[-+]?[0-9.]+[dD][-+]?[0-9]+", text):
+        return text.replace("_", "").lower().replace("d", "e")
+    return value

@@ -1,17 +1,22 @@
 """What a result knows of its own convergence."""
 
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.run import Run
 from ..problem.problem import Outline
-from ..problem.settings import Settings, shell_scale
+from ..problem.settings import MOST_SITES, Settings
+from ..problem.twist import DEEPEST
 
 #: The total weight is exact up to rounding, but DM-NRG's patching keeps it only roughly.
 _SUM_RULE, _PATCHED_SUM_RULE = 1e-8, 0.05
 #: Past these, means and low-energy spectra are off by a per cent or more.
-_MOST_LOST, _LEAST_CUTOFF, _MOST_SPREAD = 1e-3, 2.5, 0.05
+_MOST_LOST, LEAST_CUTOFF, _MOST_SPREAD = 1e-3, 2.5, 0.05
+#: A term is felt at temperatures below this multiple of it.
+_FELT = 100
 
 
 class ConvergenceWarning(UserWarning):
@@ -33,7 +38,18 @@ class Checks(NamedTuple):
     problems: tuple[str, ...]
 
 
-def check(outline: Outline, settings: Settings, temperature: float, runs: list[Run]) -> Checks:
+def more_states(settings: Settings) -> str:
+    return "raise keep_energy and keep" if settings.keep_energy else "raise keep"
+
+
+def too_few_states(cutoff: float, settings: Settings) -> str:
+    return (
+        f"too few states are kept, reaching only {cutoff:.1f} times a shell's scale: "
+        + more_states(settings)
+    )
+
+
+def _sum_rule(outline: Outline, runs: list[Run]) -> float:
     errors = [
         abs(poles.weights[:, k, k].sum() / probe.op.norm - 1)
         for run in runs
@@ -41,35 +57,79 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
         for k, probe in enumerate(group)
         if not probe.composite
     ]
-    sum_rule, lost = float(max(errors, default=0)), max(run.discarded_weight for run in runs)
-    spread = float(np.ptp([run.density.diagonal().real for run in runs], axis=0).max())
-    cutoff = min(run.cutoff for run in runs)
-    end = shell_scale(outline.half_width, settings.Lambda, max(settings.z), settings.sites - 1)
-    has_chain = len(runs[0].levels) > 1
-    tests = [
-        (
-            sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE),
-            f'a spectrum\'s total weight is off by {sum_rule:.1g}: raise keep, or use method="fdm"',
-        ),
-        (
-            lost > _MOST_LOST,
-            f"too few states are kept, and truncation loses a weight of about {lost:.1g}: "
-            "raise keep or Lambda",
-        ),
-        (
-            cutoff < _LEAST_CUTOFF and lost <= _MOST_LOST,
-            f"too few states are kept, reaching only {cutoff:.1f} times a shell's scale: "
-            "raise keep or Lambda",
-        ),
-        (
-            spread > _MOST_SPREAD,
-            f"the twists disagree by {spread:.2f} in the impurity's state: lower "
-            "Lambda or raise keep",
-        ),
-        (
-            has_chain and 0 < temperature < end / 2,
+    return float(max(errors, default=0))
+
+
+def _of_the_states(found: Checks, settings: Settings) -> Iterator[str]:
+    if found.sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE):
+        mend = more_states(settings) if settings.method == "fdm" else 'use method="fdm"'
+        yield f"a spectrum's total weight is off by {found.sum_rule:.1g}: {mend}"
+    if found.discarded_weight > _MOST_LOST:
+        yield (
+            "too few states are kept, and truncation loses a weight of about "
+            f"{found.discarded_weight:.1g}: {more_states(settings)}"
+        )
+    elif found.cutoff < LEAST_CUTOFF:
+        yield too_few_states(found.cutoff, settings)
+    if found.twist_spread > _MOST_SPREAD:
+        yield (
+            f"the twists disagree by {found.twist_spread:.2f} in the impurity's state: lower "
+            "Lambda, and raise keep with it"
+        )
+
+
+def _of_the_end(settings: Settings, temperature: float, runs: list[Run]) -> Iterator[str]:
+    end = max(runs, key=lambda run: run.z).end
+    if 0 < temperature < end / 2:
+        yield (
             f"the chain ends at the energy {end:.2g}, above the temperature: raise sites, "
-            "or leave it out",
-        ),
-    ]
-    return Checks(sum_rule, lost, spread, cutoff, tuple(text for failed, text in tests if failed))
+            "or leave it out"
+        )
+    # By default these methods end less than a factor 2Λ below the temperature.
+    too_long = 0 < 2 * settings.Lambda**1.5 * end < temperature
+    if too_long and settings.method != "fdm" and runs[0].truncated:
+        yield (
+            f"the chain ends at the energy {end:.2g}, so far below the temperature that its last "
+            'shell lacks the thermal states: use method="fdm"'
+        )
+    if flowing := [run for run in runs if run.flowing]:
+        longest = flowing[0].end < DEEPEST * flowing[0].scales[0] * settings.Lambda**2
+        mend = "give a temperature above zero"
+        if not longest and len(flowing[0].scales) < MOST_SITES:
+            mend = f"raise sites or leave it out, or {mend}"
+        yield f"the levels still flow where the chain ends, at {flowing[0].end:.2g}: {mend}"
+
+
+def _of_the_input(temperature: float, runs: list[Run]) -> Iterator[str]:
+    if temperature < _FELT * (lost := runs[0].lost_term):
+        yield (
+            f"a term of H, of the size {lost:.1g}, is lost in the rounding of the others: make it "
+            f"zero, or give a temperature above {_FELT * lost:.1g}"
+        )
+    if any(run.outdated for run in runs):
+        yield (
+            "it was stored by gaussgraph 0.1.0, whose method may be off for this band or "
+            "temperature: solve it again with a new store"
+        )
+
+
+def check(outline: Outline, settings: Settings, temperature: float, runs: list[Run]) -> Checks:
+    found = Checks(
+        _sum_rule(outline, runs),
+        max(run.discarded_weight for run in runs),
+        float(np.ptp([run.density.diagonal().real for run in runs], axis=0).max()),
+        min(run.cutoff for run in runs),
+        (),
+    )
+    problems = (
+        *_of_the_states(found, settings),
+        *_of_the_end(settings, temperature, runs),
+        *_of_the_input(temperature, runs),
+    )
+    return found._replace(problems=problems)
+
+
+def warn(problems: Sequence[str], stacklevel: int) -> None:
+    if problems:
+        message = f"This result is not converged: {'; '.join(problems)}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)

@@ -1,138 +1,98 @@
-"""A result's curves against temperature: which pass to make, and how to read it."""
+"""Reading a curve against temperature off the twists of a pass, and judging it."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.algebra.names import spin_of
-from gaussgraph.algebra.polynomial import MAJORANA
-from gaussgraph.aliases import ArrayLike, Reals, Values
-from gaussgraph.errors import ModelError, ParameterError
-from gaussgraph.model.parameters import as_reals
-from gaussgraph.model.system import System
-
-from ..engine import thermal
-from ..problem.channels import Channel
-from ..problem.preparation import prepare
-from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..problem.symmetry import spins_of
+from .checks import LEAST_CUTOFF, more_states, too_few_states
+from .passes import Pass
+from .thermal import Reading
 
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicSpline
-
-_PER_DECADE = 16
+#: The absolute errors that pass without a warning: of S, of Tχ, and of G in e²/h.
+_ALLOWED = {"entropy": 0.02, "moment": 2e-3, "conductance": 0.04}
+_NAMES = {"entropy": "the entropy", "moment": "T*chi", "conductance": "the conductance"}
+#: The relative error that χ and T_K may have.
+_RELATIVE = 0.05
+#: Against exact curves, the error from the shells is about what one more site changes, plus this
+#: share of what was added back for the discarded states.
+_OF_RESTORED = 0.4
+#: An error is the largest among this many points of the grid.
+_SMOOTHING = 5
 #: Where Tχ has fallen to this, χ is within 1 % of its limit and still well above the errors.
 _SCREENED = 0.006
-#: T_K is looked for down to these fractions of the band, one after the other.
-_KONDO_DEPTHS = (1e-7, 1e-16)
-#: Two leads are proportional if their shares of the hybridisation vary by less than the first,
-#: down to the second as a fraction of the band.
-_PROPORTIONAL, _FINEST = 1e-6, 1e-20
-
-#: The function of a pass, and its further arguments.
-Pass = tuple[Callable[..., np.ndarray], *tuple[object, ...]]
-Plan = Callable[[Problem, list[Channel]], Pass]
-#: Calls function(problem, z, *arguments) for each twist z.
-OverTwists = Callable[..., list[np.ndarray]]
 
 
-class Curves:
-    """Makes each pass once, down to the lowest temperature asked for so far."""
+class Curve(NamedTuple):
+    """A quantity at the temperatures `T`, with its errors from the shells and from the mesh."""
 
-    def __init__(
-        self,
-        system: System,
-        values: Values,
-        settings: Settings,
-        half_width: float,
-        over_twists: OverTwists,
-    ) -> None:
-        self.system, self.values, self.half_width = system, values, half_width
-        self.over_twists = over_twists
-        self.settings = replace(settings, sites=None, method="fdm")
-        self._known: dict[Hashable, CubicSpline] = {}
+    kind: str
+    T: np.ndarray
+    values: np.ndarray
+    from_shells: np.ndarray
+    from_mesh: np.ndarray
+    cutoff: float
 
-    def _at(self, key: Hashable, plan: Plan, temperature: ArrayLike) -> Reals:
+    @staticmethod
+    def read(made: Pass, twists: Sequence[Reading], T: np.ndarray) -> "Curve":
+        """Of the first two readings, each counts by the inverse square of its error."""
         from scipy.interpolate import CubicSpline  # Slow to load, and workers do without it.
+        from scipy.ndimage import maximum_filter1d
 
-        T = as_reals(temperature, "temperature")
-        if not T.size or T.min() <= 0:
-            raise ParameterError("Give temperatures above zero.")
-        known = self._known.get(key)
-        if known is None or not known.x[0] <= np.log(T.min()) <= np.log(T.max()) <= known.x[-1]:
-            ends = (
-                np.log10([min(T.min(), self.half_width), max(T.max(), self.half_width)])
-                * _PER_DECADE
-            )
-            grid = 10 ** (np.arange(np.floor(ends[0]) - 4, ends[1] + 5) / _PER_DECADE)
-            problem, channels = prepare(self.system, self.values, grid[0], set(), self.settings)
-            function, *more = plan(problem, channels)
-            curves = self.over_twists(function, problem, grid, *more)
-            known = self._known[key] = CubicSpline(np.log(grid), np.mean(curves, axis=0))
-        return known(np.log(T))[()]
-
-    def entropy(self, temperature: ArrayLike, paired: int) -> Reals:
-        """Each Majorana counts √2 states, and those in `paired` pairs are among the stored ones."""
-        majoranas = sum(op.kind == MAJORANA for op in self.system.device_modes())
-        return self._at("entropy", lambda *_: (thermal.entropy,), temperature) + (
-            majoranas / 2 - paired
-        ) * np.log(2)
-
-    def moment(self, temperature: ArrayLike) -> Reals:
-        def plan(problem: Problem, channels: list[Channel]) -> Pass:
-            for op in (orbital[0] for orbital in problem.first.orbitals if len(orbital) == 1):
-                if not spin_of(op.name):
-                    raise ModelError(
-                        f"The spin of {op} is unknown. End the names of the modes in _up and _dn."
-                    )
-            return thermal.moment, spins_of(problem.first.orbitals) / 2
-
-        return self._at("moment", plan, temperature)
-
-    def kondo_temperature(self) -> float:
-        for lowest in _KONDO_DEPTHS:
-            T = self.half_width * np.geomspace(lowest, 1, 600)
-            moment = np.asarray(self.moment(T))
-            if abs(moment[0]) < _SCREENED / 3 < _SCREENED < moment.max():
-                k = int(np.argmax(moment > _SCREENED))
-                return float(T[k] / (4 * moment[k]))
-        raise ModelError(
-            f"There is no Kondo temperature above {T[0]:.1g}: Tχ is {moment[0]:.3f} there, so the "
-            "spin is not screened completely, or never forms. Look at result.susceptibility(T)."
+        values, restored, ripple = (np.mean([t[k] for t in twists], axis=0) for k in range(3))
+        errors = abs(np.diff(values, axis=0)) + _OF_RESTORED * abs(restored[:2])
+        # The errors oscillate with ln T, and where an estimate vanishes the true one need not.
+        errors, ripple = (maximum_filter1d(x, _SMOOTHING, axis=-1) for x in (errors, abs(ripple)))
+        shares = (errors[::-1] + np.finfo(float).eps) ** 2
+        shares /= shares.sum(axis=0)
+        x, at = np.log(made.grid), np.log(T)
+        return Curve(
+            made.quantity[0],
+            T,
+            CubicSpline(x, (shares * values[:2]).sum(axis=0))(at),
+            np.asarray(np.interp(at, x, (shares * errors).sum(axis=0))),
+            np.asarray(np.interp(at, x, ripple)),
+            min(twist.cutoff for twist in twists),
         )
 
-    def conductance(self, i: str, j: str, temperature: ArrayLike) -> Reals:
-        for name in (i, j):
-            self.system.lead(name)
+    def at(self, k: int) -> "Curve":
+        T, values, shells, mesh = (x.ravel()[k : k + 1] for x in self[1:5])
+        return Curve(self.kind, T, values, shells, mesh, self.cutoff)
 
-        def plan(problem: Problem, channels: list[Channel]) -> Pass:
-            contacts = []
-            for channel in (c for c in channels if {i, j} & {m.lead for m in c.members}):
-                if i == j or channel.contact is None or {m.lead for m in channel.members} != {i, j}:
-                    raise ModelError(
-                        f"The linear conductance needs two different leads, here {i} and {j}, that "
-                        "alone couple to the same combination of dots, in proportion."
-                    )
-                side = np.geomspace(_FINEST, 1, 400) * self.half_width
-                mesh = np.unique(np.concatenate([-side, side, channel.band.knots]))
-                left, right = (
-                    sum(
-                        m.strength * m.band.density(mesh) for m in channel.members if m.lead == name
-                    )
-                    for name in (i, j)
-                )
-                both = np.asarray(left + right)
-                share = (left / np.where(both > 0, both, 1))[both > 0]
-                if np.ptp(share) > _PROPORTIONAL:
-                    raise ModelError(
-                        f"The bands of {i} and {j} differ in shape, so their couplings are "
-                        "not proportional."
-                    )
-                factor = 4 * np.pi**2 * share[0] * (1 - share[0]) * both
-                contacts.append((problem.first.matrix(channel.contact), mesh, factor))
-            return thermal.transport, contacts
+    def problems(self, settings: Settings, relative: bool = False) -> list[str]:
+        """What is not converged, with the mend. `relative` is for χ, which is Tχ/T."""
+        if self.cutoff < LEAST_CUTOFF:
+            return [f"for {_NAMES[self.kind]}, {too_few_states(self.cutoff, settings)}"]
+        errors = self.from_shells + self.from_mesh
+        if errors.max() > _ALLOWED[self.kind]:
+            worst = self.at(int(errors.argmax()))
+            return [
+                f"{_NAMES[self.kind]} at T = {worst.T[0]:.2g} may be off by {errors.max():.1g}: "
+                + worst.mend(settings)
+            ]
+        excess = errors - _RELATIVE * abs(self.values)
+        if not relative or excess.max() <= 0:
+            return []
+        worst = self.at(int(np.argmax(np.where(excess > 0, self.T, 0))))
+        error = (worst.from_shells + worst.from_mesh)[0]
+        mend = worst.mend(settings)
+        if error < _RELATIVE * _SCREENED:
+            mend = "read chi at a higher T, or its limit from kondo_temperature()"
+        return [
+            f"T*chi = {worst.values[0]:.1g} at T = {worst.T[0]:.2g} may be off by "
+            f"{error:.1g}: {mend}"
+        ]
 
-        return self._at((i, j), plan, temperature)
+    def mend(self, settings: Settings) -> str:
+        mesh, shells = self.from_mesh.max(), self.from_shells.max()
+        mends = [f"use more twists, such as z={2 * len(settings.z)}"] * bool(4 * mesh > shells)
+        return ", and ".join(mends + [more_states(settings)] * bool(shells > mesh or not mends))
+
+
+def kondo_point(moment: Curve) -> Curve | None:
+    """The point of Tχ, on ascending temperatures, at which χ has reached its limit."""
+    values = moment.values
+    if not abs(values[0]) < _SCREENED / 3 < _SCREENED < values.max():
+        return None
+    return moment.at(int(np.argmax(values > _SCREENED)))

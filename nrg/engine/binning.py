@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from gaussgraph.jit import compiled
 
 #: Each octave has 2**_BITS nodes, so a pole's place is read off the bits of its energy.
 _BITS = 6
@@ -18,7 +19,7 @@ class Poles(NamedTuple):
     weights: np.ndarray
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"})
 def _deposit(
     table: np.ndarray, a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> None:

@@ -44,6 +44,10 @@ class Shell:
     def truncated(self) -> bool:
         return any(self.kept[q] < len(e) for q, e in self.energies.items())
 
+    @property
+    def highest_kept(self) -> float:
+        return float(max(e[: self.kept[q]].max(initial=0) for q, e in self.energies.items()))
+
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T

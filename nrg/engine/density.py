@@ -3,7 +3,6 @@
 See Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402 (2007).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.special import logsumexp
 
 from ..problem.problem import Problem
 from ..problem.symmetry import Label
+from ..problem.twist import Twist
 from .blocks import Shell, adjoint, trace_out_site, weighted_vectors
 from .iteration import DEGENERATE
 from .spill import Shells
@@ -32,15 +32,14 @@ class Density(NamedTuple):
     discarded: dict[Label, np.ndarray]
 
 
-def may_have_weight(problem: Problem, shell: Shell, q: Label, n: int) -> bool:
+def may_have_weight(problem: Problem, twist: Twist, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
-    later = problem.settings.sites - 1 - n
     discarded = shell.energies[q][shell.kept[q] :]
-    reach = problem.temperature * (_COLD + later * math.log(problem.site.size))
-    return later == 0 or (len(discarded) > 0 and discarded[0] < reach)
+    reach = problem.temperature * (_COLD + twist.later_entropy(n, -1))
+    return not any(shell.kept.values()) or (len(discarded) > 0 and discarded[0] < reach)
 
 
-def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label, np.ndarray]]:
+def _weights(problem: Problem, shells: list[Shell], twist: Twist) -> list[dict[Label, np.ndarray]]:
     """Each discarded state's share, which counts the states of the sites after it too."""
     last, T = len(shells) - 1, problem.temperature
     logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
@@ -49,9 +48,9 @@ def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label
         for q, energies in shells[n].energies.items():
             levels = energies[shells[n].kept[q] :] + above
             if not T:
-                logs[n][q] = np.where(levels <= DEGENERATE * problem.scale(z, n), 0, -np.inf)
-            elif may_have_weight(problem, shells[n], q, n):
-                logs[n][q] = (last - n) * np.log(problem.site.size) - levels / T
+                logs[n][q] = np.where(levels <= DEGENERATE * twist.scales[n], 0, -np.inf)
+            elif may_have_weight(problem, twist, shells[n], q, n):
+                logs[n][q] = twist.later_entropy(n, last) - levels / T
         above -= shells[n].ground
     total = logsumexp(np.concatenate([x for shell in logs for x in shell.values()]))
     weights = [
@@ -61,13 +60,13 @@ def _weights(problem: Problem, shells: list[Shell], z: float) -> list[dict[Label
     return [{q: w for q, w in shell.items() if w.sum() > _NEGLIGIBLE} for shell in weights]
 
 
-def densities(problem: Problem, shells: Shells, z: float) -> tuple[list[Density], np.ndarray]:
+def densities(problem: Problem, shells: Shells, twist: Twist) -> tuple[list[Density], np.ndarray]:
     """ρ in each shell, and the impurity's reduced density matrix."""
     found: list[Density] = []
     kept: dict[Label, np.ndarray] = {}
     size = problem.outline.impurity.size
     impurity = np.zeros((size, size), problem.hamiltonian.dtype)
-    for n, weights in reversed(list(enumerate(_weights(problem, shells.outlines, z)))):
+    for n, weights in reversed(list(enumerate(_weights(problem, shells.outlines, twist)))):
         shell, earlier = shells[n], dict[Label, np.ndarray]()
         found.append(Density(kept, weights))
         for q in sorted(kept.keys() | weights.keys()):
@@ -86,7 +85,7 @@ def densities(problem: Problem, shells: Shells, z: float) -> tuple[list[Density]
 
 
 def discarded_weight(
-    problem: Problem, shells: list[Shell], found: list[Density], z: float
+    problem: Problem, shells: list[Shell], found: list[Density], twist: Twist
 ) -> float:
     """The largest weight that ρ has in the highest tenth of a shell's kept states.
 
@@ -98,6 +97,6 @@ def discarded_weight(
         if shell.truncated and density.kept:
             levels = np.concatenate([shell.energies[q][: shell.kept[q]] for q in density.kept])
             weights = np.concatenate([block.diagonal().real for block in density.kept.values()])
-            if problem.scale(z, n) > _WELL_ABOVE * problem.temperature:
+            if twist.scales[n] > _WELL_ABOVE * problem.temperature:
                 worst = max(worst, weights[levels >= np.quantile(levels, 1 - _TOP)].sum())
     return float(worst)

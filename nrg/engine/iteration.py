@@ -10,10 +10,14 @@ from ..problem.chain import Chain
 from ..problem.problem import Problem
 from ..problem.symmetry import Label
 from ..problem.twins import Relabelling, Twin, along_the_chain
+from ..problem.twist import Twist
 from .blocks import Operator, Part, Product, Shell, adjoint, site_operator
+from .flow import Flow
 
 #: Levels closer than this fraction of their energy are one cluster, which is never cut.
 DEGENERATE = 1e-6
+#: Diagonalising splits a multiplet by up to this fraction of the shell's largest level.
+_ROUNDING = 2e-14
 #: A twin symmetry needs chains that agree to the first. Its matrix is a number if it acts as one to
 #: the second, and it is dropped once it is unitary only to the third.
 _SAME_CHAIN, _SCALAR, _BROKEN = 1e-14, 1e-12, 1e-11
@@ -90,9 +94,19 @@ def _diagonalise(
                     shell.vectors[to] = image.moved(shell, q, to, shell.vectors[q])
                     copied.add((k, q))
                     orbit.append(to)
+    _even_out(shell)
     shell.ground = min(e[0] for e in shell.energies.values())
     shell.energies = {q: e - shell.ground for q, e in shell.energies.items()}
     return copied
+
+
+def _even_out(shell: Shell) -> None:
+    """Make levels equal that only rounding has split. The flow would enlarge that like a field."""
+    levels = np.sort(np.concatenate(list(shell.energies.values())))
+    starts = levels[np.r_[True, np.diff(levels) > _ROUNDING * abs(levels).max()]]
+    shell.energies = {
+        q: starts[np.searchsorted(starts, e, side="right") - 1] for q, e in shell.energies.items()
+    }
 
 
 def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
@@ -125,8 +139,9 @@ def _follow(image: _Image, shell: Shell, copied: set[Label]) -> bool:
 class Iteration:
     """Yields the shells of one twist. It holds on to none but the last."""
 
-    def __init__(self, problem: Problem, z: float) -> None:
-        self.problem, self.z, self.chains = problem, z, problem.chains[z]
+    def __init__(self, problem: Problem, twist: Twist) -> None:
+        self.problem, self.twist, self.chains = problem, twist, twist.chains
+        self.flow = Flow()
         site = problem.site
         self.modes = [orbital[0] for orbital in site.orbitals]
         self.lowering = [site.operators[mode].toarray() for mode in self.modes]
@@ -154,64 +169,84 @@ class Iteration:
     def _next(
         self, last: Shell, ends: list[Operator], n: int
     ) -> tuple[Shell, Callable[[Label], np.ndarray]]:
-        """Add the site n to a shell whose own last site has the annihilators `ends`."""
+        """The shell n, from one in which the chains' last sites have the annihilators `ends`."""
         site, home = self.problem.site, dict[Hashable, Label]()
         parts: dict[Label, dict[int, Part]] = {}
         sizes: dict[Label, int] = {}
-        for s, label in enumerate(self.site_labels):
+        # The mode of a chain that waits stays empty.
+        joining, newest = self.twist.joining(n), self.twist.lengths[n] - 1
+        for s in np.flatnonzero(~site.occupations[:, ~joining].any(axis=1)).tolist():
             for old, kept in last.kept.items():
                 if kept:
-                    q = home[s, old] = self.problem.charges.fuse(old, label)
+                    q = home[s, old] = self.problem.charges.fuse(old, self.site_labels[s])
                     sizes[q] = sizes.get(q, 0) + kept
                     parts.setdefault(q, {})[s] = Part(old, slice(sizes[q] - kept, sizes[q]))
-        onsite = site.occupations @ np.array([chain.onsite[n] for chain in self.chains])
+        onsite = site.occupations @ np.array([c.onsite[j] for c, j in zip(self.chains, newest)])
         # f_n† f_{n−1} is (a† × parity) ⊗ f_{n−1}, and lies below the diagonal.
-        hops = [
-            chain.hopping[n - 1] * a.T * site.parity for chain, a in zip(self.chains, self.lowering)
-        ]
+        hops = {
+            k: self.chains[k].hopping[newest[k] - 1] * self.lowering[k].T * site.parity
+            for k in np.flatnonzero(joining).tolist()
+        }
 
         def hamiltonian(q: Label) -> np.ndarray:
             h = np.zeros((sizes[q],) * 2, self.problem.hamiltonian.dtype, order="F")
             diagonal = np.empty(sizes[q])
             for s, (old, rows) in parts[q].items():
                 diagonal[rows] = last.energies[old][: last.kept[old]] + onsite[s]
-                for k, (hop, end) in enumerate(zip(hops, ends)):
-                    if not s >> k & 1 and old in end:
-                        h[parts[q][s | 1 << k].rows, rows] = hop[s | 1 << k, s] * end[old][1]
+                for k, hop in hops.items():
+                    if not s >> k & 1 and old in ends[k]:
+                        h[parts[q][s | 1 << k].rows, rows] = hop[s | 1 << k, s] * ends[k][old][1]
             np.fill_diagonal(h, diagonal)
             return h
 
         return Shell(parts, {}, home, {}, {}, {}, 0), hamiltonian
 
-    def __iter__(self) -> Iterator[Shell]:
-        problem, settings = self.problem, self.problem.settings
-        twins = [twin for twin in problem.twins if _holds_for(twin, self.chains)]
-        images = [
-            _Image(twin, along_the_chain(twin, problem.first, problem.site), {}) for twin in twins
+    def _images(self) -> list[_Image]:
+        problem, lengths = self.problem, self.twist.lengths
+        # Conjugation would fill the empty mode of a chain that waits.
+        in_step = bool((lengths == lengths[:, :1]).all())
+        return [
+            _Image(twin, along_the_chain(twin, problem.first, problem.site), {})
+            for twin in problem.twins
+            if _holds_for(twin, self.chains) and (in_step or not twin.conjugates)
         ]
-        most = -(-settings.keep // problem.outline.copies)
+
+    def _ends(self, shell: Shell, n: int, before: list[Operator]) -> list[Operator]:
+        """The annihilator of each chain's last site, among the kept states of the shell n."""
+        if n == 0:
+            operators = self.problem.first.operators
+            return [Product(shell, operators[mode], np.ones(0)).kept() for mode in self.modes]
+        return [
+            site_operator(shell, a) if new else Product(shell, end, self.problem.site.parity).kept()
+            for a, end, new in zip(self.lowering, before, self.twist.joining(n))
+        ]
+
+    def _is_last(self, shell: Shell, n: int) -> bool:
+        if not self.problem.temperature:
+            self.flow.add(shell, self.twist.scales[n])
+        beyond = n + 1 - self.twist.least
+        return n + 1 == len(self.twist.scales) or (
+            beyond >= 0 and beyond % 2 == 0 and self.flow.has_stopped()
+        )
+
+    def __iter__(self) -> Iterator[Shell]:
+        settings, images, ends = self.problem.settings, self._images(), list[Operator]()
+        most = -(-settings.keep // self.problem.outline.copies)
         shell, hamiltonian = self._first()
-        for n in range(1, settings.sites + 1):
+        for n, scale in enumerate(self.twist.scales):
             copied = _diagonalise(shell, hamiltonian, images)
-            if n == settings.sites:
+            if self._is_last(shell, n):
                 shell.kept = dict.fromkeys(shell.energies, 0)
                 yield shell
                 return
-            scale = problem.scale(self.z, n - 1)
             # The impurity's levels may lie far above the band, so at first only the count cuts.
-            ceiling = scale * settings.keep_energy if settings.keep_energy and n > 2 else np.inf
+            ceiling = scale * settings.keep_energy if settings.keep_energy and n > 1 else np.inf
             _truncate(shell, most, ceiling, scale)
             images = [
                 image
                 for k, image in enumerate(images)
                 if _follow(image, shell, {q for i, q in copied if i == k})
             ]
-            if n == 1:
-                ends = [
-                    Product(shell, problem.first.operators[mode], np.ones(0)).kept()
-                    for mode in self.modes
-                ]
-            else:
-                ends = [site_operator(shell, a) for a in self.lowering]
+            ends = self._ends(shell, n, ends)
             yield shell
-            shell, hamiltonian = self._next(shell, ends, n)
+            shell, hamiltonian = self._next(shell, ends, n + 1)

@@ -1,20 +1,19 @@
 """One twist of one problem, from the first shell to the arrays that a result keeps."""
 
-import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..problem.problem import Problem
+from ..problem.twist import Twist
 from .binning import Poles
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
 from .iteration import Iteration
 from .spill import Shells
+from .threads import one_thread
 from .weights import correlators
 
 FLOW_LEVELS = 128
@@ -38,17 +37,14 @@ class Run:
     discarded_weight: float
     #: The least ratio of a shell's highest kept level to its scale.
     cutoff: float
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """The blocks are too small for threads to pay, and the cores go to twists and points."""
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1)
-    return limit
+    scales: np.ndarray
+    #: The scale of the first hopping that was left out; 0 for a model without a chain.
+    end: float
+    #: At T = 0, whether the levels were still moving at the end.
+    flowing: bool
+    lost_term: float
+    #: Whether it is a run of format version 1 that today's method would make differently.
+    outdated: bool = False
 
 
 def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -64,39 +60,38 @@ def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
     return levels, charges
 
 
-def run(problem: Problem, z: float, tick: Tick = lambda: None) -> Run:
-    """`tick` is called after each shell."""
-    with one_thread(), tempfile.TemporaryFile() as file:
-        shells = Shells(problem.settings.memory, file)
-        for n, shell in enumerate(Iteration(problem, z)):
-            whole = {
-                q for q in shell.energies if problem.probes or may_have_weight(problem, shell, q, n)
-            }
-            shells.append(
-                shell,
-                {
-                    q: v if q in whole else v[:, : shell.kept[q]].copy("F")
-                    for q, v in shell.vectors.items()
-                },
-            )
-            tick()
-        found, impurity = densities(problem, shells, z)
-        poles = correlators(problem, shells, found, z) if problem.probes else []
-    cutoffs = [
-        max(e[: shell.kept[q]].max(initial=0) for q, e in shell.energies.items())
-        / problem.scale(z, n)
-        for n, shell in enumerate(shells.outlines[:-1])
-        if shell.truncated
-    ]
-    levels, charges = _flow(shells.outlines, len(problem.charges.is_parity))
-    lost = discarded_weight(problem, shells.outlines, found, z)
+def _forward(iteration: Iteration, shells: Shells, tick: Tick) -> None:
+    """Keep each shell, with only those discarded vectors that ρ or a spectrum will need."""
+    problem, twist = iteration.problem, iteration.twist
+    for n, shell in enumerate(iteration):
+        vectors = {
+            q: v
+            if problem.probes or may_have_weight(problem, twist, shell, q, n)
+            else v[:, : shell.kept[q]].copy("F")
+            for q, v in shell.vectors.items()
+        }
+        shells.append(shell, vectors)
+        tick()
+
+
+def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
+    iteration = Iteration(problem, twist)
+    with one_thread(), closing(Shells(problem.settings.memory)) as shells:
+        _forward(iteration, shells, tick)
+        found, impurity = densities(problem, shells, twist)
+        poles = correlators(problem, shells, found, twist) if problem.probes else []
+    outlines, scales = shells.outlines, twist.scales[: len(shells)]
+    cutoffs = [s.highest_kept / scale for s, scale in zip(outlines[:-1], scales) if s.truncated]
     return Run(
-        z,
+        twist.z,
         impurity,
-        levels,
-        charges,
+        *_flow(outlines, len(problem.charges.is_parity)),
         poles,
-        bool(cutoffs),
-        lost,
-        float(min(cutoffs, default=np.inf)),
+        truncated=bool(cutoffs),
+        discarded_weight=discarded_weight(problem, outlines, found, twist),
+        cutoff=float(min(cutoffs, default=np.inf)),
+        scales=scales,
+        end=float(scales[-1]) if twist.chains else 0.0,
+        flowing=bool(twist.chains) and not (problem.temperature or iteration.flow.has_stopped()),
+        lost_term=problem.lost_term,
     )

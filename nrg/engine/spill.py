@@ -1,8 +1,10 @@
 """Eigenvectors that wait on disk once the memory budget is spent."""
 
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import IO
 
 import numpy as np
@@ -14,13 +16,22 @@ from .blocks import Shell
 
 
 class Shells:
-    """The shells of one run. `file` is a temporary file, which not even a crash leaves behind."""
+    """The shells of one run. Not even a crash leaves their temporary file behind."""
 
-    def __init__(self, budget: float, file: IO[bytes]) -> None:
-        self.budget, self.file = budget, file
+    def __init__(self, budget: float) -> None:
+        self.budget = budget
         #: The shells, without their vectors if those are on disk.
         self.outlines: list[Shell] = []
         self._offsets: dict[int, int] = {}
+
+    @cached_property
+    def file(self) -> IO[bytes]:
+        return tempfile.TemporaryFile()
+
+    def close(self) -> None:
+        if "file" in vars(self):
+            with suppress(OSError):  # A failed write has been reported, and would fail again.
+                self.file.close()
 
     def append(self, shell: Shell, vectors: Mapping[Label, np.ndarray]) -> None:
         self.budget -= sum(v.nbytes for v in vectors.values())

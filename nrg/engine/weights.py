@@ -16,27 +16,16 @@ from ..problem.fock import Sparse
 from ..problem.problem import Probe, Problem
 from ..problem.settings import resolution
 from ..problem.symmetry import Label
+from ..problem.twist import Twist
 from .binning import Binned, Exact, Poles, merged
 from .blocks import Operator, Product, Shell, adjoint
 from .density import Density
+from .patching import window
 from .spill import Shells
 
 _MOST_EXACT_WEIGHTS = 3e7
 #: DM-NRG reads each shell around this multiple of its scale.
 _WINDOW = 2.5
-
-
-def window(x: np.ndarray, n: int, first: int, last: int) -> np.ndarray:
-    """The share of the shell n at the fractional shell number x.
-
-    Even and odd shells each form a partition of unity, so their alternation averages out. The
-    `first` truncated shell still has all states, and stands in for all shells before it.
-    """
-    share = np.zeros(len(x))
-    for m in (n - 1, n) if n == first else (n,):
-        whole = ((x < m) & (m <= first)) | ((x > m) & (m + 2 > last))
-        share += np.where(whole, 1, np.maximum(0, 1 - abs(x - m) / 2)) / 2
-    return share
 
 
 def _stack(
@@ -111,7 +100,7 @@ def _signs(group: tuple[Probe, ...]) -> np.ndarray:
 
 
 def correlators(
-    problem: Problem, shells: Shells, densities: list[Density], z: float
+    problem: Problem, shells: Shells, densities: list[Density], twist: Twist
 ) -> list[Poles]:
     """The poles of each group of probes."""
     groups, last = problem.outline.groups, len(shells) - 1
@@ -125,7 +114,7 @@ def correlators(
     )
     pairs = sum(len(e) ** 2 for e in shells.outlines[last].energies.values())
     lowest = (
-        resolution(problem.temperature, problem.outline.half_width) or problem.scale(z, last)
+        resolution(problem.temperature, problem.outline.half_width) or twist.scales[last]
     ) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 
@@ -143,8 +132,10 @@ def correlators(
                 shell, density, group, products, own.add if n >= first else None, patching
             )
             if own is not half and isinstance(half, Binned) and n >= first:
-                x = problem.shell_at(z, np.maximum(abs(half.energies), lowest / 2), _WINDOW)
-                half.table += window(x, n, first, last)[:, None, None] * own.poles().weights
+                energies = np.maximum(abs(half.energies), lowest / 2)
+                centres = _WINDOW * twist.scales[: last + 1]
+                share = window(energies, centres, n, first, problem.settings.Lambda)
+                half.table += share[:, None, None] * own.poles().weights
 
     return _with_mirror_images(groups, [half.poles() for half in halves])
 

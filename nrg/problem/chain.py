@@ -1,14 +1,14 @@
 """From a density of states to a Wilson chain, by the discretisation of Žitko and Pruschke.
 
-With the mesh ε(x) = D·min(1, Λ^(2−x)) and W(ε) the weight between 0 and ε, the interval at
-x = 1 + z, 2 + z, … has the weight W(ε(x)) − W(ε(x+1)). Its level E solves
+The mesh is ε(x) = D·Λ^(2−x), and the band's edge for x ≤ 2. With W(ε) the weight between 0 and ε,
+the interval at x = 1 + z, 2 + z, … has the weight W(ε(x)) − W(ε(x+1)). Its level E solves
 W(E) = ∫_x^{x+1} W(ε(x′)) dx′, which makes the mean over twists reproduce the density exactly.
 See Phys. Rev. B 79, 085106 (2009).
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from gaussgraph.leads.lead import Band
 _SYMMETRIC = 1e-13
 #: The total weight is taken down to this fraction of the band's extent.
 _WHOLE_DEPTH = 1e-18
+#: A tail or an interval with less than this share of the weight inside it joins its neighbour. On
+#: its own it would come up late in the chain, as a hopping far above the scale reached by then.
+_NEGLIGIBLE = 1e-4
+#: The mesh starts at an edge that lies within this factor of where the tail becomes negligible.
+#: Edges are sought where the tail holds these shares, since tables are padded with noise too.
+_NEAR, _EDGES = 1.25, (0, 1e-12, 1e-9, 1e-6, _NEGLIGIBLE)
+_DENSE = 5000
 
 _X, _W = np.polynomial.legendre.leggauss(20)
 _X, _W = (_X + 1) / 2, _W / 2
@@ -31,59 +38,86 @@ class Chain:
     hopping: np.ndarray
 
 
-def _cumulative(
-    band: Band, sign: int, depth: float
-) -> tuple[float, Callable[[np.ndarray], np.ndarray]]:
-    """The extent D of one side of the band, and its W, which is accurate down to D·depth."""
-    extent = float((sign * band.knots).max())
-    halvings = 0.5 ** np.arange(1, 45)
-    # Roots at a band's edges need intervals that shrink towards them.
-    ends = sign * band.knots if len(band.knots) <= 8 else np.array([extent])
-    near_edges = np.outer(ends, np.concatenate([1 - halvings, 1 + halvings])).ravel()
-    near_zero = extent * 0.5 ** np.arange(2 - math.log2(depth))
-    knots = np.unique(
-        np.concatenate([[0], sign * band.knots, near_edges, near_zero]).clip(0, extent)
-    )
+class _Side:
+    """The weight W(ε) between 0 and sign·ε, accurate down to the fraction `depth` of the band."""
 
-    def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        width = high - low
-        return np.asarray(
-            width * (band.density(sign * (low[..., None] + width[..., None] * _X)) @ _W)
+    def __init__(self, band: Band, sign: int, depth: float) -> None:
+        self.band, self.sign, self.edge = band, sign, float((sign * band.knots).max())
+        halvings = 0.5 ** np.arange(1, 45)
+        # Roots at a band's edges need intervals that shrink towards them.
+        ends = sign * band.knots if len(band.knots) <= 8 else np.array([self.edge])
+        near_edges = np.outer(ends, np.concatenate([1 - halvings, 1 + halvings])).ravel()
+        near_zero = self.edge * 0.5 ** np.arange(2 - math.log2(depth))
+        self.knots = np.unique(
+            np.concatenate([[0], sign * band.knots, near_edges, near_zero]).clip(0, self.edge)
         )
+        self.pieces = self._between(self.knots[:-1], self.knots[1:])
+        self.below = np.concatenate([[0], np.cumsum(self.pieces)])
 
-    below = np.concatenate([[0], np.cumsum(between(knots[:-1], knots[1:]))])
+    def _between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        width = high - low
+        nodes = self.sign * (low[..., None] + width[..., None] * _X)
+        return np.asarray(width * (self.band.density(nodes) @ _W))
 
-    def weight(energy: np.ndarray) -> np.ndarray:
-        k = np.searchsorted(knots, energy, side="right") - 1
-        return np.asarray(below[k] + between(knots[k], energy))
+    def weight(self, energy: np.ndarray) -> np.ndarray:
+        k = np.searchsorted(self.knots, energy, side="right") - 1
+        return np.asarray(self.below[k] + self._between(self.knots[k], energy))
 
-    return extent, weight
+    @property
+    def extent(self) -> float:
+        """The D of the mesh: as far as the weight reaches."""
+        tails = np.concatenate([np.cumsum(self.pieces[::-1])[::-1], [0]])
+        edges = [self.knots[np.argmax(tails <= share * tails[0])] for share in _EDGES]
+        return float(next(edge for edge in edges if edge <= _NEAR * edges[-1]))
 
 
-def total_weight(band: Band) -> float:
-    sides = (_cumulative(band, sign, _WHOLE_DEPTH) for sign in (1, -1))
-    return float(sum(weight(np.array([extent]))[0] for extent, weight in sides))
+class Measures(NamedTuple):
+    """A band's whole weight, and the D of its mesh above and below the Fermi level."""
+
+    weight: float
+    extents: tuple[float, float]
+
+
+def measures(band: Band) -> Measures:
+    above, below = (_Side(band, sign, _WHOLE_DEPTH) for sign in (1, -1))
+    return Measures(float(above.below[-1] + below.below[-1]), (above.extent, below.extent))
+
+
+def fine_star(band: Band, finest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Levels and weights that stand for the band itself, at energies above `finest`."""
+    levels, weights = [], []
+    for sign in (1, -1):
+        knots = _Side(band, sign, min(1.0, finest / abs(band.knots).max())).knots
+        width = np.diff(knots)[:, None]
+        # A long table is dense enough for the midpoint rule.
+        x, w = (_X, _W) if len(knots) < _DENSE else (np.array([0.5]), np.ones(1))
+        levels.append(sign * (knots[:-1, None] + width * x).ravel())
+        weights.append((width * w).ravel() * band.density(levels[-1]))
+    return np.concatenate(levels), np.concatenate(weights)
 
 
 def _star(
-    band: Band, sign: int, Lambda: float, z: float, count: int
+    band: Band, sign: int, extent: float, Lambda: float, z: float, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The levels and weights of `count` intervals on one side."""
-    extent, weight = _cumulative(band, sign, Lambda ** -(count + 1.0))
+    side = _Side(band, sign, Lambda ** -(count + 1.0) * extent / abs(band.knots).max())
 
     def mesh(x: np.ndarray) -> np.ndarray:
-        return np.asarray(extent * np.minimum(1, Lambda ** (2.0 - x)))
+        return np.where(x > 2, extent * Lambda ** (2.0 - x), side.edge)
 
     x = 1 + z + np.arange(count)
     bend = np.maximum(x, 2)
-    target = (bend - x) * weight(mesh(x))
-    target += (x + 1 - bend) * (weight(mesh(bend[:, None] + (x + 1 - bend)[:, None] * _X)) @ _W)
+    inner = mesh(bend[:, None] + (x + 1 - bend)[:, None] * _X)
+    target = (bend - x) * side.weight(mesh(x)) + (x + 1 - bend) * (side.weight(inner) @ _W)
     low, high = mesh(x + 1), mesh(x)
-    weights = weight(high) - weight(low)
-    for _ in range(54 + int(math.log2(Lambda))):
+    inside = side.weight(low)
+    weights = side.weight(high) - inside
+    for _ in range(54 + int(math.log2(Lambda * side.edge / extent))):
         middle = (low + high) / 2
-        below = weight(middle) < target
+        below = side.weight(middle) < target
         low, high = np.where(below, middle, low), np.where(below, high, middle)
+    for k in np.flatnonzero(weights[:-1] < _NEGLIGIBLE * inside[:-1]):
+        weights[k], weights[k + 1] = 0, weights[k + 1] + weights[k]
     return sign * high, weights
 
 
@@ -117,9 +151,19 @@ def tridiagonalise(levels: np.ndarray, weights: np.ndarray, length: int) -> Chai
 
 def wilson_chain(band: Band, Lambda: float, z: float, sites: int) -> Chain:
     """`sites` on-site energies and as many hoppings; the last leads to a site that is left out."""
-    count = sites // 2 + 3 + math.ceil(16 / math.log10(Lambda))
-    (above, upper), (below, lower) = (_star(band, sign, Lambda, z, count) for sign in (1, -1))
+    extents = measures(band).extents
+
+    def star(sign: int, extent: float) -> tuple[np.ndarray, np.ndarray]:
+        # Both sides reach sixteen decades below the last site, whatever lies empty on the way.
+        count = sites // 2 + 3 + math.ceil(math.log(1e16 * extent / min(extents), Lambda))
+        levels, weights = _star(band, sign, extent, Lambda, z, count)
+        if empty := int(np.count_nonzero(weights <= 0)):
+            return _star(band, sign, extent, Lambda, z, count + empty)
+        return levels, weights
+
+    (above, upper), (below, lower) = map(star, (1, -1), extents)
     chain = tridiagonalise(np.concatenate([above, below]), np.concatenate([upper, lower]), sites)
-    if np.allclose(above, -below, _SYMMETRIC, 0) and np.allclose(upper, lower, _SYMMETRIC, 0):
-        return Chain(np.zeros(sites), chain.hopping)
-    return chain
+    mirrored = len(above) == len(below) and np.allclose(
+        [above, upper], [-below, lower], _SYMMETRIC, 0
+    )
+    return Chain(np.zeros(sites), chain.hopping) if mirrored else chain

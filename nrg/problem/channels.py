@@ -1,6 +1,8 @@
 """From a model's leads to the modes of the chain's sites."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from gaussgraph.errors import ModelError, listing
 from gaussgraph.leads.lead import Band
 from gaussgraph.model.system import System
 
-from .chain import total_weight
+from .chain import Measures, measures
 
 Terms = dict[Monomial, complex]
 MOST_SITE_MODES = 4
@@ -53,11 +55,16 @@ class Channel:
         )
 
     @property
-    def weight(self) -> float:
-        return total_weight(self.band)
+    def shape(self) -> Hashable:
+        """Equal for channels of the same bands, such as two spins, which share one chain."""
+        return tuple((id(member.band), member.strength) for member in self.members)
+
+    @cached_property
+    def measures(self) -> Measures:
+        return measures(self.band)
 
 
-def _band(system: System, name: str, evaluate: Evaluator) -> Band:
+def _bands(system: System, name: str, evaluate: Evaluator) -> list[Band]:
     lead = system.leads[name]
     if lead.superconducting:
         raise ModelError(
@@ -65,10 +72,9 @@ def _band(system: System, name: str, evaluate: Evaluator) -> Band:
             "logarithmic mesh. For a large gap, put the induced pairing on the dots instead."
         )
     try:
-        band = lead.band(evaluate)
+        return lead.bands(evaluate)
     except ModelError as error:
         raise ModelError(f"nrg cannot use the lead {name}: {error}") from None
-    return band
 
 
 def _require_metal(channel: Channel) -> None:
@@ -102,8 +108,7 @@ def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Cha
     """Modes that couple to the same combination of operators merge; uncoupled ones drop out."""
     channels: list[Channel] = []
     for name, lead in system.leads.items():
-        band = _band(system, name, evaluate)
-        for mode in lead.particles:
+        for mode, band in zip(lead.particles, _bands(system, name, evaluate)):
             contact = _contact(mode, terms, set(system.lead_of))
             if contact == {}:
                 continue

@@ -1,6 +1,7 @@
 """From a model at one set of parameters to its `Problem`."""
 
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -12,14 +13,16 @@ from gaussgraph.errors import ModelError, ParameterError, listing
 from gaussgraph.model.system import System
 
 from . import symmetry
-from .chain import Chain, wilson_chain
 from .channels import Channel, Terms, find_channels
 from .fock import Fock, Sparse
 from .impurity import impurity_space
-from .memory import check_memory
 from .problem import Outline, Probe, Problem
 from .settings import Settings
 from .twins import find_twins
+from .twist import hoppings_rise
+
+#: A term below this fraction of the largest one keeps too few digits beside it.
+_RESOLVED = 1e-12
 
 
 def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
@@ -40,7 +43,9 @@ def interacting(terms: Terms) -> set[Op]:
 
 
 def _with_channels(terms: Terms, system: System, channels: list[Channel]) -> Terms:
-    factors = dict.fromkeys(system.lead_of, 0.0) | {c.mode.name: c.weight**0.5 for c in channels}
+    factors = dict.fromkeys(system.lead_of, 0.0) | {
+        c.mode.name: c.measures.weight**0.5 for c in channels
+    }
     scaled = {m: c * np.prod([factors.get(op.name, 1) for op in m]) for m, c in terms.items()}
     return {m: c for m, c in scaled.items() if c and m}
 
@@ -91,19 +96,15 @@ def _copies(system: System, impurity: Fock) -> int:
     return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
 
 
-def _chains(channels: list[Channel], settings: Settings, z: float) -> list[Chain]:
-    """Channels of the same leads, such as two spins, share one chain."""
-    shapes = [tuple((m.lead, m.strength) for m in channel.members) for channel in channels]
-    made = {
-        shape: wilson_chain(channel.band, settings.Lambda, z, settings.sites)
-        for shape, channel in dict(zip(shapes, channels)).items()
-    }
-    return [made[shape] for shape in shapes]
+def _lost_term(system: System, evaluate: Evaluator, largest: float) -> float:
+    parts = {x for m, c in system.hamiltonian.terms.items() if m for x in sp.Add.make_args(c)}
+    sizes = (float(abs(evaluate(part))) for part in parts)
+    return max((size for size in sizes if size < _RESOLVED * largest), default=0.0)
 
 
 def prepare(
     system: System, values: Values, temperature: float, wanted: set[Op], settings: Settings
-) -> tuple[Problem, list[Channel]]:
+) -> Problem:
     """Everything that can be refused is refused here, before any diagonalisation."""
     evaluate = Evaluator(values)
     terms = numbers(system.hamiltonian, evaluate)
@@ -122,7 +123,7 @@ def prepare(
     if settings.symmetry == "all" and channels:
         twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
 
-    extents = [float(abs(channel.band.knots).max()) for channel in channels]
+    extents = [max(channel.measures.extents) for channel in channels]
     outline = Outline(
         impurity,
         symmetry.of_the_model(first, first.changes(hamiltonian)),
@@ -131,13 +132,27 @@ def prepare(
         float(max(extents, default=abs(hamiltonian).max() or 1.0)),
         _groups(first, charges, probes, wanted),
     )
+    fixed_length = settings.sites is not None
     settings = settings.completed(
-        temperature, outline.half_width, len(channels), len(system.device_modes()) <= 2
+        temperature,
+        outline.half_width,
+        len(channels),
+        len(system.device_modes()) <= 2,
+        partial(hoppings_rise, channels),
     )
     probes = {probe: probes[probe] for group in outline.groups for probe in group}
-    problem = Problem(
-        outline, settings, temperature, first, site, hamiltonian, charges, twins, probes, {}
+    lost = _lost_term(system, evaluate, max(outline.half_width, abs(hamiltonian).max()))
+    return Problem(
+        outline,
+        settings,
+        temperature,
+        first,
+        site,
+        hamiltonian,
+        charges,
+        twins,
+        probes,
+        channels,
+        fixed_length,
+        lost,
     )
-    check_memory(problem)
-    problem.chains.update({z: _chains(channels, settings, z) for z in settings.z})
-    return problem, channels

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from gaussgraph.algebra.polynomial import Op
 
 from . import symmetry
-from .chain import Chain
+from .channels import Channel
 from .fock import Fock, Sparse
-from .settings import Settings, Site, shell_scale
+from .settings import Settings
 from .twins import Twin
 
 #: Twists × sites × states² that take about as long as starting a process.
@@ -55,8 +53,12 @@ class Problem:
     charges: symmetry.Charges
     twins: list[Twin]
     probes: dict[Probe, Sparse]
-    #: For each twist, the chain of each of the site's modes.
-    chains: dict[float, list[Chain]]
+    #: One for each of the site's modes.
+    channels: list[Channel]
+    #: Whether the user has set `sites`. If not, they are an estimate.
+    fixed_length: bool
+    #: The largest part of a coefficient that rounding loses beside the others, or 0.
+    lost_term: float
 
     @property
     def last_shell_size(self) -> int:
@@ -70,11 +72,3 @@ class Problem:
     def is_small(self) -> bool:
         """Whether all twists together take less time than starting new processes."""
         return len(self.settings.z) * self.settings.sites * self.last_shell_size**2 < _SMALL
-
-    def scale(self, z: float, site: Site) -> Site:
-        return shell_scale(self.outline.half_width, self.settings.Lambda, z, site)
-
-    def shell_at(self, z: float, energy: np.ndarray, multiple: float) -> np.ndarray:
-        """The fractional number of the shell whose scale, times `multiple`, is `energy`."""
-        ratio = multiple * self.scale(z, 0) / energy
-        return np.asarray(2 * np.log(ratio) / np.log(self.settings.Lambda))

@@ -1,7 +1,7 @@
 """Every numerical setting, with its default and its check. docs/nrg.md explains the choices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
@@ -13,8 +13,8 @@ from gaussgraph.errors import ParameterError, suggestion
 
 METHODS = ("fdm", "cfs", "dmnrg")
 SYMMETRIES = ("all", "charges", "none")
-MOST_SITES, _MOST_TWISTS = 400, 256
-#: At T = 0 the chain ends at this fraction of the band's half-width.
+FEWEST_SITES, MOST_SITES, _MOST_TWISTS = 4, 400, 256
+#: At T = 0 the chain reaches at least this fraction of the band's half-width.
 _COLDEST = 1e-12
 
 #: A site's number, or an array of them.
@@ -31,9 +31,10 @@ class Settings:
     Lambda: float | Pending = None
     #: The twists: a count n for 1/n … 1, or a list.
     z: tuple[float, ...] | Pending = 4
-    #: The chain's sites, f₀ included: enough to pass the temperature.
+    #: The chain's sites, f₀ included: enough to pass the temperature, or to end the flow.
     sites: int | Pending = None
-    #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000.
+    #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000,
+    #: and twice that for one channel on a band with long tails or side bands.
     keep: int | Pending = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
@@ -72,28 +73,33 @@ class Settings:
         )
 
     def completed(
-        self, temperature: float, half_width: float, site_modes: int, plain_dot: bool
+        self,
+        temperature: float,
+        half_width: float,
+        site_modes: int,
+        plain_dot: bool,
+        rises: Callable[[float], bool],
     ) -> "Settings":
-        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap."""
+        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap.
+
+        `rises` tells whether a chain's hoppings rise somewhere at that Λ. The `sites` are those
+        that a flat band would need.
+        """
         Lambda = self.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
         sites = self.sites
         if sites is None:
-            # FDM finds the temperature by itself; the other methods read it off the last shell.
-            last = (
-                resolution(temperature, half_width) / 5 if self.method == "fdm" else temperature / 2
+            ratio = shell_scale(half_width, Lambda, 0, 0) / last_scale(
+                temperature, half_width, self.method, Lambda
             )
-            last = last or _COLDEST * half_width
-            z = 0 if self.method == "fdm" else 0.5
-            sites = max(
-                4, 1 + math.ceil(2 * math.log(shell_scale(half_width, Lambda, z, 0) / last, Lambda))
-            )
+            sites = max(FEWEST_SITES, 1 + math.ceil(2 * math.log(ratio, Lambda)))
             if sites > MOST_SITES:
                 raise ParameterError(
                     f"This needs more than {MOST_SITES} sites. Raise the temperature or Lambda."
                 )
-        keep = self.keep or (
-            5000 if self.keep_energy else 600 if plain_dot and site_modes <= 2 else 1000
-        )
+        keep = self.keep or (5000 if self.keep_energy else None)
+        if keep is None:
+            keep = 600 if plain_dot and site_modes <= 2 else 1000
+            keep *= 2 if site_modes <= 2 and rises(Lambda) else 1
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 
@@ -105,8 +111,18 @@ def resolution(temperature: float, half_width: float) -> float:
     return min(temperature / 2, half_width / 10)
 
 
+def last_scale(temperature: float, half_width: float, method: str, Lambda: float) -> float:
+    """The scale at which the chain of the twist z = 0 ends by default.
+
+    FDM finds the temperature by itself; the other methods read it off the last shell, at z = 1/2.
+    """
+    if method == "fdm":
+        return resolution(temperature, half_width) / 5 or _COLDEST * half_width
+    return (temperature / 2 or _COLDEST * half_width) * math.sqrt(Lambda)
+
+
 def shell_scale(half_width: float, Lambda: float, z: float, site: Site) -> Site:
-    """The energy scale of the shell that ends at `site`: the flat band's next hopping, far down."""
+    """The scale of a flat band's shell that ends at `site`: its next hopping, far down."""
     return half_width * (1 - 1 / Lambda) / math.log(Lambda) * Lambda ** (1 - z - site / 2)
 
 

@@ -13,11 +13,10 @@ from gaussgraph.leads.lead import Lead, Setting
 from gaussgraph.leads.tabulated import Tabulated
 from gaussgraph.model.system import System
 
-_NAMES = (
-    "Add Mul Pow exp log sin cos tan cot sinh cosh tanh asin acos atan atan2 asinh acosh atanh "
-    "conjugate Abs re im arg sign Max Min Heaviside erf floor"
-)
-_FUNCTIONS = {name: getattr(sp, name) for name in _NAMES.split()}
+_FUNCTIONS = {
+    **{name: x for name, x in vars(sp.functions).items() if isinstance(x, sp.FunctionClass)},
+    **{name: getattr(sp, name) for name in ("Add", "Mul", "Pow")},
+}
 #: Fractions of a band edge, so that a stored function keeps its shape at any temperature.
 _TOWARDS_ZERO = np.geomspace(1e-16, 0.1, 1500)
 _CONSTANTS = {"I": sp.I, "pi": sp.pi, "E": sp.E}
@@ -41,7 +40,7 @@ def _write(x: Setting) -> Json:
     if x.is_Float:
         sign, mantissa, exponent, _ = x._mpf_
         return ["float", str((-1) ** sign * mantissa), int(exponent), x._prec]
-    if str(x.func.__name__) in _FUNCTIONS:
+    if x.func in _FUNCTIONS.values() and all(isinstance(a, sp.Expr) for a in x.args):
         return [x.func.__name__, *map(_write, x.args)]
     if x in _CONSTANTS.values():
         return [str(x)]
@@ -53,7 +52,7 @@ def _read(data: Json) -> Setting:
         return None
     kind, *rest = data
     if kind == "numbers":
-        return [float(x) for x in rest[0]]
+        return np.array(rest[0], float)
     if kind == "matrix":
         return sp.ImmutableMatrix(int(rest[0]), int(rest[1]), [_read(entry) for entry in rest[2]])
     if kind == "symbol":

@@ -1,16 +1,18 @@
 """The result file: netCDF-4, with no pickle. docs/sweeps.md describes the format."""
 
+import io
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import h5netcdf
 import numpy as np
 
 from gaussgraph.errors import FileError, GaussGraphError
-from gaussgraph.files import PathLike, atomic
-from gaussgraph.model.model import Model, model_of, system_of
+from gaussgraph.files import PathLike, write_file
+from gaussgraph.model.model import model_of, system_of
 from gaussgraph.version import __version__
 
 from ..engine.binning import Poles
@@ -18,22 +20,12 @@ from ..engine.run import Run
 from ..problem.fock import Fock
 from ..problem.problem import Outline, Probe
 from ..problem.settings import Settings
+from .migration import from_version_1
 from .model_json import Json, read_op, system_data, system_from
+from .record import Point, Record
 
-FORMAT_VERSION = 1
-RESULT, SWEEP, STORE = "gaussgraph-nrg result", "gaussgraph-nrg sweep", "gaussgraph-nrg store"
-
-
-@dataclass(frozen=True)
-class Record:
-    """All that a result is made of."""
-
-    model: Model
-    params: Mapping[str, complex]
-    temperature: float
-    settings: Settings
-    outline: Outline
-    runs: list[Run]
+FORMAT_VERSION = 2
+RESULT, SWEEP, STORE, PASS = (f"gaussgraph-nrg {x}" for x in ("result", "sweep", "store", "pass"))
 
 
 def stamp(kind: str) -> dict[str, Json]:
@@ -81,18 +73,26 @@ def _get(group: h5netcdf.Group, name: str) -> np.ndarray:
     return data[..., 0] + 1j * data[..., 1] if group[name].attrs["complex"] else data
 
 
+@contextmanager
+def in_memory(path: PathLike) -> Iterator[io.BytesIO]:
+    """A buffer that becomes the file. HDF5 itself crashes the process when a write fails."""
+    buffer = io.BytesIO()
+    yield buffer
+    write_file(path, buffer.getvalue())
+
+
 def write(record: Record, path: PathLike) -> None:
     outline = vars(record.outline) | {
         "impurity": [record.outline.impurity.orbitals, record.outline.impurity.unpaired]
     }
     texts = {
         "model": system_data(system_of(record.model)),
-        "parameters": params_data(record.params),
+        "parameters": params_data(record.point.params),
         "settings": asdict(record.settings),
         "outline": outline,
     }
-    with atomic(path) as draft, h5netcdf.File(draft, "w") as file:
-        file.attrs.update(stamp(RESULT), temperature=record.temperature)
+    with in_memory(path) as buffer, h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(stamp(RESULT), temperature=record.point.temperature)
         for name, data in texts.items():
             _put(file, name, np.frombuffer(json.dumps(data).encode(), np.uint8))
         for k, run in enumerate(record.runs):
@@ -102,8 +102,12 @@ def write(record: Record, path: PathLike) -> None:
                 truncated=int(run.truncated),
                 discarded_weight=run.discarded_weight,
                 cutoff=run.cutoff,
+                end=run.end,
+                flowing=int(run.flowing),
+                lost_term=run.lost_term,
+                outdated=int(run.outdated),
             )
-            for name in ("density", "levels", "charges"):
+            for name in ("density", "levels", "charges", "scales"):
                 _put(group, name, getattr(run, name))
             for g, poles in enumerate(run.poles):
                 _put(group, f"energies_of_group_{g}", poles.energies)
@@ -142,30 +146,23 @@ def _run(group: h5netcdf.Group, count: int) -> Run:
         truncated=bool(attrs["truncated"]),
         discarded_weight=float(attrs["discarded_weight"]),
         cutoff=float(attrs["cutoff"]),
+        # Version 1 has none of the rest.
+        scales=_get(group, "scales") if "scales" in group else np.zeros(0),
+        end=float(attrs.get("end", 0)),
+        flowing=bool(attrs.get("flowing")),
+        lost_term=float(attrs.get("lost_term", 0)),
+        outdated=bool(attrs.get("outdated")),
     )
 
 
-def read(path: PathLike) -> Record:
+@contextmanager
+def _opened(path: PathLike) -> Iterator[h5netcdf.File]:
     if not Path(path).is_file():
         raise FileError(f"Cannot read {path}: there is no such file.")
     try:
         with h5netcdf.File(path, "r") as file:
             check_stamp(file.attrs, RESULT, path)
-            model, params, given, shape = (
-                json.loads(_get(file, name).tobytes())
-                for name in ("model", "parameters", "settings", "outline")
-            )
-            settings, outline = Settings.checked(**given), _outline(shape)
-            runs = [_run(file[f"twist_{k}"], len(outline.groups)) for k in range(len(settings.z))]
-            values = {name: complex(re, im) if im else re for name, (re, im) in params.items()}
-            return Record(
-                model_of(system_from(model)),
-                values,
-                float(file.attrs["temperature"]),
-                settings,
-                outline,
-                runs,
-            )
+            yield file
     except FileError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, GaussGraphError) as error:
@@ -173,3 +170,29 @@ def read(path: PathLike) -> Record:
             f"{path} is truncated, damaged, or no result of gaussgraph-nrg ({error!s:.80}). "
             "Restore it, or delete it and solve again."
         ) from None
+
+
+def _json(file: h5netcdf.File, name: str) -> Json:
+    return json.loads(_get(file, name).tobytes())
+
+
+def _point(file: h5netcdf.File) -> Point:
+    pairs = _json(file, "parameters").items()
+    values = {name: complex(re, im) if im else re for name, (re, im) in pairs}
+    return Point(values, float(file.attrs["temperature"]))
+
+
+def read_label(path: PathLike) -> tuple[Point, float]:
+    """The point of a file, and its first twist."""
+    with _opened(path) as file:
+        return _point(file), float(file["twist_0"].attrs["z"])
+
+
+def read(path: PathLike) -> Record:
+    with _opened(path) as file:
+        settings = Settings.checked(**_json(file, "settings"))
+        outline = _outline(_json(file, "outline"))
+        runs = [_run(file[f"twist_{k}"], len(outline.groups)) for k in range(len(settings.z))]
+        model = model_of(system_from(_json(file, "model")))
+        record = Record(model, _point(file), settings, outline, runs)
+        return from_version_1(record) if file.attrs["format_version"] == 1 else record

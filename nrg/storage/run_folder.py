@@ -2,19 +2,27 @@
 
 import hashlib
 import json
-from dataclasses import asdict, replace
+import math
+import os
+import re
+from dataclasses import asdict
 from pathlib import Path
+
+import numpy as np
 
 from gaussgraph.algebra.polynomial import Op
 from gaussgraph.errors import FileError, listing
-from gaussgraph.files import PathLike, atomic, check_writable
+from gaussgraph.files import PathLike, check_writable, write_file
 from gaussgraph.model.system import System
 
-from ..engine.run import Run
+from ..analysis.passes import Pass
+from ..analysis.thermal import Reading
 from ..problem.settings import Settings
 from . import result_file
 from .model_json import Json, system_data
-from .result_file import Record
+from .record import Point, Record
+
+_VERSION_1 = re.compile(r"[0-9a-f]{24}\.nc")
 
 
 def _numerical(settings: Settings) -> dict[str, Json]:
@@ -22,38 +30,45 @@ def _numerical(settings: Settings) -> dict[str, Json]:
     return {name: value for name, value in asdict(settings).items() if name != "memory"}
 
 
+def _digest(*parts: Json) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+def _label(point: Point, z: float) -> str:
+    return _digest(result_file.params_data(point.params), point.temperature + 0.0, z)
+
+
 class Store:
-    """`store.json` says what the folder is for; each other file is the result of one twist."""
+    """`store.json` says what the folder is for; each other file is one twist of a run or a pass.
+
+    Nothing is written before the first run has finished.
+    """
 
     def __init__(self, path: PathLike, system: System, wanted: set[Op], settings: Settings) -> None:
-        self.folder = Path(path)
+        self.folder, self.twists = Path(path).absolute(), settings.z
+        self.manifest = self.folder / "store.json"
         described = {key: value for key, value in system_data(system).items() if key != "defaults"}
-        purpose = {
-            "model": described,
-            "spectra": sorted({op.name for op in wanted}),
-            **_numerical(settings),
-        }
-        purpose = json.loads(json.dumps(purpose))
-        manifest = self.folder / "store.json"
+        purpose = {"model": described, "spectra": sorted({op.name for op in wanted})}
+        self.purpose = json.loads(json.dumps(purpose | _numerical(settings)))
+        self._tag = _digest(self.purpose)
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            strangers = [p.name for p in self.folder.iterdir() if not p.name.startswith(".")]
+            found = list(self.folder.iterdir()) if os.path.lexists(self.folder) else []
         except OSError as error:
             raise FileError(f"Cannot use {path} as a store's folder: {error.strerror}.") from None
-        if manifest.name in strangers:
-            self._check(manifest, purpose)
-        elif strangers:
+        if self.manifest in found:
+            self._check()
+        elif strangers := [p.name for p in found if not p.name.startswith(".")]:
             raise FileError(
                 f"{path} is not a store, and holds {listing(strangers, 3)}. Give a new "
                 "or empty folder."
             )
-        else:
-            with atomic(manifest) as draft:
-                draft.write_text(
-                    json.dumps(result_file.stamp(result_file.STORE) | {"purpose": purpose}), "utf-8"
-                )
+        #: The names of version 1 hash settings that only its method can work out.
+        self._version_1 = {
+            _label(*result_file.read_label(p)): p for p in found if _VERSION_1.fullmatch(p.name)
+        }
 
-    def _check(self, manifest: Path, purpose: dict[str, Json]) -> None:
+    def _check(self) -> None:
+        manifest, purpose = self.manifest, self.purpose
         try:
             found = json.loads(manifest.read_text("utf-8"))
             result_file.check_stamp(found, result_file.STORE, manifest)
@@ -76,23 +91,65 @@ class Store:
             )
 
     def check_writable(self) -> None:
-        check_writable(self.folder / "store.json")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise FileError(
+                f"Cannot use {self.folder} as a store's folder: {error.strerror}."
+            ) from None
+        check_writable(self._run_path(Point({}, 0), 0))
 
-    def _path(self, point: Record, z: float) -> Path:
-        key = json.dumps(
-            [
-                result_file.params_data(point.params),
-                point.temperature,
-                z,
-                _numerical(point.settings),
-            ]
-        )
-        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.nc"
+    def _run_path(self, point: Point, z: float) -> Path:
+        return self.folder / f"run_{_label(point, z)}.nc"
 
-    def get(self, point: Record, z: float) -> Record | None:
-        path = self._path(point, z)
-        return result_file.read(path) if path.exists() else None
+    def runs(self, point: Point) -> dict[float, Record]:
+        """The twists of a point that are stored, each by the newest method that has made it."""
+        found = {}
+        for z in self.twists:
+            new = self._run_path(point, z)
+            if path := new if new.exists() else self._version_1.get(_label(point, z)):
+                found[z] = result_file.read(path)
+        return found
 
-    def put(self, point: Record, run: Run) -> None:
-        alone = replace(point, settings=replace(point.settings, z=(run.z,)), runs=[run])
-        result_file.write(alone, self._path(point, run.z))
+    def put_run(self, record: Record) -> None:
+        """`record` has one twist."""
+        if self.manifest.exists():
+            self._check()  # Another job may have taken an empty folder in the meantime.
+        else:
+            described = result_file.stamp(result_file.STORE) | {"purpose": self.purpose}
+            write_file(self.manifest, json.dumps(described).encode())
+        result_file.write(record, self._run_path(record.point, record.runs[0].z))
+
+    def _pass_path(self, point: Point, wanted: Pass, z: float) -> Path:
+        """A pass is the same at every temperature of its point."""
+        name = _digest(self._tag, result_file.params_data(point.params), wanted, z)
+        return self.folder / f"pass_{name}.json"
+
+    def reading(self, point: Point, wanted: Pass, z: float) -> Reading | None:
+        if not (path := self._pass_path(point, wanted, z)).exists():
+            return None
+        try:
+            found = json.loads(path.read_text("utf-8"))
+            result_file.check_stamp(found, result_file.PASS, path)
+            rows = np.array(found["curves"], float).reshape(7, len(wanted.grid))
+            return Reading(
+                rows[:3],
+                rows[3:6],
+                rows[6],
+                math.inf if found["cutoff"] is None else found["cutoff"],
+            )
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            raise FileError(f"{path} is truncated or damaged. Delete it.") from None
+
+    def put_reading(self, point: Point, wanted: Pass, z: float, reading: Reading) -> None:
+        """A result outlives its store, which may be gone or read-only by now."""
+        if self.manifest.exists() and os.access(self.folder, os.W_OK):
+            data = result_file.stamp(result_file.PASS) | {
+                "parameters": result_file.params_data(point.params),
+                "quantity": wanted.quantity,
+                "z": z,
+                "temperatures": wanted.grid.tolist(),
+                "curves": np.vstack(reading[:3]).tolist(),
+                "cutoff": None if math.isinf(reading.cutoff) else reading.cutoff,
+            }
+            write_file(self._pass_path(point, wanted, z), json.dumps(data).encode())

@@ -14,7 +14,17 @@ COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
 #: Only the packages make these, so their constructors are not public.
 MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
 #: The members that docs/api.md leaves out.
-INTERNAL = {"band", "branch", "check", "energies", "inverse", "local", "checked", "completed"}
+INTERNAL = {
+    "band",
+    "bands",
+    "branch",
+    "check",
+    "energies",
+    "inverse",
+    "local",
+    "checked",
+    "completed",
+}
 
 
 def arguments(function):

@@ -1,11 +1,13 @@
 """Result files, sweeps and stores, with real crashes."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import h5netcdf
 import numpy as np
@@ -16,7 +18,7 @@ from oracles import interacting_model
 import gaussgraph as gg
 import nrg
 from nrg.cli import main
-from nrg.parallel import Task, Workers
+from nrg.parallel import Task, Workers, wait_for_the_end_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 OPTIONS = {"temperature": 1e-4, "z": 2, "keep": 150, "spectra": ["d_up"]}
@@ -152,7 +154,7 @@ def test_a_killed_worker_costs_nothing(tmp_path, expected):
 
 def test_a_task_that_kills_its_worker_fails_alone():
     tasks = [Task(k, os._exit if k == 2 else abs, (-k,), 1) for k in range(6)]
-    outcomes = dict(Workers(2).run(tasks, 6, small=False))
+    outcomes = dict(Workers(2).run(tasks))
     assert isinstance(outcomes.pop(2), RuntimeError) and outcomes == {k: k for k in (0, 1, 3, 4, 5)}
 
 
@@ -233,3 +235,57 @@ def test_an_unwritable_output_is_refused_before_any_computing(tmp_path, capsys):
         == 1
     )
     assert "no folder" in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def entropy_of(result):
+    return {"S": result.entropy(), "hot": result.entropy(0.05), "pid": os.getpid()}
+
+
+def test_the_executor_prepares_and_makes_the_passes_and_the_store_keeps_them(tmp_path, monkeypatch):
+    """With a lambda as the lead, which a plain pool's pickle alone could not send."""
+    lead = gg.CustomLead(
+        "c_up", "c_dn", g=lambda w: 2 / (w + np.sqrt(w - 2) * np.sqrt(w + 2)), band=(-2, 2)
+    )
+    model = gg.models.anderson().with_leads({"metal": lead})
+    call = OPTIONS | {"params": {"epsilon": [-0.5, -0.3, -0.1]}, "measure": entropy_of}
+    here = nrg.sweep(model, workers=1, **call)
+    monkeypatch.setattr("nrg.jobs.prepare", None)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        there = nrg.sweep(model, executor=executor, store=tmp_path, **call)
+    xarray.testing.assert_allclose(there, here, rtol=1e-10)
+    assert (there.pid == os.getpid()).all() and len(list(tmp_path.glob("pass_*"))) == 6
+    assert nrg.sweep(model, store=tmp_path, **call).identical(there)
+
+
+def test_a_doubtful_pass_shows_in_the_table():
+    with pytest.warns(nrg.ConvergenceWarning, match="the entropy at"):
+        table = sweep({"epsilon": [-0.5]}, z=1, Lambda=8, measure=entropy_of)
+    assert not table.converged.any() and table.S.notnull().all()
+
+
+def test_a_call_that_the_executor_refuses_leaves_the_folder_free(tmp_path, expected):
+    with ThreadPoolExecutor(1) as executor, pytest.raises(gg.LimitError, match="GB of memory"):
+        sweep(executor=executor, store=tmp_path, keep=10**7)
+    assert sweep({"epsilon": [-0.5]}, store=tmp_path).ldos.item() == expected.ldos[0].item()
+
+
+def children_after_a_sweep(workers):
+    sweep({"epsilon": [-0.5, -0.4, -0.3]}, workers=workers)
+    return len(multiprocessing.active_children())
+
+
+def test_inside_the_users_own_pool_no_worker_is_left_to_wait_for():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert list(pool.map(children_after_a_sweep, [None, 2])) == [0, 0]
+
+
+def test_the_watchdog_does_not_rely_on_a_new_parent(monkeypatch):
+    monkeypatch.delattr(os, "getppid")
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        watchdog = threading.Thread(target=wait_for_the_end_of, args=[parent.pid], daemon=True)
+        watchdog.start()
+        watchdog.join(0.1)
+        assert watchdog.is_alive()
+        parent.kill()
+        watchdog.join(60)
+        assert not watchdog.is_alive()

@@ -7,7 +7,7 @@ import sympy as sp
 from oracles import dot_on, kitaev_lead
 from scipy.integrate import tanhsinh
 from scipy.optimize import brentq
-from scipy.special import roots_legendre
+from scipy.special import erfc, roots_legendre, wofz
 
 import gaussgraph as gg
 from gaussgraph import dag, omega, plus_hc
@@ -163,3 +163,83 @@ def test_an_advanced_g_is_refused():
     for g in (sp.I, (omega - sp.sqrt(omega**2 - 4)) / 2, lambda w: 1j + 0 * w):
         with pytest.raises(gg.ParameterError, match="not retarded"):
             gg.ldos(dot_on(gg.CustomLead(c, g=g)), d, -1)
+
+
+def semicircle(w, t):
+    return (w - np.sqrt(w - 2 * t) * np.sqrt(w + 2 * t)) / (2 * t * t)
+
+
+@pytest.mark.parametrize("t", [1e-5, 1, 300])
+@pytest.mark.parametrize("form", ["expression", "function", "band", "scalar"])
+def test_a_g_that_cancels_its_digits_far_out(t, form):
+    lead = {
+        "expression": {
+            "g": (omega - sp.sqrt(omega - 2 * t) * sp.sqrt(omega + 2 * t)) / (2 * t * t)
+        },
+        "function": {"g": lambda w: semicircle(w, t)},
+        "band": {"g": lambda w: semicircle(w, t), "band": (-2 * t, 2 * t)},
+        "scalar": {"g": lambda w: semicircle(complex(w), t)},
+    }[form]
+    model = dot_on(gg.CustomLead(c, **lead), 0.1 * t, 0.5 * t)
+    assert gg.occupation(model, d) == pytest.approx(0.3665453421, abs=1e-9)
+    assert gg.green(model, c).lambdify()(1e9j * t) * 1e9j * t == pytest.approx(1, rel=1e-9)
+
+
+def test_a_gaussian_that_overflows_far_out():
+    as_function = gg.CustomLead(c, g=lambda w: -1j * np.pi**0.5 * np.exp(-w * w) * erfc(-1j * w))
+    bell = sp.sqrt(sp.pi) * sp.exp(-(omega**2))
+    forms = [-sp.I * bell * sp.erfc(-sp.I * omega), bell * (sp.erfi(omega) - sp.I)]
+    stable = gg.CustomLead(c, g=lambda w: -1j * np.pi**0.5 * wofz(w))
+    right = gg.occupation(dot_on(stable, 0.2), d)
+    for lead in (as_function, *(gg.CustomLead(c, g=g) for g in forms)):
+        assert gg.occupation(dot_on(lead, 0.2), d) == pytest.approx(right, abs=1e-9)
+    with pytest.raises(gg.ParameterError, match="cancels all its digits"):
+        gg.occupation(dot_on(gg.CustomLead(c, g=forms[1].expand())), d)
+
+
+def test_a_function_may_read_a_variable_that_changes():
+    t = 1
+    model = dot_on(gg.CustomLead(c, g=lambda w: semicircle(w, t), band=(-4, 4)), 0.1, 0.5)
+    for t in (1, 2):
+        exact = gg.occupation(dot_on(gg.Chain(c, hopping=t), 0.1, 0.5), d)
+        assert gg.occupation(model, d) == pytest.approx(exact, abs=1e-9)
+
+
+def clean_wire(h, v):
+    n, o = len(h), np.zeros_like(h)
+    left, middle, right = (gg.fermions(f"{letter}0:{n}") for letter in "ldr")
+    return gg.Model.from_matrices(
+        np.block([[o, v, o], [v.T, h, v], [o, v.T, o]]),
+        modes=[*left, *middle, *right],
+        leads={
+            "L": gg.Periodic(*left, cell=h, hopping=v.T),
+            "R": gg.Periodic(*right, cell=h, hopping=v),
+        },
+    )
+
+
+def zigzag(n):
+    h, v = -np.eye(n, k=1) - np.eye(n, k=-1), np.zeros((n, n))
+    for a in range(0, n, 2):
+        v[(a, a + 1) if a % 4 else (a + 1, a)] = -1
+    return h, v
+
+
+@pytest.mark.parametrize("n", [4, 8])
+def test_a_clean_ribbon_transmits_its_one_channel_where_the_bands_touch(n):
+    model = clean_wire(*zigzag(n))
+    assert gg.transmission(model, "R", "L", [0, 1e-12, 0.01]) == pytest.approx(1, abs=1e-9)
+    assert gg.transmission(model, "L", "L", 0) == pytest.approx(0, abs=1e-9)
+
+
+def test_at_a_threshold_transport_is_the_mean_of_both_sides():
+    ladder = clean_wire(np.array([[0.0, 1], [1, 0]]), np.eye(2))
+    assert gg.conductance(ladder, "L", "L", [0.9, 1, 1.1]) == pytest.approx([2, 1.5, 1])
+    assert gg.transmission(ladder, "L", "L", [0.9, 1, 3]) == pytest.approx(0, abs=1e-9)
+
+
+def test_at_the_step_of_a_table_nothing_is_transmitted():
+    a = gg.fermions("a")
+    step = gg.Tabulated(c, energies=[-1, 1], density=[0.5, 0.5])
+    model = gg.Model(plus_hc(dag(c) * d + dag(a) * d), {"L": step, "R": gg.WideBand(a)})
+    assert gg.transmission(model, "R", "L", 1) == 0

@@ -111,3 +111,19 @@ def test_rashba_wire_has_a_zero_mode_in_its_topological_phase():
     for field, expected in ((0.6, True), (0.1, False)):
         lowest = min(abs(e) for e, _ in gg.bound_states(model, "c0_dn", {"V_Z": field}))
         assert (lowest < 1e-4) == expected
+
+
+def test_a_width_typed_into_h_is_pointed_to_a_lead():
+    a, width = gg.fermions("a"), sp.Symbol("Gamma", positive=True)
+    for energy in (1 - sp.I * width, -0.1j):
+        with pytest.raises(gg.ModelError, match="WideBand"):
+            gg.Model(energy * gg.dag(a) * a)
+
+
+def test_a_continuum_does_not_count_its_own_levels_twice():
+    a, c = gg.fermions("a c_k")
+    level, potential = sp.symbols("epsilon_k W", real=True)
+    contact, leads = gg.plus_hc(gg.dag(c) * a), {"L": gg.Continuum(c)}
+    with pytest.raises(gg.ModelError, match="twice"):
+        gg.Model(level * gg.dag(c) * c + contact, leads)
+    assert gg.green(gg.Model(potential * gg.dag(c) * c + contact, leads), a).expr.has(potential)

@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -268,3 +270,36 @@ def test_any_hamiltonian_gives_a_model_or_an_error(text):
 )
 def test_any_damage_gives_a_model_or_an_error(at, length, text):
     model_or_error(PLAIN[:at] + text + PLAIN[at + length :])
+
+
+@settings(max_examples=150)
+@given(
+    st.from_regex(
+        r"0x[0-9a-fA-F](_?[0-9a-fA-F]){0,9}|0o[0-7](_?[0-7]){0,9}|0b[01](_?[01]){0,9}"
+        r"|[-+]?(0|[1-9](_?[0-9]){0,21})(\.[0-9](_?[0-9]){0,20})?([eE][-+]?[01]?[0-9](_?[0-9])?)?",
+        fullmatch=True,
+    )
+)
+def test_every_toml_number_keeps_its_value(text):
+    value = tomllib.loads(f"x = {text}")["x"]
+    lead = f'[leads.L]\nkind = "periodic"\nmodes = "b"\nhopping = 1\ncell = [[{text}]]\n'
+    model = hamiltonian(
+        "x a† a + y (a† b + h.c.)", f'{lead}[parameters]\nx = {text} # c\ny = "{text}"'
+    )
+    found = [*model.params.values(), model.leads["L"].settings["cell"][0]]
+    assert [type(value)(x) for x in found] == [value] * 3
+
+
+@pytest.mark.parametrize("text", ["inf", "-inf", "nan", "+nan", "1e999", "1e-999"])
+def test_a_toml_number_without_a_double_is_refused(text):
+    with pytest.raises(gg.ParseError, match=r"finite|limit"):
+        hamiltonian("x a† a", f"[parameters]\nx = {text}")
+
+
+def test_special_functions_in_a_files_g():
+    lead = '[leads.L]\nkind = "custom"\nmodes = "b"\ng = "{}"\n'
+    square = lead.format("2/(pi omega) elliptic_k(1/omega^2)")
+    model = hamiltonian("0.1 a† a + (0.5 a† b + h.c.)", square)
+    assert gg.ldos(model, "a", 0.3) == pytest.approx(0.74772853)
+    named_so = hamiltonian("a† b + h.c.", lead.format("-I erf(2)") + "[parameters]\nerf = 3")
+    assert gg.ldos(named_so, "a", 0) == pytest.approx(1 / (6 * np.pi))

@@ -1,5 +1,6 @@
 """Tables of a band, as people and programs save them."""
 
+import numpy as np
 import pytest
 
 import gaussgraph as gg
@@ -44,3 +45,98 @@ def test_ambiguous_tables_name_the_cause(tmp_path, text, message):
     (tmp_path / "t").write_text(text)
     with pytest.raises(gg.GaussGraphError, match=message):
         gg.Tabulated("c", file=tmp_path / "t")
+
+
+def table(tmp_path, text, *modes, **options):
+    (tmp_path / "t").write_text(text, "utf-8")
+    return gg.Tabulated(*modes or "c", file=tmp_path / "t", **options).settings
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("-2.0 0.25-100", (-2, 0.25e-100)),
+        ("-0.2+001 0.25+100", (-2, 0.25e100)),
+        ("-2.Q0 .25q-0001", (-2, 0.025)),
+        ("-0.2E 01 0.25D-01", (-2, 0.025)),
+        ("-2.00000-0.00000", (-2, 0)),
+        ("-2.0E+00+2.5E-01", (-2, 0.25)),
+        ("2*0.5", (0.5, 0.5)),
+        ("(-2.0,0.25)", (-2, 0.25)),
+    ],
+)
+def test_fortrans_number_forms(tmp_path, row, expected):
+    found = table(tmp_path, f"{row}\n1.0 1.0\n2.0 1.0\n")
+    assert (found["energies"][0], found["density"][0]) == expected
+
+
+ESPRESSO = """#  E (eV)   dosup(E)     dosdw(E)   Int dos(E) EFermi =    5.000 eV
+   4.000  0.1000E+00  0.2000E+00  0.0000E+00
+   5.000  0.3000E+00  0.4000E+00  0.5000E+00
+   7.000  0.0000E+00 -0.1000E-15  0.1000E+01
+"""
+DMFT = "# omega ReDelta ImDelta\n-1 0.3 -0.314159265358979\n0 nan -0.942477796076938\n2 0.1 0\n"
+VASP = "2 2 1 0\n0.1 0.2 0.2 0.2 0.5\n1.0E-004\nCAR\nFe\n2 -1 3 0 1\n"
+VASP += "-1 .1 .2 0 0\n0 .3 .4 1 1\n2 0 0 2 2\n2 -1 3 0 1\n"
+UP, DOWN = (0.1, 0.3, 0), (0.2, 0.4, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (ESPRESSO, {"column": 3, "fermi_level": 5}, DOWN),
+        (ESPRESSO, {"column": "dosdw(E)", "fermi_level": 5}, DOWN),
+        (ESPRESSO, {"column": ["DOSup", "dosdw"], "fermi_level": 5}, (UP, DOWN)),
+        (DMFT, {"column": "ImDelta", "holds": "Im"}, UP),
+        (
+            "-1 (0.3,0.314159265358979)\n0 (0,.942477796076938)\n2 (1,0)",
+            {"column": 3, "holds": "−Im"},
+            UP,
+        ),
+        (VASP, {"column": [2, 3], "lines": (7, 9)}, (UP, DOWN)),
+        ("-1 .1 -.2\n0 .3 -.4\n2 0 0", {"column": [2, 3], "holds": ["dos", "-dos"]}, (UP, DOWN)),
+        (",E,,up\n0,-1,,0.1\n1,0,,0.3\n2,2,,0", {"column": 4, "energy_column": "E"}, UP),
+        ("ρ↑;ρ↓;ω\n0,1;0,2;-1\n0,3;0,4;0\n0;0;2", {"column": "ρ↓", "energy_column": 3}, DOWN),
+    ],
+)
+def test_columns_as_dft_and_dmft_codes_write_them(tmp_path, text, options, expected):
+    found = table(tmp_path, text, "up", "dn", **options)
+    assert found["energies"] == (-1, 0, 2)
+    assert np.array(found["density"]) == pytest.approx(np.array(expected), abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (ESPRESSO, {}, "4 columns.*column=.*header"),
+        (ESPRESSO, {"column": 0}, "columns 1 to 4"),
+        (ESPRESSO, {"column": 1}, "is the energy"),
+        (ESPRESSO, {"column": "dosdn"}, "Did you mean dosdw"),
+        (ESPRESSO, {"column": [2, 3, 4]}, "one for each"),
+        (ESPRESSO + "8.0 0.1 0.2\n", {"column": 2}, "line 5.*first row has 4"),
+        (ESPRESSO + "8.0 ******* 0.2 1.0\n", {"column": 2}, "line 5.*too wide"),
+        (DMFT, {"column": 3}, "imaginary part.*holds="),
+        (DMFT, {"column": 3, "holds": "-Im"}, "positive.*holds="),
+        (DMFT, {"column": 2}, "line 3"),
+        (VASP, {"column": 2}, "lines="),
+        (VASP, {"column": 2, "lines": (7, 99)}, "between 1 and"),
+        ("0 1 2\n1 1 2", {"column": "up"}, "no header"),
+        ("E up up\n0 1 2\n1 1 2", {"column": "up"}, "columns 2, 3 fit"),
+        (",E,up\n0,-1,0.1\n1,0,0.3", {"column": "up"}, "energy_column="),
+        ("0 1\n1 -0.001\n2 1", {}, "If that is noise"),
+    ],
+)
+def test_unclear_columns_are_refused(tmp_path, text, options, message):
+    with pytest.raises(gg.GaussGraphError, match=message):
+        table(tmp_path, text, "up", "dn", **options)
+
+
+def test_a_model_file_chooses_columns_too(tmp_path):
+    (tmp_path / "dos").write_text(ESPRESSO)
+    (tmp_path / "m.toml").write_text(
+        'fermions = ["up", "dn"]\nhamiltonian = "0"\n[leads.Fe]\nkind = "tabulated"\n'
+        'modes = ["up", "dn"]\nfile = "dos"\ncolumn = ["dosup", 3]\nfermi_level = 5\n'
+        'energy_column = 1\nlines = [1, 4]\nholds = "dos"'
+    )
+    model = gg.load(tmp_path / "m.toml")
+    assert [gg.ldos(model, a, 0) for a in ("up", "dn")] == pytest.approx([0.3, 0.4])

@@ -13,7 +13,7 @@ from gaussgraph import dag, plus_hc
 from gaussgraph.algebra.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Polynomial
 from gaussgraph.model.model import system_of
-from nrg.problem.chain import total_weight, wilson_chain
+from nrg.problem.chain import measures, wilson_chain
 from nrg.problem.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
@@ -54,7 +54,7 @@ def test_twists_of_an_asymmetric_band_average_to_its_green_function(lead):
         chain, g = wilson_chain(band, 2, twist, 80), 0
         for onsite, t in zip(chain.onsite[::-1], chain.hopping[::-1]):
             g = 1 / (z - onsite - t**2 * g)
-        found.append(g * total_weight(band))
+        found.append(g * measures(band).weight)
     assert np.mean(found, axis=0) == pytest.approx(
         1 / Evaluator({gg.omega: z})(lead.branch(1, "")), rel=5e-4
     )
@@ -152,7 +152,7 @@ def two_channels():
     ],
 )
 def test_symmetries_are_found_and_change_nothing(model, params, found, twins, real):
-    problem, _ = prepare(
+    problem = prepare(
         system_of(model), system_of(model).values(params, ()), 0.1, set(), nrg.Settings.checked(z=1)
     )
     assert (

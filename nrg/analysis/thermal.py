@@ -4,21 +4,25 @@ They come from one more pass along the chain, made when they are first asked for
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.special import expit
 
+from ..engine.blocks import Operator, Product, Shell, adjoint, site_operator
+from ..engine.iteration import Iteration
+from ..engine.patching import window
+from ..engine.run import Tick
+from ..engine.threads import one_thread
 from ..problem.fock import Sparse
 from ..problem.problem import Problem
 from ..problem.symmetry import Label
-from .blocks import Operator, Product, Shell, adjoint, site_operator
-from .iteration import Iteration
-from .run import Tick, one_thread
-from .weights import window
+from ..problem.twist import Twist
+from .ripples import ripples
 
-#: A shell is read around this multiple of its scale. Lower, the missing sites would show;
+#: A shell is read from this multiple of its scale upwards. Lower, the missing sites show;
 #: higher, the missing states.
 READING = 1.5
 #: In units of T. Boltzmann factors stop at the first, which keeps their logarithms finite; levels
@@ -34,62 +38,91 @@ Boltzmann = dict[Label, np.ndarray]
 Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 
 
+class Reading(NamedTuple):
+    """One twist's curve, with what tells its error."""
+
+    #: Three rows, each read off the shells one site further on than the one before.
+    values: np.ndarray
+    #: The part of each row that was added back for discarded states.
+    restored: np.ndarray
+    #: What this twist's mesh does to the curve of a resonant level, where the truth is known.
+    ripple: np.ndarray
+    #: The least ratio of a shell's highest kept level to its scale.
+    cutoff: float
+
+
 def _curve(
-    problem: Problem, z: float, temperatures: np.ndarray, read: Reader, tick: Tick
-) -> np.ndarray:
-    x = problem.shell_at(z, temperatures, READING)
-    total, first, last = np.zeros(len(x)), None, problem.settings.sites - 1
+    problem: Problem, twist: Twist, T: np.ndarray, read: Reader, ripple: np.ndarray, tick: Tick
+) -> Reading:
+    """A shell lacks the states that were discarded before it, so what each truncation took from
+    the quantity is added back."""
+    Lambda, first, cutoff = problem.settings.Lambda, None, np.inf
+    centres = np.outer(READING * np.sqrt(Lambda) ** np.arange(3), twist.scales)
+    before = np.r_[centres[-1, 0] * np.sqrt(Lambda), centres[-1]]
+    (values, restored), lost = np.zeros((2, 3, len(T))), np.zeros(len(T))
     with one_thread():
-        for n, shell in enumerate(Iteration(problem, z)):
+        for n, shell in enumerate(Iteration(problem, twist)):
             quantity = read(shell, n)
-            first = n if first is None and shell.truncated else first
-            if first is not None and (share := window(x, n, first, last)).any():
-                T = temperatures[share > 0]
-                weights = {
-                    q: np.exp(-np.minimum(e[:, None] / T, _UNDERFLOW))
-                    for q, e in shell.energies.items()
-                }
-                Z = sum(w.sum(axis=0) for w in weights.values())
-                total[share > 0] += share[share > 0] * quantity(
-                    T, {q: w / Z for q, w in weights.items()}
-                )
             tick()
-    return total
+            if first is None and not shell.truncated:
+                continue
+            first = n if first is None else first
+            shares = np.array([window(T, row, n, first, Lambda) for row in centres])
+            felt = np.zeros(len(T), bool)
+            if shell.truncated and n + 1 < len(twist.scales):
+                cutoff = min(cutoff, shell.highest_kept / twist.scales[n])
+                # Only the temperatures at which later shells are read.
+                felt = (shell.highest_kept < _FROZEN * T) & (before[n] > T)
+            whole = np.zeros(len(T))
+            if (used := shares.any(axis=0) | felt).any():
+                whole[used] = quantity(T[used], _boltzmann(shell, T[used]))
+            values += shares * (whole + lost)
+            restored += shares * lost
+            if felt.any():
+                lost[felt] += whole[felt] - quantity(T[felt], _boltzmann(shell, T[felt], True))
+    return Reading(values, restored, ripple, float(cutoff))
 
 
-def _free_levels(problem: Problem, z: float, n: int) -> Iterator[np.ndarray]:
-    """The one-particle levels of each bare chain up to the site n."""
+def _boltzmann(shell: Shell, T: np.ndarray, only_kept: bool = False) -> Boltzmann:
+    exponents = {q: np.minimum(e[:, None] / T, _UNDERFLOW) for q, e in shell.energies.items()}
+    for q, kept in shell.kept.items() if only_kept else ():
+        exponents[q][kept:] = _UNDERFLOW
+    weights = {q: np.exp(-x) for q, x in exponents.items()}
+    Z = sum(w.sum(axis=0) for w in weights.values())
+    return {q: w / Z for q, w in weights.items()}
+
+
+def _free_levels(twist: Twist, n: int) -> Iterator[np.ndarray]:
+    """The one-particle levels of each bare chain in the shell n."""
+    tiny = np.finfo(float).tiny
     return (
-        eigvalsh_tridiagonal(
-            c.onsite[: n + 1], c.hopping[:n], lapack_driver="stebz", tol=np.finfo(float).tiny
-        )
-        for c in problem.chains[z]
+        eigvalsh_tridiagonal(c.onsite[:j], c.hopping[: j - 1], lapack_driver="stebz", tol=tiny)
+        for c, j in zip(twist.chains, twist.lengths[n])
     )
 
 
-def entropy(
-    problem: Problem, z: float, temperatures: np.ndarray, tick: Tick = lambda: None
-) -> np.ndarray:
+def entropy(problem: Problem, twist: Twist, temperatures: np.ndarray, tick: Tick) -> Reading:
     """The entropy of the stored states, less that of the bare chain."""
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             total = -sum((w * np.log(w)).sum(axis=0) for w in weights.values())
-            for levels in _free_levels(problem, z, n):
+            for levels in _free_levels(twist, n):
                 y = abs(levels[:, None]) / T
                 total -= (np.log1p(np.exp(-y)) + y * expit(-y)).sum(axis=0)
             return np.asarray(total)
 
         return quantity
 
-    return _curve(problem, z, temperatures, read, tick)
+    ripple = ripples(problem, twist, temperatures).entropy.sum(axis=0)
+    return _curve(problem, twist, temperatures, read, ripple, tick)
 
 
 class _Spin:
     """The total S_z in each shell, and the second-order shift that discarded states have left."""
 
-    def __init__(self, problem: Problem, z: float, spins: np.ndarray) -> None:
-        self.problem, self.z = problem, z
+    def __init__(self, problem: Problem, twist: Twist, spins: np.ndarray) -> None:
+        self.problem, self.twist = problem, twist
         self.first = problem.first.occupations @ spins
         self.site = problem.site.occupations @ spins[len(spins) - len(problem.site.orbitals) :]
         labels = problem.charges.labels(problem.first.occupations)
@@ -131,7 +164,7 @@ class _Spin:
             if k := shell.kept[q]:
                 gaps, out = levels[k:, None] - levels[:k], spin[q][k:, :k]
                 second = adjoint(out) @ (
-                    out * gaps / (gaps**2 + (_SMOOTHING * self.problem.scale(self.z, n)) ** 2)
+                    out * gaps / (gaps**2 + (_SMOOTHING * self.twist.scales[n]) ** 2)
                 )
                 self.spin[q] = (q, spin[q][:k, :k])
                 self.shift[q] = (q, shift[q][:k, :k] + (second + adjoint(second)) / 2)
@@ -154,36 +187,49 @@ class _Spin:
 
 def moment(
     problem: Problem,
-    z: float,
+    twist: Twist,
     temperatures: np.ndarray,
     spins: np.ndarray,
-    tick: Tick = lambda: None,
-) -> np.ndarray:
+    tick: Tick,
+) -> Reading:
     """Tχ for a field on all orbitals, whose S_z are `spins`, less that of the bare chain."""
-    spin = _Spin(problem, z, spins)
+    spin = _Spin(problem, twist, spins)
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         whole = spin(shell, n)
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            filled = [expit(-levels[:, None] / T) for levels in _free_levels(problem, z, n)]
+            filled = [expit(-levels[:, None] / T) for levels in _free_levels(twist, n)]
             free = sum(s**2 * (f * (1 - f)).sum(axis=0) for s, f in zip(spins[::-1], filled[::-1]))
             return np.asarray(whole(T, weights) - free)
 
         return quantity
 
-    return _curve(problem, z, temperatures, read, tick)
+    own = spins[len(spins) - len(twist.chains) :]
+    ripple = own**2 @ ripples(problem, twist, temperatures).variance
+    return _curve(problem, twist, temperatures, read, ripple, tick)
+
+
+class Contact(NamedTuple):
+    """The X in a channel's coupling c†X + h.c., and the `factor` of its spectrum on a `mesh`."""
+
+    operator: Sparse
+    mesh: np.ndarray
+    factor: np.ndarray
+    channel: int
+    #: The transmission on resonance.
+    peak: float
 
 
 def transport(
     problem: Problem,
-    z: float,
+    twist: Twist,
     temperatures: np.ndarray,
-    contacts: list[tuple[Sparse, np.ndarray, np.ndarray]],
-    tick: Tick = lambda: None,
-) -> np.ndarray:
-    """Σ ∫ dω (−f′) factor(ω) ρ_X(ω) over contacts (X, mesh, factor on the mesh)."""
-    operators: list[Sparse | Operator] = [contact[0] for contact in contacts]
+    contacts: list[Contact],
+    tick: Tick,
+) -> Reading:
+    """Σ ∫ dω (−f′) factor(ω) ρ_X(ω) over the contacts."""
+    operators: list[Sparse | Operator] = [contact.operator for contact in contacts]
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         products = [Product(shell, source, problem.site.parity) for source in operators]
@@ -191,7 +237,7 @@ def transport(
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             total = np.zeros(len(T))
-            for product, (_, mesh, factor) in zip(products, contacts):
+            for product, (_, mesh, factor, _, _) in zip(products, contacts):
                 for q, to in product.target.items():
                     low, low_to = (
                         slice(int(np.searchsorted(shell.energies[x], _FROZEN * T.max())))
@@ -208,4 +254,6 @@ def transport(
 
         return quantity
 
-    return _curve(problem, z, temperatures, read, tick)
+    each = ripples(problem, twist, temperatures).transmission
+    ripple = sum((c.peak * each[c.channel] for c in contacts), np.zeros(len(temperatures)))
+    return _curve(problem, twist, temperatures, read, ripple, tick)

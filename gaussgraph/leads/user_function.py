@@ -1,0 +1,94 @@
+"""A lead's g as a Python function: calling it, trusting it far out, and pickling it."""
+
+import pickle
+from collections.abc import Callable, Iterator
+
+import cloudpickle
+import numpy as np
+
+from ..aliases import ArrayLike
+
+#: The points on a half circle. The series has somewhat fewer terms, and converges to rounding on a
+#: circle twice as large as the band. It must meet g there to the last number.
+_POINTS, _TERMS, _FITS = 64, 56, 1e-11
+_CIRCLE = np.exp(1j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS)
+_POWERS = _CIRCLE[:, None] ** np.arange(1, _TERMS + 1)
+#: On the imaginary axis a retarded g is smooth on the scale of its height, so over these steps its
+#: second differences are below 1e-11 of it. What passes the second number is rounding.
+_STEPS, _NOISY = np.outer([1, 0.7], 1 + 1e-6 * np.arange(6)), 1e-10
+#: How often the radius is quartered in the search for digits that can be trusted.
+_MOST_QUARTERINGS = 40
+
+
+class UserFunction:
+    """Far from the band, a formula such as ω − √(ω² − 4) cancels all its digits. There g is taken
+    from its series in 1/ω, which a circle close to the band determines.
+
+    Nothing is kept between calls, since the function may read variables that change.
+    """
+
+    def __init__(self, function: Callable[..., ArrayLike]) -> None:
+        self.function = function
+        self._pickled: bytes | None = None
+
+    def __getstate__(self) -> bytes:
+        """cloudpickle takes a lambda too."""
+        return self._pickled or bytes(cloudpickle.dumps(self.function))
+
+    def __setstate__(self, state: bytes) -> None:
+        self.function, self._pickled = pickle.loads(state), state
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, UserFunction):
+            return False
+        copied = self._pickled or other._pickled
+        return self.function == other.function or bool(
+            copied and self.__getstate__() == other.__getstate__()
+        )
+
+    def __hash__(self) -> int:
+        return 0
+
+    def _direct(self, z: np.ndarray) -> np.ndarray:
+        try:
+            return np.broadcast_to(np.asarray(self.function(z), complex), z.shape)
+        except (TypeError, ValueError):
+            return np.asarray(np.vectorize(self.function, otypes=[complex])(z))
+
+    def _trial(self, z: np.ndarray) -> np.ndarray:
+        try:
+            return self._direct(z)
+        except ArithmeticError:
+            return np.full(z.shape, np.nan, complex)
+
+    def _is_smooth(self, height: float) -> bool:
+        g = self._trial(1j * height * _STEPS.ravel()).reshape(_STEPS.shape)
+        return bool(abs(np.diff(g, 2)).max() < _NOISY * abs(g).min())
+
+    def _series(self, radius: float) -> np.ndarray | None:
+        """The c_m of g = Σ c_m (radius/ω)^m, m ≥ 1, if that holds on the circle."""
+        g = self._trial(radius * _CIRCLE)
+        coefficients = (g @ _POWERS).real / _POINTS
+        fits = abs(_POWERS.conj() @ coefficients - g).max() < _FITS * abs(g).max()
+        return coefficients if fits else None
+
+    def _radii(self, farthest: float, extent: float | None) -> Iterator[float]:
+        """The circles to try, for frequencies up to `farthest`."""
+        if extent and farthest <= 2 * extent:
+            return
+        if extent:
+            yield 2 * extent
+        if not self._is_smooth(farthest):
+            yield from filter(self._is_smooth, farthest / 4.0 ** np.arange(_MOST_QUARTERINGS))
+
+    def __call__(self, z: np.ndarray, extent: float | None) -> np.ndarray:
+        """g at z, above the real axis. No state lies beyond ±`extent`, if that is known."""
+        with np.errstate(all="ignore"):
+            for radius in self._radii(abs(z).max(initial=0), extent):
+                if (series := self._series(radius)) is not None:
+                    far, g = abs(z) > radius, np.empty(z.shape, complex)
+                    g[far] = np.polyval([*series[::-1], 0], radius / z[far])
+                    if not far.all():
+                        g[~far] = self._direct(z[~far])
+                    return g
+            return self._direct(z)

@@ -1,0 +1,165 @@
+"""Expressions in Python, C and Mathematica. A function that is not listed here is refused."""
+
+from typing import ClassVar, NoReturn
+
+import sympy as sp
+from sympy.printing.c import C99CodePrinter
+from sympy.printing.codeprinter import CodePrinter
+from sympy.printing.mathematica import MCodePrinter
+from sympy.printing.numpy import NumPyPrinter
+
+from ..algebra.coefficients import Above
+from ..aliases import Option
+from ..errors import ModelError
+
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+#: Each function in Python, C and Mathematica. {z} and {w} are its arguments, {x} and {y} the same
+#: where they must be real, and {c} is the first as a complex number.
+_FUNCTIONS: dict[str, tuple[str | None, str | None, str | None]] = {
+    **{f: (f"numpy.{f}({{z}})", f"{f}({{z}})", f"{f.title()}[{{z}}]") for f in _TRIGONOMETRIC},
+    **{
+        f"a{f}": (f"numpy.arc{f}({{c}})", f"a{f}({{c}})", f"Arc{f.title()}[{{z}}]")
+        for f in _TRIGONOMETRIC
+    },
+    "exp": ("numpy.exp({z})", "exp({z})", "Exp[{z}]"),
+    "log": ("numpy.log({c})", "log({c})", "Log[{z}]"),
+    "conjugate": ("numpy.conj({z})", "conj({z})", "Conjugate[{z}]"),
+    "Abs": ("abs({z})", "cabs({z})", "Abs[{z}]"),
+    "re": ("numpy.real({z})", "creal({z})", "Re[{z}]"),
+    "im": ("numpy.imag({z})", "cimag({z})", "Im[{z}]"),
+    "arg": ("numpy.angle({c})", "carg({c})", "Arg[{z}]"),
+    "sign": ("numpy.sign({z})", "(({z}) == 0 ? 0 : ({z})/cabs({z}))", "Sign[{z}]"),
+    "Max": ("numpy.maximum({x}, {y})", "fmax({x}, {y})", "Max[{x}, {y}]"),
+    "Min": ("numpy.minimum({x}, {y})", "fmin({x}, {y})", "Min[{x}, {y}]"),
+    "Heaviside": (
+        "numpy.heaviside({x}, {y})",
+        "({x} == 0 ? {y} : {x} > 0)",
+        "If[{x} == 0, {y}, UnitStep[{x}]]",
+    ),
+    "floor": ("numpy.floor({x})", "floor({x})", "Floor[{x}]"),
+    "ceiling": ("numpy.ceil({x})", "ceil({x})", "Ceiling[{x}]"),
+    "atan2": ("numpy.arctan2({x}, {y})", "atan2({x}, {y})", "ArcTan[{y}, {x}]"),
+    "erf": ("scipy.special.erf({z})", "erf({x})", "Erf[{z}]"),
+    "erfc": ("scipy.special.erfc({z})", "erfc({x})", "Erfc[{z}]"),
+    "erfi": ("scipy.special.erfi({z})", None, "Erfi[{z}]"),
+    "gamma": ("scipy.special.gamma({z})", "tgamma({x})", "Gamma[{z}]"),
+    "elliptic_k": ("scipy.special.elliprf(0, (1 - ({z}) + 0j), 1)", None, "EllipticK[{z}]"),
+    "besselj": ("scipy.special.jv({x}, {w})", None, "BesselJ[{x}, {w}]"),
+}
+
+
+class Printer(CodePrinter):
+    """What the three languages share."""
+
+    title: ClassVar[str]
+    column: ClassVar[int]
+    #: An expression as a real number, as a complex one, and as a choice between two values.
+    as_real: ClassVar[str]
+    as_complex: ClassVar[str]
+    choice: ClassVar[str]
+
+    def _print(self, x: sp.Basic, **more: Option) -> str:
+        if isinstance(x, Above):
+            return self._above(x)
+        if isinstance(x, sp.Piecewise):
+            return self._piecewise(x)
+        if isinstance(x, sp.Expr) and x.args and not (x.is_Add or x.is_Mul or x.is_Pow):
+            return self._function(x)
+        return str(super()._print(x, **more))
+
+    def _refuse(self, x: sp.Basic, cause: str) -> NoReturn:
+        raise ModelError(
+            f"The export to {self.title} {cause} {type(x).__name__}. Make that coefficient a "
+            "parameter, or use lambdify()."
+        )
+
+    def _real(self, x: sp.Expr, inside: sp.Basic) -> str:
+        if not x.is_extended_real:
+            self._refuse(inside, "needs symbols that are declared real in")
+        return self.as_real.format(self._print(x))
+
+    def _function(self, x: sp.Expr) -> str:
+        name, arguments = type(x).__name__, x.args
+        known = name in _FUNCTIONS and type(x) is getattr(sp, name)
+        if not known or (template := _FUNCTIONS[name][self.column]) is None:
+            self._refuse(x, "has no function")
+        if len(arguments) > 2:
+            arguments = (arguments[0], x.func(*arguments[1:], evaluate=False))
+        texts = {"z": self._print(arguments[0]), "w": self._print(arguments[-1])}
+        texts["c"] = self.as_complex.format(texts["z"])
+        texts |= {k: self._real(a, x) for k, a in zip("xy", arguments) if f"{{{k}}}" in template}
+        return template.format(**texts)
+
+    def _piecewise(self, x: sp.Piecewise) -> str:
+        text = self._print(sp.nan)
+        for value, condition in reversed(x.args):
+            shown = self._print(value)
+            text = (
+                shown
+                if condition == sp.true
+                else self.choice.format(self._print(condition), shown, text)
+            )
+        return text
+
+    def _above(self, x: Above) -> str:
+        return f"({self._print(x.args[0])} + {self._print(sp.Float(x.offset))}*{self._print(sp.I)})"
+
+    def _print_Relational(self, x: sp.Rel) -> str:
+        return f"({self._real(x.lhs, x)} {x.rel_op} {self._real(x.rhs, x)})"
+
+    def _print_Float(self, x: sp.Float) -> str:
+        return repr(float(x))
+
+    def _is_root(self, x: sp.Pow) -> bool:
+        """Whether real arithmetic could give NaN."""
+        return not (x.exp.is_integer or x.base.is_nonnegative or isinstance(x.base, Above))
+
+
+class Python(Printer, NumPyPrinter):
+    title, column = "Python", 0
+    as_real, as_complex, choice = "numpy.real({})", "({} + 0j)", "numpy.where({}, {}, {})"
+
+    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
+        if self._is_root(x):
+            return f"{self.as_complex.format(self._print(x.base))}**({self._print(x.exp)})"
+        return str(super()._print_Pow(x, rational))
+
+    def _print_And(self, x: sp.And) -> str:
+        return f"({' & '.join(map(self._print, x.args))})"
+
+    def _print_Or(self, x: sp.Or) -> str:
+        return f"({' | '.join(map(self._print, x.args))})"
+
+
+class C(Printer, C99CodePrinter):
+    """Relies on tgmath.h to choose the complex version of each function."""
+
+    title, column = "C", 1
+    as_real, as_complex, choice = "creal({})", "({} + 0.0*I)", "({} ? {} : {})"
+
+    def __init__(self) -> None:
+        super().__init__({"math_macros": {}})
+
+    def _print_Pow(self, x: sp.Pow) -> str:
+        if self._is_root(x):
+            return f"pow({self.as_complex.format(self._print(x.base))}, {self._print(x.exp)})"
+        return str(super()._print_Pow(x))
+
+    def _print_ImaginaryUnit(self, x: sp.Expr) -> str:
+        return "I"
+
+    def _print_NumberSymbol(self, x: sp.Expr) -> str:
+        return repr(float(x))
+
+    _print_Pi = _print_Exp1 = _print_NumberSymbol
+
+
+class Mathematica(Printer, MCodePrinter):
+    title, column = "Mathematica", 2
+    as_real, as_complex, choice = "({})", "({})", "If[{}, {}, {}]"
+
+    def _above(self, x: Above) -> str:
+        return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"
+
+    def _print_Float(self, x: sp.Float) -> str:
+        return repr(float(x)).replace("e+", "*^").replace("e", "*^")

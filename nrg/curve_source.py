@@ -1,0 +1,99 @@
+"""Where a result gets its curves against temperature: from memory, the store, or a new pass."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from gaussgraph.aliases import Reals
+from gaussgraph.errors import ParameterError
+from gaussgraph.model.model import system_of
+
+from .analysis.checks import warn
+from .analysis.curves import Curve
+from .analysis.passes import Pass, Quantity
+from .analysis.thermal import Reading
+from .jobs import Finished, Job, Refusal, run_jobs
+from .parallel import Workers
+from .storage.record import Record
+from .storage.run_folder import Store
+
+
+class CurveSource:
+    """Makes each pass once."""
+
+    def __init__(self, record: Record, workers: Workers, store: Store | None) -> None:
+        self.record, self.workers, self.store = record, workers, store
+        self.made: dict[Pass, list[Reading] | BaseException] = {}
+        #: What was asked for, with None for the result's own temperature.
+        self.asked: list[tuple[Quantity, np.ndarray | None]] = []
+        self._collected: list[str] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"workers": replace(self.workers, executor=None)}
+
+    def pass_for(self, quantity: Quantity, T: np.ndarray | None) -> Pass:
+        """One that was made already, if it covers these temperatures."""
+        T = np.array(self.record.point.temperature) if T is None else T
+        if not T.size or T.min() <= 0:
+            raise ParameterError("Give temperatures above zero.")
+        wanted = Pass.around(quantity, T, self.record.outline.half_width)
+        return next((made for made in self.made if made.covers(wanted)), wanted)
+
+    def job(self, wanted: Pass) -> Job:
+        settings = replace(self.record.settings, sites=None, method="fdm")
+        return Job(system_of(self.record.model), self.record.point, settings, curve=wanted)
+
+    def curve(self, quantity: Quantity, T: np.ndarray) -> Curve:
+        own = T.size == 1 and T.item() == self.record.point.temperature
+        wanted = self.pass_for(quantity, T)
+        self.asked.append((quantity, None if own else T))
+        make_passes([(self, wanted)], self.workers)
+        if isinstance(twists := self.made[wanted], BaseException):
+            del self.made[wanted]
+            raise twists
+        return Curve.read(wanted, twists, T)
+
+    @contextmanager
+    def collecting(self) -> Iterator[list[str]]:
+        """Gather the problems of the curves in a list, in place of warnings."""
+        self._collected = []
+        try:
+            yield self._collected
+        finally:
+            self._collected = None
+
+    def judged(self, curve: Curve, relative: bool = False) -> Reals:
+        """The values of a curve, with a warning to the caller of the result's method."""
+        problems = curve.problems(self.record.settings, relative)
+        if self._collected is None:
+            warn(problems, stacklevel=3)
+        else:
+            self._collected += problems
+        return curve.values[()]
+
+
+def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) -> None:
+    """Give each source its pass or the failure, with all missing twists side by side."""
+    missing = [(source, wanted) for source, wanted in requests if wanted not in source.made]
+    found: list[dict[float, Reading]] = [{} for _ in missing]
+    work = []
+    for k, (source, wanted) in enumerate(missing):
+        for z in source.record.settings.z:
+            if source.store and (stored := source.store.reading(source.record.point, wanted, z)):
+                found[k][z] = stored
+            else:
+                work.append((k, source.job(wanted), z))
+    with closing(run_jobs(work, workers)) as outcomes:
+        for (k, z), outcome in outcomes:
+            source, wanted = missing[k]
+            if isinstance(outcome, Reading):
+                found[k][z] = outcome
+                if source.store:
+                    source.store.put_reading(source.record.point, wanted, z, outcome)
+            elif not isinstance(outcome, Finished):
+                source.made[wanted] = outcome.error if isinstance(outcome, Refusal) else outcome
+    for (source, wanted), twists in zip(missing, found):
+        if wanted not in source.made:
+            source.made[wanted] = [twists[z] for z in source.record.settings.z]

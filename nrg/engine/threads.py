@@ -1,0 +1,31 @@
+"""Holding BLAS to one thread while any run of this process is under way."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+from gaussgraph.aliases import Option
+
+_LOCK = threading.Lock()
+#: One entry for each run under way. The oldest limit knows the user's setting.
+_LIMITS: list[Option] = []
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The blocks are too small for threads to pay, and the cores go to twists and points."""
+    with _LOCK:
+        _LIMITS.append(_libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _LIMITS.pop().restore_original_limits()

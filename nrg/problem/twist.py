@@ -1,0 +1,121 @@
+"""One twist's chains, the order in which their sites join, and the energy scale of each shell.
+
+A chain's scale is that of the flat band whose chain has the same hopping at that site. One whose
+scale lies far below another's waits until that one has come down to it.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from gaussgraph.leads.lead import Band
+
+from .chain import Chain, wilson_chain
+from .channels import Channel
+from .problem import Problem
+from .settings import FEWEST_SITES, MOST_SITES, last_scale, shell_scale
+
+#: In powers of Λ. A chain joins in if its scale is within the first of the shell's, and its scale
+#: falls by at least the second from site to site, where a flat band's falls by 1/2.
+_TOGETHER, _LEAST_STEP = 1 / 4, 1 / 8
+#: A site's scale depends on the hoppings of this many later ones.
+_LOOK_AHEAD = 8
+#: At T = 0 the chain may go on to this fraction of the band. A custom g is taken at a height that
+#: would show below it.
+DEEPEST = 1e-60
+#: Among the first sites, a hopping this much above the one before it is a rise.
+_FIRST_SITES, _RISE = 12, 1.2
+_FLAT = Band(np.array([-1.0, 1.0]), np.ones_like)
+
+
+@dataclass(frozen=True)
+class Twist:
+    """The shell n holds `lengths[n, k]` sites of the chain k, which belongs to a site's mode k."""
+
+    z: float
+    chains: list[Chain]
+    lengths: np.ndarray
+    scales: np.ndarray
+    #: The run ends after this many shells, or at T = 0 as soon after as the flow has stopped.
+    least: int
+
+    def joining(self, n: int) -> np.ndarray:
+        """Which chains get a site in the shell n."""
+        return np.asarray(self.lengths[n] > (self.lengths[n - 1] if n else 0))
+
+    def later_entropy(self, n: int, last: int) -> float:
+        """The logarithm of the number of states that the shells from n + 1 to `last` add."""
+        return float((self.lengths[last] - self.lengths[n]).sum() * math.log(2))
+
+
+def _envelope(values: np.ndarray) -> np.ndarray:
+    """The largest value from each place on."""
+    return np.maximum.accumulate(values[::-1])[::-1]
+
+
+@lru_cache(maxsize=64)
+def _flat_hoppings(Lambda: float, z: float, sites: int) -> np.ndarray:
+    return _envelope(wilson_chain(_FLAT, Lambda, z, sites).hopping)
+
+
+def _scales(chain: Chain, Lambda: float, z: float) -> np.ndarray:
+    """Where the hoppings alternate, as on an asymmetric band, the larger ones count."""
+    widths = _envelope(chain.hopping) / _flat_hoppings(Lambda, z, len(chain.hopping))
+    site = np.arange(len(widths) - 1)
+    scales = np.maximum(widths[:-1], widths[1:]) * shell_scale(1, Lambda, z, site)
+    slope = Lambda ** (_LEAST_STEP * site)
+    return np.asarray(_envelope(scales * slope) / slope)
+
+
+def _distinct(channels: list[Channel]) -> dict[Hashable, Channel]:
+    return {channel.shape: channel for channel in channels}
+
+
+def _laid_out(channels: list[Channel], Lambda: float, z: float, shells: int) -> Twist:
+    made = {
+        shape: wilson_chain(channel.band, Lambda, z, shells + _LOOK_AHEAD)
+        for shape, channel in _distinct(channels).items()
+    }
+    chains = [made[channel.shape] for channel in channels]
+    own = np.array([_scales(chain, Lambda, z) for chain in chains])
+    lengths, scales = np.ones((shells + 1, len(chains)), int), np.empty(shells)
+    for n in range(shells):
+        ahead = own[np.arange(len(chains)), lengths[n] - 1]
+        scales[n] = ahead.max()
+        lengths[n + 1] = lengths[n] + (ahead >= scales[n] * Lambda**-_TOGETHER)
+    return Twist(z, chains, lengths[:-1], scales, shells)
+
+
+def hoppings_rise(channels: list[Channel], Lambda: float) -> bool:
+    """Such a chain separates its scales poorly, and needs more states."""
+    chains = (
+        wilson_chain(channel.band, Lambda, 1.0, _FIRST_SITES)
+        for channel in _distinct(channels).values()
+    )
+    return any((c.hopping[1:] > _RISE * c.hopping[:-1]).any() for c in chains)
+
+
+def _shortened(twist: Twist, shells: int, least: int) -> Twist:
+    return replace(twist, lengths=twist.lengths[:shells], scales=twist.scales[:shells], least=least)
+
+
+def twist_of(problem: Problem, z: float) -> Twist:
+    """With as many shells as the settings say, or else as the temperature needs."""
+    s, T, half_width = problem.settings, problem.temperature, problem.outline.half_width
+    if not problem.channels:
+        return Twist(
+            z, [], np.zeros((1, 0), int), shell_scale(half_width, s.Lambda, z, np.zeros(1)), 1
+        )
+    if problem.fixed_length:
+        return _laid_out(problem.channels, s.Lambda, z, s.sites)
+    end = last_scale(T, half_width, s.method, s.Lambda) * s.Lambda**-z
+    deepest = min(MOST_SITES, math.ceil(-2 * math.log(DEEPEST, s.Lambda)))
+    for shells in (s.sites + 2 if T else deepest, 2 * s.sites, MOST_SITES):
+        twist = _laid_out(problem.channels, s.Lambda, z, shells)
+        if twist.scales[-1] <= end:
+            break
+    least = min(shells, max(FEWEST_SITES, 1 + int(np.count_nonzero(twist.scales > end))))
+    return _shortened(twist, least if T else shells, least)

@@ -1,0 +1,35 @@
+"""Runs of format version 1, whose scale was that of a flat band as wide as the widest edge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.model.model import system_of
+
+from ..problem.channels import find_channels
+from ..problem.preparation import numbers
+from ..problem.settings import shell_scale
+from .record import Record
+
+#: Below this fraction of the band, rounding could split a ground multiplet.
+_UNSAFE = 1e-11
+
+
+def from_version_1(record: Record) -> Record:
+    """With the scales filled in, and marked if today's method would make another run."""
+    system, width, Lambda = (
+        system_of(record.model),
+        record.outline.half_width,
+        record.settings.Lambda,
+    )
+    evaluate = Evaluator(record.point.values(system))
+    channels = find_channels(system, numbers(system.hamiltonian, evaluate), evaluate)
+    other_mesh = any(not np.allclose(c.measures.extents, width, atol=0) for c in channels)
+    outdated = bool(channels) and (other_mesh or record.point.temperature < _UNSAFE * width)
+    runs = []
+    for run in record.runs:
+        scales = shell_scale(width, Lambda, run.z, np.arange(len(run.levels)))
+        end = float(scales[-1]) if channels else 0.0
+        runs.append(replace(run, scales=scales, end=end, outdated=outdated))
+    return replace(record, runs=runs)

@@ -1,0 +1,35 @@
+"""What a point of a calculation is, and all that its result is made of."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gaussgraph.aliases import Values
+from gaussgraph.model.model import Model
+from gaussgraph.model.system import System
+
+from ..engine.run import Run
+from ..problem.problem import Outline
+from ..problem.settings import Settings
+
+
+class Point(NamedTuple):
+    """The value of every parameter, and the temperature."""
+
+    params: dict[str, complex]
+    temperature: float
+
+    def values(self, system: System) -> Values:
+        return {system.symbols[name]: np.asarray(x) for name, x in self.params.items()}
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a result is made of."""
+
+    model: Model
+    point: Point
+    settings: Settings
+    outline: Outline
+    runs: list[Run]
