@@ -13,12 +13,13 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-# The oldest versions that setup.cfg allows, in an environment of their own.
+# The oldest versions that setup.cfg allows, in an environment of their own. They call what newer
+# libraries have deprecated.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n 's/^ \{4\}\([a-z0-9-]*\)>=/\1==/p' setup.cfg > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
-	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4
+	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4 -W ignore::DeprecationWarning
 
 # Mathics3 runs the Mathematica export. It pins its own sympy, so it lives apart.
 test-mathematica: .venv/installed-dev

@@ -7,11 +7,13 @@ import networkx as nx
 import sympy as sp
 
 from .algebra.coefficients import omega
-from .aliases import OperatorLike, Operators
+from .aliases import ExprLike, OperatorLike, Operators
+from .closed_form import effective
 from .console import printable
 from .errors import ParameterError, listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
+from .model.exact_values import exact_value
 from .model.model import Model, system_of
 from .render import dot, latex, scene
 from .symbolic.elimination import Combination, Step, adjoint, sources
@@ -81,7 +83,7 @@ def picture(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FlowGraph:
+class FlowGraph(PicklesWithoutCaches):
     """Vertices with energies and links with couplings, after the eliminations in `steps`."""
 
     _model: Model
@@ -105,6 +107,20 @@ class FlowGraph:
         """−T[u, v]."""
         u, v = self._reduction.find(u), self._reduction.find(v)
         return self._reduction.link(u, v) - (omega if u == v else 0)
+
+    @cached_property
+    def matrix(self) -> sp.Matrix:
+        """The transport matrix T of the `vertices`, with what the eliminated ones have added."""
+        return effective.transport_matrix(self._reduction)
+
+    @cached_property
+    def self_energy(self) -> sp.Matrix:
+        """What the eliminated vertices have added to the energies and couplings, cancelled."""
+        return effective.self_energy(self._reduction)
+
+    def hamiltonian(self, at: ExprLike | str = 0) -> sp.Expr:
+        """The effective H of the `vertices`, with the self-energy at the frequency `at`."""
+        return effective.hamiltonian(self._reduction, exact_value(at, "at", self._model.symbols))
 
     def eliminate(self, *vertices: OperatorLike) -> "FlowGraph":
         """The graph without these vertices, removed in the order given."""

@@ -5,22 +5,33 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from . import limits
 from .algebra import printing
-from .aliases import OperatorLike, Params
-from .closed_form.ratio import ratio
+from .algebra.coefficients import is_frequency, omega
+from .aliases import ExprLike, Name, OperatorLike, Params
+from .closed_form import residues, writing
+from .closed_form.axis import edges_of
+from .closed_form.bareiss import exact_results
+from .closed_form.expansion import limit, series
+from .closed_form.field import Fraction
+from .closed_form.residues import Pole
+from .closed_form.writing import ratio
 from .console import Printable
 from .derivation import FlowGraph, flow_graph, inside_of, picture
 from .errors import ModelError, ParameterError, abridge, suggestion
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .leads.lead import Lead
-from .model.model import Model, system_of
+from .model.exact_values import exact_value, exact_values
+from .model.model import Model, model_of, system_of
+from .model.parameters import by_name
 from .numeric.compiled import Compiled
 from .numeric.program import Program
 from .render import code, dot, latex, scene
 from .symbolic import formula
+from .symbolic.as_expression import StandsForExpression
 from .symbolic.elimination import Combination, Elimination, Step, adjoint, solve_for, sources
 from .symbolic.formula import Definition, Renaming
 from .symbolic.graph import close
@@ -31,8 +42,8 @@ _SLOW_TO_DERIVE = 30_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GreenFunction(PicklesWithoutCaches):
-    """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`."""
+class GreenFunction(PicklesWithoutCaches, StandsForExpression):
+    """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`. To sympy and in arithmetic it is its `expr`."""
 
     _model: Model
     _elimination: Elimination
@@ -85,22 +96,91 @@ class GreenFunction(PicklesWithoutCaches):
         )
         return renamed
 
+    @cached_property
+    def _fraction(self) -> Fraction:
+        return exact_results(self._elimination, limits.EXACT_TERMS)[0][0]
+
+    @property
+    def _symbols(self) -> dict[str, sp.Symbol]:
+        """The model's, and those in the coefficients of a and b."""
+        own = {s.name: s for x in (self._a, self._b) for c in x.values() for s in c.free_symbols}
+        return own | dict(self._model.symbols)
+
     def as_ratio(self) -> sp.Expr:
-        """One ratio of polynomials in ω. Its length grows exponentially with the symbols."""
-        return ratio(self._elimination)
+        """One cancelled ratio of polynomials in ω, whose denominator is monic."""
+        return ratio(self._fraction)
+
+    def at(self, value: ExprLike | str) -> sp.Expr:
+        """G at a frequency, cancelled: the limit from above, and `sympy.zoo` on a pole.
+
+        >>> import gaussgraph as gg
+        >>> gg.green(gg.models.dot_majorana(), "d").at(0)
+        -I/(2*Gamma)
+        """
+        frequency = exact_value(value, "the frequency", self._symbols)
+        if sp.im(frequency).is_negative and edges_of([self._fraction]):
+            raise ParameterError("With leads, the retarded function is defined for Im ω ≥ 0 only.")
+        found = limit(self._fraction, omega, frequency)
+        return sp.zoo if found is None else writing.formula(found)
+
+    def secular(self) -> sp.Expr:
+        """The factored expression in ω whose zeros are the poles."""
+        return residues.secular(self._fraction)
+
+    def poles(self) -> list[Pole]:
+        """(energy, residue) pairs: in radicals where there are any, else as roots of a polynomial.
+
+        With a band or a gap they are the real solutions. If those have no closed form, the energy
+        is their equation, and the residue a function of ω.
+        """
+        return residues.poles(self._fraction)
+
+    def series(self, symbol: Name = omega, point: ExprLike | str = 0, order: int = 6) -> sp.Expr:
+        """As sympy's `series`, in ω or a parameter. `point` may be `sympy.oo`."""
+        known = self._symbols
+        if not hasattr(order, "__index__"):
+            raise ParameterError(f"order must be a whole number, not {order!r}.")
+        variable = omega if is_frequency(symbol) else known[next(iter(by_name({symbol: 0}, known)))]
+        centre = exact_value(point, "the point", known)
+        if centre.has(variable):
+            raise ParameterError(f"The point of a series in {variable} cannot hold {variable}.")
+        shown = symbol if is_frequency(symbol) and not isinstance(symbol, str) else variable
+        return series(self._fraction, variable, centre, order, shown)
+
+    def subs(
+        self, params: Params | Name, value: ExprLike | str | None = None
+    ) -> "GreenFunction | sp.Expr":
+        """The same function with exact numbers or expressions put in. Links that vanish are gone.
+
+        `subs(old, new)` puts in one. With a value for ω too, the result is that of `at`.
+        """
+        given = params if value is None else {params: value}
+        if not isinstance(given, Mapping):
+            raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
+        values = exact_values(
+            {k: x for k, x in given.items() if not is_frequency(k)}, self._symbols
+        )
+        a, b = (
+            {v: y for v, c in x.items() if (y := c.xreplace(values)) != 0}
+            for x in (self._a, self._b)
+        )
+        if not (a and b):
+            raise ParameterError("These values make one of the two operators zero.")
+        found = self._for(model_of(system_of(self._model).substituted(values)), a, b)
+        for frequency in (x for key, x in given.items() if is_frequency(key)):
+            return found.at(exact_value(frequency, "the frequency", self._symbols).xreplace(values))
+        return found
+
+    def _for(self, model: Model, a: Combination, b: Combination) -> "GreenFunction":
+        """In the same order if the graph is the same."""
+        graph = close(system_of(model), a)
+        same = set(graph.vertices) == set(self._elimination.graph.vertices)
+        order = [step.vertex for step in self.steps] if same else []
+        return GreenFunction(model, solve_for(graph, [a], [sources(b)], first=order), a, b)
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
         """The same function with other leads put in, such as a real one for a `Continuum`."""
-        model = self._model.with_leads(leads, params)
-        graph = close(system_of(model), self._a)
-        order = (
-            [step.vertex for step in self.steps]
-            if set(graph.vertices) == set(self._elimination.graph.vertices)
-            else []
-        )
-        return GreenFunction(
-            model, solve_for(graph, [self._a], [sources(self._b)], first=order), self._a, self._b
-        )
+        return self._for(self._model.with_leads(leads, params), self._a, self._b)
 
     def lambdify(self, precision: int | None = None) -> Compiled:
         """f(omega, params), which broadcasts. `precision` asks for that many digits, in mpmath."""
@@ -142,7 +222,7 @@ class GreenFunction(PicklesWithoutCaches):
 
     def code(self, language: str = "python") -> str:
         """A standalone function `green(omega, parameters…)` in "python", "c" or "mathematica"."""
-        return code.function_code(self._pieces, language)
+        return code.source_code({"green": self._pieces}, language)
 
     def text(self, most: int | None = None) -> str:
         """The formula and its definitions as plain text; `most` abridges them."""
@@ -153,6 +233,10 @@ class GreenFunction(PicklesWithoutCaches):
         if len(shown) < len(self._pieces):
             lines.append(f"… {len(self._pieces) - len(shown)} more definitions")
         return Printable("\n".join(lines))
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        """What `sympy.latex` gives: the fraction itself, or if that is huge its definitions."""
+        return printing.latex(self.expr) if formula.is_short(self._pieces) else self.latex()
 
     def _shows_quickly(self) -> bool:
         return "_pieces" in self.__dict__ or self._elimination.operations() <= _SLOW_TO_DERIVE

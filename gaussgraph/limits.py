@@ -13,3 +13,7 @@ DEGREE = 2_000
 FILL = 5_000_000
 EXPRESSION_NODES = 5_000_000
 DRAWN_VERTICES = 300
+#: Closed forms: the vertices; the terms of a polynomial for G itself, and for an observable, which
+#: squares them; and the terms that an observable may print.
+EXACT_VERTICES = 128
+EXACT_TERMS, SQUARED_TERMS, PRINTED_TERMS = 20_000, 500, 3_000

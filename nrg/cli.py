@@ -157,7 +157,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Solve an interacting model by the numerical renormalization group.",
     )
     parser.set_defaults(action=_run)
-    shell.add_model_arguments(parser, with_values=True)
+    shell.add_model_arguments(parser)
     add = parser.add_argument
     add(
         "--of",

@@ -99,10 +99,10 @@ def test_output_goes_through_links_and_keeps_the_mode(tmp_path):
 @pytest.mark.parametrize(("name", "start"), [("pipe", b"omega,"), ("pipe.png", b"\x89PNG")])
 def test_output_goes_through_a_pipe(tmp_path, name, start):
     os.mkfifo(pipe := tmp_path / name)
-    with ThreadPoolExecutor(1) as pool:
-        received = pool.submit(pipe.read_bytes)
-        assert main(["ldos", "dot_majorana", "-o", str(pipe)]) == 0
-    assert received.result().startswith(start) and pipe.is_fifo()
+    # The output is small enough to wait in the pipe.
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        assert main(["ldos", "dot_majorana", "--omega=0,1", "-o", str(pipe)]) == 0
+        assert reader.read().startswith(start) and pipe.is_fifo()
 
 
 @posix

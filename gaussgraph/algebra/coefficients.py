@@ -1,6 +1,7 @@
 """The commuting side of the algebra: the frequency, conjugation, and the retarded branch."""
 
 from functools import lru_cache
+from typing import ClassVar
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -33,23 +34,27 @@ def conjugate(x: sp.Expr) -> sp.Expr:
 
 
 class Above(sp.Function):
-    """x + i0⁺. It prints as x, and makes a root or logarithm of x retarded in generated code."""
+    """x + i0⁺, with the frequency in x as a second argument. It prints as x, and makes a root or
+    logarithm of x retarded in generated code.
 
-    nargs = 1
+    Once the frequency is a number it is x itself, since sympy's branches are those from above.
+    """
+
+    nargs: ClassVar[int] = 2
     precedence = PRECEDENCE["Add"]
     offset: float = 0
 
     @classmethod
-    def eval(cls, x: sp.Expr) -> sp.Expr | None:
-        if not x.is_number:
+    def eval(cls, x: sp.Expr, frequency: sp.Expr = omega) -> sp.Expr | None:
+        if not (x.is_number or frequency.is_number):
             return None
         return x + sp.I * cls.offset if x.is_extended_real else x
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return sp.S.One
+        return sp.S.One if argindex == 1 else sp.S.Zero
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
-        return self.func(self.args[0]._evalf(precision))
+        return self.func(self.args[0]._evalf(precision), *self.args[1:])
 
     def _sympystr(self, printer: StrPrinter) -> str:
         return str(printer._print(self.args[0]))
@@ -70,6 +75,7 @@ class Above(sp.Function):
 class JustAbove(Above):
     """x + i0⁺ inside a user's formula, where the sign of a zero would not survive."""
 
+    nargs = 1
     #: Far below any energy, while its square is still a double.
     offset = 1e-100
 
@@ -102,6 +108,34 @@ def size(x: sp.Basic) -> int:
     """The number of leaves of a shallow expression. A sign or an exponent is not one."""
     if x.is_Atom or isinstance(x, BandSum):
         return 1
+    if isinstance(x, Above):
+        return size(x.args[0])
     if x.is_Pow and x.exp.is_Number:
         return size(x.base)
     return max(1, sum(size(part) for part in x.args if part is not sp.S.NegativeOne))
+
+
+def is_frequency(x: object) -> bool:
+    """Whether `x` is ω: `gg.omega`, a symbol of the user's with that name, or the name."""
+    return (isinstance(x, str) or type(x) is sp.Symbol) and str(x) in (omega.name, "ω")
+
+
+def with_our_frequency(x: sp.Expr) -> sp.Expr:
+    return x.xreplace({s: omega for s in x.free_symbols if is_frequency(s)})
+
+
+def _substitute_by_name(symbol: sp.Symbol, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
+    if symbol == omega and type(old) is sp.Symbol and old.name == omega.name:
+        return new
+    return _SYMPYS_OWN(symbol, old, new)
+
+
+# To sympy, Symbol("omega", real=True) is another symbol, and `G.expr.subs` of it would silently do
+# nothing. A subclass for ω cannot mend that, since it would differ from the plain Symbol("omega").
+_SYMPYS_OWN = sp.Symbol._eval_subs  # noqa: SLF001
+sp.Symbol._eval_subs = _substitute_by_name  # noqa: SLF001
+
+
+def exact(x: sp.Expr) -> sp.Expr:
+    """With each float as the decimal that it prints as."""
+    return x.xreplace({f: sp.Rational(repr(float(f))) for f in x.atoms(sp.Float)})

@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..aliases import ArrayLike, Evaluated
 from ..errors import ModelError, ParameterError
+from .branches import Cut
 from .coefficients import Above, BandSum, JustAbove, omega
 from .functions import function_value
 from .opaque import Opaque
@@ -68,6 +69,8 @@ class Evaluator:
         if isinstance(x, Above):
             value = self(x.args[0])
             return value + 1j * x.offset * (value.imag == 0)
+        if isinstance(x, Cut):
+            return self(x.retarded)
         if isinstance(x, sp.log):
             value = self(x.args[0])
             return edge_log(value) if self.precise else np.log(value + 0j)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import ClassVar
 from weakref import WeakValueDictionary
 
@@ -17,11 +18,18 @@ Routine = Callable[[list[Evaluated], bool], np.ndarray]
 
 
 class Opaque(sp.Function):
-    """One entry of a lead's g⁻¹, which only the routine `matrix` can give."""
+    """One entry of a matrix, such as a lead's g⁻¹, which only the routine `matrix` can give."""
 
     matrix: ClassVar[Routine]
     entry: ClassVar[tuple[int, int]]
     lead: ClassVar[str]
+
+    @classmethod
+    def class_name(cls, lead: str, entry: tuple[int, int]) -> str:
+        """What `sympy.lambdify` knows the function by, so none of the user's text."""
+        plain = lead.isascii() and lead.isalnum()
+        tag = lead if plain else hashlib.sha1(lead.encode()).hexdigest()
+        return f"ginv_{tag[:40]}_{entry[0]}_{entry[1]}"
 
     @property
     def label(self) -> str:
@@ -42,7 +50,12 @@ class Opaque(sp.Function):
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
     def __reduce_ex__(self, protocol: object) -> tuple[Callable[..., sp.Expr], tuple[object, ...]]:
-        return opaque_entry, (self.lead, type(self).matrix, self.entry, *self.args)
+        return partial(opaque_entry, family=type(self).__bases__[0]), (
+            self.lead,
+            type(self).matrix,
+            self.entry,
+            *self.args,
+        )
 
 
 #: Sympy tells functions apart by their classes, so equal entries must get the same one.
@@ -50,13 +63,15 @@ _CLASSES: WeakValueDictionary[Hashable, type[Opaque]] = WeakValueDictionary()
 
 
 def opaque_entry(
-    lead: str, routine: Routine, entry: tuple[int, int], *arguments: sp.Expr
+    lead: str,
+    routine: Routine,
+    entry: tuple[int, int],
+    *arguments: sp.Expr,
+    family: type[Opaque] = Opaque,
 ) -> sp.Expr:
     """The first of the `arguments` is the frequency."""
     if (kind := _CLASSES.get((lead, routine, entry))) is None:
-        plain = lead.isascii() and lead.isalnum()
-        tag = lead if plain else hashlib.sha1(lead.encode()).hexdigest()
         attributes = {"matrix": routine, "entry": entry, "lead": lead}
-        kind = type(f"ginv_{tag[:40]}_{entry[0]}_{entry[1]}", (Opaque,), attributes)
+        kind = type(family.class_name(lead, entry), (family,), attributes)
         _CLASSES[lead, routine, entry] = kind
     return kind(*arguments)

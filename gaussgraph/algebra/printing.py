@@ -14,11 +14,18 @@ from .polynomial import Monomial, Op, as_on_paper
 def paper_order(expr: sp.Expr) -> list[sp.Expr]:
     """The terms of a sum as people write it: ω, then the simple terms, then the fractions."""
 
-    def weight(term: sp.Expr) -> tuple[bool, bool, bool, int, tuple[object, ...]]:
+    def weight(term: sp.Expr) -> tuple[bool, bool, bool, bool, int, tuple[object, ...]]:
         rest = term.as_coeff_Mul()[1]
         divides = any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(rest))
         leaves = 0 if rest.is_Atom else size(rest)
-        return rest != omega, divides, rest.has(sp.I), leaves, sp.default_sort_key(rest)
+        return (
+            term.is_Order,
+            rest != omega,
+            divides,
+            rest.has(sp.I),
+            leaves,
+            sp.default_sort_key(rest),
+        )
 
     return sorted(expr.args, key=weight)
 

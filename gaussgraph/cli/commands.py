@@ -2,59 +2,62 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from ..errors import ModelError
+from ..errors import ModelError, ParameterError
 from ..files import check_writable
-from ..green_function import GreenFunction, green
-from ..model.model import Model, system_of
+from ..model.model import Model
 from ..observables.spectra import bound_states, ldos
-from ..observables.transport import conductance
-from ..render import code, dot, plot
+from ..observables.transport import conductance, transmission
+from ..render import dot, formula_list, plot
 from ..symbolic.elimination import ORDERS
+from . import formula_commands as formulas
 from . import shell
 
 #: The delta peaks of a model with more modes take too long to find unasked.
 _MOST_SEARCHED = 200
-_LATEX = {"latex": "formula", "fragment": "fragment", "document": "document"}
+_TABLE = ".csv, .png, .svg or .pdf (default: print CSV); any name with --symbolic"
+
+Action = Callable[[argparse.Namespace], None]
 
 
-def _first_mode(model: Model) -> str:
-    system = system_of(model)
-    modes = system.device_modes() or list(system.modes.values())
-    return modes[0].name
-
-
-def _green(arguments: argparse.Namespace) -> GreenFunction:
-    model = shell.find_model(arguments.model)
-    return green(model, arguments.of or _first_mode(model), arguments.second, arguments.order)
-
-
-def _solve(arguments: argparse.Namespace) -> None:
+def _output_kind(
+    arguments: argparse.Namespace, allowed: Sequence[str] = ("csv", *shell.IMAGES)
+) -> str:
+    """Either "formula" or the ending of a table or plot, once it can be written."""
+    if not getattr(arguments, "symbolic", True):
+        if arguments.format:
+            raise ParameterError("--format is for formulas. Add --symbolic.")
+        return shell.output_format(arguments.output, allowed)
     if arguments.output is not None:
         check_writable(arguments.output)
-    function, form = _green(arguments), arguments.format
-    if form in code.LANGUAGES:
-        text = function.code(form)
-    else:
-        text = function.latex(_LATEX[form]) if form in _LATEX else function.text()
-    shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+    return "formula"
+
+
+def _as_formula(action: Action) -> Action:
+    def checked(arguments: argparse.Namespace) -> None:
+        _output_kind(arguments)
+        action(arguments)
+
+    return checked
 
 
 def _draw(arguments: argparse.Namespace) -> None:
     shell.output_format(arguments.output, dot.FORMATS)
-    _green(arguments).draw(arguments.output, step=arguments.step)
+    formulas.green_of(arguments).draw(arguments.output, step=arguments.step)
 
 
 def _ldos(arguments: argparse.Namespace) -> None:
-    kind = shell.output_format(arguments.output, ("csv", *shell.IMAGES))
-    model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
-    operators, omega = arguments.of or [_first_mode(model)], shell.grid(arguments.omega)
+    kind, model = _output_kind(arguments), shell.find_model(arguments.model)
+    operators = arguments.of or [shell.first_mode(model)]
+    if kind == "formula":
+        return formulas.spectra(arguments, model, operators)
+    params, omega = shell.assignments(arguments.set), shell.grid(arguments.omega)
     if kind != "csv":
-        shell.write_plot(
+        return shell.write_plot(
             lambda ax: plot.ldos(model, operators, omega, params, ax=ax), arguments.output
         )
-        return
     columns = {f"ldos({a})": ldos(model, a, omega, params) for a in operators}
     shell.write_csv({"omega": omega, **columns}, arguments.output)
     for a in operators if len(model.modes) <= _MOST_SEARCHED else ():
@@ -65,25 +68,88 @@ def _ldos(arguments: argparse.Namespace) -> None:
             )
 
 
-def _conductance(arguments: argparse.Namespace) -> None:
-    kind = shell.output_format(arguments.output, ("csv", *shell.IMAGES))
-    model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
+def _bound_states(arguments: argparse.Namespace) -> None:
+    kind, model = _output_kind(arguments, ["csv"]), shell.find_model(arguments.model)
+    operator = arguments.of or shell.first_mode(model)
+    if kind == "formula":
+        return formulas.peaks(arguments, model, operator)
+    found = bound_states(model, operator, shell.assignments(arguments.set))
+    shell.write_csv(
+        {"energy": [e for e, _ in found], "weight": [w for _, w in found]}, arguments.output
+    )
+
+
+def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:
     normal = [name for name, lead in model.leads.items() if not lead.superconducting]
-    pairs = arguments.leads or [(i, j) for i in normal for j in normal]
-    if not pairs:
-        raise ModelError("The model has no normal lead. Add one under [leads.NAME].")
-    energy, heat = shell.grid(arguments.energy), shell.number(arguments.temperature)
+    if pairs := arguments.leads or [(i, j) for i in normal for j in normal]:
+        return pairs
+    raise ModelError("The model has no normal lead. Add one under [leads.NAME].")
+
+
+def _conductance(arguments: argparse.Namespace) -> None:
+    kind, model = _output_kind(arguments), shell.find_model(arguments.model)
+    pairs, heat = _pairs(arguments, model), shell.number(arguments.temperature)
+    observable = partial(conductance, model, temperature=heat)
+    if kind == "formula":
+        return formulas.transport(arguments, pairs, observable, "conductance", "G")
+    params, energy = shell.assignments(arguments.set), shell.grid(arguments.energy)
     if kind != "csv":
-        shell.write_plot(
+        return shell.write_plot(
             lambda ax: plot.conductance(model, pairs, energy, params, temperature=heat, ax=ax),
             arguments.output,
         )
-        return
-    columns = {
-        f"dI_{i}/dV_{j}": conductance(model, i, j, energy, params, temperature=heat)
-        for i, j in pairs
-    }
+    columns = {f"dI_{i}/dV_{j}": observable(i, j, energy, params) for i, j in pairs}
     shell.write_csv({"energy": energy, **columns}, arguments.output)
+
+
+def _transmission(arguments: argparse.Namespace) -> None:
+    kind, model = _output_kind(arguments, ["csv"]), shell.find_model(arguments.model)
+    pairs, observable = (
+        _pairs(arguments, model),
+        partial(transmission, model, andreev=arguments.andreev),
+    )
+    if kind == "formula":
+        return formulas.transport(arguments, pairs, observable, "transmission", "T")
+    params, energy = shell.assignments(arguments.set), shell.grid(arguments.energy)
+    columns = {f"T({i},{j})": observable(i, j, energy, params) for i, j in pairs}
+    shell.write_csv({"energy": energy, **columns}, arguments.output)
+
+
+def _add_function(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--of", metavar="A", help="the a of <<a; b>> (default: the first mode)")
+    sub.add_argument("--with", dest="second", metavar="B", help="the b (default: a's conjugate)")
+    sub.add_argument("--order", choices=ORDERS, default="min_degree")
+
+
+def _add_closed_forms(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_mutually_exclusive_group().add_argument
+    add("--at", metavar="OMEGA", help="its value at that frequency")
+    add("--ratio", action="store_true", help="as one ratio of polynomials")
+    add("--secular", action="store_true", help="the expression whose zeros are its poles")
+    add("--poles", action="store_true", help="its poles and their residues")
+    add(
+        "--series",
+        nargs=3,
+        metavar=("NAME", "POINT", "ORDER"),
+        help="in omega or a parameter; POINT may be oo",
+    )
+
+
+def _add_symbolic(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--symbolic", action="store_true", help="print the formula in place of numbers"
+    )
+    sub.add_argument(
+        "--format", choices=formula_list.FORMATS, help="of the formula (default: text)"
+    )
+
+
+def _add_transport(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--leads", action="append", nargs=2, metavar=("I", "J"), help="default: all pairs"
+    )
+    sub.add_argument("--energy", "--omega", default=shell.DEFAULT_GRID, metavar="START:STOP:COUNT")
+    _add_symbolic(sub)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -92,35 +158,53 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(
-        action: object, name: str, summary: str, output: str, numeric: bool
-    ) -> argparse.ArgumentParser:
+    def command(action: Action, name: str, summary: str, output: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(action=action)
-        shell.add_model_arguments(sub, with_values=numeric)
+        shell.add_model_arguments(sub)
         sub.add_argument("-o", "--output", metavar="FILE", required=name == "draw", help=output)
-        if not numeric:
-            sub.add_argument(
-                "--of", metavar="A", help="the a of <<a; b>> (default: the first mode)"
-            )
-            sub.add_argument(
-                "--with", dest="second", metavar="B", help="the b (default: a's conjugate)"
-            )
-            sub.add_argument("--order", choices=ORDERS, default="min_degree")
         return sub
 
-    table = ".csv, .png, .svg or .pdf (default: print CSV)"
-    sub = command(_solve, "solve", "print the Green's function", "write here instead", False)
-    sub.add_argument("--format", choices=["text", *_LATEX, *code.LANGUAGES], default="text")
-    sub = command(_draw, "draw", "draw the elimination", ".png, .svg, .pdf or .dot", False)
-    sub.add_argument("--step", type=int, help="draw only the graph after this many steps")
-    sub = command(_ldos, "ldos", "tabulate or plot the local density of states", table, True)
-    sub.add_argument("--of", action="append", metavar="A", help="an operator; repeat for more")
-    sub.add_argument("--omega", default="-5:5:1001", metavar="START:STOP:COUNT")
-    sub = command(_conductance, "conductance", "tabulate or plot dI_i/dV_j in e^2/h", table, True)
-    sub.add_argument(
-        "--leads", action="append", nargs=2, metavar=("I", "J"), help="default: all pairs"
+    sub = command(
+        _as_formula(formulas.solve), "solve", "print the Green's function", "write here instead"
     )
-    sub.add_argument("--energy", "--omega", default="-5:5:1001", metavar="START:STOP:COUNT")
+    _add_function(sub)
+    _add_closed_forms(sub)
+    sub.add_argument("--format", choices=formula_list.FORMATS, default="text")
+    sub = command(
+        _as_formula(formulas.effective),
+        "reduce",
+        "print what remains of a graph",
+        "write here instead",
+    )
+    sub.add_argument("--keep", nargs="+", required=True, metavar="V", help="the vertices that stay")
+    instead = sub.add_mutually_exclusive_group().add_argument
+    instead("--self-energy", action="store_true", help="in place of the transport matrix")
+    instead(
+        "--hamiltonian", dest="at", nargs="?", const="0", metavar="OMEGA", help="at 0, or at OMEGA"
+    )
+    sub.add_argument("--format", choices=formula_list.FORMATS, default="text")
+    sub = command(_draw, "draw", "draw the elimination", ".png, .svg, .pdf or .dot")
+    _add_function(sub)
+    sub.add_argument("--step", type=int, help="draw only the graph after this many steps")
+    sub = command(_ldos, "ldos", "the local density of states", _TABLE)
+    sub.add_argument("--of", action="append", metavar="A", help="an operator; repeat for more")
+    sub.add_argument("--omega", default=shell.DEFAULT_GRID, metavar="START:STOP:COUNT")
+    _add_symbolic(sub)
+    sub = command(
+        _bound_states, "bound-states", "the delta peaks of a spectrum", "write here instead"
+    )
+    sub.add_argument("--of", metavar="A", help="default: the first mode")
+    _add_symbolic(sub)
+    sub = command(_conductance, "conductance", "dI_i/dV_j in e^2/h", _TABLE)
+    _add_transport(sub)
     sub.add_argument("--temperature", default="0")
+    sub = command(
+        _transmission,
+        "transmission",
+        "the probability to go from lead j to i",
+        "write here instead",
+    )
+    _add_transport(sub)
+    sub.add_argument("--andreev", action="store_true", help="to leave as a hole")
     return shell.run(parser, argv)

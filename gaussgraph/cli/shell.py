@@ -17,7 +17,7 @@ from ..console import printable
 from ..errors import FileError, GaussGraphError, ParameterError, suggestion
 from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
 from ..model.library import NAMED
-from ..model.model import Model
+from ..model.model import Model, system_of
 from ..model.model_file import load
 from ..text.interpret import read_number
 from ..version import __version__
@@ -25,22 +25,22 @@ from ..version import __version__
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+DEFAULT_GRID = "-5:5:1001"
 IMAGES = ("png", "svg", "pdf")
 _MOST_POINTS = 10_000_000
 
 
-def add_model_arguments(parser: argparse.ArgumentParser, with_values: bool) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model", metavar="MODEL", help=f"a model file, or one of: {', '.join(NAMED)}"
     )
-    if with_values:
-        parser.add_argument(
-            "--set",
-            action="append",
-            default=[],
-            metavar="NAME=VALUE",
-            help="a parameter's value; repeat for more",
-        )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter's value; repeat for more",
+    )
 
 
 def find_model(name: str) -> Model:
@@ -155,3 +155,9 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return 130
+
+
+def first_mode(model: Model) -> str:
+    system = system_of(model)
+    modes = system.device_modes() or list(system.modes.values())
+    return modes[0].name

@@ -1,1 +1,1 @@
-"""A Green's function as one cancelled expression."""
+"""The exact reading of an elimination: cancelled ratios, limits, poles and series."""

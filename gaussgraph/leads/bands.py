@@ -55,7 +55,7 @@ class FlatBand(Lead):
 
     def branch(self, sign: int, label: str) -> sp.Expr:
         width = self._settings["half_width"]
-        return sp.pi / (sp.log(Above(omega + width)) - sp.log(Above(omega - width)))
+        return sp.pi / (sp.log(Above(omega + width, omega)) - sp.log(Above(omega - width, omega)))
 
     def band(self, evaluate: Evaluator) -> Band:
         width = float(evaluate(self._settings["half_width"]).real)
@@ -85,7 +85,7 @@ class Chain(Lead):
         t, x = self._settings["hopping"], omega - sign * self._settings["onsite"]
         t = t if t.is_extended_real else sp.Abs(t)
         # Two roots, since the single √(x² − 4t²) is advanced below the band's centre.
-        return (x + sp.sqrt(Above(x - 2 * t)) * sp.sqrt(Above(x + 2 * t))) / 2
+        return (x + sp.sqrt(Above(x - 2 * t, omega)) * sp.sqrt(Above(x + 2 * t, omega))) / 2
 
     def band(self, evaluate: Evaluator) -> Band:
         width = 2 * float(abs(evaluate(self._settings["hopping"])))

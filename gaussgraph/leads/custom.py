@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import JustAbove, omega
+from ..algebra.coefficients import JustAbove, omega, with_our_frequency
 from ..algebra.evaluator import Evaluator, Wary
 from ..algebra.operators import as_expression
 from ..algebra.precise import mp
@@ -38,7 +38,7 @@ class CustomLead(NumericBand):
         band: Sequence[ExprLike] | None = None,
     ) -> None:
         if isinstance(g, sp.Basic) or not callable(g):
-            g = as_expression(g, "g")
+            g = with_our_frequency(as_expression(g, "g"))
             if g.is_zero or not g.is_commutative:
                 raise ModelError(f"g must be a non-zero function of gg.omega, not {g}.")
         else:

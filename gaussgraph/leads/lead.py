@@ -1,6 +1,6 @@
 """What every lead supplies: g⁻¹(ω) for the flow graph, and its band for `nrg`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -84,6 +84,19 @@ class Lead:
     def symbols(self) -> set[sp.Symbol]:
         values = (value for value in self._settings.values() if hasattr(value, "free_symbols"))
         return {symbol for value in values for symbol in value.free_symbols} - {omega}
+
+    def real_symbols(self) -> set[sp.Symbol]:
+        """Those that must have real values, whatever their assumptions say."""
+        settings = (self._settings.get(name) for name in ("half_width", "onsite", "gap", "phase"))
+        return {x for x in settings if isinstance(x, sp.Symbol)}
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Lead":
+        if not self.symbols() & values.keys():
+            return self
+        settings = {
+            k: x.xreplace(values) if hasattr(x, "xreplace") else x for k, x in self.settings.items()
+        }
+        return type(self)(*self.modes, **settings)
 
     def energies(self) -> list[sp.Expr]:
         """Energies that set the lead's extent."""

@@ -10,11 +10,11 @@ import sympy as sp
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluator import Evaluator
 from ..algebra.hermiticity import coefficients_agree
-from ..algebra.matrices import matrix_entries
 from ..algebra.opaque import opaque_entry
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
+from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Block, Lead
 from .surface import precise_surface_inverse, surface_inverse

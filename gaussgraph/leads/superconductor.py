@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ..algebra.coefficients import Above, conjugate, omega
+from ..algebra.coefficients import Above, omega
 from ..algebra.evaluator import Evaluator
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError
@@ -32,10 +32,10 @@ class Superconductor(Lead):
 
     def inverse(self, label: str) -> Block:
         gap, (up, down) = self._settings["gap"], self.particles
-        factor = sp.I / (sp.sqrt(Above(omega - gap)) * sp.sqrt(Above(omega + gap)))
-        pairing = gap * sp.exp(sp.I * self._settings["phase"])
+        factor = sp.I / (sp.sqrt(Above(omega - gap, omega)) * sp.sqrt(Above(omega + gap, omega)))
+        pairing, conjugate = (gap * sp.exp(s * sp.I * self._settings["phase"]) for s in (1, -1))
         block = {(c, c): omega * factor for c in (up, down, up.dagger, down.dagger)}
         for a, b, sign in ((up, down, 1), (down, up, -1)):
             block[a, b.dagger] = -sign * pairing * factor
-            block[b.dagger, a] = -sign * conjugate(pairing) * factor
+            block[b.dagger, a] = -sign * conjugate * factor
         return {pair: value for pair, value in block.items() if value != 0}

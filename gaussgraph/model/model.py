@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import printing
-from ..algebra.matrices import matrix_entries, pairing_terms
 from ..algebra.operators import as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, Op, Polynomial
 from ..aliases import ExprLike, MatrixLike, OperatorLike, Params
@@ -16,6 +15,8 @@ from ..console import printable
 from ..errors import ModelError, listing
 from ..holding import ReadOnly
 from ..leads.lead import Lead
+from ..text.matrices import matrix_entries, pairing_terms
+from .exact_values import exact_values
 from .system import System
 
 _MOST_SHOWN = 40
@@ -102,6 +103,15 @@ class Model:
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "Model":
         """A copy with these leads added, or put in the place of those with the same names."""
         return model_of(self._system.with_leads(leads, params))
+
+    def subs(self, params: Params) -> "Model":
+        """A copy with exact numbers or expressions put in. Terms that vanish are gone.
+
+        >>> import gaussgraph as gg
+        >>> gg.models.dot_majorana().subs({"epsilon": 0, "t": "Gamma/2"})
+        Model(modes: d, c, gamma; leads: metal; parameters: Gamma)
+        """
+        return model_of(self._system.substituted(exact_values(params, self._system.symbols)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model cannot be changed: make a new one.")

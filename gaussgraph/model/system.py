@@ -1,7 +1,7 @@
 """What a model holds, as the layers of both packages read it. Users hold a `Model`."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,12 +44,14 @@ class System(PicklesWithoutCaches):
         params: Params,
         declared: Iterable[Op] = (),
         notation: Notation | None = None,
+        trusted: Collection[str] = (),
     ) -> "System":
-        """The modes in `declared` come first, and need not stand in H."""
+        """The modes in `declared` come first, and need not stand in H. Nor need those of the
+        `trusted` leads, which an earlier model has shown to be no misspellings."""
         leads, params = {} if leads is None else leads, {} if params is None else params
         hermiticity.check_terms(hamiltonian)
         present = hamiltonian.modes()
-        _check_leads(leads, present)
+        _check_leads(leads, present, trusted)
         _check_formal_levels(leads, hamiltonian)
         if not isinstance(params, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
@@ -66,15 +68,41 @@ class System(PicklesWithoutCaches):
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params) -> "System":
         """Defaults that only the replaced leads needed are dropped."""
-        leads = {**self.leads, **leads}
-        _check_leads(leads, self.hamiltonian.modes())
+        trusted, leads = self.leads.keys() - leads.keys(), {**self.leads, **leads}
+        _check_leads(leads, self.hamiltonian.modes(), trusted)
         used = symbols_of(self.hamiltonian, leads)
         for name in reversed(list(self.defaults)):
             if self.symbols[name] in used:
                 used |= self.defaults[name].free_symbols
         defaults = {n: x for n, x in self.defaults.items() if self.symbols[n] in used}
         defaults |= {str(getattr(key, "name", key)): x for key, x in (params or {}).items()}
-        return System.checked(self.hamiltonian, leads, defaults, self.modes.values(), self.notation)
+        return System.checked(
+            self.hamiltonian, leads, defaults, self.modes.values(), self.notation, trusted
+        )
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "System":
+        """With exact values put in. The terms that vanish are gone."""
+        if not values:
+            return self
+
+        def put(x: sp.Expr) -> sp.Expr:
+            y = x.xreplace(values)
+            return sp.S.Zero if y.is_Add and y != x and sp.expand(y) == 0 else y
+
+        leads = {name: lead.substituted(values) for name, lead in self.leads.items()}
+        hamiltonian = self.hamiltonian.map(put)
+        used = {s.name for s in symbols_of(hamiltonian, leads)}
+        defaults = {
+            n: put(x)
+            for n, x in self.defaults.items()
+            if self.symbols[n] not in values or n in used
+        }
+        for name in reversed(list(defaults)):
+            used |= {s.name for s in defaults[name].free_symbols} if name in used else set()
+        defaults = {name: x for name, x in defaults.items() if name in used}
+        return System.checked(
+            hamiltonian, leads, defaults, self.modes.values(), self.notation, leads
+        )
 
     def __eq__(self, other: object) -> bool:
         parts = ("hamiltonian", "leads", "defaults", "modes")
@@ -185,7 +213,7 @@ def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> 
                 )
 
 
-def _check_leads(leads: Mapping[str, Lead], present: set[Op]) -> None:
+def _check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
     if not isinstance(leads, Mapping) or not all(
         isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
     ):
@@ -195,7 +223,11 @@ def _check_leads(leads: Mapping[str, Lead], present: set[Op]) -> None:
     for name, lead in leads.items():
         absent = [c for c in lead.particles if c not in present]
         # Of a wire's first cell, only some orbitals need touch the device.
-        if has_device and len(absent) >= (len(lead.modes) if lead.kind == "periodic" else 1):
+        if (
+            has_device
+            and name not in trusted
+            and len(absent) >= (len(lead.modes) if lead.kind == "periodic" else 1)
+        ):
             raise ModelError(
                 f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
                 f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."

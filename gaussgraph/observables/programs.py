@@ -5,15 +5,12 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra.coefficients import conjugate, omega
-from ..algebra.operators import as_expression
+from ..algebra.coefficients import conjugate
 from ..algebra.polynomial import Op
-from ..aliases import ArrayLike, Params
-from ..model.parameters import by_name
+from ..aliases import ArrayLike
 from ..model.system import System
 from ..numeric.program import Program
 from ..symbolic.elimination import Elimination, solve_for, sources
-from ..symbolic.formula import derive, nested
 from ..symbolic.graph import close
 
 Frozen = tuple[tuple[Op, sp.Expr], ...]
@@ -39,14 +36,3 @@ def singles(vertices: Iterable[Op]) -> tuple[Frozen, ...]:
 
 def is_symbolic(frequency: ArrayLike) -> bool:
     return isinstance(frequency, sp.Expr) and bool(frequency.free_symbols)
-
-
-def formula(system: System, a: Frozen, b: Frozen) -> sp.Expr:
-    return nested(derive(between(system, (a,), (b,))))
-
-
-def substituted(x: sp.Expr, system: System, frequency: sp.Expr, params: Params) -> sp.Expr:
-    """A formula at a symbolic frequency, with the given parameters but not the defaults."""
-    given = by_name(params, system.symbols)
-    values = {system.symbols[name]: as_expression(value, name) for name, value in given.items()}
-    return x.xreplace(values | ({} if frequency == omega else {omega: frequency}))

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..algebra.polynomial import Op
 from ..aliases import ArrayLike, OperatorLike, Params, Reals, Values
+from ..closed_form.residues import Pole
 from ..model.model import Model, system_of
 from ..model.parameters import as_numbers, single_values
 from ..model.system import System
@@ -17,7 +18,8 @@ from ..numeric.program import Program
 from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
-from .programs import formula, is_symbolic, program_between, substituted
+from . import closed_forms
+from .programs import is_symbolic, program_between
 
 
 def _diagonal(system: System, a: OperatorLike) -> Program:
@@ -33,20 +35,27 @@ def _density(program: Program, z: np.ndarray, values: Values) -> np.ndarray:
     return np.maximum(density, 0) if z.imag.min() >= 0 else density
 
 
-def ldos(model: Model, a: OperatorLike, omega: ArrayLike, params: Params = None) -> Reals | sp.Expr:
+def ldos(
+    model: Model,
+    a: OperatorLike,
+    omega: ArrayLike,
+    params: Params = None,
+    *,
+    symbolic: bool = False,
+) -> Reals | sp.Expr:
     """The continuous part of −Im⟨⟨a; a†⟩⟩/π; `bound_states` has the delta peaks.
 
-    For a symbolic `omega`, such as `gg.omega`, the result is a formula.
+    `symbolic`, or a symbol such as `gg.omega`, gives the closed form.
 
     >>> import gaussgraph as gg
     >>> round(float(np.pi * ldos(gg.models.dot_majorana(), "d", 0)), 12)
     0.5
+    >>> ldos(gg.models.dot_majorana(), "d", 0, symbolic=True)
+    1/(2*pi*Gamma)
     """
     system = system_of(model)
-    if is_symbolic(omega):
-        operator = tuple(system.linear(a).items())
-        g = substituted(formula(system, operator, operator), system, omega, params)
-        return -sp.im(g, evaluate=False) / sp.pi
+    if symbolic or is_symbolic(omega):
+        return closed_forms.ldos(system, a, omega, params)
     program = _diagonal(system, a)
     z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
     return broadcast(program, lambda z, here: _density(program, z, here)[:, 0, 0], z, values, float)
@@ -86,8 +95,12 @@ def site_ldos(
     return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
 
 
-def bound_states(model: Model, a: OperatorLike, params: Params = None) -> list[tuple[float, float]]:
+def bound_states(
+    model: Model, a: OperatorLike, params: Params = None, *, symbolic: bool = False
+) -> list[tuple[float, float]] | list[Pole]:
     """The delta peaks of the spectrum of `a`, inside a continuum too, as (energy, weight) pairs.
+
+    `symbolic` gives them in closed form, as `GreenFunction.poles` does.
 
     >>> import gaussgraph as gg
     >>> peaks = bound_states(gg.models.double_dot("symmetric"), "d1")
@@ -95,6 +108,8 @@ def bound_states(model: Model, a: OperatorLike, params: Params = None) -> list[t
     [(0.0, 0.5)]
     """
     system = system_of(model)
+    if symbolic:
+        return closed_forms.bound_states(system, a, params)
     program = _diagonal(system, a)
     values = system.values(params, program.symbols)
     single_values(values, "bound_states")

@@ -11,7 +11,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import conjugate, omega
+from ..algebra.coefficients import omega
 from ..algebra.evaluator import Evaluator, Wary
 from ..algebra.polynomial import Op
 from ..algebra.precise import elementwise, inverse, to_gmpy
@@ -24,7 +24,8 @@ from ..numeric.broadcasting import at_points, broadcast, scalars
 from ..numeric.multiprecision import along_the_axis, run_steps
 from ..numeric.quadrature import thermal_average
 from ..numeric.routes import solve
-from .programs import formula, is_symbolic, program_between, singles, substituted
+from . import closed_forms
+from .programs import is_symbolic, program_between, singles
 
 #: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
 Outlet = tuple[str, int]
@@ -121,34 +122,13 @@ class _Scattering:
         low, high = (self.broadening(self.source, x, 1)[0] for x in (evaluate, higher))
         return 2 * len(floor) - np.trace(inverse(low + floor) @ (high + 2 * floor)).real
 
-    def symbolic(self, weights: dict[Outlet, int], with_channels: bool) -> sp.Expr:
-        def gamma(outlet: Outlet) -> sp.Matrix:
-            inverse = sp.Matrix(self.inverse(outlet))
-            return -sp.I * (inverse - inverse.T.applyfunc(conjugate))
-
-        incoming, total = gamma(self.source), sp.S.Zero
-        for outlet, weight in weights.items():
-            rows, columns = singles(self.outlets[outlet]), singles(self.outlets[self.source])
-            g = sp.Matrix([[formula(self.system, a, b) for b in columns] for a in rows])
-            adjoint = g.T.applyfunc(lambda x: sp.conjugate(x, evaluate=False) if x != 0 else x)
-            total += weight * (gamma(outlet) * g * incoming * adjoint).trace()
-        if with_channels:
-            if not incoming.is_diagonal():
-                raise ModelError(
-                    "The number of open channels of a periodic lead has no closed form."
-                )
-            total += sum(
-                sp.Heaviside(sp.re(x, evaluate=x.is_number), 0) for x in incoming.diagonal()
-            )
-        return total
-
 
 @lru_cache(maxsize=16)
 def _scattering(system: System, source: str) -> _Scattering:
     return _Scattering(system, source)
 
 
-def _between_normal_leads(model: Model, i: str, j: str) -> _Scattering:
+def _with_normal_leads(model: Model, i: str, j: str) -> System:
     system = system_of(model)
     for name in (i, j):
         if system.lead(name).superconducting:
@@ -156,7 +136,7 @@ def _between_normal_leads(model: Model, i: str, j: str) -> _Scattering:
                 f"The lead {name} is superconducting, and so grounded. Name normal leads; the "
                 "current into the superconductors is minus the sum of theirs."
             )
-    return _scattering(system, j)
+    return system
 
 
 def _evaluate(
@@ -166,14 +146,8 @@ def _evaluate(
     params: Params,
     temperature: ArrayLike = 0,
     with_channels: bool = False,
-) -> Reals | sp.Expr:
+) -> Reals:
     system, temperature = scattering.system, as_temperature(temperature)
-    if is_symbolic(energy):
-        if temperature.any():
-            raise ParameterError(
-                "There is a closed form at zero temperature only. Give numbers as energies."
-            )
-        return substituted(scattering.symbolic(weights, with_channels), system, energy, params)
 
     def cold(z: np.ndarray, values: Values) -> np.ndarray:
         return scattering.probability(weights, z, values, with_channels)
@@ -196,14 +170,28 @@ def _evaluate(
 
 
 def transmission(
-    model: Model, i: str, j: str, energy: ArrayLike, params: Params = None, *, andreev: bool = False
+    model: Model,
+    i: str,
+    j: str,
+    energy: ArrayLike,
+    params: Params = None,
+    *,
+    andreev: bool = False,
+    symbolic: bool = False,
 ) -> Reals | sp.Expr:
     """The probability, summed over channels, that an electron from lead j leaves through lead i.
 
     It leaves as an electron (T^ee), or with `andreev` as a hole (T^he); for i = j it is reflected.
-    A symbolic `energy` gives a formula.
+    `symbolic`, or a symbol as the `energy`, gives the closed form.
     """
-    scattering = _between_normal_leads(model, i, j)
+    system = _with_normal_leads(model, i, j)
+    if symbolic or is_symbolic(energy):
+        if i != j or andreev:
+            return closed_forms.probability(system, j, {(i, int(andreev)): 1}, energy, params)
+        return closed_forms.probability(
+            system, j, {}, energy, params, not_reflected=-1, channels=True
+        )
+    scattering = _scattering(system, j)
     if i != j or andreev:
         return _evaluate(scattering, {(i, int(andreev)): 1}, energy, params)
     others = {outlet: -1 for outlet in scattering.outlets if outlet != (j, 0)}
@@ -218,17 +206,26 @@ def conductance(
     params: Params = None,
     *,
     temperature: ArrayLike = 0,
+    symbolic: bool = False,
 ) -> Reals | sp.Expr:
     """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij at E = eV, in e²/h. I_i flows into the device.
 
-    A symbolic `energy` gives a formula.
+    `symbolic`, or a symbol as the `energy`, gives the closed form.
 
     >>> import gaussgraph as gg
     >>> round(float(conductance(gg.models.kitaev_chain(leads=True), "L", "L", 0)), 12)
     2.0
     """
-    scattering = _between_normal_leads(model, i, j)
-    weights = {(i, 0): -1, (i, 1): 1}
+    system, weights = _with_normal_leads(model, i, j), {(i, 0): -1, (i, 1): 1}
+    if symbolic or is_symbolic(energy):
+        if as_temperature(temperature).any():
+            raise ParameterError(
+                "There is a closed form at zero temperature only. Give numbers as energies."
+            )
+        if i != j:
+            return closed_forms.probability(system, j, weights, energy, params)
+        return closed_forms.probability(system, j, {(j, 1): 1}, energy, params, not_reflected=1)
+    scattering = _scattering(system, j)
     if i == j:
         weights = {outlet: 1 for outlet in scattering.outlets if outlet != (j, 0)} | {(j, 1): 2}
     return _evaluate(scattering, weights, energy, params, temperature)

@@ -2,7 +2,8 @@
 
 import keyword
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -16,11 +17,12 @@ from .code_printers import C, Mathematica, Printer, Python
 #: Each piece's name and code, the result last.
 Lines = list[tuple[sp.Symbol, str]]
 _NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
+_GENERIC = "It holds for generic values, and may give NaN where a denominator vanishes."
 
 
 def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol, sp.Symbol]:
     """Names of letters and digits alone, so that no text of the user's reaches the code."""
-    taken, names = {"omega", "numpy", "scipy", "green", "abs", "complex"}, {}
+    taken, names = {"omega", "numpy", "scipy", "green", "abs", "complex", "sorted", "round"}, {}
     for symbol in symbols:
         text = spelt_out(symbol.name)
         for mark, word in (("†", "_dag"), ("'", "_prime"), ("+", "_plus"), ("-", "_minus")):
@@ -37,44 +39,60 @@ def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol,
     return names
 
 
-def _python_function(arguments: list[sp.Symbol], lines: Lines) -> str:
-    signature = ", ".join(["omega", *map(str, arguments)])
-    body = "".join(f"    {name} = {text}\n" for name, text in lines)
-    imports = "import numpy\n" + "import scipy.special\n" * ("scipy.special." in body)
+class _Function(NamedTuple):
+    name: str
+    #: The frequency, if it has one, and then the parameters.
+    arguments: list[sp.Symbol]
+    lines: Lines
+    real: bool
+
+    @property
+    def note(self) -> str:
+        return _NOTE if self.name == "green" else _GENERIC
+
+
+def _in_python(f: _Function) -> str:
+    body = "".join(f"    {name} = {text}\n" for name, text in f.lines)
+    result = str(f.lines[-1][0])
+    if omega in f.arguments:
+        body, result = f"    omega = numpy.asarray(omega, complex)\n{body}", f"{result} + 0 * omega"
     return (
-        f'{imports}\n\ndef green({signature}):\n    """{_NOTE}"""\n'
-        f"    omega = numpy.asarray(omega, complex)\n{body}    return {lines[-1][0]} + 0 * omega\n"
+        f'def {f.name}({", ".join(map(str, f.arguments))}):\n    """{f.note}"""\n'
+        f"{body}    return {f'numpy.real({result})' if f.real else result}\n"
     )
 
 
-def _c_function(arguments: list[sp.Symbol], lines: Lines) -> str:
-    typed = [f"double {'' if a.is_real else 'complex '}{a}" for a in arguments]
-    body = "".join(f"    const double complex {name} = {text};\n" for name, text in lines)
+def _in_c(f: _Function) -> str:
+    typed = [
+        f"double {'' if a.is_real or (f.real and a == omega) else 'complex '}{a}"
+        for a in f.arguments
+    ]
+    body = "".join(f"    const double complex {name} = {text};\n" for name, text in f.lines)
+    kind, result = (
+        ("double", f"creal({f.lines[-1][0]})") if f.real else ("double complex", f.lines[-1][0])
+    )
     return (
-        f"#include <tgmath.h>\n\n/* {_NOTE} */\n"
-        f"double complex green({', '.join(['double complex omega', *typed])})\n"
-        f"{{\n{body}    return {lines[-1][0]};\n}}\n"
+        f"/* {f.note} */\n{kind} {f.name}({', '.join(typed) or 'void'})\n"
+        f"{{\n{body}    return {result};\n}}\n"
     )
 
 
-def _mathematica_function(arguments: list[sp.Symbol], lines: Lines) -> str:
-    patterns = ", ".join(f"{name}_" for name in ["omega", *arguments])
-    body = "".join(f"  {name} = {text};\n" for name, text in lines)
-    local, result = ", ".join(str(name) for name, _ in lines), lines[-1][0]
-    return f"(* {_NOTE} *)\ngreen[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
+def _in_mathematica(f: _Function) -> str:
+    patterns = ", ".join(f"{name}_" for name in f.arguments)
+    body = "".join(f"  {name} = {text};\n" for name, text in f.lines)
+    local, result = ", ".join(str(name) for name, _ in f.lines), f.lines[-1][0]
+    name = re.sub("_(.)", lambda m: m[1].upper(), f.name)
+    return f"(* {f.note} *)\n{name}[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
 
 
-LANGUAGES: dict[str, tuple[type[Printer], Callable[[list[sp.Symbol], Lines], str]]] = {
-    "python": (Python, _python_function),
-    "c": (C, _c_function),
-    "mathematica": (Mathematica, _mathematica_function),
+LANGUAGES: dict[str, tuple[type[Printer], Callable[[_Function], str]]] = {
+    "python": (Python, _in_python),
+    "c": (C, _in_c),
+    "mathematica": (Mathematica, _in_mathematica),
 }
 
 
-def function_code(definitions: Sequence[Definition], language: str) -> str:
-    """`green(omega, parameters in alphabetical order)`."""
-    if language not in LANGUAGES:
-        raise ModelError(f"There is no export to {language}. {suggestion(language, LANGUAGES)}")
+def _function(name: str, definitions: Sequence[Definition], language: str, real: bool) -> str:
     for _, value in definitions:
         if value.has(BandSum, Opaque, sp.core.function.AppliedUndef):
             raise ModelError(
@@ -85,7 +103,20 @@ def function_code(definitions: Sequence[Definition], language: str) -> str:
     used = set().union(*(d.value.free_symbols for d in definitions))
     parameters = sorted(used - {omega, *pieces}, key=str)
     names = _identifiers([*parameters, *pieces], language)
-    make_printer, function = LANGUAGES[language]
-    printer = make_printer()
-    lines = [(names[s], printer.doprint(x.xreplace(names))) for s, x in definitions]
-    return function([names[p] for p in parameters], lines)
+    printer, write = LANGUAGES[language]
+    lines = [(names[s], printer().doprint(x.xreplace(names))) for s, x in definitions]
+    first = [omega] if name == "green" or omega in used else []
+    return write(_Function(name, [*first, *(names[p] for p in parameters)], lines, real))
+
+
+def source_code(
+    functions: Mapping[str, Sequence[Definition]], language: str, real: bool = False
+) -> str:
+    """A function for each name, of omega and then the parameters in alphabetical order."""
+    if language not in LANGUAGES:
+        raise ModelError(f"There is no export to {language}. {suggestion(language, LANGUAGES)}")
+    texts = [_function(name, pieces, language, real) for name, pieces in functions.items()]
+    if language == "python":
+        special = any("scipy.special." in text for text in texts)
+        return "\n\n".join(["import numpy\n" + "import scipy.special\n" * special, *texts])
+    return "\n".join(["#include <tgmath.h>\n"] * (language == "c") + texts)

@@ -8,8 +8,10 @@ from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.numpy import NumPyPrinter
 
+from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
+from ..closed_form.polynomial_root import RootOf
 from ..errors import ModelError
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -61,6 +63,12 @@ class Printer(CodePrinter):
     def _print(self, x: sp.Basic, **more: Option) -> str:
         if isinstance(x, Above):
             return self._above(x)
+        if isinstance(x, Cut):
+            return f"({self._print(x.retarded)})"
+        if isinstance(x, sp.CRootOf):
+            return self._print(x.evalf(17))
+        if isinstance(x, RootOf):
+            return self._root(int(x.args[0]), [self._print(c) for c in x.args[1:]])
         if isinstance(x, sp.Piecewise):
             return self._piecewise(x)
         if isinstance(x, sp.Expr) and x.args and not (x.is_Add or x.is_Mul or x.is_Pow):
@@ -71,6 +79,11 @@ class Printer(CodePrinter):
         raise ModelError(
             f"The export to {self.title} {cause} {type(x).__name__}. Make that coefficient a "
             "parameter, or use lambdify()."
+        )
+
+    def _root(self, k: int, coefficients: list[str]) -> str:
+        raise ModelError(
+            f"{self.title} has no function for the root of a polynomial. Export the equation."
         )
 
     def _real(self, x: sp.Expr, inside: sp.Basic) -> str:
@@ -124,6 +137,10 @@ class Python(Printer, NumPyPrinter):
             return f"{self.as_complex.format(self._print(x.base))}**({self._print(x.exp)})"
         return str(super()._print_Pow(x, rational))
 
+    def _root(self, k: int, coefficients: list[str]) -> str:
+        roots = f"numpy.roots([{', '.join(coefficients)}]) + 0j"
+        return f"sorted({roots}, key=lambda z: (round(z.real, 9), z.imag))[{k}]"
+
     def _print_And(self, x: sp.And) -> str:
         return f"({' & '.join(map(self._print, x.args))})"
 
@@ -157,6 +174,10 @@ class C(Printer, C99CodePrinter):
 class Mathematica(Printer, MCodePrinter):
     title, column = "Mathematica", 2
     as_real, as_complex, choice = "({})", "({})", "If[{}, {}, {}]"
+
+    def _root(self, k: int, coefficients: list[str]) -> str:
+        terms = (f"({c})*#^{n}" if n else f"({c})" for n, c in enumerate(reversed(coefficients)))
+        return f"Root[{' + '.join(terms)} &, {k + 1}]"
 
     def _above(self, x: Above) -> str:
         return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"

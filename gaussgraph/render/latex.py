@@ -97,6 +97,15 @@ def _display(rows: Sequence[str]) -> str:
     return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
 
 
+def _shrunk(box: str) -> str:
+    return rf"\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{{box}}}"
+
+
+def fitted(row: str) -> str:
+    """One displayed row, shrunk if it is wider than the text."""
+    return f"\\[{_shrunk(f'${aligned([row])}$')}\\]\n"
+
+
 def tikz(panel: Panel) -> str:
     """One panel, turned on its side, and shrunk if it is wider than the text."""
     points = {v.op: (-v.position[1], v.position[0]) for v in panel.vertices}
@@ -133,7 +142,7 @@ def tikz(panel: Panel) -> str:
             rf"align=center] {{{text}}} ({ids[link.v]});"
         )
     picture = "\n".join([*lines, r"\end{tikzpicture}"])
-    return rf"\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{{picture}}}"
+    return _shrunk(picture)
 
 
 def derivation(

@@ -222,3 +222,9 @@ def _assembled(x: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     whole.is_commutative = True
     hash(whole)  # Cached now, while the parts' hashes make it cheap.
     return whole
+
+
+def is_short(definitions: Sequence[Definition]) -> bool:
+    """Whether the nested expression can be printed."""
+    leaves, depth = _extent(definitions)
+    return leaves <= _LARGE and depth <= _DEEP

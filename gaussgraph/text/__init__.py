@@ -1,1 +1,1 @@
-"""Text as people type it: the grammar of Hamiltonians, TOML and tables."""
+"""Input as people type it: the grammar of Hamiltonians, TOML, tables and matrices."""

@@ -7,7 +7,7 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.hermiticity import coefficients_agree
-from ..algebra.names import find_name
+from ..algebra.names import find_name, spelt_out
 from ..algebra.polynomial import Op, Polynomial, term_text
 from ..errors import LimitError, ModelError, ParseError, abridge, suggestion
 from . import arithmetic, indices
@@ -231,3 +231,17 @@ def read_number(text: str) -> sp.Expr:
         return Interpreter({}, parameter).scalar(parse(text), {}, "a number")
     except ParseError as error:
         raise type(error)(f"{abridge(text, 60)!r} is not a number. {error}") from None
+
+
+def read_expression(text: str, symbols: Mapping[str, sp.Symbol]) -> sp.Expr:
+    """An expression in the `symbols`. Any other name becomes a real symbol."""
+
+    def parameter(name: str) -> sp.Expr:
+        if (found := find_name(name, symbols)) is not None:
+            return symbols[found]
+        return CONSTANTS[name] if name in CONSTANTS else sp.Symbol(spelt_out(name), real=True)
+
+    try:
+        return Interpreter({}, parameter).scalar(parse(text), {}, "a value")
+    except ParseError as error:
+        raise type(error)(f"{abridge(text, 60)!r} is not an expression. {error}") from None

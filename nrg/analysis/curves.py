@@ -40,7 +40,7 @@ class Curve(NamedTuple):
         from scipy.interpolate import CubicSpline  # Slow to load, and workers do without it.
         from scipy.ndimage import maximum_filter1d
 
-        values, restored, ripple = (np.mean([t[k] for t in twists], axis=0) for k in range(3))
+        values, restored, ripple = (np.mean(x, axis=0) for x in zip(*(t[:3] for t in twists)))
         errors = abs(np.diff(values, axis=0)) + _OF_RESTORED * abs(restored[:2])
         # The errors oscillate with ln T, and where an estimate vanishes the true one need not.
         errors, ripple = (maximum_filter1d(x, _SMOOTHING, axis=-1) for x in (errors, abs(ripple)))

@@ -50,12 +50,9 @@ def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) ->
 @lru_cache(maxsize=8)
 def quadratic_part(system: System) -> System:
     quadratic = system.hamiltonian.where(lambda monomial: len(monomial) <= 2)
-    leads = {
-        name: lead
-        for name, lead in system.leads.items()
-        if set(lead.particles) <= quadratic.modes() or lead.kind == "periodic"
-    }
-    return System.checked(quadratic, leads, None, system.modes.values())
+    return System.checked(
+        quadratic, system.leads, None, system.modes.values(), trusted=system.leads
+    )
 
 
 def dressed(

@@ -113,4 +113,4 @@ def system_from(data: dict[str, Json]) -> System:
         for name, lead in data["leads"].items()
     }
     defaults = {name: _read(x) for name, x in data["defaults"].items()}
-    return System.checked(terms, leads, defaults, map(read_op, data["modes"]))
+    return System.checked(terms, leads, defaults, map(read_op, data["modes"]), trusted=leads)

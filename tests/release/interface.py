@@ -25,6 +25,7 @@ INTERNAL = {
     "checked",
     "completed",
 }
+INTERNAL |= {"real_symbols", "substituted"}
 
 
 def arguments(function):

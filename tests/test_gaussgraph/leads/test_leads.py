@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from oracles import dot_on, kitaev_lead
-from scipy.integrate import tanhsinh
+from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import erfc, roots_legendre, wofz
 
@@ -97,10 +97,14 @@ def test_andreev_levels_of_a_dot_between_superconductors(phase):
     model, level = junction(0.3, 0.4, phase), brentq(determinant, 0, 1 - 1e-12, xtol=1e-15)
     peaks = gg.bound_states(model, "up")
     assert [e for e, _ in peaks] == pytest.approx([-level, level], abs=1e-12)
-    outside = tanhsinh(
-        lambda w: gg.ldos(model, "up", w) + gg.ldos(model, "up", -w), 1, np.inf, atol=1e-8
+    # With ω = cosh x, the roots at the gap's edge are smooth.
+    outside = quad(
+        lambda x: np.sinh(x) * gg.ldos(model, "up", [np.cosh(x), -np.cosh(x)]).sum(),
+        0,
+        30,
+        limit=200,
     )
-    assert outside.integral + sum(w for _, w in peaks) == pytest.approx(1, abs=1e-6)
+    assert outside[0] + sum(w for _, w in peaks) == pytest.approx(1, abs=1e-6)
     assert np.isfinite(gg.green(model, "up").lambdify()([-1, 0, 1])).all()
 
 

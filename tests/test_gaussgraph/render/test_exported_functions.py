@@ -78,7 +78,7 @@ def test_mathematica(tmp_path):
         1e-5 * gg.dag(a) * a + gg.plus_hc(gg.dag(c) * a), {"L": gg.Chain(c, hopping=1)}
     )
     show = "v = N[green[{}]]; Print[Round[10^12 Re[v]]]; Print[Round[10^12 Im[v]]]"
-    for coefficient in EVERYWHERE + NOT_IN_C:
+    for coefficient in EVERYWHERE + NOT_IN_C[:-1]:  # Mathics3 has no Erfi.
         lines += ["Clear[green]", green(coefficient).code("mathematica")]
         lines += [show.format(f"1/4 + I/2, {p}, {q.real} + ({q.imag}) I") for p, q in POINTS]
         right += expected(coefficient)

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 import sympy as sp
 
+from ..algebra.hermiticity import coefficients_agree
+from ..algebra.operators import as_expression
+from ..algebra.polynomial import Op, Polynomial
 from ..aliases import MatrixLike
 from ..errors import ModelError
-from .hermiticity import coefficients_agree
-from .operators import as_expression
-from .polynomial import Op, Polynomial
 
 
 def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, int], sp.Expr]]:

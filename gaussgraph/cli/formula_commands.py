@@ -1,0 +1,149 @@
+"""What the command prints as formulas."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import sympy as sp
+
+from ..algebra.coefficients import omega
+from ..aliases import ArrayLike
+from ..closed_form.residues import Pole
+from ..derivation import inside_of, reduce_to
+from ..errors import ParameterError
+from ..green_function import GreenFunction, green
+from ..model.model import Model
+from ..observables.spectra import bound_states, ldos
+from ..render.code import LANGUAGES
+from ..render.formula_list import Formula, written
+from . import shell
+
+_LATEX = {"latex": "formula", "fragment": "fragment", "document": "document"}
+
+
+def _values(arguments: argparse.Namespace) -> dict[str, ArrayLike]:
+    """Those of --set as text, which goes in exactly and may hold names."""
+    return shell.assignments(arguments.set, str)
+
+
+def green_of(arguments: argparse.Namespace) -> GreenFunction:
+    model = shell.find_model(arguments.model)
+    found = green(model, arguments.of or shell.first_mode(model), arguments.second, arguments.order)
+    return found.subs(_values(arguments)) if arguments.set else found
+
+
+def _write(formulas: Sequence[Formula], arguments: argparse.Namespace, real: bool = False) -> None:
+    text = written(formulas, arguments.format or "text", real) or "There are none."
+    shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+
+
+def _of_poles(poles: Iterable[Pole]) -> list[Formula]:
+    return [
+        formula
+        for k, (energy, residue) in enumerate(poles, 1)
+        for formula in (
+            Formula(f"E_{k}", f"energy_{k}", energy),
+            Formula(f"Z_{k}", f"weight_{k}", residue),
+        )
+    ]
+
+
+def _series(function: GreenFunction, name: str, point: str, order: str) -> sp.Expr:
+    if not re.fullmatch("-?[0-9]{1,3}", order):
+        raise ParameterError(f"The order of a series is a whole number, not {order}.")
+    return function.series(name, sp.oo if point in ("oo", "inf", "∞") else point, int(order))
+
+
+def solve(arguments: argparse.Namespace) -> None:
+    function, form = green_of(arguments), arguments.format
+    if arguments.poles:
+        _write(_of_poles(function.poles()), arguments)
+    elif arguments.secular:
+        _write([Formula("F", "secular", function.secular())], arguments)
+    elif arguments.at is not None:
+        _write([Formula("G", "green_at", function.at(arguments.at))], arguments)
+    elif arguments.series:
+        _write([Formula("G", "green_series", _series(function, *arguments.series))], arguments)
+    elif arguments.ratio:
+        _write([Formula("G", "green", function.as_ratio())], arguments)
+    else:
+        text = (
+            function.code(form)
+            if form in LANGUAGES
+            else function.latex(_LATEX[form])
+            if form in _LATEX
+            else function.text()
+        )
+        shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+
+
+def effective(arguments: argparse.Namespace) -> None:
+    graph = reduce_to(shell.find_model(arguments.model).subs(_values(arguments)), arguments.keep)
+    if arguments.at is not None:
+        return _write([Formula("H", "hamiltonian", graph.hamiltonian(arguments.at))], arguments)
+    names = list(map(str, inside_of(graph)[1].remaining))
+    symbol, name, matrix = (
+        ("Sigma", "self_energy", graph.self_energy)
+        if arguments.self_energy
+        else ("T", "matrix", graph.matrix)
+    )
+    entries = sorted(matrix.todok().items())
+    _write(
+        [
+            Formula(f"{symbol}_{{{names[i]},{names[j]}}}", f"{name}_{i + 1}_{j + 1}", x)
+            for (i, j), x in entries
+        ],
+        arguments,
+    )
+
+
+def _energy(text: str) -> sp.Symbol | str:
+    if text == shell.DEFAULT_GRID:
+        return omega
+    if ":" in text:
+        raise ParameterError(f"With --symbolic, give one energy or a name for it, not {text}.")
+    return text
+
+
+def _numbered(name: str, k: int, count: int) -> str:
+    return name if count == 1 else f"{name}_{k + 1}"
+
+
+def spectra(arguments: argparse.Namespace, model: Model, operators: Sequence[str]) -> None:
+    energy, values = _energy(arguments.omega), _values(arguments)
+    formulas = [
+        Formula(
+            f"rho_{{{a}}}",
+            _numbered("ldos", k, len(operators)),
+            ldos(model, a, energy, values, symbolic=True),
+        )
+        for k, a in enumerate(operators)
+    ]
+    _write(formulas, arguments, real=True)
+
+
+def peaks(arguments: argparse.Namespace, model: Model, operator: str) -> None:
+    _write(
+        _of_poles(bound_states(model, operator, _values(arguments), symbolic=True)),
+        arguments,
+        real=True,
+    )
+
+
+def transport(
+    arguments: argparse.Namespace,
+    pairs: Sequence[Sequence[str]],
+    observable: Callable[..., sp.Expr],
+    name: str,
+    letter: str,
+) -> None:
+    energy, values = _energy(arguments.energy), _values(arguments)
+    formulas = [
+        Formula(
+            f"{letter}_{{{i},{j}}}",
+            _numbered(name, k, len(pairs)),
+            observable(i, j, energy, values, symbolic=True),
+        )
+        for k, (i, j) in enumerate(pairs)
+    ]
+    _write(formulas, arguments, real=True)

@@ -1,0 +1,109 @@
+"""The recorded steps on exact polynomials.
+
+They are run in Bareiss's form, which keeps every entry a polynomial over one common denominator.
+Cancelling after each step instead would spend its time on greatest common divisors.
+"""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import sympy as sp
+
+from .. import limits
+from ..algebra.coefficients import omega
+from ..algebra.polynomial import Op
+from ..symbolic.elimination import Elimination, Step
+from ..symbolic.formula import COLUMN, ROW
+from ..symbolic.graph import Graph
+from .cuts import with_cuts
+from .field import Field, Fraction, Poly, TooLarge, fraction_of, times, weight
+
+Entries: TypeAlias = dict[tuple[Op, Op], sp.Expr]
+#: The walks u → n → v of all steps together.
+_MOST_WALKS = 20_000
+
+
+def transport_entries(graph: Graph) -> Entries:
+    """The transport matrix, with the leads' roots and logarithms as `Cut`s."""
+    inverse = {
+        pair: x for pair, x in graph.system.lead_block.items() if set(pair) <= set(graph.vertices)
+    }
+    # The links hold a lead's inner couplings beside those of H.
+    entries = {
+        (u, v): -x - (inverse.get((u, v), 0) if u != v else 0) for (u, v), x in graph.links.items()
+    }
+    diagonal = {(v, v): omega for v in graph.vertices if not graph.is_lead(v)}
+    for pair, x in (*diagonal.items(), *inverse.items()):
+        entries[pair] = entries.get(pair, 0) + with_cuts(x)
+    return entries
+
+
+def _polynomial_rows(
+    field: Field, entries: Entries
+) -> tuple[dict[Op, dict[Op, Poly]], dict[Op, Poly]]:
+    """Each row times its common denominator, and those."""
+    values = {pair: field(x) for pair, x in entries.items()}
+    scales: dict[Op, Poly] = {}
+    for (u, _), x in values.items():
+        scale = scales.get(u, field.one)
+        scales[u] = scale * (x.below / x.below.gcd(scale))
+    rows: dict[Op, dict[Op, Poly]] = {u: {} for u in scales}
+    for (u, v), x in values.items():
+        rows[u][v] = x.above * (scales[u] / x.below)
+    return rows, scales
+
+
+def schur_complement(
+    entries: Entries, steps: Sequence[Step], most_terms: int
+) -> dict[tuple[Op, Op], Fraction]:
+    """What remains of a matrix after the steps, by the rule of `eliminate`."""
+    if (
+        len(steps) > limits.EXACT_VERTICES
+        or sum(len(s.neighbours) ** 2 for s in steps) > _MOST_WALKS
+    ):
+        raise TooLarge(
+            f"is past the limit of {limits.EXACT_VERTICES} vertices, or of {_MOST_WALKS:,} walks"
+        )
+    field = Field([*entries.values(), omega])
+    rows, scales = _polynomial_rows(field, entries)
+    # A row that a step does not touch is only rescaled, which waits until it is next used.
+    pivots, age = [field.one], dict.fromkeys(rows, 0)
+
+    def current(u: Op) -> dict[Op, Poly]:
+        return {v: times(x, pivots[-1]) / pivots[age[u]] for v, x in rows[u].items()}
+
+    for n, _ in steps:
+        outward = current(n)
+        pivot, zero = outward.pop(n), 0 * field.one
+        del rows[n]
+        for u in [u for u, row in rows.items() if n in row]:
+            there = rows[u].pop(n)
+            rows[u] = {
+                v: (times(rows[u].get(v, zero), pivot) - times(there, outward.get(v, zero)))
+                / pivots[age[u]]
+                for v in rows[u] | outward
+            }
+            age[u] = len(pivots)
+            if max(map(weight, [pivot, *rows[u].values()])) > most_terms:
+                raise TooLarge(f"is past the limit of {most_terms:,} terms")
+        pivots.append(pivot)
+    return {
+        (u, v): field.fraction(x, pivots[age[u]] * scales[u])
+        for u, row in rows.items()
+        for v, x in row.items()
+    }
+
+
+def exact_results(elimination: Elimination, most_terms: int) -> list[list[Fraction]]:
+    """⟨⟨a; b⟩⟩ for each row and column."""
+    rows = [ROW._replace(name=f"a{k}") for k in range(len(elimination.rows))]
+    columns = [COLUMN._replace(name=f"b{k}") for k in range(len(elimination.columns))]
+    if len(elimination.steps) > limits.EXACT_VERTICES:
+        raise TooLarge(f"is past the limit of {limits.EXACT_VERTICES} vertices")
+    entries = transport_entries(elimination.graph)
+    entries |= {(a, v): -c for a, row in zip(rows, elimination.rows) for v, c in row.items()}
+    entries |= {
+        (v, b): c for b, column in zip(columns, elimination.columns) for v, c in column.items()
+    }
+    found = schur_complement(entries, elimination.steps, most_terms)
+    return [[found.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]

@@ -1,0 +1,137 @@
+"""Finding the roots and logarithms of a band or a gap in a lead's g."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from ..algebra.branches import BandLog, Cut, GapRoot
+from ..algebra.coefficients import Above, conjugate, omega
+
+
+class Held(sp.Function):
+    """An expression that counts as one unknown, such as a g with special functions."""
+
+    nargs = 1
+
+
+class Positive(sp.Function):
+    """x, where it is known to be positive."""
+
+    nargs = 1
+    is_positive = is_real = True
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return x if x.is_number or x.is_nonnegative else None
+
+
+def unwrapped(x: sp.Expr) -> sp.Expr:
+    return x.replace(lambda part: isinstance(part, Held | Positive), lambda part: part.args[0])
+
+
+def _analytic(x: sp.Expr, mirrored: bool = False) -> sp.Expr:
+    """The same function above the real axis, with no wrappers and no conjugate of ω.
+
+    With `mirrored` its conjugate, since off their cuts sympy's functions commute with that.
+    """
+    if not x.has(omega):
+        return conjugate(x) if mirrored else x
+    if isinstance(x, Above | sp.conjugate):
+        return _analytic(x.args[0], mirrored != isinstance(x, sp.conjugate))
+    if x.is_Symbol:
+        return sp.conjugate(x) if mirrored else x
+    return x.func(*(_analytic(part, mirrored) for part in x.args))
+
+
+def _linear(x: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """k and y with x = k·y, for y = ω − edge, if the sign of k is known."""
+    slope = x.diff(omega)
+    if slope.has(omega) or not (slope.is_positive or slope.is_negative):
+        return None
+    edge = sp.expand(omega - x / slope)
+    return None if edge.has(sp.I, omega) else (slope, omega - edge)
+
+
+def _root(x: sp.Pow) -> sp.Expr:
+    """A root of ω − edge, marked as `Above`, or of w² − (ω − centre)²."""
+    if line := _linear(x.base):
+        slope, y = line
+        return (sp.sqrt(abs(slope)) * (1 if slope.is_positive else -sp.I)) ** x.exp.p * Above(
+            y, omega
+        ) ** x.exp
+    curvature = -x.base.diff(omega, 2) / 2
+    if curvature.is_positive and not curvature.has(omega):
+        centre = sp.expand(x.base.diff(omega).subs(omega, 0) / (2 * curvature))
+        square = sp.factor(x.base.subs(omega, centre) / curvature)
+        if square.is_nonnegative and centre.is_real:
+            return (sp.sqrt(curvature) * GapRoot(omega - centre, sp.sqrt(square), omega)) ** x.exp.p
+    return x
+
+
+def _logarithm(x: sp.log) -> sp.Expr:
+    """As logarithms of ω − edge, marked as `Above`. Both parts of a ratio lie on one side."""
+    lines = [_linear(part) for part in sp.together(x.args[0]).as_numer_denom() if part.has(omega)]
+    if len(lines) == 1 and (line := _linear(x.args[0])):
+        slope, y = line
+        return (
+            sp.log(abs(slope))
+            + sp.log(Above(y, omega))
+            - (0 if slope.is_positive else sp.I * sp.pi)
+        )
+    if (
+        len(lines) == 2
+        and lines[0]
+        and lines[1]
+        and (ratio := lines[0][0] / lines[1][0]).is_positive
+    ):
+        return sp.log(ratio) + sp.log(Above(lines[0][1], omega)) - sp.log(Above(lines[1][1], omega))
+    return x
+
+
+def _paired_roots(x: sp.Mul) -> sp.Expr:
+    roots = [f for f in x.args if f.is_Pow and isinstance(f.base, Above) and not f.exp.is_Integer]
+    if len(roots) != 2:
+        return x
+    (a, _), (b, _) = (root.base.args for root in roots)
+    rest = x / (roots[0] * roots[1]) * sp.Mul(*(f.base ** (f.exp - sp.S.Half) for f in roots))
+    width = sp.expand((a - b) / 2)
+    width = -width if width.could_extract_minus_sign() else width
+    return rest * sp.I * GapRoot(sp.expand((a + b) / 2), width, omega)
+
+
+def _paired_logarithms(x: sp.Expr) -> sp.Expr:
+    """Each logarithm as a `BandLog` and the logarithm at the highest edge, which then cancels."""
+    edges = [f.args[0].args[0] for f in x.atoms(sp.log) if isinstance(f.args[0], Above)]
+    for last in edges:
+        # A flat band's half-width is positive even if its symbol does not say so.
+        if not any(sp.expand(y - last).could_extract_minus_sign() for y in edges):
+            common = sp.Dummy()
+            rule = {
+                sp.log(Above(y, omega)): common
+                + BandLog(sp.expand((y + last) / 2), sp.expand((y - last) / 2), omega)
+                for y in edges
+                if y != last
+            } | {sp.log(Above(last, omega)): common}
+            paired = sp.cancel(x.xreplace(rule))
+            return x if paired.has(common) else paired
+    return x
+
+
+def _is_rational(x: sp.Expr) -> bool:
+    """In ω and the cuts."""
+    if x.is_Add or x.is_Mul or (x.is_Pow and x.exp.is_Integer):
+        return all(map(_is_rational, x.args))
+    return x.is_Symbol or isinstance(x, Cut) or not x.has(omega)
+
+
+@lru_cache(maxsize=1000)
+def with_cuts(x: sp.Expr) -> sp.Expr:
+    """An entry of g⁻¹ as a rational function of ω and of `Cut`s; if it is none, as one unknown."""
+    if not x.has(Above):
+        return x
+    y = _analytic(x)
+    y = y.replace(lambda f: f.is_Pow and f.has(omega) and f.exp.is_Rational and f.exp.q == 2, _root)
+    y = y.replace(lambda f: isinstance(f, sp.log) and f.has(omega), _logarithm)
+    y = _paired_logarithms(y.replace(lambda f: f.is_Mul, _paired_roots))
+    y = y.replace(Above, lambda z, _: z)
+    return y if _is_rational(y) else 1 / Held(1 / x)

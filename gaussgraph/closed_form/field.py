@@ -1,0 +1,265 @@
+"""Exact fractions of multivariate polynomials, on FLINT."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import TypeAlias
+
+import flint
+import sympy as sp
+
+from ..algebra.coefficients import conjugate
+from ..errors import LimitError
+from .generators import Scan
+
+Poly: TypeAlias = flint.fmpq_mpoly
+
+#: One product of two polynomials may take this many products of machine words: under a second.
+_MOST_WORK = 30_000_000
+
+
+class TooLarge(LimitError):
+    """A closed form is past the stated size."""
+
+    def __init__(self, what: str = "takes too long to multiply out") -> None:
+        super().__init__(
+            f"The closed form {what}. Give more of the parameters numbers with subs, or use the "
+            "continued fraction or lambdify()."
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[str, ...]]:
+        return LimitError, self.args
+
+
+class Singular(ZeroDivisionError):
+    """A substitution has met a zero denominator or an infinite unknown."""
+
+
+def weight(p: Poly) -> int:
+    """The terms, each counted by the machine words of a coefficient."""
+    if p.is_zero():
+        return 0
+    bits = max(p.coefficient(k).height_bits() for k in (0, len(p) // 2, len(p) - 1))
+    return int(len(p) * (1 + bits // 256))
+
+
+def times(a: Poly, b: Poly) -> Poly:
+    if weight(a) * weight(b) > _MOST_WORK:
+        raise TooLarge
+    return a * b
+
+
+def coefficients(p: Poly, k: int) -> dict[int, Poly]:
+    """The non-zero coefficients of the powers of the k-th unknown."""
+    found, x, power = {}, p.context().gen(k), 0
+    while not p.is_zero():
+        p, rest = divmod(p, x)
+        if not rest.is_zero():
+            found[power] = rest
+        power += 1
+    return found
+
+
+def ring(count: int) -> flint.fmpq_mpoly_ctx:
+    return flint.fmpq_mpoly_ctx.get(("x", count), "lex")
+
+
+class Field:
+    """The rational functions of the generators that some expressions need."""
+
+    def __init__(self, expressions: Iterable[sp.Expr]) -> None:
+        self._scan = Scan()
+        for x in expressions:
+            self._scan(x)
+        self.generators, self._meanings = self._scan.generators()
+        self.index = {generator.expr: k for k, generator in enumerate(self.generators)}
+        self.ring = ring(len(self.generators))
+        self.one, self.i = self.ring.constant(1), self.index[sp.I]
+        #: The square of each root, as a numerator and a denominator.
+        self.squares = {
+            k: self._pair(generator.square)
+            for k, generator in enumerate(self.generators)
+            if generator.square is not None
+        }
+
+    def _pair(self, x: sp.Expr) -> tuple[Poly, Poly]:
+        if x.is_Rational:
+            return self.ring.constant(flint.fmpq(x.p, x.q)), self.one
+        if x.is_Symbol or x.is_Pow:
+            if x.is_Pow:
+                (above, below), power = self._pair(x.base), int(x.exp)
+            else:
+                unknown, power = self._meanings[x]
+                above, below = self.ring.gen(self.index[unknown]), self.one
+            if len(above) ** min(abs(power), 4) * abs(power) > _MOST_WORK:
+                raise TooLarge
+            return (above**power, below**power) if power > 0 else (below**-power, above**-power)
+        above, below = self._pair(x.args[0])
+        for a, b in map(self._pair, x.args[1:]):
+            above = times(above, a) if x.is_Mul else times(above, b) + times(a, below)
+            above, below = coprime(above, times(below, b))
+        return above, below
+
+    def __call__(self, x: sp.Expr) -> "Fraction":
+        """One of the expressions that the field was made for."""
+        return self.fraction(*self._pair(self._scan(x)))
+
+    def fraction(self, above: Poly, below: Poly) -> "Fraction":
+        """With the squares of the roots put in, and common factors cancelled."""
+        above, below = self.reduced(above, below)
+        if below.is_zero():
+            raise Singular
+        return Fraction(self, *coprime(above, below))
+
+    def reduced(self, *polys: Poly) -> list[Poly]:
+        """With the squares of the roots put in; all are multiplied by one common factor."""
+        found = list(polys)
+        for k, (a, b) in self.squares.items():
+            if (pairs := max(int(p.degrees()[k]) for p in found) // 2) > 0:
+                root = self.ring.gen(k)
+                found = [
+                    sum(
+                        (
+                            times(c, root ** (n % 2) * a ** (n // 2) * b ** (pairs - n // 2))
+                            for n, c in coefficients(p, k).items()
+                        ),
+                        0 * p,
+                    )
+                    for p in found
+                ]
+        return found
+
+    @cached_property
+    def conjugates(self) -> list[tuple[Poly, Poly]]:
+        """Of each generator."""
+        found = []
+        for generator, x in zip(self.generators, self.ring.gens()):
+            if generator.angle is not None:
+                found.append((self.one, x))
+            elif generator.expr is sp.I:
+                found.append((-x, self.one))
+            else:
+                found.append(
+                    (
+                        self.ring.gen(
+                            self.index.get(conjugate(generator.expr), self.index[generator.expr])
+                        ),
+                        self.one,
+                    )
+                )
+        return found
+
+
+def coprime(above: Poly, below: Poly) -> tuple[Poly, Poly]:
+    if not below.is_constant():
+        common = above.gcd(below)
+        above, below = above / common, below / common
+    if below.is_zero():
+        raise Singular
+    leading = below.leading_coefficient()
+    return above / leading, below / leading
+
+
+def composed(polys: Sequence[Poly], images: Sequence[tuple[Poly, Poly]]) -> list[Poly]:
+    """With a fraction for each unknown; all are multiplied by one common denominator."""
+    target = images[0][0].context()
+    degrees = [max(0, *column) for column in zip(*(p.degrees() for p in polys))]
+    divided = [k for k, (_, below) in enumerate(images) if degrees[k] and not below.is_one()]
+    growth = prod(
+        math.comb(int(n) + len(a) + len(b) - 2, int(n))
+        for n, (a, b) in zip(degrees, images)
+        if len(a)
+    )
+    if growth * max(map(weight, polys)) > 100 * _MOST_WORK:
+        raise TooLarge
+    if divided:
+        larger = ring(len(images) + len(divided))
+        polys = [
+            larger.from_dict({(*m, *(degrees[k] - m[k] for k in divided)): c for m, c in p.terms()})
+            for p in polys
+        ]
+    values = [above for above, _ in images] + [images[k][1] for k in divided]
+    return [p.compose(*values, ctx=target) for p in polys]
+
+
+@dataclass(frozen=True)
+class Fraction:
+    """above/below, in which no root stands squared."""
+
+    field: Field
+    above: Poly
+    below: Poly
+
+    def __bool__(self) -> bool:
+        return not self.above.is_zero()
+
+    def __add__(self, other: "Fraction") -> "Fraction":
+        common = self.below.gcd(other.below)
+        mine, theirs = self.below / common, other.below / common
+        above = times(self.above, theirs) + times(other.above, mine)
+        return self.field.fraction(above, times(self.below, theirs))
+
+    def __sub__(self, other: "Fraction") -> "Fraction":
+        return self + other.scaled(-1)
+
+    def __mul__(self, other: "Fraction") -> "Fraction":
+        return self.field.fraction(times(self.above, other.above), times(self.below, other.below))
+
+    def __truediv__(self, other: "Fraction") -> "Fraction":
+        return self * Fraction(self.field, other.below, other.above)
+
+    def scaled(self, factor: int | flint.fmpq | Poly) -> "Fraction":
+        return self.field.fraction(self.above * factor, self.below)
+
+    def conjugate(self) -> "Fraction":
+        return self.field.fraction(*composed([self.above, self.below], self.field.conjugates))
+
+    @property
+    def real(self) -> "Fraction":
+        return (self + self.conjugate()).scaled(flint.fmpq(1, 2))
+
+    @property
+    def imag(self) -> "Fraction":
+        return self.scaled(-self.field.ring.gen(self.field.i)).real
+
+    @property
+    def size(self) -> int:
+        return len(self.above) + len(self.below)
+
+    def unknowns(self) -> dict[int, sp.Expr]:
+        """The generators that it holds, by their numbers."""
+        degrees = zip(self.above.degrees(), self.below.degrees())
+        return {k: self.field.generators[k].expr for k, pair in enumerate(degrees) if max(pair) > 0}
+
+
+def substitution(
+    fractions: Sequence[Fraction], rule: Callable[[sp.Expr], sp.Expr], *also: sp.Expr
+) -> tuple[Field, list[list[Poly]]]:
+    """The numerator and denominator of each fraction with rule(x) for each generator x, uncancelled
+    and in one new field, which holds the expressions `also` too."""
+    images = {x: rule(x) for f in fractions for x in f.unknowns().values()}
+    if any(x.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for x in images.values()):
+        raise Singular
+    field = Field([*images.values(), *also])
+    values = {x: field(image) for x, image in images.items()}
+    pairs = {x: (value.above, value.below) for x, value in values.items()}
+    found = []
+    for f in fractions:
+        own = [
+            pairs.get(generator.expr, (field.one, field.one)) for generator in f.field.generators
+        ]
+        found.append(field.reduced(*composed([f.above, f.below], own)))
+    return field, found
+
+
+def substituted(
+    fractions: Sequence[Fraction], rule: Callable[[sp.Expr], sp.Expr], *also: sp.Expr
+) -> list[Fraction]:
+    field, pairs = substitution(fractions, rule, *also)
+    return [field.fraction(*pair) for pair in pairs]
+
+
+def fraction_of(x: sp.Expr) -> Fraction:
+    return Field([x])(x)

@@ -1,0 +1,74 @@
+"""A root of a polynomial that has none in radicals."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from ..algebra.coefficients import omega
+from ..algebra.precise import mp, precision
+from ..aliases import ArrayLike, Evaluated
+
+#: Real parts that agree to this many digits count as equal when the roots are put in order.
+_DIGITS = 9
+_MOST_ITERATIONS, _BITS, _NUDGE = 2000, 256, 1e-10
+
+
+def _in_order(roots: Sequence[complex]) -> list[int]:
+    size = max(abs(complex(z)) for z in roots) or 1
+    scaled = [complex(z) / size for z in roots]
+    return sorted(range(len(roots)), key=lambda k: (round(scaled[k].real, _DIGITS), scaled[k].imag))
+
+
+@lru_cache(maxsize=256)
+def _roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[mpmath.mpc]:
+    """In order. A part that is only rounding is zero."""
+    with precision(2 * bits):
+        values = [mp.convert(c._to_mpmath(2 * bits)) for c in coefficients]
+        start = np.roots([complex(x / values[0]) for x in values])
+        # Off the axis and apart, so that the iteration can split a pair.
+        guesses = [mp.mpc(z) * (1 + _NUDGE * 1j**k * (k + 1)) for k, z in enumerate(start)]
+    with precision(bits):
+        roots = mp.polyroots(values, _MOST_ITERATIONS, extraprec=2 * bits, roots_init=guesses)
+        return [mp.mpc(roots[k]) for k in _in_order(roots)]
+
+
+class RootOf(sp.Function):
+    """RootOf(k, c_n, …, c_0) is the root k of Σ c_j ω^j, from 0 by ascending real part.
+
+    Unlike sympy's `CRootOf`, it takes symbols and complex numbers in the coefficients.
+    """
+
+    @property
+    def polynomial(self) -> sp.Expr:
+        return sp.Add(*(c * omega**n for n, c in enumerate(reversed(self.args[1:]))))
+
+    @staticmethod
+    def _imp_(k: int, *coefficients: ArrayLike) -> Evaluated:
+        """What `sympy.lambdify` calls."""
+
+        def one(*values: complex) -> complex:
+            roots = np.roots(values).tolist()
+            return complex(roots[_in_order(roots)[int(k)]])
+
+        return np.asarray(np.vectorize(one, otypes=[complex])(*coefficients))[()]
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        if not all(c.is_number for c in self.args):
+            return None
+        # Sympy asks again and again, at many precisions.
+        root = _roots(self.args[1:], _BITS * math.ceil(bits / _BITS))[int(self.args[0])]
+        return sp.Float(root.real, precision=bits) + sp.I * sp.Float(root.imag, precision=bits)
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return f"RootOf({printer._print(self.polynomial)}, {self.args[0]})"
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        polynomial = printer._print(self.polynomial)
+        text = rf"\operatorname{{Root}}_{{{self.args[0]}}}\left({polynomial}\right)"
+        return text if exp is None else f"{{{text}}}^{{{exp}}}"

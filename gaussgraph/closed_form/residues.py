@@ -1,0 +1,297 @@
+"""The poles of a fraction in ω with their residues, and the equation that they solve."""
+
+import operator
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import reduce
+from typing import TypeAlias
+
+import flint
+import sympy as sp
+
+from ..algebra.branches import Cut, GapRoot
+from ..algebra.coefficients import omega
+from ..errors import ModelError
+from .axis import REAL_OMEGA, Region, edges_of, in_region, regions
+from .cuts import Positive, unwrapped
+from .factors import (
+    Factors,
+    exact_quotient,
+    factors_in,
+    lowest_terms,
+    mirrored,
+    parts,
+)
+from .field import Fraction, Poly, Singular, TooLarge, coefficients, substituted, times
+from .polynomial_root import RootOf
+from .writing import formula
+
+#: An energy and its residue, or the equation of several and their residue as a function of ω.
+Pole: TypeAlias = tuple[sp.Basic, sp.Expr]
+
+#: Sympy isolates the roots of a rational polynomial quickly up to this degree.
+_MOST_RATIONAL = 24
+#: At thirty digits, a number with less than this share of imaginary part is real.
+_IMAGINARY = 1e-20
+
+
+def _whole(x: Fraction, p: Poly) -> Fraction:
+    return Fraction(x.field, p, x.field.one)
+
+
+def _moving(x: Fraction, p: Poly, variable: sp.Symbol) -> list[int]:
+    """The generators of p that depend on the frequency."""
+    return [k for k, g in _whole(x, p).unknowns().items() if g.has(variable)]
+
+
+def _bare(x: Fraction, p: Poly) -> sp.Expr:
+    """p without the factors that hold no frequency."""
+    value = formula(_whole(x, p))
+    kept = (f for f in sp.Mul.make_args(value) if f.has(omega, REAL_OMEGA))
+    return sp.Mul(*kept).xreplace({REAL_OMEGA: omega})
+
+
+def _square_root(x: Fraction) -> sp.Expr:
+    """One of the two, with all squares taken out."""
+    outside, inside = x.field.one, times(x.above, x.below)
+    for factor, n in factors_in(x.field, inside) if x else ():
+        outside *= factor ** (n // 2)
+    taken = x.field.fraction(outside, x.below)
+    rest = formula(x / (taken * taken))
+    number, rest = rest.as_independent(*rest.free_symbols, as_Add=False)
+    if rest != 1 and number.is_negative:
+        number, rest = -number, -rest
+    return formula(taken) * sp.sqrt(number) * sp.sqrt(rest)
+
+
+def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
+    middle = (b / a).scaled(flint.fmpq(-1, 2))
+    spread = _square_root(middle * middle - c / a)
+    return [formula(middle) - spread, formula(middle) + spread]
+
+
+def _in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
+    """The roots if p is at most quadratic in the unknown k, or in its square about their mean."""
+    n, zero = int(p.degrees()[k]), 0 * p
+    c = [_whole(x, coefficients(p, k).get(j, zero)) for j in range(n + 1)]
+    mean = (c[n - 1] / c[n]).scaled(flint.fmpq(-1, n))
+    if n <= 2:
+        return [formula(mean)] if n == 1 else _quadratic(*reversed(c))
+    if n != 4:
+        return None
+    for first in range(n):  # Horner's shift of the origin to the mean.
+        for j in range(n - 1, first - 1, -1):
+            c[j] = c[j] + mean * c[j + 1]
+    if c[1]:
+        return None
+    squares = _quadratic(c[4], c[2], c[0])
+    return [formula(mean) + sign * sp.sqrt(square) for square in squares for sign in (-1, 1)]
+
+
+def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
+    if (found := _in_radicals(x, p, k)) is not None:
+        return found
+    n, by_power = int(p.degrees()[k]), coefficients(p, k)
+    c = [formula(_whole(x, by_power.get(j, 0 * p))) for j in range(n, -1, -1)]
+    if all(a.is_Rational for a in c) and n <= _MOST_RATIONAL:
+        polynomial = sp.Poly(c, omega)
+        if polynomial.count_roots() == n:
+            return [sp.CRootOf(polynomial, j) for j in range(n)]
+    return [RootOf(j, *c) for j in range(n)]
+
+
+def _slope(x: Fraction, variable: sp.Symbol) -> Fraction:
+    """d/dω, through the roots and logarithms too."""
+    moving = {k: g for k, g in x.unknowns().items() if g.has(variable)}
+    rates = {k: _rate(g, variable) for k, g in moving.items()}
+    partials = [
+        Fraction(
+            x.field, x.above.derivative(k) * x.below - x.above * x.below.derivative(k), x.below**2
+        )
+        for k in moving
+    ]
+    whole, *moved = substituted([x, *partials], lambda g: g, *rates.values())
+    terms = (a * whole.field(rate) for a, rate in zip(moved, rates.values()))
+    return reduce(operator.add, terms, whole.scaled(0))
+
+
+def _rate(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    if isinstance(g, sp.sign):
+        return sp.S.Zero
+    if g.is_Pow and isinstance(g.base, Positive):
+        return g.exp * g * unwrapped(g.base).diff(variable) / unwrapped(g.base)
+    return sp.factor(unwrapped(g).diff(variable)) if isinstance(g, sp.log) else g.diff(variable)
+
+
+def _residue_function(
+    x: Fraction, factor: Poly, multiplicity: int, variable: sp.Symbol
+) -> Fraction:
+    """A function of ω that is x's residue at each zero of the `factor` of its denominator.
+
+    With the factor f as the variable, it is the (m − 1)-th Taylor coefficient of x f^m/f′.
+    """
+    rest = x.below
+    for _ in range(multiplicity):
+        rest = exact_quotient(rest, factor, x.field.i) or rest
+    regular = Fraction(x.field, x.above, rest)
+    regular, slope = substituted([regular, _slope(_whole(x, factor), variable)], lambda g: g)
+    found = regular / slope
+    for n in range(1, multiplicity):
+        found, slope = substituted([_slope(found, variable), slope], lambda g: g)
+        found = (found / slope).scaled(flint.fmpq(1, n))
+    return found
+
+
+def _modulo(function: Fraction, polynomial: Fraction) -> Fraction:
+    """The same at the zeros of the polynomial, and of a lower degree if that is shorter."""
+    function, polynomial = substituted([function, polynomial], lambda g: g)
+    lower = (p % polynomial.above for p in (function.above, function.below))
+    return min(function, function.field.fraction(*lower), key=lambda y: y.size)
+
+
+def _factors(x: Fraction, variable: sp.Symbol) -> tuple[Factors, Factors]:
+    """The denominator's factors that are polynomials in ω, and those with a lead's function."""
+    plain, others = Factors(), Factors()
+    for factor, n in factors_in(x.field, x.below):
+        moving = [x.field.generators[k].expr for k in _moving(x, factor, variable)]
+        if moving == [variable]:
+            plain.append((factor, n))
+        elif moving and len(factor) > 1:  # A root or a logarithm alone is a branch point.
+            others.append((factor, n))
+    return plain, others
+
+
+def _is_an_edge(x: Fraction, root: sp.Expr) -> bool:
+    return any(sp.expand((a**2 - w**2).subs(omega, root)) == 0 for a, w in edges_of([x]))
+
+
+def _is_real(x: Fraction, p: Poly) -> bool:
+    """Up to a factor without the frequency."""
+    ratio = _whole(x, p) / _whole(x, p).conjugate()
+    return not any(g.has(REAL_OMEGA) for g in lowest_terms(ratio).unknowns().values())
+
+
+def _on_the_axis(x: Fraction, p: Poly, region: Region) -> Fraction:
+    return substituted([_whole(x, p)], in_region(region, REAL_OMEGA))[0]
+
+
+def _quiet_regions(x: Fraction, p: Poly) -> list[Region]:
+    """Those in which the factor p is real, so that it may vanish."""
+    found = []
+    for region in regions(edges_of([_whole(x, p)])):
+        y = _on_the_axis(x, p, region)
+        found += [region] * _is_real(y, y.above)
+    return found
+
+
+def _may_be_real(number: sp.Expr) -> bool:
+    value = complex(number.evalf(30))
+    return abs(value.imag) <= _IMAGINARY * abs(value.real)
+
+
+def _positive(x: sp.Expr) -> sp.Basic:
+    """The condition that x is real and positive, without the factors that certainly are."""
+    if x.is_number:
+        return sp.true if _may_be_real(x) and complex(x).real > 0 else sp.false
+    x = sp.Mul(*(f for f in sp.Mul.make_args(x) if not f.is_nonnegative))
+    return (
+        x > 0
+        if x.is_extended_real
+        else sp.And(sp.Eq(sp.im(x, evaluate=False), 0), sp.re(x, evaluate=False) > 0)
+    )
+
+
+def _beside_one_root(
+    x: Fraction, factor: Poly, residue: Fraction, region: Region
+) -> list[Pole] | None:
+    """The zeros of a + b·root, among those of a² − b²·root², if in radicals or numbers."""
+    moving = [k for k in _moving(x, factor, omega) if x.field.generators[k].expr != omega]
+    cut = x.field.generators[k := moving[0]].expr
+    a, b = (_whole(x, p) for p in parts(factor, k))
+    if len(moving) > 1 or not isinstance(cut, GapRoot) or k not in x.field.squares or not (a and b):
+        return None
+    norm, value = _whole(x, factor) * _whole(x, mirrored(factor, k)), (a / b).scaled(-1)
+    found, held = list[Pole](), sp.Dummy()
+    (function,) = substituted([residue], lambda g: held if g == cut else g)
+    for p, _ in _factors(Fraction(x.field, x.field.one, norm.above), omega)[0]:
+        roots = _in_radicals(x, p, x.field.index[omega])
+        if roots is None and _bare(x, p).free_symbols != {omega}:
+            return None
+        for root in roots or _roots(x, p, x.field.index[omega]):
+            if root.is_number and not _may_be_real(root):
+                continue
+            s = _put_in(value, {omega: root})
+            s = cut.xreplace({omega: root}) if s.has(sp.nan, sp.zoo) else s
+            # Beyond the edges the root is −i sign(x) times a positive number.
+            distance = cut.args[0].xreplace({omega: root})
+            holds = _positive(s if region[cut.args[:2]] else sp.factor(sp.I * s * distance))
+            if holds != sp.false:
+                weight = _put_in(function, {omega: root, held: s})
+                found += [(root, sp.Piecewise((weight, holds), (0, True)))] * (weight != 0)
+    return found
+
+
+def _put_in(function: Fraction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    if not any(value.has(RootOf, sp.CRootOf) for value in values.values()):
+        with suppress(Singular, TooLarge):
+            return formula(substituted([function], lambda g: g.xreplace(values))[0])
+    return formula(function).xreplace(values)
+
+
+def _equation(x: Fraction, p: Poly) -> sp.Expr:
+    """The factor p; in plain roots and logarithms if it can vanish in one region alone."""
+    quiet = _quiet_regions(x, p)
+    y = _on_the_axis(x, p, quiet[0]) if len(quiet) == 1 else _whole(x, p)
+    return _bare(y, y.above)
+
+
+def secular(x: Fraction) -> sp.Expr:
+    x = lowest_terms(x)
+    plain, others = _factors(x, omega)
+    k = x.field.index.get(omega, 0)
+    kept = (
+        [
+            (p, n)
+            for p, n in plain
+            if not all(_is_an_edge(x, z) for z in _in_radicals(x, p, k) or [omega])
+        ]
+        if edges_of([x])
+        else plain
+    )
+    return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *(_equation(x, p) ** n for p, n in others))
+
+
+def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
+    """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
+    x, found = lowest_terms(x), list[Pole]()
+    plain, others = _factors(x, omega)
+    for p, n in plain:
+        if not only_real or _quiet_regions(x, p):
+            residue = _residue_function(x, p, n, omega)
+            roots = (z for z in _roots(x, p, x.field.index[omega]) if not _is_an_edge(x, z))
+            weights = ((z, _put_in(_modulo(residue, _whole(x, p)), {omega: z})) for z in roots)
+            found += [(z, weight) for z, weight in weights if weight != 0 or n > 1]
+    for p, n in others:
+        quiet = _quiet_regions(x, p)
+        if only_real and not all(
+            isinstance(g, Cut) or g == omega
+            for g in map(list(x.field.index).__getitem__, _moving(x, p, omega))
+        ):
+            raise ModelError(
+                "The bound states need a lead whose g is made of a band's roots and logarithms. "
+                "Leave out symbolic=True."
+            )
+        if quiet or not only_real:
+            residue = _residue_function(x, p, n, omega)
+            solved = _beside_one_root(x, p, residue, quiet[0]) if len(quiet) == 1 else None
+            if solved is None and len(quiet) == 1:
+                (residue,) = substituted([residue], in_region(quiet[0], REAL_OMEGA))
+            equation = sp.Eq(_equation(x, p), 0, evaluate=False)
+            found += (
+                solved
+                if solved is not None
+                else [(equation, formula(residue).xreplace({REAL_OMEGA: omega}))]
+            )
+    if all(isinstance(z, sp.Expr) and z.is_number for z, _ in found):
+        found.sort(key=lambda pole: complex(pole[0]).real)
+    return found

@@ -1,0 +1,91 @@
+"""A Green's function as one symbol, for formulas that are too large to write out."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from ..algebra.coefficients import omega
+from ..algebra.names import spelt_out
+from ..algebra.opaque import Opaque, opaque_entry
+from ..algebra.precise import elementwise, to_mpmath
+from ..aliases import Evaluated
+from ..console import printable
+from ..holding import PicklesWithoutCaches
+from ..model.system import System, symbols_of
+from ..numeric.broadcasting import broadcast
+from ..numeric.multiprecision import run_precisely
+from ..numeric.routes import solve
+from ..symbolic.formula import Definition, derive
+from .programs import Frozen, between, program_between
+
+
+@dataclass(frozen=True)
+class Named(PicklesWithoutCaches):
+    """⟨⟨a; b†⟩⟩ as a routine of the frequency and the `symbols`."""
+
+    system: System
+    a: Frozen
+    b: Frozen
+
+    @cached_property
+    def symbols(self) -> list[sp.Symbol]:
+        own = (s for side in (self.a, self.b) for _, c in side for s in c.free_symbols)
+        return sorted(symbols_of(self.system.hamiltonian, self.system.leads).union(own), key=str)
+
+    @cached_property
+    def definitions(self) -> list[Definition]:
+        return derive(between(self.system, (self.a,), (self.b,)))
+
+    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
+        program, values = (
+            program_between(self.system, (self.a,), (self.b,)),
+            dict(zip(self.symbols, arguments[1:])),
+        )
+        if precise:
+            return elementwise(to_mpmath, run_precisely(program, arguments[0], values))
+        points = np.asarray(arguments[0])
+        return np.asarray(
+            broadcast(program, partial(solve, program), points, values, complex, (1, 1))
+        )
+
+
+class Piece(Opaque):
+    """It takes numbers like any function. `definitions` is its continued fraction in `gg.omega`."""
+
+    @classmethod
+    def class_name(cls, lead: str, entry: tuple[int, int]) -> str:
+        return "G_" + re.sub(r"[^A-Za-z0-9]+", "_", spelt_out(lead).replace("†", "_dag")).strip("_")
+
+    @property
+    def label(self) -> str:
+        return f"G_{{{self.lead}}}"
+
+    @property
+    def vertices(self) -> int:
+        routine = cast(Named, type(self).matrix)
+        return len(between(routine.system, (routine.a,), (routine.b,)).steps)
+
+    @property
+    def definitions(self) -> list[Definition]:
+        routine = cast(Named, type(self).matrix)
+        *pieces, (_, value) = routine.definitions
+        rule = dict(zip([omega, *routine.symbols], self.args))
+        found = [*pieces, Definition(sp.Symbol(self.label), value)]
+        return [Definition(symbol, x.xreplace(rule)) for symbol, x in found]
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return printable(f"{self.label}({printer._print(self.args[0])})")
+
+
+def piece(system: System, a: Frozen, b: Frozen, energy: sp.Expr) -> sp.Expr:
+    """⟨⟨a; b†⟩⟩ at the energy; 0 if nothing joins the two."""
+    if not between(system, (a,), (b,)).steps:
+        return sp.S.Zero
+    routine = Named(system, a, b)
+    name = ",".join("+".join(str(v) for v, _ in side[:3]) for side in (a, b))
+    return opaque_entry(name, routine, (0, 0), energy, *routine.symbols, family=Piece)

@@ -1,0 +1,101 @@
+"""Named closed forms in each format that the commands write."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.physics.quantum.fermion import FermionOp
+
+from ..algebra import printing
+from ..algebra.coefficients import omega
+from ..algebra.names import typeset
+from ..algebra.operators import MajoranaOp
+from ..algebra.polynomial import Polynomial, as_on_paper
+from ..errors import ModelError
+from ..observables.pieces import Piece
+from ..symbolic.formula import Definition, top_down
+from . import code, latex
+
+FORMATS = ("text", "latex", "fragment", "document", *code.LANGUAGES)
+#: The pieces' own fractions are written out if together they have at most this many vertices.
+_MOST_SHOWN = 60
+
+
+class Formula(NamedTuple):
+    """An expression or an equation, with its name as a symbol and as a function's in code."""
+
+    symbol: str
+    function: str
+    value: sp.Basic
+
+
+def _is_scalar(x: sp.Basic) -> bool:
+    return not x.has(FermionOp, MajoranaOp)
+
+
+def _definitions(formula: Formula) -> list[Definition]:
+    """The formula last, and before it the continued fractions of its named pieces."""
+    value, found = formula.value, []
+    value = value.lhs if isinstance(value, sp.Eq) else value
+    for k, piece in enumerate(sorted(value.atoms(Piece), key=str), 1):
+        *inner, (name, last) = piece.definitions
+        own = {symbol: sp.Symbol(f"{symbol.name}^{{({k})}}") for symbol, _ in inner}
+        found += [Definition(own[symbol], x.xreplace(own)) for symbol, x in inner]
+        found.append(Definition(name, last.xreplace(own)))
+        value = value.xreplace({piece: name})
+    return [*found, Definition(sp.Dummy(formula.symbol), value)]
+
+
+def _rows(
+    formula: Formula, write: Callable[[sp.Expr], str], name: Callable[[str], str]
+) -> Iterator[tuple[str, str]]:
+    """Both sides of the formula, and of its pieces if those are few."""
+    if isinstance(formula.value, sp.Eq):
+        yield name(formula.symbol), f"{write(omega)}: {write(formula.value.lhs)} = 0"
+        return
+    sizes = (piece.vertices for piece in formula.value.atoms(Piece))
+    if sum(sizes) > _MOST_SHOWN:
+        yield name(formula.symbol), write(formula.value)
+        return
+    (_, value), *pieces = top_down(_definitions(formula))
+    yield name(formula.symbol), write(value)
+    yield from ((name(symbol.name), write(x)) for symbol, x in pieces)
+
+
+def written(formulas: Sequence[Formula], form: str, real: bool) -> str:
+    """`real` formulas become functions that return real numbers."""
+    if form in code.LANGUAGES:
+        if any(not _is_scalar(f.value) for f in formulas):
+            raise ModelError("Operators cannot be exported as code. Export the matrix instead.")
+        plain = (
+            f._replace(value=f.value.removeO()) if f.value.has(sp.Order) else f for f in formulas
+        )
+        functions = {
+            f.function + "_equation" * isinstance(f.value, sp.Eq): _definitions(f) for f in plain
+        }
+        return code.source_code(functions, form, real)
+    if form == "text":
+        rows = (row for f in formulas for row in _rows(f, _text, str))
+        return "\n".join(f"{left} = {right}" for left, right in rows)
+    lines = [
+        f"{left} &= {right}"
+        for f in formulas
+        for left, right in _rows(f, _latex, lambda name: typeset(name).latex())
+    ]
+    if form == "latex":
+        return printing.aligned(lines)
+    body = "".join(map(latex.fitted, lines)) or "None.\n"
+    return latex.document(body) if form == "document" else body
+
+
+def _text(x: sp.Expr) -> str:
+    if _is_scalar(x):
+        return printing.text(x)
+    terms = (as_on_paper(m, c) for m, c in Polynomial.of(x).terms.items())
+    return " + ".join(" ".join([f"({printing.text(c)})", *map(str, m)]) for m, c in terms)
+
+
+def _latex(x: sp.Expr) -> str:
+    if _is_scalar(x):
+        return printing.latex(x)
+    return " ".join(printing.polynomial_terms(Polynomial.of(x).terms.items()))

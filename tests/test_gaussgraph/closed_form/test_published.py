@@ -1,0 +1,136 @@
+"""The formulas of the literature: equal to the published form, and at most twice as long."""
+
+import pytest
+import sympy as sp
+
+import gaussgraph as gg
+from gaussgraph import dag, omega, plus_hc
+
+e, E, t, V, phi = sp.symbols("epsilon E t V phi", real=True)
+Gamma, Gamma_N, Gamma_S, Delta, alpha = sp.symbols(
+    "Gamma Gamma_N Gamma_S Delta alpha", positive=True
+)
+a, left, right = gg.fermions("a l r")
+first, second = gg.majoranas("gamma_1 gamma_2")
+d, n, s, z = (gg.fermions(f"{x}_up {x}_dn") for x in "dnsz")
+WIDE = {"L": gg.WideBand(left), "R": gg.WideBand(right)}
+LEVEL = e * dag(a) * a + plus_hc(sp.sqrt(Gamma / 2) * dag(a) * (left + right))
+DOT = e * (dag(d[0]) * d[0] + dag(d[1]) * d[1])
+BCS = {"S": gg.Superconductor(*s, gap=Delta)}
+
+
+def hop(x, width):
+    return plus_hc(sp.sqrt(width) * (dag(x[0]) * d[0] + dag(x[1]) * d[1]))
+
+
+def junction(phases):
+    leads = {str(x): gg.Superconductor(*x, gap=Delta, phase=p) for x, p in zip((s, z), phases)}
+    return gg.Model(DOT + hop(s, Gamma) + hop(z, Gamma), leads)
+
+
+def is_published(found, published):
+    assert sp.simplify(found - published) == 0
+    assert sp.count_ops(found) <= 2 * sp.count_ops(published)
+
+
+def test_breit_wigner():
+    model = gg.Model(LEVEL, WIDE)
+    assert gg.transmission(model, "L", "R", E) == Gamma**2 / ((E - e) ** 2 + Gamma**2)
+    assert gg.transmission(model, "L", "L", E) == (E - e) ** 2 / ((E - e) ** 2 + Gamma**2)
+    assert gg.transmission(model, "L", "R", e) == 1
+
+
+def test_one_majorana_on_a_lead():
+    model = gg.Model(plus_hc(V * dag(left) * first), {"L": WIDE["L"]})
+    width = 2 * V**2
+    is_published(gg.conductance(model, "L", "L", E), 2 * width**2 / (E**2 + width**2))
+
+
+def test_the_half_of_the_series_double_dot():
+    model = gg.models.double_dot("series")
+    assert sp.pi * model.symbols["Gamma_1"] * gg.ldos(model, "d1", 0, symbolic=True) == sp.S.Half
+
+
+def test_the_half_of_a_dot_with_a_side_majorana():
+    model = gg.Model(LEVEL + plus_hc(t * dag(a) * first), WIDE)
+    local, across = (gg.conductance(model, "L", j, 0, symbolic=True) for j in "LR")
+    assert (local - across) / 2 == sp.S.Half
+
+
+def test_the_minimal_kitaev_chain_at_zero_bias():
+    model = gg.models.minimal_kitaev()
+    names = ("epsilon_1", "epsilon_2", "t", "Delta", "Gamma_L", "Gamma_R")
+    e1, e2, t, pairing, L, R = (model.symbols[name] for name in names)
+    below = (e1 * e2 - t**2 + pairing**2) ** 2 + L**2 * R**2 + 2 * L * R * (t**2 + pairing**2)
+    below += L**2 * e2**2 + R**2 * e1**2
+    found = gg.conductance(model, "L", "R", 0, symbolic=True)
+    is_published(found, -4 * L * R * (t**2 - pairing**2) / below)
+
+
+def test_the_two_majoranas_of_a_pair_carry_no_current_across():
+    H = sp.I * e * first * second + plus_hc(V * dag(left) * first + t * dag(right) * second)
+    assert gg.conductance(gg.Model(H, WIDE), "L", "R", E) == 0
+    assert gg.transmission(gg.Model(H, WIDE), "L", "R", E) != 0
+
+
+@pytest.mark.parametrize("gap", [Delta, sp.Symbol("Delta", real=True), sp.Symbol("Delta")])
+def test_andreev_conductance_at_zero_bias(gap):
+    leads = {"S": gg.Superconductor(*s, gap=gap, phase=sp.Symbol("phi")), "N": gg.WideBand(*n)}
+    model = gg.Model(DOT + hop(s, Gamma_S) + hop(n, Gamma_N), leads)
+    published = 16 * Gamma_N**2 * Gamma_S**2 / (e**2 + Gamma_N**2 + Gamma_S**2) ** 2
+    assert gg.conductance(model, "N", "N", 0, symbolic=True) == published
+    if gap.is_positive:
+        assert sp.simplify(gg.conductance(model, "N", "N", E).subs(E, 0) - published) == 0
+
+
+def test_the_yu_shiba_rusinov_level_and_its_weight():
+    """The weight is πν₀·2αΔ/(1 + α²)², and the lead has πν₀ = 1."""
+    model = gg.Model(alpha * (dag(s[0]) * s[0] - dag(s[1]) * s[1]), BCS)
+    level, weight = Delta * (1 - alpha**2) / (1 + alpha**2), 2 * alpha * Delta / (1 + alpha**2) ** 2
+    for mode, sign in zip(s, (-1, 1)):
+        ((energy, residue),) = gg.bound_states(model, mode, symbolic=True)
+        is_published(energy, sign * level)
+        is_published(residue, weight)
+        assert gg.green(model, mode).poles() == [(energy, residue)]
+    ((energy, residue),) = gg.bound_states(model, s[0], {alpha: 0.5, Delta: 1})
+    assert (energy, residue) == pytest.approx((-0.6, 0.64))
+
+
+@pytest.mark.parametrize("phases", [(phi / 2, -phi / 2), (phi, 0)])
+def test_the_andreev_levels_equation(phases):
+    root, G = sp.sqrt(Delta**2 - omega**2), gg.green(junction(phases), d[0])
+    published = omega**2 * (root + 2 * Gamma) ** 2 - (e * root) ** 2
+    published -= 4 * Gamma**2 * Delta**2 * sp.cos(phi / 2) ** 2
+    found = G.secular()
+    assert found.has(sp.cos(phi / 2))
+    is_published(found * sp.sign(sp.simplify(found / published)), published)
+    ((equation, weight),) = G.poles()
+    assert equation == sp.Eq(found, 0)
+    values = {e: 0.3, Gamma: 0.4, Delta: 1, phi: 1}
+    for energy, expected in gg.bound_states(G.model, d[0], values):
+        assert complex(found.subs(values).subs(omega, energy)) == pytest.approx(0, abs=1e-10)
+        assert complex(weight.subs(values).subs(omega, energy)) == pytest.approx(expected)
+
+
+def test_the_limit_of_a_large_gap():
+    model = junction((phi / 2, -phi / 2))
+    limit = gg.green(model, d[0]).series(Delta, sp.oo, 1).removeO()
+    is_published(limit, (omega + e) / (omega**2 - e**2 - 4 * Gamma**2 * sp.cos(phi / 2) ** 2))
+    induced = gg.reduce_to(model, [d[0], dag(d[1])]).hamiltonian()
+    pairing = -2 * Gamma * sp.cos(phi / 2) * dag(d[0]) * dag(d[1])
+    assert gg.Model(induced) == gg.Model(DOT - plus_hc(pairing))
+
+
+def test_fanos_formula_in_a_flux_is_visibly_real():
+    H = e * dag(a) * a + plus_hc(sp.sqrt(Gamma) * dag(a) * (left + sp.exp(sp.I * phi) * right))
+    found = gg.transmission(gg.Model(H + plus_hc(V * dag(left) * right), WIDE), "L", "R", E)
+    assert not found.has(sp.I, sp.conjugate) and found.has(sp.cos(phi)) and sp.count_ops(found) < 35
+
+
+def test_a_complex_coupling_shows_as_its_modulus():
+    hopping = sp.Symbol("t")
+    model = gg.Model(e * (dag(a) * a - dag(left) * left) + plus_hc(hopping * dag(a) * left))
+    energy = sp.sqrt(e**2 + sp.Abs(hopping) ** 2)
+    (low, lower), (high, upper) = gg.green(model, a).poles()
+    assert (low, high) == (-energy, energy) and sp.simplify(lower + upper) == 1
+    is_published(upper, (1 + e / energy) / 2)
