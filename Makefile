@@ -38,7 +38,8 @@ docs: .venv/installed-dev
 figures: .venv/installed-dev
 	$(BIN)/python notebooks/execute.py
 
-validate: .venv/installed
+validate: .venv/installed-dev
+	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k test_against_numbers
 	$(BIN)/python benchmarks/validate.py
 
 benchmark: .venv/installed

@@ -8,13 +8,13 @@ import sympy as sp
 
 from .algebra.coefficients import omega
 from .aliases import ExprLike, OperatorLike, Operators
-from .closed_form import effective
 from .console import printable
 from .errors import ParameterError, listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
 from .model.model import Model, system_of
+from .observables import effective
 from .render import dot, latex, scene
 from .symbolic.elimination import Combination, Step, adjoint, sources
 from .symbolic.graph import Graph, close

@@ -126,6 +126,8 @@ def _degree(p: Poly, i: int) -> int:
 def with_real_lead(p: Poly, i: int) -> tuple[Poly, Poly]:
     """The complex number in front of the leading term, and p without it."""
     a, b = parts(p, i)
+    if b.is_zero():
+        return b + a.leading_coefficient(), a / a.leading_coefficient()
     first = max(part.monomial(0) for part in (a, b) if not part.is_zero())
     number = a[first] + b[first] * p.context().gen(i)
     return number, gaussian_product(p, mirrored(number, i), i) / (a[first] ** 2 + b[first] ** 2)

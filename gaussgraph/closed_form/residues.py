@@ -14,14 +14,7 @@ from ..algebra.coefficients import omega
 from ..errors import ModelError
 from .axis import REAL_OMEGA, Region, edges_of, in_region, regions
 from .cuts import Positive, unwrapped
-from .factors import (
-    Factors,
-    exact_quotient,
-    factors_in,
-    lowest_terms,
-    mirrored,
-    parts,
-)
+from .factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
 from .field import Fraction, Poly, Singular, TooLarge, coefficients, substituted, times
 from .polynomial_root import RootOf
 from .writing import formula

@@ -28,6 +28,8 @@ _DEPTH = 3
 #: Up to the first number of terms every unknown is tried in full. Past the second, an
 #: unknown is judged without factoring its coefficients.
 _THOROUGH, _HASTY = 14, 200
+#: After this many factorisations every unknown is judged so. A page of formula takes fewer.
+_PATIENCE = 150
 
 
 class Written(NamedTuple):
@@ -162,8 +164,9 @@ class Shortener:
             return self._expanded(p)
         if (key := (str(p), depth)) not in self._best:
             used = [k for k, n in enumerate(p.degrees()) if n > 0]
-            if len(p) > _THOROUGH:
-                quick = self._without_monomial if len(p) > _HASTY else partial(self, depth=0)
+            hasty = len(p) > _HASTY or len(self._factored) > _PATIENCE
+            if hasty or len(p) > _THOROUGH:
+                quick = self._without_monomial if hasty else partial(self, depth=0)
                 used = [min(used, key=lambda k: self._collected(p, k, quick).length)]
             ways = (self._collected(p, k, partial(self, depth=depth - 1)) for k in used)
             self._best[key] = shortest([self._expanded(p), *ways])

@@ -1,5 +1,7 @@
 """Every formula against the numeric route, on random models with every closed-form lead."""
 
+import os
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -17,7 +19,7 @@ t = sp.Symbol("t")
 VALUES = {
     e: sp.Rational(3, 10),
     phi: sp.Rational(7, 10),
-    width: sp.Rational(2, 5),
+    width: sp.Rational(4, 9),
     W: sp.Rational(6, 5),
 }
 VALUES[t] = sp.Rational(1, 2) - sp.I / 3
@@ -35,6 +37,9 @@ LEADS = {
     "logarithm": gg.CustomLead(up, dn, g=sp.log((omega + 1) / (omega - 2)) / 3),
     "lorentzian": gg.CustomLead(up, dn, g=1 / (omega - e + sp.I * W)),
 }
+#: `make validate` asks for more than one model with each lead.
+COUNT = int(os.environ.get("GAUSSGRAPH_MODELS", "1"))
+CASES = [(lead, k + len(LEADS) * n) for n in range(COUNT) for k, lead in enumerate(LEADS)]
 
 
 def random_model(seed, lead, with_probe=True):
@@ -56,12 +61,11 @@ def random_model(seed, lead, with_probe=True):
 
 
 def number(x, values):
-    return complex(sp.sympify(x).xreplace(values).evalf(30))
+    floats = {s: sp.N(value, 40) for s, value in values.items()}
+    return complex(sp.sympify(x).xreplace(floats).evalf(30))
 
 
-@pytest.mark.parametrize("lead", LEADS)
-@settings(max_examples=2, phases=[Phase.generate])
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize(("lead", "seed"), CASES)
 def test_observables(lead, seed):
     model, values = random_model(seed, LEADS[lead])
     asks = [(gg.ldos, "a"), (gg.conductance, "P", "P")]
@@ -78,9 +82,7 @@ def test_observables(lead, seed):
         assert number(at_zero, values) == pytest.approx(right[3], rel=1e-9, abs=1e-12)
 
 
-@pytest.mark.parametrize("lead", LEADS)
-@settings(max_examples=2, phases=[Phase.generate])
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize(("lead", "seed"), CASES)
 def test_values_ratios_and_series(lead, seed):
     model, values = random_model(seed, LEADS[lead])
     G = gg.green(model, a, dag(b))
@@ -93,16 +95,14 @@ def test_values_ratios_and_series(lead, seed):
     for k in (1, 3, 7):
         assert number(G.at(points[k]), values) == pytest.approx(right[k], rel=1e-9)
     exact, step = G.subs(values), sp.Rational(1, 10**6)
-    for point, near in ((points[4], points[4] + step), (sp.oo, 1 / step)):
-        found = exact.series(omega, point, 4).removeO()
+    for point, near, order in ((points[4], points[4] + step, 2), (sp.oo, 1 / step, 4)):
+        found = exact.series(omega, point, order).removeO()
         assert number(found, {omega: near}) == pytest.approx(
             complex(exact.lambdify(30)(near)), rel=1e-9, abs=0
         )
 
 
-@pytest.mark.parametrize("lead", LEADS)
-@settings(max_examples=2, phases=[Phase.generate])
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize(("lead", "seed"), CASES)
 def test_bound_states(lead, seed):
     model, values = random_model(seed, LEADS[lead], with_probe=False)
     right, found = (

@@ -7,13 +7,13 @@ import sympy as sp
 from .. import limits
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import Monomial, Op, Polynomial
+from ..closed_form.bareiss import schur_complement, transport_entries
+from ..closed_form.cuts import unwrapped
+from ..closed_form.expansion import limit
+from ..closed_form.field import Fraction, fraction_of
+from ..closed_form.writing import formula
 from ..errors import ModelError
 from ..symbolic.reduction import Reduction
-from .bareiss import schur_complement, transport_entries
-from .cuts import unwrapped
-from .expansion import limit
-from .field import Fraction, fraction_of
-from .writing import formula
 
 
 def _self_energy(reduction: Reduction) -> dict[tuple[Op, Op], Fraction]:
