@@ -44,6 +44,7 @@ validate: .venv/installed-dev
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/symbolic.py
+	$(BIN)/python benchmarks/closed_forms.py
 	$(BIN)/python benchmarks/numeric.py
 	$(BIN)/python benchmarks/nrg_speed.py
 

@@ -1,10 +1,22 @@
 """Timing on one thread. Import this before numpy."""
 
+import multiprocessing
 import os
 import time
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"
+
+#: A rival is stopped after this many seconds.
+PATIENCE = 120
+
+
+def fresh(function, *arguments):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(function, arguments).get(PATIENCE)
+        except multiprocessing.TimeoutError:
+            return PATIENCE
 
 
 def seconds(function, repeats=3):

@@ -1,10 +1,9 @@
 """From H to a callable, beside sympy's own routes. Each figure comes from a fresh process."""
 
-import multiprocessing
 import time
 import tracemalloc
 
-from harness import report
+from harness import PATIENCE, fresh, report
 
 # isort: split
 import itertools
@@ -13,8 +12,6 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 import gaussgraph as gg
-
-PATIENCE = 120
 
 
 def kitaev(sites):
@@ -53,14 +50,6 @@ def theirs(route):
     start = time.perf_counter()
     sp.lambdify(sorted(T.free_symbols, key=str), ROUTES[route](T, source))
     return time.perf_counter() - start
-
-
-def fresh(function, *arguments):
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            return pool.apply_async(function, arguments).get(PATIENCE)
-        except multiprocessing.TimeoutError:
-            return PATIENCE
 
 
 if __name__ == "__main__":
