@@ -1,8 +1,10 @@
 """From H to the published formula, beside sympy. Each figure comes from a fresh process."""
 
+import itertools
 import time
+from functools import partial
 
-from harness import PATIENCE, fresh, report
+from harness import fresh, report
 
 # isort: split
 import sympy as sp
@@ -65,7 +67,12 @@ def three_dots():
     return gg.conductance(gg.Model(H, WIDE), "L", "R", E)
 
 
-CHAIN, THREE = "the minimal Kitaev chain at zero bias", "the three-dot chain at any energy"
+def minimal_chain(energy):
+    return gg.conductance(gg.models.minimal_kitaev(), "L", "R", energy, symbolic=True)
+
+
+CHAINS = {0: "minimal chain, zero bias", E: "minimal chain, any energy"}
+THREE = "the three-dot chain at any energy"
 CASES = {
     "Breit-Wigner": lambda: gg.transmission(gg.Model(LEVEL, WIDE), "L", "R", E),
     "one Majorana on a lead": lambda: gg.conductance(
@@ -75,7 +82,7 @@ CASES = {
         gg.models.double_dot("series"), "d1", 0, symbolic=True
     ),
     "a dot with a side Majorana": side_majorana,
-    CHAIN: lambda: gg.conductance(gg.models.minimal_kitaev(), "L", "R", 0, symbolic=True),
+    **{name: partial(minimal_chain, energy) for energy, name in CHAINS.items()},
     "the two Majoranas of a pair": majorana_pair,
     "normal lead, dot, superconductor": andreev_conductance,
     "the Yu-Shiba-Rusinov level": shiba_level,
@@ -91,38 +98,42 @@ def ours(name):
     return time.perf_counter() - start
 
 
-def by_domain_matrix(T):
-    column, denominator = T.to_DM().solve_den(sp.Matrix([0, 0, 1, 0]).to_DM(T.to_DM().domain))
-    return column.to_Matrix() / column.domain.to_sympy(denominator)
+def by_domain_matrix(T, source):
+    matrix, column = T.to_DM().unify(source.to_DM())
+    solution, denominator = matrix.solve_den(column)
+    return solution.to_Matrix() / matrix.domain.to_sympy(denominator)
 
 
-SOLVERS = {
-    "inv": lambda T: T.inv()[:, 2],
-    "LUsolve": lambda T: T.LUsolve(sp.Matrix([0, 0, 1, 0])),
-    "DomainMatrix": by_domain_matrix,
-}
+SOLVERS = {"inv": lambda T, source: T.inv() * source, "DomainMatrix": by_domain_matrix}
 
 
-def theirs(solver, finish):
-    """Sympy is handed the dots' matrix at zero bias, with the leads eliminated, and the formula
-    4 Γ_L Γ_R (|G_hole|² − |G_electron|²)."""
+def theirs(reduced, energy, solver, finish):
+    """Sympy is handed a transport matrix, and the formula 4 Γ_L Γ_R (|G_hole|² − |G_electron|²).
+
+    `reduced` is that of the dots alone, with the leads eliminated for it.
+    """
     model = gg.models.minimal_kitaev()
     one, two = model.modes["d1"], model.modes["d2"]
-    T = sp.Matrix(gg.reduce_to(model, [one, dag(one), two, dag(two)]).matrix).subs(gg.omega, 0)
+    dots = [one, dag(one), two, dag(two)]
+    graph = gg.reduce_to(model, dots) if reduced else gg.flow_graph(model, one)
+    T, places = graph.matrix.subs(gg.omega, energy), [graph.vertices.index(x) for x in dots]
     widths = 4 * model.symbols["Gamma_L"] * model.symbols["Gamma_R"]
     start = time.perf_counter()
-    electron, hole, *_ = SOLVERS[solver](T)
-    found = getattr(sp, finish)(
-        widths * (hole * hole.conjugate() - electron * electron.conjugate())
-    )
+    column = SOLVERS[solver](T, sp.eye(T.rows)[:, places[2]])
+    electron, hole = (column[k] * column[k].conjugate() for k in places[:2])
+    found = getattr(sp, finish)(widths * (hole - electron))
     seconds = time.perf_counter() - start
-    return seconds if sp.cancel(found - CASES[CHAIN]()) == 0 else PATIENCE
+    assert sp.cancel(found - minimal_chain(energy)) == 0
+    return seconds
 
 
 if __name__ == "__main__":
     times = {name: min(fresh(ours, name) for _ in range(2)) for name in CASES}
     for name, seconds in times.items():
         report(f"{name}, in s", seconds, 5 if name == THREE else 1, True)
-    rivals = {(x, y): fresh(theirs, x, y) for x in SOLVERS for y in ("cancel", "factor")}
-    print("sympy:", ", ".join(f"{x} and {y} {s:.3g} s" for (x, y), s in rivals.items()))
-    report(f"{CHAIN}: sympy's best route / ours", min(rivals.values()) / times[CHAIN], 100)
+    for (energy, name), reduced in itertools.product(CHAINS.items(), (False, True)):
+        routes = itertools.product(SOLVERS, ("cancel", "factor"))
+        rivals = {" and ".join(x): fresh(theirs, reduced, energy, *x) for x in routes}
+        best = min(rivals, key=rivals.get)
+        what = f"{name}: sympy on the {'dots' if reduced else 'whole'} / ours"
+        report(what, rivals[best] / times[name], 100, detail=f"{best}, {rivals[best]:.3g} s")

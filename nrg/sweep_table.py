@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 Measure = Callable[[Result], Mapping[str, float]]
 
 _CHECKS = ("sum_rule", "discarded_weight", "twist_spread", "cutoff")
+#: An imaginary part below this fraction of a measured number is rounding.
+_IMAGINARY = 1e-10
 _RESERVED = {"ldos", "expect", "operator", "observable", "error", "converged", *_CHECKS}
 
 
@@ -77,6 +79,15 @@ class Grid:
         return [(point, point.pop("temperature")) for point in points]
 
 
+def _one_real(name: str, value: ArrayLike) -> float:
+    if np.size(value) != 1:
+        raise ParameterError(f"measure returns {np.size(value)} numbers for {name}. Name each one.")
+    number = complex(np.ravel(value)[0])
+    if abs(number.imag) > _IMAGINARY * abs(number):
+        raise ParameterError(f"measure returns {number:g} for {name}. Name its two parts apart.")
+    return number.real
+
+
 @dataclass(frozen=True)
 class Columns:
     """What is read off each result."""
@@ -110,7 +121,7 @@ class Columns:
         own = dict(self.measure(result)) if self.measure else {}
         if clashes := own.keys() & {*_RESERVED, *axes, "omega"}:
             raise ParameterError(f"measure returns {listing(clashes)}, a name that the table uses.")
-        row: dict[str, ArrayLike] = {name: float(x) for name, x in own.items()}
+        row: dict[str, ArrayLike] = {name: _one_real(name, x) for name, x in own.items()}
         spectra = [result.ldos(a, self.omega) for a in self.operators]
         row["ldos"] = np.reshape(spectra, (-1, len(self.omega)))
         row["expect"] = [result.expect(x) for x in self.means.values()]

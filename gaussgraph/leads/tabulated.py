@@ -26,6 +26,9 @@ _HOLDS = (
 _IMAGINARY = re.compile(r"(?i)^\W*(im|hyb)|im(ag)?\W*$")
 #: A density may fall below zero by this fraction of its peak, as fits and smearing leave it.
 _NOISE = 1e-5
+#: Sorting the rows of one curve does not make it this many times longer.
+_ZIGZAG = 2
+_BLOCKS = "Of several blocks in a file, choose one with lines=(first, last)."
 
 
 def _listed(items: Column | Sequence[Column] | None) -> list[Column]:
@@ -43,10 +46,15 @@ def _sorted_table(energies: ArrayLike | None, density: ArrayLike | None) -> np.n
         table = np.empty(0)
     if table.ndim != 2 or table.shape[1] < 2 or not np.isfinite(table).all():
         raise ModelError("energies and density are two equally long lists of real numbers.")
-    x = (table := np.unique(table, axis=1))[0]
+    given, table = table, np.unique(table, axis=1)
+    x = table[0]
     if len(x) < 2 or np.any(np.diff(x) == 0):
         twice = x[np.argmin(np.diff(x))] if len(x) > 1 else x[0]
-        raise ModelError(f"The table has the energy {twice:g} twice. Keep one of the rows.")
+        raise ModelError(
+            f"The table has the energy {twice:g} twice. Keep one of the rows. {_BLOCKS}"
+        )
+    if abs(np.diff(table[1:])).sum() > _ZIGZAG * abs(np.diff(given[1:])).sum():
+        raise ModelError(f"Sorted by energy, the table zigzags between two curves. {_BLOCKS}")
     return table
 
 
@@ -144,4 +152,10 @@ class Tabulated(NumericBand):
 
     def band(self, evaluate: Evaluator) -> Band:
         x, rho = self._table()
-        return Band(x, lambda e: np.interp(e, x, rho, left=0, right=0))
+
+        def density(e: np.ndarray) -> np.ndarray:
+            """From the knot nearer to 0, so that a pseudogap keeps its digits."""
+            mirrored = np.interp(-e, -x[::-1], rho[::-1], left=0, right=0)
+            return np.where(e < 0, mirrored, np.interp(e, x, rho, left=0, right=0))
+
+        return Band(x, density)

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import cloudpickle
 import numpy as np
@@ -12,7 +13,7 @@ from ..aliases import ArrayLike
 #: circle twice as large as the band. It must meet g there to the last number.
 _POINTS, _TERMS, _FITS = 64, 56, 1e-11
 _CIRCLE = np.exp(1j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS)
-_POWERS = _CIRCLE[:, None] ** np.arange(1, _TERMS + 1)
+_POWERS = _CIRCLE[:, None] ** np.arange(_TERMS + 1)
 #: On the imaginary axis a retarded g is smooth on the scale of its height, so over these steps its
 #: second differences are below 1e-11 of it. What passes the second number is rounding.
 _STEPS, _NOISY = np.outer([1, 0.7], 1 + 1e-6 * np.arange(6)), 1e-10
@@ -65,12 +66,22 @@ class UserFunction:
         g = self._trial(1j * height * _STEPS.ravel()).reshape(_STEPS.shape)
         return bool(abs(np.diff(g, 2)).max() < _NOISY * abs(g).min())
 
+    def _below(self, radius: float, above: np.ndarray) -> Iterator[np.ndarray]:
+        """g on the lower half of the circle: the mirror image, or else the function's own."""
+        yield above.conj()
+        with suppress(Exception):  # It need not be defined there.
+            yield self._direct(radius * _CIRCLE.conj())
+
     def _series(self, radius: float) -> np.ndarray | None:
-        """The c_m of g = Σ c_m (radius/ω)^m, m ≥ 1, if that holds on the circle."""
+        """The c_m of g = Σ c_m (radius/ω)^m, if that holds on the circle."""
         g = self._trial(radius * _CIRCLE)
-        coefficients = (g @ _POWERS).real / _POINTS
-        fits = abs(_POWERS.conj() @ coefficients - g).max() < _FITS * abs(g).max()
-        return coefficients if fits else None
+        for below in self._below(radius, g):
+            coefficients = (g @ _POWERS + below @ _POWERS.conj()) / (2 * _POINTS)
+            rounding = _FITS * abs(g).max()
+            if abs(_POWERS.conj() @ coefficients - g).max() < rounding:
+                coefficients[0] *= abs(coefficients[0]) > rounding
+                return np.asarray(coefficients)
+        return None
 
     def _radii(self, farthest: float, extent: float | None) -> Iterator[float]:
         """The circles to try, for frequencies up to `farthest`."""
@@ -87,7 +98,7 @@ class UserFunction:
             for radius in self._radii(abs(z).max(initial=0), extent):
                 if (series := self._series(radius)) is not None:
                     far, g = abs(z) > radius, np.empty(z.shape, complex)
-                    g[far] = np.polyval([*series[::-1], 0], radius / z[far])
+                    g[far] = np.polyval(series[::-1], radius / z[far])
                     if not far.all():
                         g[~far] = self._direct(z[~far])
                     return g

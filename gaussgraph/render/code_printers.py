@@ -45,9 +45,16 @@ _FUNCTIONS: dict[str, tuple[str | None, str | None, str | None]] = {
     "erfc": ("scipy.special.erfc({z})", "erfc({x})", "Erfc[{z}]"),
     "erfi": ("scipy.special.erfi({z})", None, "Erfi[{z}]"),
     "gamma": ("scipy.special.gamma({z})", "tgamma({x})", "Gamma[{z}]"),
-    "elliptic_k": ("scipy.special.elliprf(0, (1 - ({z}) + 0j), 1)", None, "EllipticK[{z}]"),
-    "besselj": ("scipy.special.jv({x}, {w})", None, "BesselJ[{x}, {w}]"),
+    "elliptic_k": ("scipy.special.elliprf(0, (1 - ({z}) + 1e-300j), 1)", None, "EllipticK[{z}]"),
+    "besselj": ("scipy.special.jv({x}, {w} + 0j)", None, "BesselJ[{x}, {w}]"),
 }
+#: The functions that are 1/f(z), and their inverses, which are those of f at 1/z.
+_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin"}
+_RECIPROCALS |= {f"{name}h": f"{f}h" for name, f in _RECIPROCALS.items()}
+#: On one of their two cuts, numpy and C take the other side than sympy. There f(−z) is used.
+_OTHER_SIDE = dict.fromkeys((sp.asin, sp.acos, sp.atanh), 1) | dict.fromkeys(
+    (sp.atan, sp.asinh), -sp.I
+)
 
 
 class Printer(CodePrinter):
@@ -93,15 +100,36 @@ class Printer(CodePrinter):
 
     def _function(self, x: sp.Expr) -> str:
         name, arguments = type(x).__name__, x.args
-        known = name in _FUNCTIONS and type(x) is getattr(sp, name)
-        if not known or (template := _FUNCTIONS[name][self.column]) is None:
+        known = type(x) is getattr(sp, name, None)
+        if known and name in _RECIPROCALS:
+            return (
+                f"(1/{self._function(getattr(sp, _RECIPROCALS[name])(*arguments, evaluate=False))})"
+            )
+        if known and name[0] == "a" and name[1:] in _RECIPROCALS:
+            inverse = getattr(sp, f"a{_RECIPROCALS[name[1:]]}")
+            return self._function(inverse(1 / arguments[0], evaluate=False))
+        if (
+            not known
+            or name not in _FUNCTIONS
+            or (template := _FUNCTIONS[name][self.column]) is None
+        ):
             self._refuse(x, "has no function")
         if len(arguments) > 2:
             arguments = (arguments[0], x.func(*arguments[1:], evaluate=False))
         texts = {"z": self._print(arguments[0]), "w": self._print(arguments[-1])}
         texts["c"] = self.as_complex.format(texts["z"])
         texts |= {k: self._real(a, x) for k, a in zip("xy", arguments) if f"{{{k}}}" in template}
-        return template.format(**texts)
+        if type(x) not in _OTHER_SIDE or x.is_extended_real:
+            return template.format(**texts)
+        z = self._print(-arguments[0])
+        mirrored = template.format(z=z, c=self.as_complex.format(z))
+        beyond = sp.Gt(
+            sp.re(arguments[0] / _OTHER_SIDE[type(x)], evaluate=False), 1, evaluate=False
+        )
+        start = self._print(sp.pi) if isinstance(x, sp.acos) else ""
+        return self.choice.format(
+            self._print(beyond), f"{start}-{mirrored}", template.format(**texts)
+        )
 
     def _piecewise(self, x: sp.Piecewise) -> str:
         text = self._print(sp.nan)

@@ -46,6 +46,10 @@ _TOKEN = re.compile(
         )
     )
 )
+#: What Fortran or TOML reads as one number, and this grammar as a product.
+_FOREIGN_NUMBER = re.compile(
+    r"(?:[0-9]*\.[0-9]*[dDqQ][-+][0-9]+|0[xob][0-9][0-9a-fA-F]*)(?![\w.†])"
+)
 
 
 class Token(NamedTuple):
@@ -70,6 +74,12 @@ def _tokens(text: str) -> list[Token]:
         if match is None:
             hint = " Only round brackets group terms." if text[offset] in "{}" else ""
             raise ParseError(f"The character {text[offset]!r} has no meaning here.{hint}", offset)
+        if match.lastgroup == "number" and (foreign := _FOREIGN_NUMBER.match(text, offset)):
+            raise ParseError(
+                f"{abridge(foreign[0], 30)} may be one number or a product. Write a number as in "
+                "1.5e-3, or put a * before the letter.",
+                offset,
+            )
         kind = match[0] if match.lastgroup == "sign" else str(match.lastgroup)
         depth += (kind in "([") - (kind in ")]")
         _check_depth(depth, offset)

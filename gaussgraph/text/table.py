@@ -115,6 +115,16 @@ def _is_spoilt_row(line: _Line, width: int) -> bool:
     )
 
 
+def _is_a_count(rows: list[_Line]) -> bool:
+    """Whether the first row starts with the number of the others, and is out of their order."""
+    if len(rows) < 3 or rows[0].cells[0] != str(len(rows) - 1):
+        return False
+    if not all(_NUMBER.fullmatch(row.cells[0]) for row in rows):
+        return False
+    first, *others = np.sign(np.diff([_value(row.cells[0]) for row in rows]))
+    return len(set(others)) == 1 and first != others[0]
+
+
 def _split(lines: list[_Line], path: PathLike) -> tuple[list[_Line], list[_Line]]:
     """The titles and comments above the numbers, and the rows."""
     rows = [line for line in lines if line.cells]
@@ -125,6 +135,7 @@ def _split(lines: list[_Line], path: PathLike) -> tuple[list[_Line], list[_Line]
     width = len(rows[start].filled)
     while start and _is_spoilt_row(rows[start - 1], width):
         start -= 1
+    start += _is_a_count(rows[start:])
     return [line for line in lines if line.number < rows[start].number], rows[start:]
 
 

@@ -23,6 +23,7 @@ _ESCAPE = re.compile(rf"\\(?:({_LATEX})|u[0-9a-fA-F]{{4}}|U[0-9a-fA-F]{{8}}|\s+|
 #: What stays bare. Other numbers go to the grammar as text, since TOML takes 1e-999 for 0.
 _TOML_WORD = re.compile(
     r"[-+]?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?|true|false|[-+]?(?:inf|nan)"
+    r"|[0-9]{4}-[0-9]{2}-[0-9]{2}"
 )
 _GROUPED = "[0-9]+(?:_[0-9]+)*"
 _DECIMAL = re.compile(rf"[-+]?{_GROUPED}(?:\.{_GROUPED})?(?:[eEdD][-+]?{_GROUPED})?")

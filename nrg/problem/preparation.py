@@ -23,6 +23,8 @@ from .twist import hoppings_rise
 
 #: A term below this fraction of the largest one keeps too few digits beside it.
 _RESOLVED = 1e-12
+#: Numbers that were meant to be equal differ by less than this fraction.
+_ROUNDING = 1e-15
 
 
 def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
@@ -97,9 +99,12 @@ def _copies(system: System, impurity: Fock) -> int:
 
 
 def _lost_term(system: System, evaluate: Evaluator, largest: float) -> float:
+    """A small term may also have been added to a number already, and shows as a difference."""
     parts = {x for m, c in system.hamiltonian.terms.items() if m for x in sp.Add.make_args(c)}
-    sizes = (float(abs(evaluate(part))) for part in parts)
-    return max((size for size in sizes if size < _RESOLVED * largest), default=0.0)
+    sizes = np.unique([float(abs(evaluate(part))) for part in parts])
+    steps = np.diff(sizes)
+    sizes = np.concatenate([sizes, steps[steps > _ROUNDING * sizes[1:]]])
+    return float(sizes[sizes < _RESOLVED * largest].max(initial=0))
 
 
 def prepare(

@@ -80,7 +80,10 @@ def _laid_out(channels: list[Channel], Lambda: float, z: float, shells: int) -> 
         for shape, channel in _distinct(channels).items()
     }
     chains = [made[channel.shape] for channel in channels]
-    own = np.array([_scales(chain, Lambda, z) for chain in chains])
+    # In a steep pseudogap the weights underflow, and the chain ends there.
+    sites = min(len(chain.hopping) for chain in chains)
+    shells = min(shells, sites - _LOOK_AHEAD)
+    own = np.array([_scales(chain, Lambda, z)[: sites - 1] for chain in chains])
     lengths, scales = np.ones((shells + 1, len(chains)), int), np.empty(shells)
     for n in range(shells):
         ahead = own[np.arange(len(chains)), lengths[n] - 1]
@@ -117,5 +120,6 @@ def twist_of(problem: Problem, z: float) -> Twist:
         twist = _laid_out(problem.channels, s.Lambda, z, shells)
         if twist.scales[-1] <= end:
             break
+    shells = len(twist.scales)
     least = min(shells, max(FEWEST_SITES, 1 + int(np.count_nonzero(twist.scales > end))))
     return _shortened(twist, least if T else shells, least)

@@ -289,3 +289,10 @@ def test_the_watchdog_does_not_rely_on_a_new_parent(monkeypatch):
         parent.kill()
         watchdog.join(60)
         assert not watchdog.is_alive()
+
+
+@pytest.mark.parametrize(("value", "cause"), [(1 + 1j, "two parts"), ([1, 2], "2 numbers for x")])
+def test_measure_loses_no_part_of_a_value(value, cause):
+    with pytest.warns(nrg.SweepWarning, match=cause):
+        table = sweep({"epsilon": [-0.5]}, z=1, keep=50, measure=lambda r: {"x": value})
+    assert cause in table.error.item()

@@ -247,3 +247,14 @@ def test_at_the_step_of_a_table_nothing_is_transmitted():
     step = gg.Tabulated(c, energies=[-1, 1], density=[0.5, 0.5])
     model = gg.Model(plus_hc(dag(c) * d + dag(a) * d), {"L": step, "R": gg.WideBand(a)})
     assert gg.transmission(model, "R", "L", 1) == 0
+
+
+@pytest.mark.parametrize(("shift", "constant"), [(sp.I / 10, 0), (0, -sp.I / 10)])
+def test_a_function_with_a_width_is_continued_far_out(shift, constant):
+    def g(w):
+        z = w + complex(shift)
+        return (z - 0.5 - np.sqrt(z - 2.5) * np.sqrt(z + 1.5)) / 2 + complex(constant)
+
+    leads = (gg.CustomLead(c, g=x) for x in (g, SHIFTED.subs(omega, omega + shift) + constant))
+    by_function, by_formula = (gg.occupation(dot_on(lead, 0.3), d) for lead in leads)
+    assert by_function == pytest.approx(by_formula, rel=1e-9)

@@ -303,3 +303,15 @@ def test_special_functions_in_a_files_g():
     assert gg.ldos(model, "a", 0.3) == pytest.approx(0.74772853)
     named_so = hamiltonian("a† b + h.c.", lead.format("-I erf(2)") + "[parameters]\nerf = 3")
     assert gg.ldos(named_so, "a", 0) == pytest.approx(1 / (6 * np.pi))
+
+
+@pytest.mark.parametrize("number", ["1.5D-3", "0x10", "0b11"])
+def test_a_number_that_would_read_as_a_product_is_refused(number):
+    with pytest.raises(gg.ParseError, match="one number or a product"):
+        gg.loads(PLAIN.replace("mu^2", number))
+    assert "D" in gg.loads(PLAIN.replace("mu^2", "(1.5D - 3) mu")).symbols
+
+
+def test_a_date_is_no_difference():
+    with pytest.raises(gg.ParseError, match="1979"):
+        gg.loads(PLAIN.replace("half_width = 4", "half_width = 1979-05-27"))

@@ -27,8 +27,16 @@ EVERYWHERE = [
     sp.floor(x) - 2 * sp.ceiling(x),
     sp.Piecewise((x, (x > 0) & (x < 1)), (z, (x < -1) | sp.Eq(x, 0)), (2, True)),
     1 / sp.Max(x, 1) ** 2,
+    sp.asin(x) + 2 * sp.acos(x) + 4 * sp.atanh(x),
+    sp.atan(3 * z) + 2 * sp.asinh(3 * z),
+    sp.cot(x + 3) + sp.sech(x) + sp.acot(x + 3) + sp.asec(x / 9 + sp.S.Half),
 ]
-NOT_IN_C = [sp.erf(z), sp.besselj(1, x), sp.elliptic_k(z / 3), sp.erfi(x)]
+NOT_IN_C = [
+    sp.erf(z),
+    sp.besselj(sp.S.Half, x),
+    sp.elliptic_k(z / 3) + sp.elliptic_k(x),
+    sp.erfi(x),
+]
 
 
 def green(coefficient):

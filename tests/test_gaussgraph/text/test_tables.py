@@ -12,6 +12,7 @@ import gaussgraph as gg
         "energy,dos\n-1.5,0.1\n0,0.25\n2,0\n",
         "Band of run 2\n\nE;rho\n2;0\n0;0,25\n−1,5;0,1\n;\n",
         "# comment\n-1.5D+00\t1.0d-1\n 0.0\t0.25 ! centre\n2\t0",
+        "3 0.7\n-1.5 0.1\n0 0.25\n2 0\n",
         "3\n  -1,5   0,1\n0 0,25\n2 0\n",
         '"E","rho"\n"-1,5","0,1"\n"0","0,25"\n"2","0"',
         "Run 2\nDOS energy\n0.1 -１.５\n0.25 0\n0 2",
@@ -140,3 +141,11 @@ def test_a_model_file_chooses_columns_too(tmp_path):
     )
     model = gg.load(tmp_path / "m.toml")
     assert [gg.ldos(model, a, 0) for a in ("up", "dn")] == pytest.approx([0.3, 0.4])
+
+
+def test_two_curves_are_refused_but_a_refinement_is_merged():
+    coarse, fine = np.linspace(-1, 1, 21), np.linspace(-0.555, 0.555, 12)
+    x = np.concatenate([coarse, fine])
+    assert len(gg.Tabulated("c", energies=x, density=1 - x**2).settings["energies"]) == 33
+    with pytest.raises(gg.ModelError, match=r"two curves.*lines="):
+        gg.Tabulated("c", energies=x, density=np.concatenate([1 - coarse**2, fine**2]))

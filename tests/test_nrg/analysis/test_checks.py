@@ -145,3 +145,17 @@ def test_a_susceptibility_too_small_to_read_is_warned_of():
     with pytest.warns(nrg.ConvergenceWarning, match="kondo_temperature"):
         result.susceptibility(1e-9)
     assert result.kondo_temperature() == pytest.approx(2.27e-4, rel=0.05)
+
+
+def test_a_field_that_has_merged_with_a_number_is_missed_too():
+    H = -0.25 * (n(d[0]) + n(d[1])) + 0.5 * n(d[0]) * n(d[1]) + hop(0.3)
+    with pytest.warns(nrg.ConvergenceWarning, match="lost in the rounding"):
+        nrg.solve(gg.Model(H + 2e-14 * sz(d), FLAT), temperature=0, z=1, keep=100)
+
+
+@pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
+def test_a_pseudogap_at_zero_temperature():
+    lead = gg.Tabulated(c[0], energies=[-1, 0, 1], density=[0.1, 0, 0.1])
+    model = gg.Model(0.1 * n(d[0]) + plus_hc(dag(c[0]) * d[0]), {"m": lead})
+    found = nrg.solve(model, temperature=0, z=2, keep=100).expect(n(d[0]))
+    assert found == pytest.approx(gg.occupation(model, d[0]), abs=2e-3)
