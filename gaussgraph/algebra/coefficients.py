@@ -89,6 +89,9 @@ class BandSum(sp.Function):
     def _eval_evalf(self, precision: int) -> None:
         return None
 
+    def _eval_derivative(self, symbol: sp.Symbol) -> None:
+        return None
+
     @property
     def level(self) -> sp.Symbol:
         return sp.Symbol(self.args[2].name)

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..algebra.branches import Cut, is_inside
 from ..algebra.coefficients import omega
-from .cuts import Positive
+from .cuts import Positive, at_point
 from .expansion import limit
 from .field import Fraction, Singular, TooLarge, substituted
 from .shortening import Written, shortest, total
@@ -76,7 +76,7 @@ def in_region(region: Region, energy: sp.Expr) -> Callable[[sp.Expr], sp.Expr]:
             return x.on_the_axis(
                 distance.xreplace({omega: energy}), width, region[distance, width], Positive
             )
-        return x.xreplace({omega: energy})
+        return at_point(x, omega, energy)
 
     return rule
 
@@ -132,11 +132,10 @@ def _with_moduli(x: sp.Expr) -> sp.Expr:
     """x·sign(x) as |x|."""
 
     def joined(product: sp.Expr) -> sp.Expr:
-        for sign in (f for f in product.args if isinstance(f, sp.sign)):
-            for f in product.args:
-                base, exponent = f.as_base_exp()
-                if base == sign.args[0] and exponent.is_odd:
-                    return product / sign / f * abs(base) ** exponent
+        powers = dict(f.as_base_exp() for f in product.args)
+        for sign in (f for f, n in powers.items() if isinstance(f, sp.sign) and n.is_odd):
+            if (n := powers.get(y := sign.args[0], sp.S.Zero)).is_odd:
+                return product / sign ** powers[sign] / y**n * abs(y) ** n
         return product
 
     return x.replace(lambda part: part.is_Mul, joined) if x.has(sp.sign) else x

@@ -7,6 +7,9 @@ import sympy as sp
 from ..algebra.branches import BandLog, Cut, GapRoot
 from ..algebra.coefficients import Above, conjugate, omega
 
+#: The two sides of a cut differ by far more than this fraction.
+_SAME = 1e-14
+
 
 class Held(sp.Function):
     """An expression that counts as one unknown, such as a g with special functions."""
@@ -27,6 +30,22 @@ class Positive(sp.Function):
 
 def unwrapped(x: sp.Expr) -> sp.Expr:
     return x.replace(lambda part: isinstance(part, Held | Positive), lambda part: part.args[0])
+
+
+def at_point(x: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """A generator's value. A held g comes without its tiny height where that changes nothing, and
+    as NaN where it has a zero or a singularity."""
+    value = x.xreplace({symbol: point})
+    if not (isinstance(x, Held) and symbol == omega and point.is_extended_real):
+        return value
+    bare = x.args[0].replace(lambda f: isinstance(f, Above), lambda f: f.args[0])
+    bare = bare.xreplace({omega: point})
+    if bare == 0 or bare.has(sp.nan, sp.zoo, sp.oo):
+        return sp.nan
+    for side in (bare, conjugate(bare)) if bare.is_number else ():
+        if abs(complex(side.evalf(30)) / complex(unwrapped(value).evalf(30)) - 1) < _SAME:
+            return Held(side)
+    return value
 
 
 def _analytic(x: sp.Expr, mirrored: bool = False) -> sp.Expr:
@@ -89,14 +108,17 @@ def _logarithm(x: sp.log) -> sp.Expr:
 
 
 def _paired_roots(x: sp.Mul) -> sp.Expr:
+    """The outermost edges together, then the next. Any other pairing would be right too."""
     roots = [f for f in x.args if f.is_Pow and isinstance(f.base, Above) and not f.exp.is_Integer]
-    if len(roots) != 2:
+    if not roots or len(roots) % 2:
         return x
-    (a, _), (b, _) = (root.base.args for root in roots)
-    rest = x / (roots[0] * roots[1]) * sp.Mul(*(f.base ** (f.exp - sp.S.Half) for f in roots))
-    width = sp.expand((a - b) / 2)
-    width = -width if width.could_extract_minus_sign() else width
-    return rest * sp.I * GapRoot(sp.expand((a + b) / 2), width, omega)
+    rest = x / sp.Mul(*roots) * sp.Mul(*(f.base ** (f.exp - sp.S.Half) for f in roots))
+    edges = sorted((omega - root.base.args[0] for root in roots), key=sp.default_sort_key)
+    for low, high in zip(edges[: len(edges) // 2], reversed(edges)):
+        width = sp.expand((high - low) / 2)
+        width = -width if width.could_extract_minus_sign() else width
+        rest *= sp.I * GapRoot(sp.expand(omega - (low + high) / 2), width, omega)
+    return rest
 
 
 def _paired_logarithms(x: sp.Expr) -> sp.Expr:

@@ -18,7 +18,7 @@ from ..algebra.branches import BandLog, Cut, GapRoot
 from ..algebra.coefficients import BandSum
 from ..algebra.opaque import Opaque
 from ..errors import ModelError
-from .cuts import Held, Positive
+from .cuts import Held, Positive, at_point
 from .field import (
     Field,
     Fraction,
@@ -78,8 +78,8 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
         return rule.get(x, x)
     if isinstance(x, Opaque | BandSum | Held):
         raise ModelError(
-            "This needs a series of a lead's g, which has no closed form to expand. Put another "
-            "lead in its place, or use lambdify()."
+            "This needs a series of a lead's g, which is not made of a band's roots and "
+            "logarithms. Put another lead in its place, or use lambdify()."
         )
     parts = [_near(part, rule, order + _FIRST_ORDER * (not x.is_Add)) for part in x.args]
     if x.is_Add or x.is_Mul or (x.is_Pow and x.exp.is_Integer):
@@ -168,7 +168,7 @@ def limit(x: Fraction, symbol: sp.Symbol, point: sp.Expr, side: int = 1) -> Frac
             if not any(
                 isinstance(g, sp.sign) and g.subs(symbol, point) == 0 for g in x.unknowns().values()
             ):
-                return substituted([x], lambda g: g.xreplace({symbol: point}))[0]
+                return substituted([x], lambda g: at_point(g, symbol, point))[0]
     found = expansion(x, symbol, point, None, side)
     if not found.coefficients:
         return fraction_of(sp.S.Zero)

@@ -6,6 +6,7 @@ conjugate beside it. Whatever is left is an unknown of its own.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -31,6 +32,11 @@ class Generator:
     angle: sp.Expr | None = None
     #: For the root of a positive symbol, the power that gives that symbol.
     order: int = 1
+
+
+def common_unit(numbers: Sequence[sp.Rational]) -> sp.Rational:
+    """The largest of which all are whole multiples. Sympy's `gcd` of a list stops once it is 1."""
+    return sp.Rational(math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers)))
 
 
 class Scan:
@@ -126,7 +132,7 @@ class Scan:
             others[x], meanings[blank] = Generator(x, order=order), (x, int(exponent * order))
         for (angle, multiple), blank in self.phases.items():
             multiples = [abs(m) for a, m in self.phases if a == angle]
-            unit = sp.gcd(multiples) if len(multiples) > 1 else multiples[0]
+            unit = common_unit(multiples)
             unit = unit if max(multiples) <= _MOST_HARMONICS * unit else abs(multiple)
             x = sp.exp(sp.I * unit * angle, evaluate=False)
             others[x], meanings[blank] = Generator(x, angle=unit * angle), (x, int(multiple / unit))

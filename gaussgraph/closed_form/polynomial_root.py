@@ -38,8 +38,8 @@ def _roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[mpmath.mpc]:
         return [mp.mpc(roots[k]) for k in _in_order(roots)]
 
 
-class RootOf(sp.Function):
-    """RootOf(k, c_n, …, c_0) is the root k of Σ c_j ω^j, from 0 by ascending real part.
+class PolynomialRoot(sp.Function):
+    """Of (k, c_n, …, c_0): the root k of Σ c_j ω^j, from 0 by ascending real part.
 
     Unlike sympy's `CRootOf`, it takes symbols and complex numbers in the coefficients.
     """
@@ -57,6 +57,10 @@ class RootOf(sp.Function):
             return complex(roots[_in_order(roots)[int(k)]])
 
         return np.asarray(np.vectorize(one, otypes=[complex])(*coefficients))[()]
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        slope = self.polynomial.diff(omega).xreplace({omega: self})
+        return -(self ** (len(self.args) - argindex)) / slope
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         if not all(c.is_number for c in self.args):

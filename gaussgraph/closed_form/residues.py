@@ -13,17 +13,15 @@ from ..algebra.branches import Cut, GapRoot
 from ..algebra.coefficients import omega
 from ..errors import ModelError
 from .axis import REAL_OMEGA, Region, edges_of, in_region, regions
-from .cuts import Positive, unwrapped
+from .cuts import Held, Positive, unwrapped
 from .factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
-from .field import Fraction, Poly, Singular, TooLarge, coefficients, substituted, times
-from .polynomial_root import RootOf
+from .field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
+from .polynomial_root import PolynomialRoot
 from .writing import formula
 
 #: An energy and its residue, or the equation of several and their residue as a function of ω.
 Pole: TypeAlias = tuple[sp.Basic, sp.Expr]
 
-#: Sympy isolates the roots of a rational polynomial quickly up to this degree.
-_MOST_RATIONAL = 24
 #: At thirty digits, a number with less than this share of imaginary part is real.
 _IMAGINARY = 1e-20
 
@@ -46,15 +44,20 @@ def _bare(x: Fraction, p: Poly) -> sp.Expr:
 
 def _square_root(x: Fraction) -> sp.Expr:
     """One of the two, with all squares taken out."""
-    outside, inside = x.field.one, times(x.above, x.below)
-    for factor, n in factors_in(x.field, inside) if x else ():
-        outside *= factor ** (n // 2)
-    taken = x.field.fraction(outside, x.below)
-    rest = formula(x / (taken * taken))
-    number, rest = rest.as_independent(*rest.free_symbols, as_Add=False)
-    if rest != 1 and number.is_negative:
-        number, rest = -number, -rest
-    return formula(taken) * sp.sqrt(number) * sp.sqrt(rest)
+    number, powers = sp.S.One, {}
+    for factor in sp.Mul.make_args(sp.factor_terms(formula(x), fraction=False, sign=False)):
+        if factor.is_number and (factor.is_Rational or factor is sp.I):
+            number *= factor
+        else:
+            base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, sp.S.One)
+            powers[base] = exponent
+    halves = {f: sp.Integer(int(n / 2)) for f, n in powers.items()}
+    inside = sp.Mul(*(f ** (n - 2 * halves[f]) for f, n in powers.items()))
+    if inside != 1 and number.is_negative:
+        number, inside = -number, -inside
+    above, below = sp.fraction(inside)
+    root = 1 / sp.sqrt(above * below) if above in (1, -1) else sp.sqrt(inside)
+    return sp.sqrt(number) * sp.Mul(*(f**n for f, n in halves.items())) * root
 
 
 def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
@@ -85,12 +88,9 @@ def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
     if (found := _in_radicals(x, p, k)) is not None:
         return found
     n, by_power = int(p.degrees()[k]), coefficients(p, k)
-    c = [formula(_whole(x, by_power.get(j, 0 * p))) for j in range(n, -1, -1)]
-    if all(a.is_Rational for a in c) and n <= _MOST_RATIONAL:
-        polynomial = sp.Poly(c, omega)
-        if polynomial.count_roots() == n:
-            return [sp.CRootOf(polynomial, j) for j in range(n)]
-    return [RootOf(j, *c) for j in range(n)]
+    leading = by_power[n].term_content()
+    c = [formula(x.field.fraction(by_power.get(j, 0 * p), leading)) for j in range(n, -1, -1)]
+    return [PolynomialRoot(j, *c) for j in range(n)]
 
 
 def _slope(x: Fraction, variable: sp.Symbol) -> Fraction:
@@ -111,6 +111,8 @@ def _slope(x: Fraction, variable: sp.Symbol) -> Fraction:
 def _rate(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if isinstance(g, sp.sign):
         return sp.S.Zero
+    if isinstance(g, Held):
+        return Held(g.args[0].diff(variable))
     if g.is_Pow and isinstance(g.base, Positive):
         return g.exp * g * unwrapped(g.base).diff(variable) / unwrapped(g.base)
     return sp.factor(unwrapped(g).diff(variable)) if isinstance(g, sp.log) else g.diff(variable)
@@ -149,7 +151,8 @@ def _factors(x: Fraction, variable: sp.Symbol) -> tuple[Factors, Factors]:
         moving = [x.field.generators[k].expr for k in _moving(x, factor, variable)]
         if moving == [variable]:
             plain.append((factor, n))
-        elif moving and len(factor) > 1:  # A root or a logarithm alone is a branch point.
+        # A root or a logarithm alone is a branch point.
+        elif moving and (len(factor) > 1 or not isinstance(moving[0], Cut)):
             others.append((factor, n))
     return plain, others
 
@@ -182,16 +185,23 @@ def _may_be_real(number: sp.Expr) -> bool:
     return abs(value.imag) <= _IMAGINARY * abs(value.real)
 
 
-def _positive(x: sp.Expr) -> sp.Basic:
-    """The condition that x is real and positive, without the factors that certainly are."""
-    if x.is_number:
-        return sp.true if _may_be_real(x) and complex(x).real > 0 else sp.false
-    x = sp.Mul(*(f for f in sp.Mul.make_args(x) if not f.is_nonnegative))
-    return (
-        x > 0
-        if x.is_extended_real
-        else sp.And(sp.Eq(sp.im(x, evaluate=False), 0), sp.re(x, evaluate=False) > 0)
-    )
+def _on_the_sheet(root: sp.Expr) -> sp.Basic:
+    """Whether a square root is the principal one, without the factors that do not matter.
+
+    Its real part is zero only on the cut. A pole on that sheet is real, so nothing more is asked.
+    """
+    if root.is_number:
+        return sp.true if complex(root.evalf(30)).real > 0 else sp.false
+    real, others = sp.S.One, []
+    for factor in sp.Mul.make_args(root):
+        base, n = factor.as_base_exp()
+        if base.is_extended_real and n.is_Integer:
+            real *= 1 if base.is_nonnegative or n.is_even else base
+        elif not factor.is_nonnegative:
+            others.append(factor)
+    if len(others) == 1 and abs(others[0].as_base_exp()[1]) == sp.S.Half:
+        others = []
+    return sp.re(real * sp.Mul(*others), evaluate=False) > 0 if others else sp.Gt(real, 0)
 
 
 def _beside_one_root(
@@ -215,17 +225,23 @@ def _beside_one_root(
                 continue
             s = _put_in(value, {omega: root})
             s = cut.xreplace({omega: root}) if s.has(sp.nan, sp.zoo) else s
-            # Beyond the edges the root is −i sign(x) times a positive number.
+            # Around a band the root is −i x √(1 − w²/x²).
             distance = cut.args[0].xreplace({omega: root})
-            holds = _positive(s if region[cut.args[:2]] else sp.factor(sp.I * s * distance))
+            if not region[cut.args[:2]] and distance == 0:
+                continue
+            holds = _on_the_sheet(s if region[cut.args[:2]] else _tidied(sp.I * s / distance))
             if holds != sp.false:
                 weight = _put_in(function, {omega: root, held: s})
                 found += [(root, sp.Piecewise((weight, holds), (0, True)))] * (weight != 0)
     return found
 
 
+def _tidied(x: sp.Expr) -> sp.Expr:
+    return x if x.is_number or x.has(PolynomialRoot) else formula(fraction_of(x))
+
+
 def _put_in(function: Fraction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    if not any(value.has(RootOf, sp.CRootOf) for value in values.values()):
+    if not any(value.has(PolynomialRoot) for value in values.values()):
         with suppress(Singular, TooLarge):
             return formula(substituted([function], lambda g: g.xreplace(values))[0])
     return formula(function).xreplace(values)
@@ -238,7 +254,18 @@ def _equation(x: Fraction, p: Poly) -> sp.Expr:
     return _bare(y, y.above)
 
 
+def _require_own_poles(x: Fraction) -> None:
+    for k in _moving(x, x.above, omega):
+        g = x.field.generators[k].expr
+        if g != omega and not isinstance(g, Cut) and x.above.degrees()[k] > x.below.degrees()[k]:
+            raise ModelError(
+                "This G has the poles of a lead's own g, which is not made of a band's roots and "
+                "logarithms. bound_states finds them as numbers."
+            )
+
+
 def secular(x: Fraction) -> sp.Expr:
+    _require_own_poles(x)
     x = lowest_terms(x)
     plain, others = _factors(x, omega)
     k = x.field.index.get(omega, 0)
@@ -256,6 +283,7 @@ def secular(x: Fraction) -> sp.Expr:
 
 def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
+    _require_own_poles(x)
     x, found = lowest_terms(x), list[Pole]()
     plain, others = _factors(x, omega)
     for p, n in plain:

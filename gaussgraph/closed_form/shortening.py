@@ -97,13 +97,14 @@ class Shortener:
     def _turned(self, f: Poly) -> Poly:
         """f or i·f: ω stays real, and else few terms have the i, widths before energies."""
 
-        def awkward(p: Poly) -> float:
+        def awkward(p: Poly) -> tuple[int, float]:
             imaginary = parts(p, self.i)[1].monoms()
-            used = ([x for x, n in zip(self.meanings, m) if n] for m in imaginary)
-            return sum(1 - all(x.is_positive for x in some) / 10 for some in used)
+            used = [{x: n for x, n in zip(self.meanings, m) if n} for m in imaginary]
+            widths = (all(x.is_positive or x.has(omega) for x in some) for some in used)
+            highest = max((some.get(omega, 0) for some in used), default=0)
+            return highest, sum(1 - width / 10 for width in widths)
 
-        degrees = f.degrees()
-        if not degrees[self.i] or any(n and x == omega for x, n in zip(self.meanings, degrees)):
+        if not f.degrees()[self.i]:
             return f
         return min(f, gaussian_product(f, f.context().gen(self.i), self.i), key=awkward)
 

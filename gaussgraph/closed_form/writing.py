@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
+from math import prod
 from typing import NamedTuple
 
 import flint
@@ -13,6 +14,7 @@ from ..algebra.coefficients import conjugate, omega
 from .cuts import unwrapped
 from .factors import factors_in, lowest_terms, with_real_lead
 from .field import Field, Fraction, Poly, TooLarge, coefficients, ring
+from .generators import common_unit
 from .shortening import Shortener, Written, constant, product, shortest, total
 
 #: A sum of two squares of up to this many terms is also tried multiplied out.
@@ -65,7 +67,7 @@ def _complex_pairs(x: Fraction) -> list[tuple[int, int]]:
 def _real_and_imaginary(angle: sp.Expr, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     if factor == 1:
         return sp.cos(angle, evaluate=False), sp.sin(angle, evaluate=False)
-    z = factor * sp.exp(sp.I * angle)
+    z = unwrapped(factor) * sp.exp(sp.I * angle)
     return sp.re(z, evaluate=False), sp.im(z, evaluate=False)
 
 
@@ -86,7 +88,7 @@ def _charted(x: Fraction, p: Poly, real: bool) -> tuple[_Chart, sp.Expr]:
         turns = zip(angles.values(), charge[len(pairs) :])
         return _real_and_imaginary(sp.Add(*(angle * n / 2 for angle, n in turns)), factor)
 
-    moduli = [sp.Abs(names[k], evaluate=False) ** 2 for k, _ in pairs]
+    moduli = [sp.Abs(unwrapped(names[k]), evaluate=False) ** 2 for k, _ in pairs]
     for m, number in terms:
         charge = (*(m[k] - m[j] for k, j in pairs), *(2 * m[k] - middles[k] for k in angles))
         powers = {}
@@ -113,7 +115,7 @@ def _in_one_angle(p: Poly, orders: dict[sp.Expr, int]) -> Iterator[tuple[Poly, d
     ratios = [sp.cancel(angle / angles[0]) for angle in angles]
     if not ratios or not all(ratio.is_Rational for ratio in ratios):
         return
-    step = reduce(sp.gcd, ratios)
+    step = common_unit(ratios)
     theta, context = sp.expand(step * angles[0]), ring(len(orders) + 2)
     if max(map(abs, ratios)) > _FEW * step:
         return
@@ -172,7 +174,14 @@ def _plain(x: Fraction, real: bool) -> Written:
                 above, below = others
         return _quotient(above, below)
 
-    return shortest(map(way, (True,) if real or _is_plain(x) else (True, False)))
+    in_parts = way(True)
+    if real or _is_plain(x):
+        return in_parts
+    # What is real must show it: under a root, rounding in the phases would choose the branch.
+    built = in_parts.build()
+    blanked = built.xreplace({part: sp.Dummy() for part in built.atoms(sp.re, sp.im)})
+    in_parts = Written(in_parts.length, lambda: built)
+    return shortest([in_parts, way(False)]) if blanked.has(sp.I) else in_parts
 
 
 def formula(x: Fraction) -> sp.Expr:
@@ -189,6 +198,10 @@ def _centred(field: Field, p: Poly) -> Fraction:
     return field.fraction(p / reduce(flint.fmpq.gcd, p.coeffs()), below)
 
 
+def _has_a_root(x: Fraction) -> bool:
+    return any(k in x.field.squares and k != x.field.i for k in x.unknowns())
+
+
 def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
     """x, with the squared modulus of each factor of the amplitudes as Re² + Im² if shorter."""
     powers = []
@@ -198,8 +211,14 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
             re, im = z.real, z.imag
             if not (re and im) or len(factor) < 2:
                 continue
-            norm, count = z * z.conjugate(), 0
-            # Its small factors, such as the square of a root, may have cancelled.
+            norm, count, parts = z * z.conjugate(), 0, [(re, 2), (im, 2)]
+            if _has_a_root(z) and z.size <= _FEW:
+                # The square of a root may be common to both, and would give 0/0 at the edge.
+                both = (re * re).above.gcd((im * im).above)
+                squares = (a for a, _ in x.field.squares.values() if not a.is_constant())
+                shared = prod((a for a in squares if (both % a).is_zero()), start=x.field.one)
+                common = x.field.fraction(shared, x.field.one)
+                norm, parts = norm / common, [(y * y / common, 1) for y in (re, im)]
             core = max(
                 (f for f, _ in factors_in(x.field, norm.above)), key=len, default=x.field.one
             )
@@ -208,7 +227,7 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
                     p, count = split[0], count + sign
                     x = x / norm if sign > 0 else x * norm
             if count:
-                ways = [total(*(product((_plain(part, True), 2)) for part in (re, im)))]
+                ways = [total(*(product((_plain(part, True), n)) for part, n in parts))]
                 ways += [_plain(norm, True)] if norm.size <= _FEW else []
                 powers.append((shortest(ways), count))
     if x.size > limits.PRINTED_TERMS:
@@ -226,7 +245,7 @@ def real_formula(x: Fraction, amplitudes: Sequence[Poly]) -> Written:
     """A real fraction, visibly so. It may hold the squared moduli of the `amplitudes`."""
     ways = [_squares(x, amplitudes)] if x else []
     ways += [_plain(x, True)] if x.size <= _FEW else []
-    if any(k in x.field.squares and k != x.field.i for k in x.unknowns()):
+    if _has_a_root(x):
         shorter = lowest_terms(x, _has_real_parts)
         ways += [_squares(shorter, amplitudes)] if shorter.size < x.size else []
     return shortest(ways)

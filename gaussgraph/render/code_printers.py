@@ -11,7 +11,7 @@ from sympy.printing.numpy import NumPyPrinter
 from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
-from ..closed_form.polynomial_root import RootOf
+from ..closed_form.polynomial_root import PolynomialRoot
 from ..errors import ModelError
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -72,9 +72,11 @@ class Printer(CodePrinter):
             return self._above(x)
         if isinstance(x, Cut):
             return f"({self._print(x.retarded)})"
-        if isinstance(x, sp.CRootOf):
-            return self._print(x.evalf(17))
-        if isinstance(x, RootOf):
+        if x is sp.zoo:
+            return self._print(sp.oo)
+        if isinstance(x, PolynomialRoot) and x.is_number:
+            return f"({self._print(x.evalf(17))})"
+        if isinstance(x, PolynomialRoot):
             return self._root(int(x.args[0]), [self._print(c) for c in x.args[1:]])
         if isinstance(x, sp.Piecewise):
             return self._piecewise(x)

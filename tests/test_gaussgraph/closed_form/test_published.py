@@ -134,3 +134,67 @@ def test_a_complex_coupling_shows_as_its_modulus():
     (low, lower), (high, upper) = gg.green(model, a).poles()
     assert (low, high) == (-energy, energy) and sp.simplify(lower + upper) == 1
     is_published(upper, (1 + e / energy) / 2)
+
+
+def agree_on_bound_states(model, mode, values):
+    """The general formulas, with the numbers put in last."""
+    peaks = sp.Matrix(gg.bound_states(model, mode, symbolic=True)).subs(values).evalf(30).tolist()
+    found = sorted((float(energy), float(weight)) for energy, weight in peaks if weight != 0)
+    right = gg.bound_states(model, mode, values)
+    assert len(found) == len(right) and all(x == pytest.approx(y) for x, y in zip(found, right))
+
+
+@pytest.mark.parametrize("phase", [1, sp.pi / 2, 4])
+def test_a_shiba_dimer_with_a_phase_difference(phase):
+    H = sum(dag(x[0]) * x[0] - dag(x[1]) * x[1] for x in (s, z)) / 2
+    H += plus_hc(dag(s[0]) * z[0] + dag(s[1]) * z[1]) / 3
+    leads = {"S": gg.Superconductor(*s, gap=1), "Z": gg.Superconductor(*z, gap=1, phase=phi)}
+    agree_on_bound_states(gg.Model(H, leads), s[1], {phi: phase})
+
+
+@pytest.mark.parametrize("level", [0, 0.3, -2.5])
+@pytest.mark.parametrize("coupling", [0.5, 1.2, 2])
+def test_levels_beside_a_band_are_real(level, coupling):
+    """Newns and Anderson's adatom, and a dot on the side of a wire."""
+    chains = {"L": gg.Chain(left, hopping=1), "R": gg.Chain(right, hopping=1)}
+    adatom = gg.Model(e * dag(a) * a + plus_hc(V * dag(a) * left), {"L": chains["L"]})
+    agree_on_bound_states(adatom, a, {e: level, V: coupling})
+    side = gg.Model(plus_hc(dag(d[0]) * (V * a + left + right)), chains)
+    agree_on_bound_states(side, a, {V: coupling})
+
+
+def test_the_shiba_level_with_potential_scattering():
+    model = gg.Model((V + alpha) * dag(s[0]) * s[0] + (V - alpha) * dag(s[1]) * s[1], BCS)
+    ((energy, _),), c = gg.bound_states(model, s[1], symbolic=True), 1 - alpha**2 + V**2
+    assert sp.expand(energy - Delta * c / sp.sqrt(c**2 + 4 * alpha**2)) == 0
+    assert gg.ldos(model, s[1], E).subs(E, Delta) == 0
+
+
+def test_the_end_state_of_a_dimerised_chain():
+    roots = sp.Mul(*(sp.sqrt(omega + edge) for edge in (-3, -1, 1, 3)))
+    wire = gg.Model(0, {"L": gg.CustomLead(left, g=(omega**2 + 3 - roots) / (8 * omega))})
+    assert gg.bound_states(wire, left, symbolic=True) == [(0, sp.Rational(3, 4))]
+    assert gg.green(wire, left).at(0) == sp.zoo
+
+
+def test_a_triangle_in_a_flux_has_roots_that_take_numbers():
+    model = gg.Model(
+        plus_hc(dag(a) * left + dag(left) * right + sp.exp(sp.I * phi) * dag(right) * a)
+    )
+    levels = sp.Matrix([energy for energy, _ in gg.green(model, a).poles()])
+    exact = sp.Matrix([2 * sp.cos((phi + 2 * sp.pi * k) / 3) for k in (1, 2, 0)])
+    for found, known in ((levels, exact), (levels.diff(phi), exact.diff(phi))):
+        assert sp.lambdify(phi, found)(1.0) == pytest.approx(sp.lambdify(phi, known)(1.0))
+
+
+def test_a_g_that_stays_whole_gives_an_equation_or_the_cause():
+    H = e * dag(a) * a + plus_hc(dag(a) * left)
+    ((equation, _),) = gg.green(gg.Model(H, {"L": gg.Continuum(left)}), a).poles()
+    assert isinstance(equation, sp.Eq)
+    square = {"L": gg.CustomLead(left, g=2 / (sp.pi * omega) * sp.elliptic_k(1 / omega**2))}
+    G = gg.green(gg.Model(H, square), a)
+    assert not G.at(1 / 2).atoms(sp.Float)
+    assert complex(G.at(1 / 2).subs(e, 1)) == pytest.approx(G.lambdify()(0.5, {e: 1}))
+    for call in (lambda: G.at(0), gg.green(gg.Model(0, square), left).poles):
+        with pytest.raises(gg.ModelError, match="not made of a band's roots"):
+            call()

@@ -114,7 +114,7 @@ def test_series():
 def test_no_series_where_there_is_none():
     with pytest.raises(gg.ModelError, match="conjugate of t"):
         gg.green(gg.Model(plus_hc(sp.Symbol("t") * dag(a) * b)), a).series("t")
-    with pytest.raises(gg.ModelError, match="no closed form to expand"):
+    with pytest.raises(gg.ModelError, match="needs a series"):
         gg.green(dot_on(gg.Continuum(c)), d).series(omega)
 
 
