@@ -133,7 +133,7 @@ if __name__ == "__main__":
         report(f"{name}, in s", seconds, 5 if name == THREE else 1, True)
     for (energy, name), reduced in itertools.product(CHAINS.items(), (False, True)):
         routes = itertools.product(SOLVERS, ("cancel", "factor"))
-        rivals = {" and ".join(x): fresh(theirs, reduced, energy, *x) for x in routes}
+        rivals = {" and ".join(x): fresh(theirs, reduced, energy, *x, patience=30) for x in routes}
         best = min(rivals, key=rivals.get)
         what = f"{name}: sympy on the {'dots' if reduced else 'whole'} / ours"
         report(what, rivals[best] / times[name], 100, detail=f"{best}, {rivals[best]:.3g} s")

@@ -11,12 +11,12 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 PATIENCE = 120
 
 
-def fresh(function, *arguments):
+def fresh(function, *arguments, patience=PATIENCE):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         try:
-            return pool.apply_async(function, arguments).get(PATIENCE)
+            return pool.apply_async(function, arguments).get(patience)
         except multiprocessing.TimeoutError:
-            return PATIENCE
+            return patience
 
 
 def seconds(function, repeats=3):

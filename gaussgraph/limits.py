@@ -16,4 +16,4 @@ DRAWN_VERTICES = 300
 #: Closed forms: the vertices; the terms of a polynomial for G itself, and for an observable, which
 #: squares them; and the terms that an observable may print.
 EXACT_VERTICES = 128
-EXACT_TERMS, SQUARED_TERMS, PRINTED_TERMS = 20_000, 500, 3_000
+EXACT_TERMS, SQUARED_TERMS, PRINTED_TERMS = 20_000, 500, 1_000

@@ -28,7 +28,8 @@ _DEPTH = 3
 #: Up to the first number of terms every unknown is tried in full. Past the second, an
 #: unknown is judged without factoring its coefficients.
 _THOROUGH, _HASTY = 14, 200
-#: After this many factorisations every unknown is judged so. A page of formula takes fewer.
+#: After this many factorisations every unknown is judged so, and after twice as many no more
+#: brackets are opened inside others. A page of formula takes fewer.
 _PATIENCE = 150
 
 
@@ -161,7 +162,7 @@ class Shortener:
         return product((self._expanded(monomial), 1), (self._expanded(p / monomial), 1))
 
     def _irreducible(self, p: Poly, depth: int) -> Written:
-        if not depth or len(p) < 3:
+        if not depth or len(p) < 3 or (depth < _DEPTH and len(self._factored) > 2 * _PATIENCE):
             return self._expanded(p)
         if (key := (str(p), depth)) not in self._best:
             used = [k for k, n in enumerate(p.degrees()) if n > 0]

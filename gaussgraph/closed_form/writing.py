@@ -204,7 +204,7 @@ def _has_a_root(x: Fraction) -> bool:
 
 def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
     """x, with the squared modulus of each factor of the amplitudes as Re² + Im² if shorter."""
-    powers = []
+    moduli = []
     for amplitude in amplitudes:
         for factor, _ in factors_in(x.field, amplitude):
             z = _centred(x.field, factor)
@@ -226,13 +226,15 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
                 while len(core) > 1 and (split := divmod(p, core))[1].is_zero():
                     p, count = split[0], count + sign
                     x = x / norm if sign > 0 else x * norm
-            if count:
-                ways = [total(*(product((_plain(part, True), n)) for part, n in parts))]
-                ways += [_plain(norm, True)] if norm.size <= _FEW else []
-                powers.append((shortest(ways), count))
+            moduli += [(norm, parts, count)] if count else []
     if x.size > limits.PRINTED_TERMS:
         raise TooLarge(f"is past the limit of {limits.PRINTED_TERMS:,} terms")
-    return product((_plain(x, True), 1), *powers)
+    return product((_plain(x, True), 1), *((_modulus(y, some), n) for y, some, n in moduli))
+
+
+def _modulus(norm: Fraction, parts: Iterable[tuple[Fraction, int]]) -> Written:
+    ways = [total(*(product((_plain(part, True), n)) for part, n in parts))]
+    return shortest([*ways, _plain(norm, True)] if norm.size <= _FEW else ways)
 
 
 def _has_real_parts(x: Fraction) -> bool:

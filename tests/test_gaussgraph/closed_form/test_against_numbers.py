@@ -1,7 +1,9 @@
 """Every formula against the numeric route, on random models with every closed-form lead."""
 
+import functools
 import os
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -23,6 +25,8 @@ VALUES = {
     W: sp.Rational(6, 5),
 }
 VALUES[t] = sp.Rational(1, 2) - sp.I / 3
+mp = mpmath.MPContext()
+mp.dps = 40
 ENERGIES = [sp.Rational(k, 10) for k in (-31, -13, -4, 0, 7, 19, 33)]
 SHIFTED = omega - sp.Rational(1, 3)
 LEADS = {
@@ -61,8 +65,19 @@ def random_model(seed, lead, with_probe=True):
 
 
 def number(x, values):
-    floats = {s: sp.N(value, 40) for s, value in values.items()}
-    return complex(sp.sympify(x).xreplace(floats).evalf(30))
+    """Sympy's own evaluation takes seconds for a page of formula."""
+
+    @functools.cache
+    def value(y):
+        if y.is_Add or y.is_Mul:
+            return (mp.fsum if y.is_Add else mp.fprod)(map(value, y.args))
+        if y.is_Pow and y.exp.is_Integer:
+            return value(y.base) ** int(y.exp)
+        if y.is_Piecewise:
+            return value(next(z for z, holds in y.args if sp.sympify(holds.xreplace(values))))
+        return mp.mpc(*map(str, sp.N(y.xreplace(values), mp.dps).as_real_imag()))
+
+    return complex(value(sp.sympify(x)))
 
 
 @pytest.mark.parametrize(("lead", "seed"), CASES)
