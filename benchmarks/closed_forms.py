@@ -104,26 +104,36 @@ def by_domain_matrix(T, source):
     return solution.to_Matrix() / matrix.domain.to_sympy(denominator)
 
 
-SOLVERS = {"inv": lambda T, source: T.inv() * source, "DomainMatrix": by_domain_matrix}
-
-
-def theirs(reduced, energy, solver, finish):
-    """Sympy is handed a transport matrix, and the formula 4 Γ_L Γ_R (|G_hole|² − |G_electron|²).
-
-    `reduced` is that of the dots alone, with the leads eliminated for it.
-    """
-    model = gg.models.minimal_kitaev()
+def from_the_matrix(model, energy):
+    """Sympy solves the transport matrix, which it is handed."""
     one, two = model.modes["d1"], model.modes["d2"]
-    dots = [one, dag(one), two, dag(two)]
-    graph = gg.reduce_to(model, dots) if reduced else gg.flow_graph(model, one)
-    T, places = graph.matrix.subs(gg.omega, energy), [graph.vertices.index(x) for x in dots]
+    graph = gg.flow_graph(model, one)
+    T, place = graph.matrix.subs(gg.omega, energy), graph.vertices.index
+
+    def amplitudes():
+        column = by_domain_matrix(T, sp.eye(T.rows)[:, place(two)])
+        return column[place(one)], column[place(dag(one))]
+
+    return amplitudes
+
+
+def from_the_fractions(model, energy):
+    """Sympy is handed the continued fractions."""
+    found = [gg.green(model, x, "d2†").expr.subs(gg.omega, energy) for x in ("d1", "d1†")]
+    return lambda: found
+
+
+def theirs(start_from, energy, finish):
+    """4 Γ_L Γ_R (|G_hole|² − |G_electron|²), brought to its cancelled form."""
+    model = gg.models.minimal_kitaev()
+    amplitudes = start_from(model, energy)
     widths = 4 * model.symbols["Gamma_L"] * model.symbols["Gamma_R"]
     start = time.perf_counter()
-    column = SOLVERS[solver](T, sp.eye(T.rows)[:, places[2]])
-    electron, hole = (column[k] * column[k].conjugate() for k in places[:2])
-    found = getattr(sp, finish)(widths * (hole - electron))
+    electron, hole = (x * x.conjugate() for x in amplitudes())
+    found = finish(widths * (hole - electron))
     seconds = time.perf_counter() - start
-    assert sp.cancel(found - minimal_chain(energy)) == 0
+    difference = found - minimal_chain(energy)
+    assert sp.expand(difference.subs(zip(sp.ordered(found.free_symbols), itertools.count(2)))) == 0
     return seconds
 
 
@@ -131,9 +141,16 @@ if __name__ == "__main__":
     times = {name: min(fresh(ours, name) for _ in range(2)) for name in CASES}
     for name, seconds in times.items():
         report(f"{name}, in s", seconds, 5 if name == THREE else 1, True)
-    for (energy, name), reduced in itertools.product(CHAINS.items(), (False, True)):
-        routes = itertools.product(SOLVERS, ("cancel", "factor"))
-        rivals = {" and ".join(x): fresh(theirs, reduced, energy, *x, patience=30) for x in routes}
-        best = min(rivals, key=rivals.get)
-        what = f"{name}: sympy on the {'dots' if reduced else 'whole'} / ours"
-        report(what, rivals[best] / times[name], 100, detail=f"{best}, {rivals[best]:.3g} s")
+    for energy, name in CHAINS.items():
+        for route in (from_the_fractions, from_the_matrix):
+            rivals = {
+                f: fresh(theirs, route, energy, f, patience=30) for f in (sp.cancel, sp.factor)
+            }
+            best = min(rivals, key=rivals.get)
+            what = f"{name}: sympy {route.__name__.replace('_', ' ')} / ours"
+            report(
+                what,
+                rivals[best] / times[name],
+                100,
+                detail=f"{best.__name__}, {rivals[best]:.3g} s",
+            )
