@@ -9,6 +9,8 @@ from typing import cast
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
+from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 
 from ..aliases import Evaluated
 from ..errors import ModelError
@@ -77,6 +79,10 @@ def _in_doubles(function: sp.Lambda, arguments: list[np.ndarray]) -> np.ndarray:
     found = np.full(np.shape(arrays[0]) if arrays else (), np.nan, complex)
     with suppress(*_UNKNOWN), np.errstate(all="ignore"):
         found[...] = _lambdified(function, "scipy")(*arguments)
+    if isinstance(function.expr, InverseTrigonometricFunction | InverseHyperbolicFunction):
+        # Their cuts lie on the axes, where numpy goes by the sign of a zero.
+        for a in filter(np.iscomplexobj, arrays):
+            found[(a.real == 0) | (a.imag == 0)] = np.nan
     with precision(_BITS):
         for at in map(tuple, np.argwhere(np.isnan(found))):
             if all(np.isfinite(a[at]) for a in arrays):

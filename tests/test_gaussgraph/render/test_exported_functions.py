@@ -34,7 +34,7 @@ EVERYWHERE = [
 NOT_IN_C = [
     sp.erf(z),
     sp.besselj(sp.S.Half, x - 1),
-    sp.elliptic_k(z / 3) + sp.elliptic_k(x),
+    sp.elliptic_k(z / 3 + 1),
     sp.erfi(x),
 ]
 
