@@ -68,9 +68,9 @@ class Cut(sp.Function):
 def is_inside(x: sp.Expr, w: sp.Expr) -> bool | None:
     """Whether |x| < |w|; None on the edge, or if it depends on the parameters."""
     margin = sp.expand(w**2 - x**2)
-    if margin != 0 and (x == 0 or margin.is_positive):
-        return True
-    return False if margin.is_negative else None
+    if margin == 0:
+        return None
+    return True if x == 0 or margin.is_nonnegative else False if margin.is_nonpositive else None
 
 
 class GapRoot(Cut):
@@ -88,7 +88,10 @@ class GapRoot(Cut):
     def on_the_axis(x: sp.Expr, w: sp.Expr, inside: bool, positive: type[sp.Expr]) -> sp.Expr:
         if inside:
             return sp.sqrt(positive(w**2 - x**2))
-        return -sp.I * sp.sign(x) * sp.sqrt(positive(x**2 - w**2))
+        root = -sp.I * sp.sign(x) * sp.sqrt(positive(x**2 - w**2))
+        for modulus in (f for f in root.args if isinstance(f, sp.Abs)):
+            root = root.subs(sp.sign(modulus.args[0]) * modulus, modulus.args[0])
+        return root
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return (-self.args[0], self.args[1], sp.S.Zero)[argindex - 1] / self

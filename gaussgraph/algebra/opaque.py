@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ..aliases import ArrayLike, Evaluated
+from .names import typeset
 
 #: Takes the values of the arguments and whether they are in multi-precision, and gives a matrix.
 #: It must compare, hash and pickle, as a frozen dataclass does.
@@ -46,7 +47,7 @@ class Opaque(sp.Function):
         return sp.sympify(complex(self._imp_(*map(complex, self.args))))
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        text = rf"{printer._print(sp.Symbol(self.label))}({printer._print(self.args[0])})"
+        text = rf"{typeset(self.label).latex()}({printer._print(self.args[0])})"
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
     def __reduce_ex__(self, protocol: object) -> tuple[Callable[..., sp.Expr], tuple[object, ...]]:

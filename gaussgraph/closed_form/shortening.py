@@ -48,9 +48,19 @@ def constant(x: sp.Expr) -> Written:
     return Written(0 if x in (1, -1) else len(sp.Add.make_args(x)) + x.has(sp.exp), lambda: x)
 
 
+def _power(base: sp.Expr, n: int) -> sp.Expr:
+    """A number that is common to the terms of a sum comes out, so that it can cancel."""
+    if not base.is_Add or n == 1:
+        return base**n
+    number, base = base.primitive()
+    if all(term.could_extract_minus_sign() for term in base.args):
+        number, base = -number, -base
+    return number**n * base**n
+
+
 def product(*powers: tuple[Written, int]) -> Written:
     length = sum(way.length + (abs(n) > 1 and way.length > 0) / 2 for way, n in powers)
-    return Written(length, lambda: sp.Mul(*(way.build() ** n for way, n in powers)))
+    return Written(length, lambda: sp.Mul(*(_power(way.build(), n) for way, n in powers)))
 
 
 def total(*terms: Written) -> Written:
@@ -101,7 +111,11 @@ class Shortener:
         def awkward(p: Poly) -> tuple[int, float]:
             imaginary = parts(p, self.i)[1].monoms()
             used = [{x: n for x, n in zip(self.meanings, m) if n} for m in imaginary]
-            widths = (all(x.is_positive or x.has(omega) for x in some) for some in used)
+            widths = (
+                any(x.has(omega) for x in some)
+                or all(x.is_positive or n % 2 == 0 for x, n in some.items())
+                for some in used
+            )
             highest = max((some.get(omega, 0) for some in used), default=0)
             return highest, sum(1 - width / 10 for width in widths)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 import sympy as sp
@@ -213,21 +214,27 @@ def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> 
                 )
 
 
+def _may_be_absent(lead: Lead, device: set[Op]) -> int:
+    """Only some orbitals of a wire's first cell need touch the device, and only one spin of a
+    superconductor, unless a mode with the stem of its names looks like the other one misspelt."""
+    if lead.kind == "superconductor":
+        stem = "".join(x for x, _ in takewhile(lambda pair: pair[0] == pair[1], zip(*lead.modes)))
+        return not any(
+            op.kind != MAJORANA and op.name.startswith(stem.rstrip("_")) for op in device
+        )
+    return len(lead.modes) - 1 if lead.kind == "periodic" else 0
+
+
 def _check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
     if not isinstance(leads, Mapping) or not all(
         isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
     ):
         raise ModelError('leads maps names to leads, as in {"metal": gg.WideBand(c)}.')
     owner: dict[str, str] = {}
-    has_device = bool(present.difference(*(lead.particles for lead in leads.values())))
+    device = present.difference(*(lead.particles for lead in leads.values()))
     for name, lead in leads.items():
         absent = [c for c in lead.particles if c not in present]
-        # Of a wire's first cell, only some orbitals need touch the device.
-        if (
-            has_device
-            and name not in trusted
-            and len(absent) >= (len(lead.modes) if lead.kind == "periodic" else 1)
-        ):
+        if device and name not in trusted and len(absent) > _may_be_absent(lead, device):
             raise ModelError(
                 f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
                 f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."

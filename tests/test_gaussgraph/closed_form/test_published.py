@@ -198,3 +198,18 @@ def test_a_g_that_stays_whole_gives_an_equation_or_the_cause():
     for call in (lambda: G.at(0), gg.green(gg.Model(0, square), left).poles):
         with pytest.raises(gg.ModelError, match="not made of a band's roots"):
             call()
+
+
+def test_a_majorana_on_one_spin_of_a_superconductor():
+    model = gg.Model(plus_hc(t * dag(s[0]) * first), BCS)
+    ((energy, weight),) = gg.bound_states(model, first, symbolic=True)
+    assert energy == 0 and sp.simplify(weight - Delta / (Delta + 2 * t**2)) == 0
+    with pytest.raises(gg.ModelError, match="s_dn"):
+        gg.Model(plus_hc(dag(s[0]) * a + dag(gg.fermions("s_down")) * a), BCS)
+
+
+def test_what_is_printed_beyond_a_band_reads_back_right():
+    G = gg.green(gg.Model(plus_hc(V * dag(a) * left), {"L": gg.Chain(left, hopping=t)}), a)
+    read = sp.sympify(str(G.at(3 * t)), {"t": t, "V": V})
+    for values in ({t: 1, V: 1}, {t: -1, V: 2}):
+        assert complex(read.subs(values)) == pytest.approx(G.lambdify()(3 * values[t], values))
