@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import h5netcdf
 import numpy as np
 
 from gaussgraph.algebra.polynomial import MAJORANA
@@ -94,8 +95,11 @@ def _many_points(
     options["temperature"] = axes.pop("temperature", options["temperature"])
     table = sweep(model, params | axes, omega=omega, **options)
     if kind == "nc":
-        with in_memory(str(path)) as buffer:
-            table.to_netcdf(buffer, engine="h5netcdf")
+        from xarray.backends import H5NetCDFStore
+
+        # Older versions of xarray write another format to a buffer, whatever the engine.
+        with in_memory(str(path)) as buffer, h5netcdf.File(buffer, "w") as file:
+            table.dump_to_store(H5NetCDFStore(file, mode="w"))
     elif kind == "csv":
         wide = table.drop_vars(["ldos", "expect"]).drop_dims(["operator", "observable"])
         wide = wide.assign(

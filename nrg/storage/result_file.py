@@ -73,15 +73,10 @@ def _get(group: h5netcdf.Group, name: str) -> np.ndarray:
     return data[..., 0] + 1j * data[..., 1] if group[name].attrs["complex"] else data
 
 
-class _Buffer(io.BytesIO):
-    def close(self) -> None:
-        """Older versions of xarray close what they have written to."""
-
-
 @contextmanager
 def in_memory(path: PathLike) -> Iterator[io.BytesIO]:
     """A buffer that becomes the file. HDF5 itself crashes the process when a write fails."""
-    buffer = _Buffer()
+    buffer = io.BytesIO()
     yield buffer
     write_file(path, buffer.getvalue())
 
