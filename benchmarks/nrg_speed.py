@@ -59,13 +59,13 @@ def blas_share(name):
         return "(no perf)"
     options = CASES[name][0]
     with tempfile.TemporaryDirectory() as folder:
-        record = ["perf", "record", "-q", "-e", "cpu-clock", "-p", str(os.getpid())]
+        record = ["perf", "record", "-q", "-e", "cpu-clock", "-o", "data", "-p", str(os.getpid())]
         sampler = subprocess.Popen(record, cwd=folder)
         time.sleep(1)
         solve(options)
         sampler.send_signal(signal.SIGINT)
         sampler.wait()
-        summary = ["perf", "report", "--stdio", "--sort", "dso"]
+        summary = ["perf", "report", "-i", "data", "--stdio", "--sort", "dso"]
         lines = subprocess.run(
             summary, cwd=folder, capture_output=True, text=True
         ).stdout.splitlines()
