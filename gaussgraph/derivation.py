@@ -111,7 +111,8 @@ class FlowGraph(PicklesWithoutCaches):
     @cached_property
     def matrix(self) -> sp.Matrix:
         """The transport matrix T of the `vertices`, with what the eliminated ones have added."""
-        return effective.transport_matrix(self._reduction)
+        bare = effective.bare_matrix(self._reduction)
+        return bare - self.self_energy if self.steps else bare
 
     @cached_property
     def self_energy(self) -> sp.Matrix:

@@ -103,8 +103,8 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     @property
     def _symbols(self) -> dict[str, sp.Symbol]:
         """The model's, and those in the coefficients of a and b."""
-        own = {s.name: s for x in (self._a, self._b) for c in x.values() for s in c.free_symbols}
-        return own | dict(self._model.symbols)
+        own = (s for x in (self._a, self._b) for c in x.values() for s in c.free_symbols)
+        return system_of(self._model).symbols_with(own)
 
     def as_ratio(self) -> sp.Expr:
         """One cancelled ratio of polynomials in ω, whose denominator is monic."""

@@ -25,9 +25,8 @@ _MOST_WALKS = 20_000
 
 def transport_entries(graph: Graph) -> Entries:
     """The transport matrix, with the leads' roots and logarithms as `Cut`s."""
-    inverse = {
-        pair: x for pair, x in graph.system.lead_block.items() if set(pair) <= set(graph.vertices)
-    }
+    present = set(graph.vertices)
+    inverse = {pair: x for pair, x in graph.system.lead_block.items() if present.issuperset(pair)}
     # The links hold a lead's inner couplings beside those of H.
     entries = {
         (u, v): -x - (inverse.get((u, v), 0) if u != v else 0) for (u, v), x in graph.links.items()

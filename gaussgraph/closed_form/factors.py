@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 
-import flint
-
 from .field import Field, Fraction, Poly, Singular, TooLarge, coefficients, times, weight
 
 #: Larger polynomials are left whole: in terms, in degree, and in terms where i is to be used.
@@ -22,17 +20,16 @@ _TWO_STEPS = 16
 Factors = list[tuple[Poly, int]]
 
 
-def rational_factors(p: Poly, orders: Sequence[int]) -> tuple[flint.fmpq, Factors]:
-    """The number and the factors. Γ₁ − Γ₂ stays whole, although √Γ is the unknown of that order."""
+def rational_factors(p: Poly, orders: Sequence[int]) -> Factors:
+    """Up to a number. Γ₁ − Γ₂ stays whole, although √Γ is the unknown of that order."""
     if weight(p) > _MOST_TERMS or p.total_degree() > _MOST_DEGREE:
         monomial = p.term_content()
-        return flint.fmpq(1), [*monomial.factor()[1], (p / monomial, 1)]
+        return [*monomial.factor()[1], (p / monomial, 1)]
     strides = [1] * len(orders)
     if max(orders) > 1:
         found = p.deflation()[1]
         strides = [math.gcd(order, int(n)) for order, n in zip(orders, found)]
-    number, factors = p.deflate(strides).factor()
-    return number, [(f.inflate(strides), int(n)) for f, n in factors]
+    return [(f.inflate(strides), int(n)) for f, n in p.deflate(strides).factor()[1]]
 
 
 def factors_in(field: Field, p: Poly) -> Factors:
@@ -101,9 +98,9 @@ def exact_quotient(p: Poly, factor: Poly, i: int) -> Poly | None:
 def gaussian_factors(p: Poly, orders: Sequence[int], i: int) -> Factors:
     """The factors with complex coefficients, which those of |p|² tell."""
     found = []
-    for f, multiplicity in rational_factors(p, orders)[1]:
+    for f, multiplicity in rational_factors(p, orders):
         small = f.degrees()[i] > 0 and 2 < weight(f) <= _MOST_GAUSSIAN
-        norms = rational_factors(_norm(f, i), orders)[1] if small else []
+        norms = rational_factors(_norm(f, i), orders) if small else []
         for norm, _ in sorted(norms, key=lambda x: len(x[0])):
             if norm.total_degree() < 2 * _degree(f, i) and (
                 factor := _factor_with_norm(f, norm, i)
@@ -149,10 +146,10 @@ def _without_gaussian_factors(x: Fraction) -> Fraction:
 
 def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
     """x, with above and below multiplied by what takes a root out of one of their factors."""
-    roots = [k for k in x.unknowns() if k in x.field.squares and k != x.field.i]
+    roots = x.roots()
     orders = [generator.order for generator in x.field.generators]
     factors = (
-        [f for p in (x.above, x.below) for f, _ in rational_factors(p, orders)[1]] if roots else []
+        [f for p in (x.above, x.below) for f, _ in rational_factors(p, orders)] if roots else []
     )
     for k in roots:
         own = [mirrored(f, k) for f in factors if f.degrees()[k] > 0 and len(f) > 1]

@@ -108,10 +108,7 @@ class Field:
 
     def fraction(self, above: Poly, below: Poly) -> "Fraction":
         """With the squares of the roots put in, and common factors cancelled."""
-        above, below = self.reduced(above, below)
-        if below.is_zero():
-            raise Singular
-        return Fraction(self, *coprime(above, below))
+        return Fraction(self, *coprime(*self.reduced(above, below)))
 
     def reduced(self, *polys: Poly) -> list[Poly]:
         """With the squares of the roots put in; all are multiplied by one common factor."""
@@ -232,6 +229,10 @@ class Fraction:
         """The generators that it holds, by their numbers."""
         degrees = zip(self.above.degrees(), self.below.degrees())
         return {k: self.field.generators[k].expr for k, pair in enumerate(degrees) if max(pair) > 0}
+
+    def roots(self) -> list[int]:
+        """The numbers of the roots that it holds, apart from i."""
+        return [k for k in self.unknowns() if k in self.field.squares and k != self.field.i]
 
 
 def substitution(

@@ -30,9 +30,9 @@ def _whole(x: Fraction, p: Poly) -> Fraction:
     return Fraction(x.field, p, x.field.one)
 
 
-def _moving(x: Fraction, p: Poly, variable: sp.Symbol) -> list[int]:
+def _moving(x: Fraction, p: Poly) -> list[int]:
     """The generators of p that depend on the frequency."""
-    return [k for k, g in _whole(x, p).unknowns().items() if g.has(variable)]
+    return [k for k, g in _whole(x, p).unknowns().items() if g.has(omega)]
 
 
 def _bare(x: Fraction, p: Poly) -> sp.Expr:
@@ -62,14 +62,14 @@ def _square_root(x: Fraction) -> sp.Expr:
 
 def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
     middle = (b / a).scaled(flint.fmpq(-1, 2))
-    spread = _square_root(middle * middle - c / a)
-    return [formula(middle) - spread, formula(middle) + spread]
+    centre, spread = formula(middle), _square_root(middle * middle - c / a)
+    return [centre - spread, centre + spread]
 
 
 def _in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
     """The roots if p is at most quadratic in the unknown k, or in its square about their mean."""
-    n, zero = int(p.degrees()[k]), 0 * p
-    c = [_whole(x, coefficients(p, k).get(j, zero)) for j in range(n + 1)]
+    n, by_power = int(p.degrees()[k]), coefficients(p, k)
+    c = [_whole(x, by_power.get(j, 0 * p)) for j in range(n + 1)]
     mean = (c[n - 1] / c[n]).scaled(flint.fmpq(-1, n))
     if n <= 2:
         return [formula(mean)] if n == 1 else _quadratic(*reversed(c))
@@ -80,8 +80,8 @@ def _in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
             c[j] = c[j] + mean * c[j + 1]
     if c[1]:
         return None
-    squares = _quadratic(c[4], c[2], c[0])
-    return [formula(mean) + sign * sp.sqrt(square) for square in squares for sign in (-1, 1)]
+    centre, squares = formula(mean), _quadratic(c[4], c[2], c[0])
+    return [centre + sign * sp.sqrt(square) for square in squares for sign in (-1, 1)]
 
 
 def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
@@ -93,10 +93,10 @@ def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
     return [PolynomialRoot(j, *c) for j in range(n)]
 
 
-def _slope(x: Fraction, variable: sp.Symbol) -> Fraction:
+def _slope(x: Fraction) -> Fraction:
     """d/dω, through the roots and logarithms too."""
-    moving = {k: g for k, g in x.unknowns().items() if g.has(variable)}
-    rates = {k: _rate(g, variable) for k, g in moving.items()}
+    moving = {k: g for k, g in x.unknowns().items() if g.has(omega)}
+    rates = {k: _rate(g) for k, g in moving.items()}
     partials = [
         Fraction(
             x.field, x.above.derivative(k) * x.below - x.above * x.below.derivative(k), x.below**2
@@ -108,19 +108,17 @@ def _slope(x: Fraction, variable: sp.Symbol) -> Fraction:
     return reduce(operator.add, terms, whole.scaled(0))
 
 
-def _rate(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+def _rate(g: sp.Expr) -> sp.Expr:
     if isinstance(g, sp.sign):
         return sp.S.Zero
     if isinstance(g, Held):
-        return Held(g.args[0].diff(variable))
+        return Held(g.args[0].diff(omega))
     if g.is_Pow and isinstance(g.base, Positive):
-        return g.exp * g * unwrapped(g.base).diff(variable) / unwrapped(g.base)
-    return sp.factor(unwrapped(g).diff(variable)) if isinstance(g, sp.log) else g.diff(variable)
+        return g.exp * g * unwrapped(g.base).diff(omega) / unwrapped(g.base)
+    return sp.factor(unwrapped(g).diff(omega)) if isinstance(g, sp.log) else g.diff(omega)
 
 
-def _residue_function(
-    x: Fraction, factor: Poly, multiplicity: int, variable: sp.Symbol
-) -> Fraction:
+def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
     """A function of ω that is x's residue at each zero of the `factor` of its denominator.
 
     With the factor f as the variable, it is the (m − 1)-th Taylor coefficient of x f^m/f′.
@@ -129,10 +127,10 @@ def _residue_function(
     for _ in range(multiplicity):
         rest = exact_quotient(rest, factor, x.field.i) or rest
     regular = Fraction(x.field, x.above, rest)
-    regular, slope = substituted([regular, _slope(_whole(x, factor), variable)], lambda g: g)
+    regular, slope = substituted([regular, _slope(_whole(x, factor))], lambda g: g)
     found = regular / slope
     for n in range(1, multiplicity):
-        found, slope = substituted([_slope(found, variable), slope], lambda g: g)
+        found, slope = substituted([_slope(found), slope], lambda g: g)
         found = (found / slope).scaled(flint.fmpq(1, n))
     return found
 
@@ -144,12 +142,12 @@ def _modulo(function: Fraction, polynomial: Fraction) -> Fraction:
     return min(function, function.field.fraction(*lower), key=lambda y: y.size)
 
 
-def _factors(x: Fraction, variable: sp.Symbol) -> tuple[Factors, Factors]:
+def _factors(x: Fraction) -> tuple[Factors, Factors]:
     """The denominator's factors that are polynomials in ω, and those with a lead's function."""
     plain, others = Factors(), Factors()
     for factor, n in factors_in(x.field, x.below):
-        moving = [x.field.generators[k].expr for k in _moving(x, factor, variable)]
-        if moving == [variable]:
+        moving = [x.field.generators[k].expr for k in _moving(x, factor)]
+        if moving == [omega]:
             plain.append((factor, n))
         # A root or a logarithm alone is a branch point.
         elif moving and (len(factor) > 1 or not isinstance(moving[0], Cut)):
@@ -208,7 +206,7 @@ def _beside_one_root(
     x: Fraction, factor: Poly, residue: Fraction, region: Region
 ) -> list[Pole] | None:
     """The zeros of a + b·root, among those of a² − b²·root², if in radicals or numbers."""
-    moving = [k for k in _moving(x, factor, omega) if x.field.generators[k].expr != omega]
+    moving = [k for k in _moving(x, factor) if x.field.generators[k].expr != omega]
     cut = x.field.generators[k := moving[0]].expr
     a, b = (_whole(x, p) for p in parts(factor, k))
     if len(moving) > 1 or not isinstance(cut, GapRoot) or k not in x.field.squares or not (a and b):
@@ -216,7 +214,7 @@ def _beside_one_root(
     norm, value = _whole(x, factor) * _whole(x, mirrored(factor, k)), (a / b).scaled(-1)
     found, held = list[Pole](), sp.Dummy()
     (function,) = substituted([residue], lambda g: held if g == cut else g)
-    for p, _ in _factors(Fraction(x.field, x.field.one, norm.above), omega)[0]:
+    for p, _ in _factors(Fraction(x.field, x.field.one, norm.above))[0]:
         roots = _in_radicals(x, p, x.field.index[omega])
         if roots is None and _bare(x, p).free_symbols != {omega}:
             return None
@@ -247,15 +245,14 @@ def _put_in(function: Fraction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return formula(function).xreplace(values)
 
 
-def _equation(x: Fraction, p: Poly) -> sp.Expr:
+def _equation(x: Fraction, p: Poly, quiet: list[Region]) -> sp.Expr:
     """The factor p; in plain roots and logarithms if it can vanish in one region alone."""
-    quiet = _quiet_regions(x, p)
     y = _on_the_axis(x, p, quiet[0]) if len(quiet) == 1 else _whole(x, p)
     return _bare(y, y.above)
 
 
 def _require_own_poles(x: Fraction) -> None:
-    for k in _moving(x, x.above, omega):
+    for k in _moving(x, x.above):
         g = x.field.generators[k].expr
         if g != omega and not isinstance(g, Cut) and x.above.degrees()[k] > x.below.degrees()[k]:
             raise ModelError(
@@ -267,7 +264,7 @@ def _require_own_poles(x: Fraction) -> None:
 def secular(x: Fraction) -> sp.Expr:
     _require_own_poles(x)
     x = lowest_terms(x)
-    plain, others = _factors(x, omega)
+    plain, others = _factors(x)
     k = x.field.index.get(omega, 0)
     kept = (
         [
@@ -278,41 +275,44 @@ def secular(x: Fraction) -> sp.Expr:
         if edges_of([x])
         else plain
     )
-    return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *(_equation(x, p) ** n for p, n in others))
+    equations = (_equation(x, p, _quiet_regions(x, p)) ** n for p, n in others)
+    return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *equations)
+
+
+def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, quiet: list[Region]) -> list[Pole]:
+    """The poles of a factor that holds a lead's function: solved for, or as their equation."""
+    residue = _residue_function(x, p, multiplicity)
+    if len(quiet) == 1:
+        if (solved := _beside_one_root(x, p, residue, quiet[0])) is not None:
+            return solved
+        (residue,) = substituted([residue], in_region(quiet[0], REAL_OMEGA))
+    equation = sp.Eq(_equation(x, p, quiet), 0, evaluate=False)
+    return [(equation, formula(residue).xreplace({REAL_OMEGA: omega}))]
 
 
 def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
     _require_own_poles(x)
     x, found = lowest_terms(x), list[Pole]()
-    plain, others = _factors(x, omega)
+    plain, others = _factors(x)
     for p, n in plain:
         if not only_real or _quiet_regions(x, p):
-            residue = _residue_function(x, p, n, omega)
+            residue = _modulo(_residue_function(x, p, n), _whole(x, p))
             roots = (z for z in _roots(x, p, x.field.index[omega]) if not _is_an_edge(x, z))
-            weights = ((z, _put_in(_modulo(residue, _whole(x, p)), {omega: z})) for z in roots)
+            weights = ((z, _put_in(residue, {omega: z})) for z in roots)
             found += [(z, weight) for z, weight in weights if weight != 0 or n > 1]
     for p, n in others:
         quiet = _quiet_regions(x, p)
         if only_real and not all(
             isinstance(g, Cut) or g == omega
-            for g in map(list(x.field.index).__getitem__, _moving(x, p, omega))
+            for g in map(list(x.field.index).__getitem__, _moving(x, p))
         ):
             raise ModelError(
                 "The bound states need a lead whose g is made of a band's roots and logarithms. "
                 "Leave out symbolic=True."
             )
         if quiet or not only_real:
-            residue = _residue_function(x, p, n, omega)
-            solved = _beside_one_root(x, p, residue, quiet[0]) if len(quiet) == 1 else None
-            if solved is None and len(quiet) == 1:
-                (residue,) = substituted([residue], in_region(quiet[0], REAL_OMEGA))
-            equation = sp.Eq(_equation(x, p), 0, evaluate=False)
-            found += (
-                solved
-                if solved is not None
-                else [(equation, formula(residue).xreplace({REAL_OMEGA: omega}))]
-            )
+            found += _beside_a_lead(x, p, n, quiet)
     if all(isinstance(z, sp.Expr) and z.is_number for z, _ in found):
         found.sort(key=lambda pole: complex(pole[0]).real)
     return found

@@ -146,9 +146,7 @@ class Shortener:
         if (key := str(p)) in self._factored:
             return self._factored[key]
         i, number, found = self.i, with_real_lead(p, self.i)[0], Factors()
-        factors = (
-            gaussian_factors(p, self.orders, i) if whole else rational_factors(p, self.orders)[1]
-        )
+        factors = gaussian_factors(p, self.orders, i) if whole else rational_factors(p, self.orders)
         for f, n in self._merged(factors):
             if all(part.is_constant() for part in parts(f, i)):
                 continue

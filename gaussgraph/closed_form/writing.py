@@ -198,10 +198,6 @@ def _centred(field: Field, p: Poly) -> Fraction:
     return field.fraction(p / reduce(flint.fmpq.gcd, p.coeffs()), below)
 
 
-def _has_a_root(x: Fraction) -> bool:
-    return any(k in x.field.squares and k != x.field.i for k in x.unknowns())
-
-
 def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
     """x, with the squared modulus of each factor of the amplitudes as Re² + Im² if shorter."""
     moduli = []
@@ -212,7 +208,7 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
             if not (re and im) or len(factor) < 2:
                 continue
             norm, count, parts = z * z.conjugate(), 0, [(re, 2), (im, 2)]
-            if _has_a_root(z) and z.size <= _FEW:
+            if z.roots() and z.size <= _FEW:
                 # The square of a root may be common to both, and would give 0/0 at the edge.
                 both = (re * re).above.gcd((im * im).above)
                 squares = (a for a, _ in x.field.squares.values() if not a.is_constant())
@@ -247,7 +243,7 @@ def real_formula(x: Fraction, amplitudes: Sequence[Poly]) -> Written:
     """A real fraction, visibly so. It may hold the squared moduli of the `amplitudes`."""
     ways = [_squares(x, amplitudes)] if x else []
     ways += [_plain(x, True)] if x.size <= _FEW else []
-    if _has_a_root(x):
+    if x.roots():
         shorter = lowest_terms(x, _has_real_parts)
         ways += [_squares(shorter, amplitudes)] if shorter.size < x.size else []
     return shortest(ways)

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import hermiticity
-from ..algebra.coefficients import omega
+from ..algebra.coefficients import is_frequency
 from ..algebra.evaluator import Evaluator
 from ..algebra.names import typeset
 from ..algebra.operators import as_expression
@@ -180,12 +180,16 @@ class System(PicklesWithoutCaches):
             raise ModelError(f"A vertex is one operator, such as d1 or d1†, and not {x}.")
         return op
 
+    def symbols_with(self, more: Iterable[sp.Symbol]) -> dict[str, sp.Symbol]:
+        """The parameters by name, and those of `more` whose names are new."""
+        return dict(self.symbols) | {s.name: s for s in more if s.name not in self.symbols}
+
     def values(
         self, params: Params, needed: Iterable[sp.Symbol], precise: bool = False
     ) -> dict[sp.Symbol, Evaluated]:
         """Checked numbers for the parameters; `needed` may hold symbols from outside H."""
         needed = list(needed)
-        known = dict(self.symbols) | {s.name: s for s in needed if s.name not in self.symbols}
+        known = self.symbols_with(needed)
         own = [known[s.name] for s in needed]
         values = parameters.resolve(known, self.defaults, params, own, precise)
         values |= {s: values[same] for s, same in zip(needed, own)}
@@ -264,7 +268,7 @@ def _index_names(
             raise ModelError(
                 f"The name {name} is used for an operator and a parameter. Rename one."
             )
-        if name in (omega.name, "ω"):
+        if is_frequency(name):
             raise ModelError(
                 f"The name {name} is the frequency, gg.omega, and cannot be a parameter. Rename it."
             )

@@ -39,7 +39,7 @@ class Compiled:
         self, omega: ArrayLike, params: Params, shape: tuple[int, ...], scale: float
     ) -> Evaluated:
         program, bits = self._program, int(_BITS_PER_DIGIT * (self._digits or 0)) + 4
-        known = dict(program.system.symbols) | {s.name: s for s in program.symbols}
+        known = program.system.symbols_with(program.symbols)
         given = {
             name: np.broadcast_to(np.array(x, object), shape)
             for name, x in by_name(params, known).items()

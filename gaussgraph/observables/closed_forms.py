@@ -37,7 +37,7 @@ class _Setting:
     """
 
     def __init__(self, system: System, params: Params, energy: object, *more: sp.Symbol) -> None:
-        known = dict(system.symbols) | {s.name: s for s in more if s.name not in system.symbols}
+        known = system.symbols_with(more)
         self.values = exact_values(params, known)
         self.system = system.substituted(self.values)
         given = exact_value(
@@ -170,13 +170,13 @@ def _part(setting: _Setting, terms: list[_Term]) -> Part:
 
 
 def _width_formula(setting: _Setting, u: Op, v: Op) -> sp.Expr:
-    inverse = _inverses(setting.system, [_Term(1, v, u)])
     if u != v:
         there, back = (
             setting.system.lead_block[p].xreplace({omega: setting.energy}) for p in ((u, v), (v, u))
         )
         return -sp.I * (there - conjugate(back))
-    return on_the_axis([Part([inverse[u, u]], 0, lambda x: x[0].imag.scaled(2))], setting.energy)
+    inverse = fraction_of(with_cuts(setting.system.lead_block[u, u]))
+    return on_the_axis([Part([inverse], 0, lambda x: x[0].imag.scaled(2))], setting.energy)
 
 
 def _open_channel(system: System, a: Op) -> Part:

@@ -38,10 +38,10 @@ def self_energy(reduction: Reduction) -> sp.Matrix:
     return _as_matrix(reduction, {pair: formula(x) for pair, x in _self_energy(reduction).items()})
 
 
-def transport_matrix(reduction: Reduction) -> sp.Matrix:
+def bare_matrix(reduction: Reduction) -> sp.Matrix:
+    """The transport matrix of the remaining vertices, without the self-energy."""
     entries = transport_entries(reduction.graph)
-    bare = _as_matrix(reduction, {pair: unwrapped(x) for pair, x in entries.items()})
-    return bare - self_energy(reduction) if reduction.steps else bare
+    return _as_matrix(reduction, {pair: unwrapped(x) for pair, x in entries.items()})
 
 
 def _couplings_at(reduction: Reduction, frequency: sp.Expr) -> dict[tuple[Op, Op], sp.Expr]:
