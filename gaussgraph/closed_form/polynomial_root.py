@@ -15,14 +15,16 @@ from ..algebra.precise import mp, precision
 from ..aliases import ArrayLike, Evaluated
 
 #: Real parts that agree to this many digits count as equal when the roots are put in order.
-_DIGITS = 9
+ROOT_DIGITS = 9
 _MOST_ITERATIONS, _BITS, _NUDGE = 2000, 256, 1e-10
 
 
 def _in_order(roots: Sequence[complex]) -> list[int]:
     size = max(abs(complex(z)) for z in roots) or 1
     scaled = [complex(z) / size for z in roots]
-    return sorted(range(len(roots)), key=lambda k: (round(scaled[k].real, _DIGITS), scaled[k].imag))
+    return sorted(
+        range(len(roots)), key=lambda k: (round(scaled[k].real, ROOT_DIGITS), scaled[k].imag)
+    )
 
 
 @lru_cache(maxsize=256)

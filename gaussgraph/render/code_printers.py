@@ -11,7 +11,7 @@ from sympy.printing.numpy import NumPyPrinter
 from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
-from ..closed_form.polynomial_root import PolynomialRoot
+from ..closed_form.polynomial_root import ROOT_DIGITS, PolynomialRoot
 from ..errors import ModelError
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -169,7 +169,8 @@ class Python(Printer, NumPyPrinter):
 
     def _root(self, k: int, coefficients: list[str]) -> str:
         roots = f"numpy.roots([{', '.join(coefficients)}]) + 0j"
-        return f"sorted({roots}, key=lambda z: (round(z.real, 9), z.imag))[{k}]"
+        order = f"lambda z: (round(z.real / (abs(roots).max() or 1), {ROOT_DIGITS}), z.imag)"
+        return f"(lambda roots: sorted(roots, key={order})[{k}])({roots})"
 
     def _print_And(self, x: sp.And) -> str:
         return f"({' & '.join(map(self._print, x.args))})"

@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 
 import gaussgraph as gg
+from gaussgraph.render.formula_list import Formula, written
 
 x, z = sp.Symbol("x", real=True), sp.Symbol("z")
 W, POINTS = 0.25 + 0.5j, [(0.3, 1 + 2j), (-1.5, -0.5 + 0j), (0.0, -1j), (2.0, 0.1 - 1j)]
@@ -112,3 +113,14 @@ def test_what_c_lacks_is_refused(coefficient):
 def test_an_unlisted_function_is_refused(language):
     with pytest.raises(gg.ModelError, match=r"no function LambertW. Make that coefficient"):
         green(sp.LambertW(x)).code(language)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e9])
+def test_an_exported_root_keeps_its_number_in_any_unit_of_energy(unit):
+    e, t = sp.symbols("epsilon t", real=True)
+    h = sp.Matrix([[e, t, 0], [t, 0, t], [0, t, 0]])
+    levels = np.linalg.eigvalsh(np.array(h.subs({e: 1, t: 2}), float))
+    for (energy, _), level in zip(gg.green(gg.Model.from_matrices(h), "c0").poles(), levels):
+        space = {}
+        exec(written([Formula("E", "energy", energy)], "python", False), space)
+        assert space["energy"](unit, 2 * unit) / unit == pytest.approx(level)
