@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial
 from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
 from gaussgraph.console import Printable, printable

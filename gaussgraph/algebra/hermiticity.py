@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..errors import ModelError, listing
 from .coefficients import conjugate
-from .evaluator import Evaluator
+from .evaluation.evaluator import Evaluator
 from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, term_text
 
 #: Coefficients that differ by less than this, relative to their largest term, are equal.

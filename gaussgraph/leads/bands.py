@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import Above, BandSum, omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError

@@ -6,9 +6,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import JustAbove, omega, with_our_frequency
-from ..algebra.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.precise import mp
 from ..algebra.operators import as_expression
-from ..algebra.precise import mp
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError, ParameterError
 from .lead import Band, Setting, real_setting

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.physics.quantum.fermion import FermionOp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators

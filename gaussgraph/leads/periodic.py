@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.opaque import opaque_entry
 from ..algebra.polynomial import Op
@@ -17,7 +17,7 @@ from ..errors import ModelError
 from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Block, Lead
-from .surface import precise_surface_inverse, surface_inverse
+from .routines.surface import precise_surface_inverse, surface_inverse
 
 
 class Periodic(Lead):

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ..algebra.coefficients import Above, omega
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError
 from .lead import Block, Lead, real_setting, require_real

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 import sympy as sp
 
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError
 from ..files import PathLike
@@ -142,7 +142,7 @@ class Tabulated(NumericBand):
         return [sp.Float(self._settings["energies"][end]) for end in (0, -1)]
 
     def local(self, z: Evaluated, precise: bool) -> Evaluated:
-        from .hilbert import hilbert, precise_hilbert
+        from .routines.hilbert import hilbert, precise_hilbert
 
         x, rho = self._table()
         if precise:

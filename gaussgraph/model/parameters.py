@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 import sympy as sp
 
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import find_name
 from ..aliases import ArrayLike, Evaluated, Params, Values
 from ..errors import ParameterError, listing, suggestion

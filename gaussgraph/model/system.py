@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..algebra import hermiticity
 from ..algebra.coefficients import is_frequency
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import typeset
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import MAJORANA, Monomial, Op, Polynomial, term_text

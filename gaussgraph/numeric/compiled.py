@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..algebra.precise import for_the_user, mp, precision
+from ..algebra.evaluation.precise import for_the_user, mp, precision
 from ..aliases import ArrayLike, Complexes, Evaluated, ExprLike, Params
 from ..errors import ParameterError
 from ..model.parameters import as_numbers, by_name, common_shape

@@ -12,8 +12,8 @@ import mpmath
 import numpy as np
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Evaluator
-from ..algebra.precise import mp, precision, to_gmpy
+from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.evaluation.precise import mp, precision, to_gmpy
 from ..aliases import Values
 from ..symbolic.elimination import eliminate
 from .program import Program

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import Evaluator, Wary
 from ..aliases import Values
 from ..holding import PicklesWithoutCaches
 from ..symbolic.elimination import Elimination

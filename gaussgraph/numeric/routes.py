@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.coefficients import omega
-from ..algebra.precise import mp, precision
+from ..algebra.evaluation.precise import mp, precision
 from ..aliases import Values
 from ..errors import ParameterError, listing
 from .broadcasting import scalars

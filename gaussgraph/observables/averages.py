@@ -6,7 +6,7 @@ On the imaginary axis bound states need no special care.
 import numpy as np
 import sympy as sp
 
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.polynomial import Monomial, Op, Polynomial, term_text
 from ..aliases import ArrayLike, Complexes, Evaluated, OperatorLike, Params, Reals, Values
 from ..errors import ModelError

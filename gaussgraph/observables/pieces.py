@@ -10,9 +10,9 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..algebra.coefficients import omega
+from ..algebra.evaluation.precise import elementwise, to_mpmath
 from ..algebra.names import spelt_out
 from ..algebra.opaque import Opaque, opaque_entry
-from ..algebra.precise import elementwise, to_mpmath
 from ..aliases import Evaluated
 from ..console import printable
 from ..holding import PicklesWithoutCaches

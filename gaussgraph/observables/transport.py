@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.precise import elementwise, inverse, to_gmpy
 from ..algebra.polynomial import Op
-from ..algebra.precise import elementwise, inverse, to_gmpy
 from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ModelError, ParameterError
 from ..model.model import Model, system_of

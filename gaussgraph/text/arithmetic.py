@@ -5,7 +5,7 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import conjugate
-from ..algebra.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import Evaluator
 from ..errors import LimitError, ParseError
 from .grammar import SPECIAL_FUNCTIONS
 

@@ -10,7 +10,7 @@ import scipy.sparse
 from scipy.ndimage import convolve1d
 
 from gaussgraph.errors import ParameterError
-from gaussgraph.leads.hilbert import hilbert
+from gaussgraph.leads.routines.hilbert import hilbert
 
 from ..engine.binning import Poles
 from ..problem.settings import Settings

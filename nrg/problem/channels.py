@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Monomial, Op
 from gaussgraph.errors import ModelError, listing
 from gaussgraph.leads.lead import Band

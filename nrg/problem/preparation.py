@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial, commutator
 from gaussgraph.aliases import Values
 from gaussgraph.errors import ModelError, ParameterError, listing

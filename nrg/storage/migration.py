@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.model.model import system_of
 
 from ..problem.channels import find_channels

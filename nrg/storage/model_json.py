@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Op, Polynomial
 from gaussgraph.errors import ModelError
 from gaussgraph.leads.kinds import LEAD_KINDS

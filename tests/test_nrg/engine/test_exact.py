@@ -10,7 +10,7 @@ from oracles import Exact, flat_band_hoppings, interacting_model, reference, wit
 import gaussgraph as gg
 import nrg
 from gaussgraph import dag, plus_hc
-from gaussgraph.algebra.evaluator import Evaluator
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Polynomial
 from gaussgraph.model.model import system_of
 from nrg.problem.chain import measures, wilson_chain

@@ -5,10 +5,10 @@ import cmath
 import mpmath
 import numpy as np
 
-from ..algebra.evaluator import edge_log
-from ..algebra.precise import mp
-from ..aliases import ArrayLike
-from ..jit import compiled
+from ...algebra.evaluation.evaluator import edge_log
+from ...algebra.evaluation.precise import mp
+from ...aliases import ArrayLike
+from ...jit import compiled
 
 #: From this many half-lengths of a segment on, the logarithms cancel and their series is exact.
 _FAR = 30

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 from scipy.linalg import ordqz
 
-from ..algebra.precise import elementwise, inverse, mp, precision, to_gmpy, to_mpmath
+from ...algebra.evaluation.precise import elementwise, inverse, mp, precision, to_gmpy, to_mpmath
 
 #: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13

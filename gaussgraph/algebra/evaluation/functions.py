@@ -12,8 +12,8 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
 from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 
-from ..aliases import Evaluated
-from ..errors import ModelError
+from ...aliases import Evaluated
+from ...errors import ModelError
 from .precise import mp, precision
 
 #: The functions that need no detour through `sympy.lambdify`, with their names in mpmath.

@@ -8,7 +8,7 @@ import gmpy2
 import mpmath
 import numpy as np
 
-from ..aliases import ArrayLike
+from ...aliases import ArrayLike
 
 
 class _OwnContext(threading.local):

@@ -1,0 +1,1 @@
+"""Numbers from coefficients, in doubles and in multi-precision."""

@@ -1,0 +1,1 @@
+"""The mathematics behind the leads that have no one-line g."""
