@@ -57,7 +57,7 @@ def test_no_folder_for_the_cache():
 
 @posix
 def test_a_full_and_then_a_damaged_cache(tmp_path):
-    code = "from gaussgraph.leads.hilbert import hilbert; import numpy as n; "
+    code = "from gaussgraph.leads.routines.hilbert import hilbert; import numpy as n; "
     code += "print(hilbert(0, n.array([-1., 1]), n.ones(2)).imag / n.pi)"
     for file_bytes in (3000, None, None):
         run = python("-c", code, file_bytes=file_bytes, NUMBA_CACHE_DIR=str(tmp_path))
