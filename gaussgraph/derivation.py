@@ -6,18 +6,22 @@ from functools import cached_property
 import networkx as nx
 import sympy as sp
 
+from .algebra import printing
 from .algebra.coefficients import omega
+from .algebra.polynomial import Op
+from .algebra.spinors import as_list
 from .aliases import ExprLike, OperatorLike, Operators
 from .console import printable
 from .errors import ParameterError, listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
-from .model.model import Model, system_of
+from .model.model import Model, any_system_of
 from .observables import effective
 from .render import dot, latex, scene
 from .symbolic.elimination import Combination, Step, adjoint, sources
-from .symbolic.graph import Graph, close
+from .symbolic.graph import Graph
+from .symbolic.open_sums.runs import flow, whole_rows
 from .symbolic.reduction import Reduction
 
 #: A notebook shows this many equations, and draws a graph of this many vertices unasked.
@@ -34,11 +38,16 @@ class Equations(PicklesWithoutCaches):
     @property
     def operators(self) -> tuple[sp.Expr, ...]:
         """The operators A that the commutators reach, in the order of the rows."""
-        return tuple(v.as_sympy() for v in self._graph.vertices)
+        return tuple(v.as_sympy() for v in self._vertices)
+
+    @cached_property
+    def _vertices(self) -> list[Op]:
+        return whole_rows(self._graph)[0]
 
     @cached_property
     def matrix(self) -> sp.Matrix:
         """The transport matrix T. A lead's vertex has 1/g(ω) on the diagonal in place of ω."""
+        Reduction(self._graph).require_finite()
         index = {v: k for k, v in enumerate(self._graph.vertices)}
         entries = {(index[u], index[v]): -x for (u, v), x in self._graph.links.items()}
         for v, k in index.items():
@@ -49,20 +58,20 @@ class Equations(PicklesWithoutCaches):
     def source(self) -> sp.Matrix:
         """The column of the anticommutators {A, a†}."""
         source = sources(self._b)
-        return sp.ImmutableMatrix([source.get(v, 0) for v in self._graph.vertices])
+        return sp.ImmutableMatrix([source.get(v, 0) for v in self._vertices])
 
     def __len__(self) -> int:
-        return len(self._graph.vertices)
+        return len(self._vertices)
 
     def __repr__(self) -> str:
-        return printable(f"Equations(for {listing(self._graph.vertices)})")
+        return printable(f"Equations(for {listing(self._vertices)})")
 
     def _repr_latex_(self) -> str:
         text = latex.for_notebook(
             latex.equation_rows(self._graph, self._b, sources(self._b), _MOST_SHOWN)
         )
-        if len(self) <= _MOST_SHOWN:
-            text += rf"$$\mathcal{{T}} = {latex.matrix(self.matrix)}$$"
+        if len(self) <= _MOST_SHOWN and not self._graph.chains:
+            text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
         return text
 
 
@@ -138,7 +147,7 @@ class FlowGraph(PicklesWithoutCaches):
                 energy=self._reduction.link(v, v),
             )
         for u, v in self._reduction.replay.links:
-            if u != v:
+            if u != v and {u, v} <= self._reduction.remaining.keys():
                 graph.add_edge(str(u), str(v), coupling=self._reduction.link(u, v))
         return graph
 
@@ -157,14 +166,14 @@ class FlowGraph(PicklesWithoutCaches):
 
 def equations(model: Model, a: OperatorLike) -> Equations:
     """The equations of motion for ⟨⟨·; a†⟩⟩, closed over the operators that are reached."""
-    start = system_of(model).linear(a)
-    return Equations(close(system_of(model), start), adjoint(start))
+    start = any_system_of(model).linear(a)
+    return Equations(flow(any_system_of(model), start), adjoint(start))
 
 
 def flow_graph(model: Model, a: OperatorLike) -> FlowGraph:
     """The flow graph of `equations(model, a)`."""
-    start = system_of(model).linear(a)
-    return FlowGraph(model, Reduction(close(system_of(model), start), (), start))
+    start = any_system_of(model).linear(a)
+    return FlowGraph(model, Reduction(flow(any_system_of(model), start), (), start))
 
 
 def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
@@ -174,15 +183,15 @@ def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
     >>> reduce_to(gg.models.dot_majorana(), ["d", "gamma"]).energy("d")
     -I*Gamma + epsilon
     """
-    listed = vertices if isinstance(vertices, list | tuple) else [vertices]
+    listed = as_list(vertices)
     if isinstance(model, FlowGraph):
         model, reduction = inside_of(model)
     else:
-        system = system_of(model)
-        reduction = Reduction(close(system, map(system.vertex, listed)))
+        system = any_system_of(model)
+        reduction = Reduction(flow(system, map(system.vertex, listed)))
     return FlowGraph(model, reduction.keeping(listed))
 
 
-def inside_of(flow: FlowGraph) -> tuple[Model, Reduction]:
+def inside_of(graph: FlowGraph) -> tuple[Model, Reduction]:
     """The way from a user's flow graph to its inside."""
-    return flow._model, flow._reduction  # noqa: SLF001
+    return graph._model, graph._reduction  # noqa: SLF001

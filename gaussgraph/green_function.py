@@ -1,6 +1,7 @@
 """The result that users hold: one elimination, read as a formula, a picture or numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,33 +11,41 @@ from sympy.printing.latex import LatexPrinter
 from . import limits
 from .algebra import printing
 from .algebra.coefficients import is_frequency, omega
-from .aliases import ExprLike, Name, OperatorLike, Params
-from .closed_form import residues, writing
+from .algebra.spinors import as_list, is_list
+from .algebra.sums import Rule
+from .aliases import ExprLike, Name, OperatorLike, Operators, Params
+from .closed_form import writing
 from .closed_form.axis import edges_of
-from .closed_form.bareiss import exact_results
 from .closed_form.expansion import limit, series
 from .closed_form.field import Fraction
-from .closed_form.residues import Pole
-from .closed_form.writing import ratio
+from .closed_form.open_sums.exact import fractions
+from .closed_form.open_sums.uniform import solved
+from .closed_form.poles import of_matrices, residues
+from .closed_form.poles.residues import Pole
 from .console import Printable
-from .derivation import FlowGraph, flow_graph, inside_of, picture
-from .errors import ModelError, ParameterError, abridge, suggestion
+from .derivation import FlowGraph, inside_of, picture
+from .errors import ModelError, ParameterError, suggestion
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .leads.lead import Lead
-from .model.exact_values import exact_value, exact_values
-from .model.model import Model, model_of, system_of
+from .model.exact_values import exact_value
+from .model.model import Model, any_system_of, model_of
 from .model.parameters import by_name
-from .numeric.compiled import Compiled
+from .model.sums.blueprint import Blueprint
+from .model.system import System
+from .numeric.compiled import AnySize, Compiled, checked_digits
 from .numeric.program import Program
-from .render import code, dot, latex, scene
-from .symbolic import formula
+from .render import code, dot, latex, listing, scene
 from .symbolic.as_expression import StandsForExpression
-from .symbolic.elimination import Combination, Elimination, Step, adjoint, solve_for, sources
-from .symbolic.formula import Definition, Renaming
-from .symbolic.graph import close
+from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
+from .symbolic.elimination import Elimination, Step, adjoint, sources
+from .symbolic.formula import Reading
+from .symbolic.open_sums.recursion import as_one
+from .symbolic.question import Question
+from .symbolic.reduction import Reduction
+from .symbolic.replay import current_name
 
-_MOST_SHOWN, _LONGEST_LINE = 20, 600
+_MOST_SHOWN = 20
 #: Past this many operations, showing a result does not wait for its formula.
 _SLOW_TO_DERIVE = 30_000
 
@@ -46,9 +55,8 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`. To sympy and in arithmetic it is its `expr`."""
 
     _model: Model
-    _elimination: Elimination
-    _a: Combination
-    _b: Combination
+    _question: Question
+    _reading: Reading
     _renamings: tuple[tuple[Renaming, bool], ...] = ()
 
     @property
@@ -57,23 +65,38 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         return self._model
 
     @property
+    def _system(self) -> System:
+        return any_system_of(self._model)
+
+    @property
+    def _elimination(self) -> Elimination:
+        return self._reading.elimination
+
+    @property
+    def _condition(self) -> sp.Basic:
+        return self._elimination.graph.condition()
+
+    @property
     def steps(self) -> tuple[Step, ...]:
         """Each eliminated `vertex` with its `neighbours`, down to the one vertex that remains."""
         return self._elimination.steps[:-1]
 
     @cached_property
     def _pieces(self) -> list[Definition]:
-        pieces = formula.derive(self._elimination)
-        usual = system_of(self._model).notation.get(str(next(iter(self._a))), {})
-        if (
-            usual
-            and usual.keys() <= {d.symbol.name for d in pieces}
-            and self._b == adjoint(self._a)
-        ):
-            pieces = formula.renamed(pieces, usual, system_of(self._model).symbols, only=True)
+        pieces, (a, *more) = self._reading.definitions(), self._question.a
+        usual = self._system.notation.get(str(next(iter(a))), {})
+        own = not more and self._question.b == (adjoint(a),)
+        if usual and own and usual.keys() <= {d.symbol.name for d in pieces}:
+            pieces = renamed(pieces, usual, self._system.symbols, only=True)
         for names, only in self._renamings:
-            pieces = formula.renamed(pieces, names, system_of(self._model).symbols, only)
+            pieces = renamed(pieces, names, self._system.symbols, only)
         return pieces
+
+    def _in_numbers(self, closed: bool) -> list[Definition]:
+        """The pieces without matrices. With `closed`, a uniform chain is its closed form."""
+        blocks = self._reading.blocks
+        pieces = replace(self._reading, blocks=()).definitions() if blocks else self._pieces
+        return solved(pieces, finite=closed)
 
     @property
     def definitions(self) -> list[Definition]:
@@ -83,32 +106,46 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     @cached_property
     def expr(self) -> sp.Expr:
         """One nested sympy expression. Past a depth of about 200, use `definitions` instead."""
-        return formula.nested(self._pieces)
+        pieces = self._in_numbers(closed=True)
+        if not self._elimination.graph.runs:
+            return nested(pieces)
+        return guarded(as_one(pieces), self._condition)
 
     def named(self, names: Renaming, *, only: bool = False) -> "GreenFunction":
         """The same function with pieces renamed, as in {"E_{d1}": "epsilon_DQD^+"}.
 
         With `only`, the pieces that are not mentioned are written out in place.
         """
-        renamed = replace(self, _renamings=(*self._renamings, (dict(names), only)))
-        renamed.__dict__["_pieces"] = formula.renamed(
-            self._pieces, names, system_of(self._model).symbols, only
-        )
-        return renamed
+        known, graph = {d.symbol.name for d in self._pieces}, self._elimination.graph
+        chosen = {
+            str(old) if str(old) in known else current_name(str(old), self._system, known): new
+            for old, new in names.items()
+        }
+        if chosen.keys() - known and self._reading.whole_leads and graph.lead_blocks():
+            # Earlier releases took a superconductor vertex by vertex, and named those steps.
+            with suppress(ModelError):
+                by_vertex = replace(self, _reading=self._question.reading(graph, whole_leads=False))
+                return by_vertex.named(names, only=only)
+        found = replace(self, _renamings=(*self._renamings, (chosen, only)))
+        found.__dict__["_pieces"] = renamed(self._pieces, chosen, self._system.symbols, only)
+        return found
 
     @cached_property
-    def _fraction(self) -> Fraction:
-        return exact_results(self._elimination, limits.EXACT_TERMS)[0][0]
+    def _fractions(self) -> list[list[Fraction]]:
+        return fractions(self._elimination, limits.EXACT_TERMS)
+
+    def _each(self, function: Callable[[Fraction], sp.Expr]) -> sp.Expr:
+        rows = [[guarded(function(x), self._condition) for x in row] for row in self._fractions]
+        return sp.ImmutableMatrix(rows) if self._question.matrix else rows[0][0]
 
     @property
     def _symbols(self) -> dict[str, sp.Symbol]:
         """The model's, and those in the coefficients of a and b."""
-        own = (s for x in (self._a, self._b) for c in x.values() for s in c.free_symbols)
-        return system_of(self._model).symbols_with(own)
+        return self._system.symbols_with(self._question.symbols)
 
     def as_ratio(self) -> sp.Expr:
         """One cancelled ratio of polynomials in ω, whose denominator is monic."""
-        return ratio(self._fraction)
+        return self._each(writing.formula if self._elimination.graph.chains else writing.ratio)
 
     def at(self, value: ExprLike | str) -> sp.Expr:
         """G at a frequency, cancelled: the limit from above, and `sympy.zoo` on a pole.
@@ -118,14 +155,21 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         -I/(2*Gamma)
         """
         frequency = exact_value(value, "the frequency", self._symbols)
-        if sp.im(frequency).is_negative and edges_of([self._fraction]):
-            raise ParameterError("With leads, the retarded function is defined for Im ω ≥ 0 only.")
-        found = limit(self._fraction, omega, frequency)
-        return sp.zoo if found is None else writing.formula(found)
+
+        def entry(x: Fraction) -> sp.Expr:
+            if sp.im(frequency).is_negative and edges_of([x]):
+                raise ParameterError(
+                    "With leads, the retarded function is defined for Im ω ≥ 0 only."
+                )
+            found = limit(x, omega, frequency)
+            return sp.zoo if found is None else writing.formula(found)
+
+        return self._each(entry)
 
     def secular(self) -> sp.Expr:
         """The factored expression in ω whose zeros are the poles."""
-        return residues.secular(self._fraction)
+        entries = [residues.secular(x) for row in self._fractions for x in row]
+        return guarded(of_matrices.common_multiple(entries), self._condition)
 
     def poles(self) -> list[Pole]:
         """(energy, residue) pairs: in radicals where there are any, else as roots of a polynomial.
@@ -133,7 +177,11 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         With a band or a gap they are the real solutions. If those have no closed form, the energy
         is their equation, and the residue a function of ω.
         """
-        return residues.poles(self._fraction)
+        if self._question.matrix:
+            found = of_matrices.poles(self._fractions)
+        else:
+            found = residues.poles(self._fractions[0][0])
+        return [(z, guarded(residue, self._condition)) for z, residue in found]
 
     def series(self, symbol: Name = omega, point: ExprLike | str = 0, order: int = 6) -> sp.Expr:
         """As sympy's `series`, in ω or a parameter. `point` may be `sympy.oo`."""
@@ -145,7 +193,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         if centre.has(variable):
             raise ParameterError(f"The point of a series in {variable} cannot hold {variable}.")
         shown = symbol if is_frequency(symbol) and not isinstance(symbol, str) else variable
-        return series(self._fraction, variable, centre, order, shown)
+        return self._each(lambda x: series(x, variable, centre, order, shown))
 
     def subs(
         self, params: Params | Name, value: ExprLike | str | None = None
@@ -157,34 +205,30 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         given = params if value is None else {params: value}
         if not isinstance(given, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
-        values = exact_values(
-            {k: x for k, x in given.items() if not is_frequency(k)}, self._symbols
-        )
-        a, b = (
-            {v: y for v, c in x.items() if (y := c.xreplace(values)) != 0}
-            for x in (self._a, self._b)
-        )
-        if not (a and b):
-            raise ParameterError("These values make one of the two operators zero.")
-        found = self._for(model_of(system_of(self._model).substituted(values)), a, b)
+        others = {key: x for key, x in given.items() if not is_frequency(key)}
+        system, values = self._system.given(others, *self._question.symbols)
+        found = self._for(model_of(system), values)
         for frequency in (x for key, x in given.items() if is_frequency(key)):
             return found.at(exact_value(frequency, "the frequency", self._symbols).xreplace(values))
         return found
 
-    def _for(self, model: Model, a: Combination, b: Combination) -> "GreenFunction":
+    def _for(self, model: Model, values: Rule) -> "GreenFunction":
         """In the same order if the graph is the same."""
-        graph = close(system_of(model), a)
+        asked = self._question.of(any_system_of(model), values)
+        graph = asked.graph(any_system_of(model))
         same = set(graph.vertices) == set(self._elimination.graph.vertices)
-        order = [step.vertex for step in self.steps] if same else []
-        return GreenFunction(model, solve_for(graph, [a], [sources(b)], first=order), a, b)
+        asked = replace(asked, first=tuple(step.vertex for step in self.steps) if same else ())
+        return GreenFunction(model, asked, asked.reading(graph))
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
         """The same function with other leads put in, such as a real one for a `Continuum`."""
-        return self._for(self._model.with_leads(leads, params), self._a, self._b)
+        return self._for(self._model.with_leads(leads, params), {})
 
-    def lambdify(self, precision: int | None = None) -> Compiled:
+    def lambdify(self, precision: int | None = None) -> Compiled | AnySize:
         """f(omega, params), which broadcasts. `precision` asks for that many digits, in mpmath."""
-        return Compiled(Program(self._elimination), precision)
+        if isinstance(self._system, Blueprint):
+            return AnySize(self._system, self._question, checked_digits(precision))
+        return Compiled(Program(self._elimination), precision, self._question.matrix)
 
     def draw(
         self, path: PathLike | None = None, *, step: int | None = None, columns: int | None = None
@@ -201,8 +245,8 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         )
 
     def _rows(self, most: int | None = None) -> list[str]:
-        name = latex.zubarev(latex.combination(self._a), latex.combination(self._b))
-        return latex.definition_rows(name, self._pieces, most)
+        name = latex.zubarev(latex.column_of(self._question.a), latex.column_of(self._question.b))
+        return latex.definition_rows(name, listing.rows(self._pieces, self._condition), most)
 
     def latex(self, form: str = "formula") -> str:
         """The "formula" with its definitions, for math mode; or the whole derivation, from the
@@ -217,26 +261,24 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         panels = (
             scene.panels(graph, self.steps, scene.shown_steps(len(self.steps))) if drawable else []
         )
-        body = latex.derivation(graph, self._b, sources(self._b), panels, self._rows())
+        b = self._question.b[0]
+        body = latex.derivation(graph, b, sources(b), panels, self._rows())
         return latex.document(body) if form == "document" else body
 
     def code(self, language: str = "python") -> str:
         """A standalone function `green(omega, parameters…)` in "python", "c" or "mathematica"."""
-        return code.source_code({"green": self._pieces}, language)
+        *pieces, (name, value) = self._in_numbers(closed=False)
+        pieces.append(Definition(name, guarded(value, self._condition)))
+        return code.source_code({"green": pieces}, language)
 
     def text(self, most: int | None = None) -> str:
         """The formula and its definitions as plain text; `most` abridges them."""
-        shown = formula.top_down(self._pieces)[: None if most is None else most + 1]
-        lines = [f"{symbol} = {printing.text(value)}" for symbol, value in shown]
-        if most is not None:
-            lines = [abridge(line, _LONGEST_LINE) for line in lines]
-        if len(shown) < len(self._pieces):
-            lines.append(f"… {len(self._pieces) - len(shown)} more definitions")
-        return Printable("\n".join(lines))
+        return Printable(listing.as_text(listing.rows(self._pieces, self._condition), most))
 
     def _latex(self, printer: LatexPrinter) -> str:
         """What `sympy.latex` gives: the fraction itself, or if that is huge its definitions."""
-        return printing.latex(self.expr) if formula.is_short(self._pieces) else self.latex()
+        short = not self._reading.blocks and is_short(self._pieces)
+        return printing.latex(self.expr) if short else self.latex()
 
     def _shows_quickly(self) -> bool:
         return "_pieces" in self.__dict__ or self._elimination.operations() <= _SLOW_TO_DERIVE
@@ -252,29 +294,47 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
 def green(
     model: Model | FlowGraph,
-    a: OperatorLike | None = None,
-    b: OperatorLike | None = None,
+    a: Operators | None = None,
+    b: Operators | None = None,
     order: str | Sequence[OperatorLike] = "min_degree",
+    *,
+    blocks: bool | Sequence[Operators] | None = None,
 ) -> GreenFunction:
     """The retarded ⟨⟨a; b⟩⟩ of linear combinations a and b; b defaults to a†.
 
+    A list or a spinor as `a` gives the matrix of all ⟨⟨a_i; b_j⟩⟩.
+
     `order` is "min_degree", "min_fill", or a list of the vertices to eliminate first.
     A flow graph may stand for the model, and then `a` defaults to the operator it was made for.
+
+    With `blocks`, the formula is in matrices: one vertex for each site with its spins and holes,
+    or for each list of vertices that is given. By default only a chain of open length has them.
 
     >>> import gaussgraph as gg
     >>> green(gg.models.dot_majorana(), "d")
     G = 1/(omega - epsilon + I*Gamma - t**2/(omega - t**2/(omega + epsilon + I*Gamma)))
     """
-    if a is None and not (isinstance(model, FlowGraph) and inside_of(model)[1].start):
+    model, reduction = inside_of(model) if isinstance(model, FlowGraph) else (model, None)
+    system, start = any_system_of(model), reduction and reduction.start
+    if (a is None and not start) or [] in (as_list(a), as_list(b)):
         raise ModelError('Name the operator, as in gg.green(model, "d1").')
-    model, reduction = inside_of(model if isinstance(model, FlowGraph) else flow_graph(model, a))
-    linear = reduction.graph.system.linear
-    row = reduction.start or {} if a is None else linear(a)
-    second = adjoint(row) if b is None else linear(b)
-    column = sources(second)
-    gone = {step.vertex for step in reduction.steps}
-    for v in [*row, *(v for v in column if v in gone)]:
-        reduction.find(v)
+    rows = (start or {},) if a is None else tuple(map(system.linear, as_list(a)))
+    seconds = tuple(map(adjoint, rows) if b is None else map(system.linear, as_list(b)))
+    asked = Question(rows, seconds, is_list(a) or is_list(b))
+    steps = reduction.steps if reduction else ()
+    if reduction is None or reduction.graph.runs:
+        reduction = Reduction(asked.graph(system), steps)
+    gone = {step.vertex for step in steps}
+    for v in [
+        *(v for x in rows for v in x),
+        *(v for x in seconds for v in sources(x) if v in gone),
+    ]:
+        if v not in reduction.graph.handed_on:
+            reduction.find(v)
     rule, first = (order, ()) if isinstance(order, str) else ("min_degree", order)
-    elimination = solve_for(reduction.graph, [row], [column], rule, reduction.order(first))
-    return GreenFunction(model, elimination, row, second)
+    if not isinstance(blocks, bool | None):
+        if not is_list(blocks) or not all(map(is_list, blocks)):
+            raise ModelError('blocks is True, False, or lists of vertices, as in [["d", "d†"]].')
+        blocks = tuple(tuple(map(system.vertex, block)) for block in blocks)
+    asked = replace(asked, order=rule, first=tuple(reduction.order(first)), blocks=blocks)
+    return GreenFunction(model, asked, asked.reading(reduction.graph))

@@ -13,7 +13,8 @@ from gaussgraph.algebra.polynomial import MAJORANA
 from gaussgraph.aliases import ArrayLike, Option
 from gaussgraph.cli import shell
 from gaussgraph.errors import ParameterError
-from gaussgraph.model.model import Model, system_of
+from gaussgraph.model.model import Model, any_system_of, model_of, system_of
+from gaussgraph.model.sums.sizing import sized
 from gaussgraph.render.plot import in_units, math
 
 from . import plot
@@ -117,7 +118,9 @@ def _many_points(
 
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
-    model, params = shell.find_model(arguments.model), shell.assignments(arguments.set)
+    model, params = shell.model_and_values(arguments)
+    system, params = sized(any_system_of(model), params, arguments.of or ())
+    model = model_of(system)
     if kind == "nc":
         system_data(system_of(model))  # A model that cannot be stored is refused before the run.
     options = {

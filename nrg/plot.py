@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaussgraph.algebra.spinors import as_list
 from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option
 from gaussgraph.model.model import system_of
 from gaussgraph.model.parameters import as_reals
 from gaussgraph.observables.signatures import Dot
-from gaussgraph.render.plot import as_list, axes, draw_spectra, in_units
+from gaussgraph.render.plot import axes, draw_spectra, in_units
 
 from .result import Result, curves_of
 

@@ -12,6 +12,7 @@ from gaussgraph.errors import ParameterError
 from gaussgraph.files import PathLike
 from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_temperature, single_values
+from gaussgraph.model.sums.sizing import takes_sizes
 from gaussgraph.model.system import System, symbols_of
 
 from .analysis.checks import ConvergenceWarning, warn
@@ -121,6 +122,7 @@ class Solver:
                     yield k, outcome
 
 
+@takes_sizes()
 def solve(
     model: Model,
     params: Params = None,

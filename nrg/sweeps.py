@@ -9,6 +9,7 @@ from gaussgraph.aliases import ArrayLike, Operators, Option, Params
 from gaussgraph.errors import GaussGraphError
 from gaussgraph.files import PathLike
 from gaussgraph.model.model import Model, system_of
+from gaussgraph.model.sums.sizing import takes_sizes
 
 from .curve_source import make_passes
 from .jobs import Refusal
@@ -57,6 +58,7 @@ def _measured(
                 _ahead_of(list(results.values())[1:], result, solver.workers)
 
 
+@takes_sizes()
 def sweep(
     model: Model,
     params: Params = None,

@@ -109,7 +109,7 @@ class BandSum(sp.Function):
 
 def size(x: sp.Basic) -> int:
     """The number of leaves of a shallow expression. A sign or an exponent is not one."""
-    if x.is_Atom or isinstance(x, BandSum):
+    if x.is_Atom or isinstance(x, BandSum | sp.Sum) or getattr(x, "is_one_piece", False):
         return 1
     if isinstance(x, Above):
         return size(x.args[0])
@@ -130,11 +130,14 @@ def with_our_frequency(x: sp.Expr) -> sp.Expr:
 def _substitute_by_name(symbol: sp.Symbol, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
     if symbol == omega and type(old) is sp.Symbol and old.name == omega.name:
         return new
+    if isinstance(old, sp.Indexed) and symbol.name == old.name:
+        return new
     return _SYMPYS_OWN(symbol, old, new)
 
 
 # To sympy, Symbol("omega", real=True) is another symbol, and `G.expr.subs` of it would silently do
 # nothing. A subclass for ω cannot mend that, since it would differ from the plain Symbol("omega").
+# The same goes for eps[1], which a model holds as a symbol of that name.
 _SYMPYS_OWN = sp.Symbol._eval_subs  # noqa: SLF001
 sp.Symbol._eval_subs = _substitute_by_name  # noqa: SLF001
 

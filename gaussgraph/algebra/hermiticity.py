@@ -10,6 +10,7 @@ from ..errors import ModelError, listing
 from .coefficients import conjugate
 from .evaluation.evaluator import Evaluator
 from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, term_text
+from .sums import Index
 
 #: Coefficients that differ by less than this, relative to their largest term, are equal.
 _EQUAL = 1e-12
@@ -34,6 +35,8 @@ def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool
     """Whether two coefficients are equal up to rounding, tried at generic parameter values."""
     if a == b:
         return True
+    plain = {i: sp.Symbol(str(i), integer=True) for i in a.atoms(Index) | b.atoms(Index)}
+    a, b = a.xreplace(plain), b.xreplace(plain)
     symbols = a.free_symbols | b.free_symbols
     for trial in range(4 if symbols else 1):
         evaluate = Evaluator({s: _trial_value(s, trial, force_real) for s in symbols})

@@ -3,7 +3,7 @@
 import html
 import re
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -23,6 +23,8 @@ _LATEX = {letter: f"\\{name} " for name, letter in reversed(_MACROS.items())}
 _LATEX |= {"ο": "o", "'": r"\prime ", "−": "-", " ": r"\ ", "\\": r"\backslash "}
 _LATEX |= {"^": r"\wedge ", "~": r"\sim ", '"': r"\prime\prime ", "`": r"\prime "}
 _LATEX |= {char: "\\" + char for char in "{}_%$#&"} | {"<": "{<}", ">": "{>}"}
+#: A number, or an index such as 2j+1.
+_INDEX = re.compile(r"\d+|[-+]?(?:\d+|\d*[A-Za-z]'?)(?:[-+](?:\d+|\d*[A-Za-z]'?))*")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -58,7 +60,7 @@ class Typeset:
         accent = next((k for k, mark in _ACCENTS.items() if self.base[1:] == mark), None)
         if accent:
             text = f"\\{accent}{{{_latex_character(self.base[0])}}}"
-        elif len(self.base) == 1 or self.base.isdecimal():
+        elif len(self.base) == 1 or _INDEX.fullmatch(self.base):
             text = "".join(map(_latex_character, self.base))
         else:
             text = latex_text(self.base)
@@ -100,6 +102,7 @@ def typeset(name: str) -> Typeset:
     text = re.sub(r"\\(?:mathrm|text)\{(\w+)\}", r"\1", name)
     text = re.sub(r"\\([A-Za-z]+) ?", lambda m: _MACROS.get(m[1], m[0]), text)
     text = re.sub(r"\\(tilde|bar|hat)\{(\w)\}", lambda m: m[2] + _ACCENTS[m[1]], text)
+    text = re.sub(r"\[([^][]+)\](?=†?$)", lambda m: "_{" + m[1].replace(" ", "") + "}", text)
     whole = re.fullmatch(rf"({_PLAIN})((?:{_SCRIPT})*)", text) if len(text) < 200 else None
     if whole is None:
         return Typeset(text or "?")
@@ -109,7 +112,7 @@ def typeset(name: str) -> Typeset:
         base = numbered[1]
         scripts["_"].append(Typeset(numbered[2]))
     for mark, braced, bare, raised in re.findall(_SCRIPT, whole[2]):
-        for part in (braced or bare or raised).split(","):
+        for part in re.split(r",(?![^{]*\})", braced or bare or raised):
             scripts[mark or "^"].append(typeset(_ARROWS.get(part, part)))
     return Typeset(GREEK.get(base, base), tuple(scripts["_"]), tuple(scripts["^"]))
 
@@ -127,13 +130,27 @@ def spelt_out(name: str) -> str:
 
 
 def find_name(name: str, known: Container[str]) -> str | None:
-    """The known name that `name` stands for: itself, or d_1 or d1 for d₁."""
+    """The known name that `name` stands for: itself, or d_1, d1 or d[1] for d₁."""
     spelt = spelt_out(name)
     tight = re.sub(r"_(?=\d)", "", spelt, count=1) if spelt != name else name
-    candidates = [name, spelt, tight]
+    candidates = [name, spelt, tight, re.sub(r"_(\d+)$", r"[\1]", spelt)]
     if "↓" in name:
         candidates += [c.replace("_dn", "_down") for c in candidates]
     return next((c for c in candidates if c in known), None)
+
+
+def indexed(name: str, indices: Iterable[object]) -> str:
+    """c[3] is named c_3, and c[-1, 2] c_m1_2."""
+    return "_".join([name, *(str(index).replace("-", "m") for index in indices)])
+
+
+def index_text(index: object) -> str:
+    """As a subscript has it: 2j+1."""
+    return re.sub(r"(?<=\d)\*(?!\*)| ", "", str(index))
+
+
+def without_spin(name: str) -> str:
+    return re.sub(r"_?(?:(?<=[_\d])|(?<=^[A-Za-z]))(?:up|dn|down)(?=_|\d|$)|_?[↑↓]", "", name)
 
 
 def spin_of(name: str) -> int:

@@ -1,8 +1,9 @@
 """Normal-ordered polynomials in fermions and Majoranas."""
 
 import itertools
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,7 +15,9 @@ from sympy.physics.quantum.fermion import FermionOp
 from .. import limits
 from ..errors import LimitError, ModelError, abridge
 from .coefficients import conjugate
-from .operators import MajoranaOp
+from .members import label_of, name_of, overlap
+from .operators import MajoranaOp, MemberOp, as_expression
+from .sums import holds, places, plain_coefficient, summed, unbound
 
 CREATION, MAJORANA, ANNIHILATION = 0, 1, 2
 
@@ -42,8 +45,8 @@ class Op(NamedTuple):
 
     def as_sympy(self) -> sp.Expr:
         if self.kind == MAJORANA:
-            return MajoranaOp(self.name, sp.Rational(self.square))
-        return FermionOp(sp.Symbol(self.name), self.kind == ANNIHILATION)
+            return MajoranaOp(label_of(self.name), sp.Rational(self.square))
+        return MemberOp(label_of(self.name), self.kind == ANNIHILATION)
 
     def __str__(self) -> str:
         return self.name + "†" * (self.kind == CREATION)
@@ -67,10 +70,10 @@ def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
             square = sp.Rational(x.square)
             return tuple((m, square * c) for m, c in _normal_order(rest)) if square else ()
         terms = {m: -c for m, c in _normal_order((*ops[:i], y, x, *ops[i + 2 :]))}
-        if x == y.dagger:
+        if x.kind + y.kind == 2 and (delta := overlap(x.name, y.name)) != 0:
             for m, c in _normal_order(rest):
-                terms[m] = terms.get(m, sp.S.Zero) + c
-        return tuple((m, c) for m, c in terms.items() if c)
+                terms[m] = terms.get(m, sp.S.Zero) + _times(delta * x.norm, c)
+        return tuple((m, c) for m, c in terms.items() if c != 0)
     return ((ops, sp.S.One),)
 
 
@@ -136,8 +139,11 @@ class Polynomial:
         return {s for c in set(self.terms.values()) for s in c.free_symbols}
 
     def as_sympy(self) -> sp.Expr:
-        terms = (as_on_paper(m, c) for m, c in self.terms.items())
-        return sp.Add(*(sp.Mul(c, *(op.as_sympy() for op in m)) for m, c in terms))
+        sums = defaultdict(list)
+        for term, ranges in map(unbound, self.terms.items()):
+            m, c = as_on_paper(*term)
+            sums[tuple(reversed(ranges))].append(sp.Mul(c, *(op.as_sympy() for op in m)))
+        return sp.Add(*(sp.Sum(sp.Add(*x), *at) if at else sp.Add(*x) for at, x in sums.items()))
 
 
 def commutator(a: Op, terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
@@ -170,9 +176,13 @@ def term_text(monomial: Monomial, coefficient: sp.Expr) -> str:
 def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
     """Multiply out the operators of `x`, leaving its coefficients as they are."""
     if isinstance(x, FermionOp):
-        yield (Op(ANNIHILATION if x.is_annihilation else CREATION, str(x.name)),), sp.S.One
+        yield (Op(ANNIHILATION if x.is_annihilation else CREATION, name_of(x.name)),), sp.S.One
     elif isinstance(x, MajoranaOp):
-        yield (Op(MAJORANA, str(x.name), float(x.square)),), sp.S.One
+        yield (Op(MAJORANA, name_of(x.name), float(x.square)),), sp.S.One
+    elif isinstance(x, sp.MatrixBase):
+        yield from _expand(as_expression(x, "A term of H"))
+    elif isinstance(x, sp.Sum) and not x.is_commutative:
+        yield from _expand_sum(x)
     elif x.is_Add and not x.is_commutative:
         for term in x.args:
             yield from _expand(term)
@@ -184,14 +194,13 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
         a, b = map(Polynomial.of, x.args)
         yield from (a * b - b * a if isinstance(x, Commutator) else a * b + b * a).terms.items()
     elif x.is_commutative:
-        if x.args and x.has(sp.adjoint, sp.Indexed):
-            named = {i: sp.Symbol(i.name, **i.assumptions0) for i in x.atoms(sp.Indexed)}
-            x = x.xreplace(named).replace(sp.adjoint, conjugate)
+        if x.args and x.has(sp.adjoint, sp.Indexed, sp.Sum):
+            x = plain_coefficient(x).replace(sp.adjoint, conjugate)
         yield (), x
     elif x.is_Pow and x.exp.is_Integer and 0 < x.exp <= limits.EXPONENT:
         yield from _expand_product([x.base] * int(x.exp))
     else:
-        # Pymablock's number operators and sympy's sums spell themselves out on request.
+        # Pymablock's number operators spell themselves out on request.
         spelt_out = x.doit(deep=False)
         if spelt_out == x:
             spelt_out = x.as_expr()
@@ -201,6 +210,45 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
                 "Make operators with gg.fermions or gg.majoranas, and only add and multiply them."
             )
         yield from _expand(spelt_out)
+
+
+def _expand_sum(x: sp.Sum) -> Iterable[tuple[Monomial, sp.Expr]]:
+    if any(len(limit) != 3 for limit in x.limits):
+        raise ModelError("A sum needs its range, as in sp.Sum(term, (j, 1, N)).")
+    plain = {j: j.label for j in x.atoms(sp.Idx)}
+    parts = sp.Add.make_args(as_expression(x.function, "A term of H").xreplace(plain))
+    expanded = [list(_expand(part)) for part in parts]
+    terms: Iterable[tuple[Monomial, sp.Expr]] = [term for part in expanded for term in part]
+    for j, first, last in (limit.xreplace(plain) for limit in x.limits):
+        for part in expanded:
+            require_index(part, j)
+        terms = summed(Polynomial.collect(terms).terms.items(), j, first, last)
+    return terms
+
+
+def refuse_named_index(names: Iterable[str], j: str) -> None:
+    """c_k in a sum over k would be one mode for all k."""
+    for name in names:
+        if re.search(rf"_\{{?{re.escape(j)}(?![A-Za-z0-9])", name):
+            stem = name.partition("_")[0]
+            raise ModelError(
+                f"{name} is one name, which does not run with the index {j} of its sum. Rename it, "
+                f'or write {stem}[{j}]: in Python with gg.fermions("{stem}", indexed=True) for '
+                f'modes, or sp.IndexedBase("{stem}", real=True) for numbers.'
+            )
+
+
+def require_index(terms: Sequence[tuple[Monomial, sp.Expr]], j: sp.Symbol) -> None:
+    """Refuse a summand whose operators are the same for every j."""
+    ops = [op for monomial, _ in terms for op in monomial]
+    refuse_named_index([op.name for op in ops if not places(op)], j.name)
+    if ops and not any(holds(op, j) for op in ops):
+        raise ModelError(
+            f"The operators of {term_text(*max(terms, key=lambda term: len(term[0])))} do not "
+            f"carry the index {j} of their sum. Take the term out of the sum, or make a family, "
+            f'c = gg.fermions("c", indexed=True), and write c[{j}].'
+        )
+    refuse_named_index(sorted(s.name for _, c in terms for s in c.atoms(sp.Symbol) - {j}), j.name)
 
 
 def _expand_product(factors: Iterable[sp.Expr]) -> list[tuple[Monomial, sp.Expr]]:

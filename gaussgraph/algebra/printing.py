@@ -1,28 +1,33 @@
 """Expressions as LaTeX and as text, with ω first and the user's names kept harmless."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from .coefficients import BandSum, omega, size
-from .names import latex_text, typeset
+from .names import index_text, latex_text, typeset
 from .polynomial import Monomial, Op, as_on_paper
+from .sums import unbound
 
 
 def paper_order(expr: sp.Expr) -> list[sp.Expr]:
     """The terms of a sum as people write it: ω, then the simple terms, then the fractions."""
 
-    def weight(term: sp.Expr) -> tuple[bool, bool, bool, bool, int, tuple[object, ...]]:
+    linear = all(term.as_coeff_Mul()[1].is_Atom for term in expr.args)
+
+    def weight(term: sp.Expr) -> tuple[object, ...]:
         rest = term.as_coeff_Mul()[1]
         divides = any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(rest))
         leaves = 0 if rest.is_Atom else size(rest)
+        leaves += term.is_Number and (linear or bool(term.is_negative))
         return (
-            term.is_Order,
-            rest != omega,
-            divides,
+            term.is_Order or getattr(rest, "is_last_term", False),
+            rest != omega and not (rest.is_Symbol and rest.name.startswith("Omega")),
+            divides or (not rest.is_commutative and not rest.is_Atom),
             rest.has(sp.I),
+            rest.is_Symbol and rest.name.startswith("Sigma"),
             leaves,
             sp.default_sort_key(rest),
         )
@@ -40,6 +45,16 @@ class _Latex(_InPaperOrder, LatexPrinter):
         return typeset(expr.name).latex()
 
     _print_Dummy = _print_Symbol
+
+    def _print_Indexed(self, expr: sp.Indexed) -> str:
+        return typeset(f"{expr.base}[{','.join(map(index_text, expr.indices))}]").latex()
+
+    def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
+        rows = r" \\ ".join(" & ".join(map(self._print, row)) for row in expr.tolist())
+        return rf"\left(\begin{{array}}{{{'c' * expr.cols}}}{rows}\end{{array}}\right)"
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        return sum_signs(reversed(expr.limits)) + self.parenthesize(expr.function, 45, strict=True)
 
     def parenthesize_super(self, text: str) -> str:
         if text.endswith(")}}"):
@@ -62,7 +77,8 @@ class _Latex(_InPaperOrder, LatexPrinter):
 
 
 class _Text(_InPaperOrder, StrPrinter):
-    pass
+    def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
+        return "[" + ", ".join(f"[{self.stringify(row, ', ')}]" for row in expr.tolist()) + "]"
 
 
 def latex(x: sp.Expr) -> str:
@@ -92,10 +108,23 @@ def signed_terms(terms: Iterable[tuple[sp.Expr, str]]) -> list[str]:
     return parts or ["0"]
 
 
+def sum_signs(ranges: Iterable[Sequence[sp.Expr]]) -> str:
+    return "".join(rf"\sum_{{{latex(j)}={latex(a)}}}^{{{latex(b)}}} " for j, a, b in ranges)
+
+
 def polynomial_terms(terms: Iterable[tuple[Monomial, sp.Expr]]) -> list[str]:
-    """LaTeX for each term of a polynomial."""
-    on_paper = (as_on_paper(m, c) for m, c in terms)
-    return signed_terms((c, " ".join(map(operator_latex, m))) for m, c in on_paper)
+    """LaTeX for each term of a polynomial. Those of one sum share its sign and a bracket."""
+    sums: dict[str, list[tuple[sp.Expr, str]]] = {"": []}
+    for term, ranges in map(unbound, terms):
+        monomial, coefficient = as_on_paper(*term)
+        operators = " ".join(map(operator_latex, monomial))
+        sums.setdefault(sum_signs(ranges), []).append((coefficient, operators))
+    found = signed_terms(plain) if (plain := sums.pop("")) or not sums else []
+    for signs, inside in sums.items():
+        texts = signed_terms(inside)
+        texts[0] = "+ " * bool(found) + signs + r"\big(" + texts[0]
+        found += [*texts[:-1], texts[-1] + r"\big)"]
+    return found
 
 
 def equation(left: str, terms: list[str], per_line: int = 4) -> str:

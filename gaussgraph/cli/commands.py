@@ -5,9 +5,12 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from ..aliases import ArrayLike
 from ..errors import ModelError, ParameterError
 from ..files import check_writable
-from ..model.model import Model
+from ..model.model import Model, any_system_of
+from ..model.sums.blueprint import Blueprint
+from ..model.sums.wires import with_wires
 from ..observables.spectra import bound_states, ldos
 from ..observables.transport import conductance, transmission
 from ..render import dot, formula_list, plot
@@ -35,6 +38,14 @@ def _output_kind(
     return "formula"
 
 
+def _setting(
+    arguments: argparse.Namespace, allowed: Sequence[str] = ("csv", *shell.IMAGES)
+) -> tuple[str, Model, dict[str, ArrayLike]]:
+    """The kind of output, the model, and its values: exact for a formula."""
+    kind = _output_kind(arguments, allowed)
+    return kind, *shell.model_and_values(arguments, str if kind == "formula" else None)
+
+
 def _as_formula(action: Action) -> Action:
     def checked(arguments: argparse.Namespace) -> None:
         _output_kind(arguments)
@@ -49,11 +60,11 @@ def _draw(arguments: argparse.Namespace) -> None:
 
 
 def _ldos(arguments: argparse.Namespace) -> None:
-    kind, model = _output_kind(arguments), shell.find_model(arguments.model)
+    kind, model, params = _setting(arguments)
     operators = arguments.of or [shell.first_mode(model)]
     if kind == "formula":
-        return formulas.spectra(arguments, model, operators)
-    params, omega = shell.assignments(arguments.set), shell.grid(arguments.omega)
+        return formulas.spectra(arguments, model, params, operators)
+    omega = shell.grid(arguments.omega)
     if kind != "csv":
         return shell.write_plot(
             lambda ax: plot.ldos(model, operators, omega, params, ax=ax), arguments.output
@@ -69,30 +80,32 @@ def _ldos(arguments: argparse.Namespace) -> None:
 
 
 def _bound_states(arguments: argparse.Namespace) -> None:
-    kind, model = _output_kind(arguments, ["csv"]), shell.find_model(arguments.model)
+    kind, model, params = _setting(arguments, ["csv"])
     operator = arguments.of or shell.first_mode(model)
     if kind == "formula":
-        return formulas.peaks(arguments, model, operator)
-    found = bound_states(model, operator, shell.assignments(arguments.set))
+        return formulas.peaks(arguments, model, params, operator)
+    found = bound_states(model, operator, params)
     shell.write_csv(
         {"energy": [e for e, _ in found], "weight": [w for _, w in found]}, arguments.output
     )
 
 
 def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:
-    normal = [name for name, lead in model.leads.items() if not lead.superconducting]
+    system = any_system_of(model)
+    leads = (with_wires(system) if isinstance(system, Blueprint) else system).leads
+    normal = [name for name, lead in leads.items() if not lead.superconducting]
     if pairs := arguments.leads or [(i, j) for i in normal for j in normal]:
         return pairs
     raise ModelError("The model has no normal lead. Add one under [leads.NAME].")
 
 
 def _conductance(arguments: argparse.Namespace) -> None:
-    kind, model = _output_kind(arguments), shell.find_model(arguments.model)
+    kind, model, params = _setting(arguments)
     pairs, heat = _pairs(arguments, model), shell.number(arguments.temperature)
     observable = partial(conductance, model, temperature=heat)
     if kind == "formula":
-        return formulas.transport(arguments, pairs, observable, "conductance", "G")
-    params, energy = shell.assignments(arguments.set), shell.grid(arguments.energy)
+        return formulas.transport(arguments, params, pairs, observable, "conductance", "G")
+    energy = shell.grid(arguments.energy)
     if kind != "csv":
         return shell.write_plot(
             lambda ax: plot.conductance(model, pairs, energy, params, temperature=heat, ax=ax),
@@ -103,22 +116,29 @@ def _conductance(arguments: argparse.Namespace) -> None:
 
 
 def _transmission(arguments: argparse.Namespace) -> None:
-    kind, model = _output_kind(arguments, ["csv"]), shell.find_model(arguments.model)
+    kind, model, params = _setting(arguments, ["csv"])
     pairs, observable = (
         _pairs(arguments, model),
         partial(transmission, model, andreev=arguments.andreev),
     )
     if kind == "formula":
-        return formulas.transport(arguments, pairs, observable, "transmission", "T")
-    params, energy = shell.assignments(arguments.set), shell.grid(arguments.energy)
+        return formulas.transport(arguments, params, pairs, observable, "transmission", "T")
+    energy = shell.grid(arguments.energy)
     columns = {f"T({i},{j})": observable(i, j, energy, params) for i, j in pairs}
     shell.write_csv({"energy": energy, **columns}, arguments.output)
 
 
 def _add_function(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--of", metavar="A", help="the a of <<a; b>> (default: the first mode)")
+    sub.add_argument(
+        "--of",
+        metavar="A",
+        help="the a of <<a; b>>, or several with commas (default: the first mode)",
+    )
     sub.add_argument("--with", dest="second", metavar="B", help="the b (default: a's conjugate)")
     sub.add_argument("--order", choices=ORDERS, default="min_degree")
+    sub.add_argument(
+        "--blocks", action=argparse.BooleanOptionalAction, help="each site as one, in matrices"
+    )
 
 
 def _add_closed_forms(sub: argparse.ArgumentParser) -> None:

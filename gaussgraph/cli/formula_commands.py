@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..aliases import ArrayLike
-from ..closed_form.residues import Pole
+from ..aliases import Params
+from ..closed_form.poles.residues import Pole
 from ..derivation import inside_of, reduce_to
 from ..errors import ParameterError
 from ..green_function import GreenFunction, green
@@ -21,18 +21,28 @@ from . import shell
 _LATEX = {"latex": "formula", "fragment": "fragment", "document": "document"}
 
 
-def _values(arguments: argparse.Namespace) -> dict[str, ArrayLike]:
-    """Those of --set as text, which goes in exactly and may hold names."""
-    return shell.assignments(arguments.set, str)
-
-
 def green_of(arguments: argparse.Namespace) -> GreenFunction:
-    model = shell.find_model(arguments.model)
-    found = green(model, arguments.of or shell.first_mode(model), arguments.second, arguments.order)
-    return found.subs(_values(arguments)) if arguments.set else found
+    model, values = shell.model_and_values(arguments, str)
+    a, b = (
+        shell.operators(arguments.of) or shell.first_mode(model),
+        shell.operators(arguments.second),
+    )
+    found = green(model, a, b, arguments.order, blocks=arguments.blocks)
+    return found.subs(values) if values else found
+
+
+def _entries(formula: Formula) -> list[Formula]:
+    if not isinstance(formula.value, sp.MatrixBase):
+        return [formula]
+    return [
+        Formula(f"{formula.symbol}_{{{i + 1},{j + 1}}}", f"{formula.function}_{i + 1}_{j + 1}", x)
+        for i, row in enumerate(formula.value.tolist())
+        for j, x in enumerate(row)
+    ]
 
 
 def _write(formulas: Sequence[Formula], arguments: argparse.Namespace, real: bool = False) -> None:
+    formulas = [entry for formula in formulas for entry in _entries(formula)]
     text = written(formulas, arguments.format or "text", real) or "There are none."
     shell.write_text(text.rstrip("\n") + "\n", arguments.output)
 
@@ -78,7 +88,8 @@ def solve(arguments: argparse.Namespace) -> None:
 
 
 def effective(arguments: argparse.Namespace) -> None:
-    graph = reduce_to(shell.find_model(arguments.model).subs(_values(arguments)), arguments.keep)
+    model, values = shell.model_and_values(arguments, str)
+    graph = reduce_to(model.subs(values), arguments.keep)
     if arguments.at is not None:
         return _write([Formula("H", "hamiltonian", graph.hamiltonian(arguments.at))], arguments)
     names = list(map(str, inside_of(graph)[1].remaining))
@@ -109,8 +120,10 @@ def _numbered(name: str, k: int, count: int) -> str:
     return name if count == 1 else f"{name}_{k + 1}"
 
 
-def spectra(arguments: argparse.Namespace, model: Model, operators: Sequence[str]) -> None:
-    energy, values = _energy(arguments.omega), _values(arguments)
+def spectra(
+    arguments: argparse.Namespace, model: Model, values: Params, operators: Sequence[str]
+) -> None:
+    energy = _energy(arguments.omega)
     formulas = [
         Formula(
             f"rho_{{{a}}}",
@@ -122,9 +135,9 @@ def spectra(arguments: argparse.Namespace, model: Model, operators: Sequence[str
     _write(formulas, arguments, real=True)
 
 
-def peaks(arguments: argparse.Namespace, model: Model, operator: str) -> None:
+def peaks(arguments: argparse.Namespace, model: Model, values: Params, operator: str) -> None:
     _write(
-        _of_poles(bound_states(model, operator, _values(arguments), symbolic=True)),
+        _of_poles(bound_states(model, operator, values, symbolic=True)),
         arguments,
         real=True,
     )
@@ -132,12 +145,13 @@ def peaks(arguments: argparse.Namespace, model: Model, operator: str) -> None:
 
 def transport(
     arguments: argparse.Namespace,
+    values: Params,
     pairs: Sequence[Sequence[str]],
     observable: Callable[..., sp.Expr],
     name: str,
     letter: str,
 ) -> None:
-    energy, values = _energy(arguments.energy), _values(arguments)
+    energy = _energy(arguments.energy)
     formulas = [
         Formula(
             f"{letter}_{{{i},{j}}}",

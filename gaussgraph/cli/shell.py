@@ -8,17 +8,20 @@ import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ..aliases import ArrayLike
+from ..algebra.members import Member
+from ..aliases import ArrayLike, Operators
 from ..console import printable
 from ..errors import FileError, GaussGraphError, ParameterError, suggestion
 from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
 from ..model.library import NAMED
-from ..model.model import Model, system_of
-from ..model.model_file import load
+from ..model.model import Model, any_system_of, model_of
+from ..model.model_file import load_sized
+from ..model.sums.blueprint import Blueprint
+from ..model.sums.sizing import with_given_sizes
 from ..text.interpret import read_number
 from ..version import __version__
 
@@ -43,14 +46,41 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def find_model(name: str) -> Model:
+def _find_model(name: str, sizes: Mapping[str, str]) -> Model:
     if os.path.isfile(name) or os.path.splitext(name)[1] or os.sep in name:
-        return load(name)
+        return load_sized(name, sizes)
     if name.replace("-", "_") not in NAMED:
         raise FileError(
             f"{name} is neither a file nor a ready-made model. {suggestion(name, NAMED)}"
         )
     return NAMED[name.replace("-", "_")]()
+
+
+def model_and_values(
+    arguments: argparse.Namespace, read: Callable[[str], ArrayLike] | None = None
+) -> tuple[Model, dict[str, ArrayLike]]:
+    """The model, with the sizes that --set gives, and the other values, as numbers by default."""
+    texts = cast(dict[str, str], assignments(arguments.set, str))
+    model = _find_model(arguments.model, texts)
+    system = any_system_of(model)
+    rest: Mapping[str, ArrayLike] = {n: x for n, x in texts.items() if n not in system.sizes}
+    if isinstance(system, Blueprint) and (sizes := system.split(texts)[0]):
+        model = model_of(with_given_sizes(system, sizes))
+        rest = system.left_for(any_system_of(model), rest)
+    return model, {name: _listed(str(text), read or number) for name, text in rest.items()}
+
+
+def _listed(text: str, read: Callable[[str], ArrayLike]) -> ArrayLike:
+    """One value, or those of an indexed parameter as [0.1, 0.2]."""
+    if found := re.fullmatch(r"\s*\[(.*)\]\s*", text):
+        return [read(part) for part in found[1].split(",")]
+    return read(text)
+
+
+def operators(text: str | None) -> Operators | None:
+    """One operator's text, or a list of those between commas."""
+    parts = re.split(r",(?![^\[{]*[]}])", text or "")
+    return parts if len(parts) > 1 else text
 
 
 def number(text: str) -> complex:
@@ -158,6 +188,13 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
 
 
 def first_mode(model: Model) -> str:
-    system = system_of(model)
+    system = any_system_of(model)
+    if isinstance(system, Blueprint) and not system.device_modes():
+        name = system.first_member().name
+        return (
+            f"{name.family}[{', '.join(map(str, name.indices))}]"
+            if isinstance(name, Member)
+            else name
+        )
     modes = system.device_modes() or list(system.modes.values())
     return modes[0].name

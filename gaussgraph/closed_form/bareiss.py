@@ -13,8 +13,8 @@ from .. import limits
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import Op
 from ..symbolic.elimination import Elimination, Step
-from ..symbolic.formula import COLUMN, ROW
 from ..symbolic.graph import Graph
+from ..symbolic.replay import COLUMN, ROW
 from .cuts import with_cuts
 from .field import Field, Fraction, Poly, TooLarge, fraction_of, times, weight
 

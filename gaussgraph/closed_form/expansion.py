@@ -81,6 +81,8 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
             "This needs a series of a lead's g, which is not made of a band's roots and "
             "logarithms. Put another lead in its place, or use lambdify()."
         )
+    if isinstance(x, sp.Sum | sp.chebyshevu):
+        raise ModelError("This needs a series of a sum or a chain of open length. Give N a number.")
     parts = [_near(part, rule, order + _FIRST_ORDER * (not x.is_Add)) for part in x.args]
     if x.is_Add or x.is_Mul or (x.is_Pow and x.exp.is_Integer):
         return x.func(*parts)

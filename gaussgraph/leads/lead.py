@@ -10,7 +10,8 @@ from sympy.physics.quantum.fermion import FermionOp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.operators import as_expression
+from ..algebra.members import Member, name_of
+from ..algebra.operators import Family, as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators
 from ..console import printable
@@ -32,12 +33,15 @@ class Band:
 def _mode_name(mode: object) -> str:
     if isinstance(mode, str):
         return mode
+    if isinstance(mode, Family) and mode.square is None:
+        return mode.name
     if not (isinstance(mode, FermionOp) and mode.is_annihilation):
         raise ModelError(
             f"A lead's modes are fermions without a dagger, and {mode!r:.60} is not one. "
             "Give settings by keyword, as in gg.FlatBand(c, half_width=1)."
         )
-    return str(mode.name)
+    name = name_of(mode.name)
+    return name.without_index if isinstance(name, Member) else name
 
 
 class Lead:
@@ -114,6 +118,10 @@ class Lead:
         particle, hole = self.branch(1, label), self.branch(-1, label)
         block = {(c, c): particle for c in self.particles}
         return block | {(c.dagger, c.dagger): hole for c in self.particles}
+
+    def joined_green(self, label: str) -> Block:
+        """The non-zero entries of g itself, for the vertices that `inverse` joins to each other."""
+        return {}
 
     def bands(self, evaluate: Evaluator) -> list[Band]:
         """One for each mode; equal ones are one object."""

@@ -1,16 +1,18 @@
 """A semi-infinite wire, given by its unit cell."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+import networkx as nx
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.evaluation.precise import inverse
 from ..algebra.hermiticity import coefficients_agree
-from ..algebra.opaque import opaque_entry
+from ..algebra.opaque import Opaque, opaque_entry
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
@@ -61,25 +63,46 @@ class Periodic(Lead):
     def energies(self) -> list[sp.Expr]:
         return [len(self.modes) * x for matrix in self._settings.values() for x in matrix]
 
-    def inverse(self, label: str) -> Block:
+    def _sectors(self, label: str) -> Iterator[tuple[list[Op], sp.Matrix, sp.Matrix, str]]:
+        """The wires that do not touch each other: their vertices, cell, hopping and label."""
         h, v, delta, bond = self._settings.values()
         h_bar, v_bar, delta_bar, bond_bar = (m.applyfunc(conjugate) for m in (h, v, delta, bond))
-        holes = [c.dagger for c in self.particles]
-        if not self.superconducting:
-            block = _wire(self.particles, h, v, label + "e")
-            return block | _wire(holes, -h_bar, -v_bar, label + "h")
         cell = h.row_join(delta).col_join(delta_bar.T.row_join(-h_bar))
         hopping = v.row_join(bond).col_join((-bond_bar).row_join(-v_bar))
-        return _wire(self.particles + holes, cell, hopping, label or "wire")
+        vertices = self.particles + [c.dagger for c in self.particles]
+        pattern = nx.Graph([*cell.todok(), *hopping.todok(), *((k, k) for k in range(cell.rows))])
+        parts = sorted(map(sorted, nx.connected_components(pattern)))
+        for at in parts:
+            tag = "wire" * (not label) if self.superconducting else "eh"[at[0] >= len(self.modes)]
+            tag += str(at[0] + 1) * (len(parts) > 2 - self.superconducting)
+            yield [vertices[k] for k in at], cell[at, at], hopping[at, at], label + tag
 
-    def band(self, evaluate: Evaluator) -> Band:
-        if len(self.modes) > 1:
+    def inverse(self, label: str) -> Block:
+        block: Block = {}
+        for vertices, cell, hopping, name in self._sectors(label):
+            if len(vertices) > 1:
+                block |= _block(vertices, wire_matrix(cell, hopping, name, inverted=True))
+            elif hopping[0] == 0:
+                block[vertices[0], vertices[0]] = omega - cell[0]
+            else:
+                chain = Chain(vertices[0].name, hopping=hopping[0], onsite=cell[0])
+                block[vertices[0], vertices[0]] = chain.branch(1, name)
+        return block
+
+    def joined_green(self, label: str) -> Block:
+        wires = (sector for sector in self._sectors(label) if len(sector[0]) > 1)
+        blocks = (_block(vertices, wire_matrix(*rest, inverted=False)) for vertices, *rest in wires)
+        return {pair: x for block in blocks for pair, x in block.items()}
+
+    def bands(self, evaluate: Evaluator) -> list[Band]:
+        cell, hopping = self._settings["cell"], self._settings["hopping"]
+        if not (cell.is_diagonal() and hopping.is_diagonal()):
             raise ModelError(
                 "a periodic lead with several orbitals is not supported. Give the density of "
                 "states of the coupled orbital as a Tabulated lead."
             )
-        cell, hopping = self._settings["cell"][0], self._settings["hopping"][0]
-        return Chain(*self.modes, hopping=hopping, onsite=cell).band(evaluate)
+        band = cache(lambda t, e: Chain(self.modes[0], hopping=t, onsite=e).band(evaluate))
+        return [band(hopping[k, k], cell[k, k]) for k in range(len(self.modes))]
 
 
 @dataclass(frozen=True)
@@ -113,10 +136,40 @@ class _Wire:
         return blocks[where.ravel()].reshape(*points.shape[:-1], *self.cell.shape)
 
 
-def _wire(vertices: list[Op], h: sp.Matrix, v: sp.Matrix, label: str) -> Block:
-    wire = _Wire(sp.ImmutableMatrix(h), sp.ImmutableMatrix(v))
-    return {
-        (a, b): opaque_entry(label, wire, (i, j), omega, *wire.symbols)
-        for i, a in enumerate(vertices)
-        for j, b in enumerate(vertices)
-    }
+@dataclass(frozen=True)
+class _Inverted:
+    """g itself."""
+
+    wire: _Wire
+
+    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
+        matrix = self.wire(arguments, precise)
+        return inverse(matrix) if precise else np.linalg.inv(matrix)
+
+
+class _Surface(Opaque):
+    """An entry of a wire's g."""
+
+    @classmethod
+    def class_name(cls, lead: str, entry: tuple[int, int]) -> str:
+        return super().class_name(lead, entry).replace("ginv", "g", 1)
+
+    @property
+    def label(self) -> str:
+        return super().label.removesuffix("^{-1}")
+
+
+def wire_matrix(cell: sp.Matrix, hopping: sp.Matrix, label: str, inverted: bool) -> sp.Matrix:
+    """g, or g⁻¹, of the first cell of Σ_j c_j† cell c_j + (c_j† hopping c_{j+1} + h.c.)."""
+    wire = _Wire(sp.ImmutableMatrix(cell), sp.ImmutableMatrix(hopping))
+    routine, family = (wire, Opaque) if inverted else (_Inverted(wire), _Surface)
+
+    def entry(i: int, j: int) -> sp.Expr:
+        at = int(i), int(j)
+        return opaque_entry(label, routine, at, omega, *wire.symbols, family=family)
+
+    return sp.ImmutableMatrix(*cell.shape, entry)
+
+
+def _block(vertices: list[Op], matrix: sp.Matrix) -> Block:
+    return {(a, b): matrix[i, j] for i, a in enumerate(vertices) for j, b in enumerate(vertices)}

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..algebra.branches import GapRoot
 from ..algebra.coefficients import Above, omega
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ExprLike, Operators
@@ -39,3 +40,14 @@ class Superconductor(Lead):
             block[a, b.dagger] = -sign * pairing * factor
             block[b.dagger, a] = -sign * conjugate * factor
         return {pair: value for pair, value in block.items() if value != 0}
+
+    def joined_green(self, label: str) -> Block:
+        gap, (up, down) = self._settings["gap"], self.particles
+        if gap.is_zero:
+            return {}
+        root, phase = GapRoot(omega, gap, omega), sp.exp(sp.I * self._settings["phase"])
+        block = {(c, c): -omega / root for c in (up, down, up.dagger, down.dagger)}
+        for a, b, sign in ((up, down, 1), (down, up, -1)):
+            block[a, b.dagger] = -sign * gap * phase / root
+            block[b.dagger, a] = -sign * gap / phase / root
+        return block

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra.coefficients import exact
 from ..algebra.operators import as_expression
-from ..aliases import Params
+from ..aliases import ArrayLike, Params
 from ..errors import ParameterError
 from ..text.interpret import read_expression
 from .parameters import by_name, checked, definition_order
@@ -44,3 +44,7 @@ def exact_values(params: Params, known: Mapping[str, sp.Symbol]) -> dict[sp.Symb
         if x.is_number:
             checked(symbol, complex(x))
     return values
+
+
+def is_symbolic(frequency: ArrayLike) -> bool:
+    return isinstance(frequency, sp.Expr) and bool(frequency.free_symbols)

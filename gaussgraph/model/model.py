@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import printing
-from ..algebra.operators import as_expression, fermions
+from ..algebra.operators import Family, as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, Op, Polynomial
 from ..aliases import ExprLike, MatrixLike, OperatorLike, Params
 from ..console import printable
@@ -16,7 +16,7 @@ from ..errors import ModelError, listing
 from ..holding import ReadOnly
 from ..leads.lead import Lead
 from ..text.matrices import matrix_entries, pairing_terms
-from .exact_values import exact_values
+from .sums.blueprint import Blueprint, system_for
 from .system import System
 
 _MOST_SHOWN = 40
@@ -25,7 +25,8 @@ _MOST_SHOWN = 40
 class Model:
     """An immutable Hamiltonian with its leads, by name, and default parameter values.
 
-    A default may be an expression in other parameters, and then follows their values.
+    A default may be an expression in other parameters, and then follows their values. H may hold
+    a `sympy.Sum` over a family, up to a number, a symbol or `sympy.oo`.
 
     >>> import gaussgraph as gg
     >>> d, c = gg.fermions("d c")
@@ -44,7 +45,7 @@ class Model:
                 "H is a sympy expression. Text belongs in a model file: gg.load(path)."
             )
         H = as_expression(H, "H")
-        self.__dict__.update(_system=System.checked(Polynomial.of(H), leads, params), H=H)
+        self.__dict__.update(_system=system_for(Polynomial.of(H), leads, params), H=H)
 
     @classmethod
     def from_matrices(
@@ -97,8 +98,15 @@ class Model:
 
     @property
     def modes(self) -> Mapping[str, sp.Expr]:
-        """The fermions and Majoranas by name."""
-        return ReadOnly({name: op.as_sympy() for name, op in self._system.modes.items()})
+        """The fermions and Majoranas by name, and the families of the sums that are open."""
+        modes = {name: op.as_sympy() for name, op in self._system.modes.items()}
+        for name, op in self._open_families.items():
+            modes[name] = Family(name, sp.Rational(op.square) if op.square else None)
+        return ReadOnly(modes)
+
+    @property
+    def _open_families(self) -> Mapping[str, Op]:
+        return self._system.families if isinstance(self._system, Blueprint) else {}
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "Model":
         """A copy with these leads added, or put in the place of those with the same names."""
@@ -111,7 +119,7 @@ class Model:
         >>> gg.models.dot_majorana().subs({"epsilon": 0, "t": "Gamma/2"})
         Model(modes: d, c, gamma; leads: metal; parameters: Gamma)
         """
-        return model_of(self._system.substituted(exact_values(params, self._system.symbols)))
+        return model_of(self._system.given(params)[0])
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model cannot be changed: make a new one.")
@@ -120,14 +128,15 @@ class Model:
         self.__setattr__(name, None)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._system == system_of(other)
+        return isinstance(other, Model) and self._system == any_system_of(other)
 
     def __hash__(self) -> int:
         return hash(self._system)
 
     def __repr__(self) -> str:
+        modes = [*self._system.modes, *(f"{name}[…]" for name in self._open_families)]
         return printable(
-            f"Model(modes: {listing(self._system.modes)}; leads: {listing(self._system.leads)}; "
+            f"Model(modes: {listing(modes)}; leads: {listing(self._system.leads)}; "
             f"parameters: {listing(self._system.symbols)})"
         )
 
@@ -140,7 +149,20 @@ class Model:
 
 
 def system_of(model: Model) -> System:
-    """The way from a user's model to its inside."""
+    """The way from a user's model to its inside, for what needs a fixed list of modes."""
+    system = any_system_of(model)
+    if isinstance(system, Blueprint):
+        name = next(iter(system.open_sizes), None)
+        raise ModelError(
+            f'This needs a number for {name} first, as in model.subs({{"{name}": 10}}).'
+            if name
+            else "This needs a finite model. Write its infinite chain as a lead, such as gg.Chain."
+        )
+    return system
+
+
+def any_system_of(model: object) -> System:
+    """The same for what takes open sums too."""
     if not isinstance(model, Model):
         raise ModelError(
             f"Expected a model, not {type(model).__name__}. Make one with gg.Model(H) "

@@ -2,15 +2,18 @@
 
 import inspect
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import cast
 
 import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import omega
+from ..algebra.members import Member
 from ..algebra.names import find_name, spelt_out
 from ..algebra.polynomial import ANNIHILATION, MAJORANA, Op, Polynomial
 from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion
@@ -18,12 +21,16 @@ from ..files import PathLike
 from ..leads.kinds import LEAD_KINDS
 from ..leads.lead import Lead, Setting
 from ..text import arithmetic, indices
+from ..text.arithmetic import under_roots
 from ..text.decoding import read_text
-from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, Node, parse, plain_name
-from ..text.interpret import CONSTANTS, Interpreter
+from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, parse, plain_name
+from ..text.indices import Whole, check_ranges
+from ..text.interpret import CONSTANTS, INFINITY, Interpreter
+from ..text.matrix_trees import Matrix, Multiplier, pauli_matrices, read_matrix
 from ..text.toml_source import Source, Table, for_the_grammar
+from .arrays import bases_in, spread
 from .model import Model, model_of
-from .system import System, symbols_of
+from .sums.blueprint import symbols_in, system_for
 
 _KEYS = (
     "fermions",
@@ -32,12 +39,18 @@ _KEYS = (
     "hamiltonian",
     "complex",
     "leads",
+    "matrices",
     "parameters",
 )
 
 
 def load(path: PathLike) -> Model:
     """Read a model file. Its text is parsed by a grammar and never evaluated."""
+    return load_sized(path, {})
+
+
+def load_sized(path: PathLike, sizes: Mapping[str, str]) -> Model:
+    """With these texts in place of the file's values, for the names that shape the model."""
     text, guessed = read_text(path, limits.FILE_BYTES)
     source = Source(str(path), text)
     if guessed and (letter := re.search(r"[À-ÖØ-öø-ÿ\ufffd]", source.outside_comments())):
@@ -45,47 +58,29 @@ def load(path: PathLike) -> Model:
             f"{source.at(letter.start())}: the file is not Unicode, and this letter differs "
             "between Windows code pages. Save the file as UTF-8."
         )
-    return _Reader(source, Path(path).parent).model()
+    return _Reader(source, Path(path).parent, sizes).model()
 
 
 def loads(text: str) -> Model:
     """Read the text of a model file."""
     if len(text) > limits.FILE_BYTES:
         raise LimitError(f"The text is past the limit of {limits.FILE_BYTES:,} characters.")
-    return _Reader(Source("model", text), Path()).model()
+    return _Reader(Source("model", text), Path(), {}).model()
+
+
+def _infinity(name: str) -> sp.Expr | None:
+    return sp.oo if name in INFINITY else None
 
 
 def _folded(word: str) -> str:
     return re.sub(r"[-_ ]", "", word.translate(LOOKALIKES).lower())
 
 
-def _under_roots(node: Node, inside: bool = False) -> Iterator[str]:
-    """Names that are plain factors under a root, as in sqrt(2 Gamma / pi)."""
-    if inside and node.kind == "name":
-        yield spelt_out(node.text)
-        yield node.text
-    passes = node.kind in ("product", "bracket") and all(
-        c.kind not in ("negative", "sum") for c in node.children
-    )
-    for k, child in enumerate(node.children):
-        exponent = node.children[1] if node.kind == "power" and k == 0 else None
-        root = node.text == "sqrt" or (exponent is not None and _is_fraction(exponent))
-        yield from _under_roots(child, root or (inside and passes))
-
-
-def _is_fraction(node: Node) -> bool:
-    if node.kind in ("bracket", "negative"):
-        return _is_fraction(node.children[0])
-    return (node.kind == "product" and "/" in node.text) or (
-        node.kind == "number" and float(node.text) % 1 > 0
-    )
-
-
 class _Reader:
     """Turns the tables of one file into a model, and keeps track of the names in it."""
 
-    def __init__(self, source: Source, folder: Path) -> None:
-        self.source, self.folder = source, folder
+    def __init__(self, source: Source, folder: Path, sizes: Mapping[str, str]) -> None:
+        self.source, self.folder, self.sizes = source, folder, sizes
         self.file = self.keys(source.tables(), _KEYS, "the file")
         words = re.findall(NAME, source.outside_comments().translate(LOOKALIKES))
         self.ascii_names = {plain_name(word) for word in words if word.isascii()}
@@ -96,12 +91,15 @@ class _Reader:
                     if name in self.defaults:
                         raise ParseError(f"The parameter {name} is given twice.")
                     self.defaults[name] = (key, value)
-        self.structural: dict[str, int] = {}
+        self.structural: dict[str, Whole] = {}
+        #: Each family with an open range, and the ends of its indices.
+        self.families: dict[str, Op] = {}
+        self.ranges: dict[str, list[tuple[Whole, Whole]]] = {}
         self.symbols: dict[str, sp.Symbol] = {}
         self.positive: set[str] = set()
         self.complex: set[str] = set()
         self.modes: dict[str, Op] = {}
-        self.interpreter = Interpreter(self.modes, self.parameter, self.constant)
+        self.interpreter = Interpreter(self.modes, self.parameter, self.constant, self.families)
 
     @contextmanager
     def blame(self, key: str, inside: bool = False) -> Iterator[None]:
@@ -141,7 +139,8 @@ class _Reader:
         return find_name(name, self.ascii_names) or spelt_out(name)
 
     def names(self, value: object, constant: indices.Constant) -> list[str]:
-        """The names in a list or a text, with their index ranges spelt out."""
+        """The names in a list or a text, with their index ranges spelt out. One whose range is
+        open is a `Member`."""
         if isinstance(value, str):
             value = re.findall(r"(?:\[[^\[\]]*\]|[^\s,])+", value)
         if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
@@ -149,26 +148,37 @@ class _Reader:
         names: list[str] = []
         for item in value:
             tree = parse(item)
-            names += indices.declared_names(tree._replace(text=self.canonical(tree.text)), constant)
+            tree = tree._replace(text=self.canonical(tree.text))
+            if (listed := indices.declared_names(tree, constant)) is None:
+                ends = [indices.ends(child, {}, constant) for child in tree.children]
+                self.ranges.setdefault(tree.text, ends)
+                listed = [Member(tree.text, (sp.Symbol("j"),) * len(ends), False)]
+            names += listed
             if len(names) > limits.MODES:
                 raise LimitError(f"This is past the limit of {limits.MODES:,} modes.")
         return names
 
-    def constant(self, name: str) -> int | None:
+    def constant(self, name: str) -> Whole | None:
         """A size such as N. It shapes the model, so it stops being a parameter."""
         name = self.canonical(name)
         if name not in self.structural and name in self.defaults:
-            self.structural[name] = indices.integer(
-                parse(for_the_grammar(str(self.defaults[name][1]))), {}, lambda name: None
-            )
-        return self.structural.get(name)
+            text = for_the_grammar(self.sizes.get(name, str(self.defaults[name][1])))
+            self.structural[name] = indices.integer(parse(text), {}, _infinity)
+        return self.structural.get(name, _infinity(name))
+
+    def size(self, name: str) -> Whole:
+        """In the range of a declared mode, a name that has no value is an open size."""
+        if (found := self.constant(name)) is None:
+            name = self.canonical(name)
+            found = self.structural[name] = sp.Symbol(name, integer=True, positive=True)
+        return found
 
     def parameter(self, typed: str) -> sp.Expr:
         name = self.canonical(typed)
         if name == "I" or (name in CONSTANTS and name not in self.defaults):
             return CONSTANTS[name]
         if name in self.structural:
-            return sp.Integer(self.structural[name])
+            return sp.sympify(self.structural[name])
         if name not in self.symbols:
             family = {name, typed, name.rstrip("0123456789").rstrip("_")}
             assumptions = {"positive": True} if family & self.positive else {"real": True}
@@ -206,13 +216,28 @@ class _Reader:
                 raise ParseError("majorana_square is 1/2 or 1.")
         for key, kind in (("fermions", ANNIHILATION), ("majoranas", MAJORANA)):
             with self.blame(key):
-                for name in self.names(self.file.get(key, []), self.constant):
-                    if name in self.modes or name == "I":
+                for member in self.names(self.file.get(key, []), self.size):
+                    name = member.family if isinstance(member, Member) else member
+                    if name in self.modes or name in self.families or name == "I":
                         other = "the imaginary unit" if name == "I" else "another mode"
                         raise ModelError(f"The name {name} is used for {other} too. Rename one.")
-                    self.modes[name] = Op(kind, name, float(square) * (kind == MAJORANA))
+                    owner = self.families if isinstance(member, Member) else self.modes
+                    owner[name] = Op(kind, member, float(square) * (kind == MAJORANA))
         with self.blame("complex"):
-            self.complex.update(self.names(self.file.get("complex", []), self.constant))
+            listed = self.names(self.file.get("complex", []), self.constant)
+            self.complex.update(getattr(name, "family", name) for name in listed)
+
+    def matrices(self) -> dict[str, Matrix]:
+        """Pauli's come with the table, unless the file has its own use for their names."""
+        own = {*self.defaults, *self.modes, *self.families}
+        found = {name: x for name, x in pauli_matrices().items() if name not in own}
+        for key, value in self.table("matrices").items():
+            with self.blame(key):
+                head, matrix = read_matrix(key, value)
+                if (name := self.canonical(head)) in own:
+                    raise ModelError(f"The name {name} is used for a matrix too. Rename one.")
+                found[name] = matrix
+        return found
 
     def hamiltonian(self) -> Polynomial:
         text = self.file.get("hamiltonian")
@@ -222,14 +247,18 @@ class _Reader:
                 "above the first [table]."
             )
         with self.blame("hamiltonian", inside=True):
-            tree = parse(text)
-            self.positive.update(map(self.canonical, _under_roots(tree)))
+            if "matrices" in self.file:
+                tree = Multiplier(self.matrices(), self.canonical)(parse(text, ["kron"]))
+            else:
+                tree = parse(text)
+            self.positive.update(map(self.canonical, under_roots(tree)))
             hamiltonian = self.interpreter.read(tree)
             if self.symbols.keys() & self.structural.keys():
                 # A size was met as a coefficient before it was met as an index.
                 self.symbols.clear()
                 hamiltonian = self.interpreter.read(tree)
             self.catch_misspelt_modes(hamiltonian, text)
+            check_ranges(hamiltonian, self.families, self.ranges)
             if not hamiltonian.modes() and not self.modes:
                 raise ParseError('No modes are declared. Add fermions = ["d", ...].')
         return hamiltonian
@@ -244,7 +273,9 @@ class _Reader:
                 )
         odd = hamiltonian.where(lambda monomial: len(monomial) % 2 == 1)
         suspects = sorted(
-            {s.name for s in odd.symbols()} - self.defaults.keys(), key=len, reverse=True
+            {s.name for s in odd.symbols() if s.name not in self.structural} - self.defaults.keys(),
+            key=len,
+            reverse=True,
         )
         for name in suspects[:20]:
             if close := get_close_matches(name[:100], list(self.modes)[:2000], n=1, cutoff=0.5):
@@ -274,7 +305,9 @@ class _Reader:
                 raise ParseError(f"The lead {name} needs {key} = ...")
         modes = self.names(given.pop("modes"), self.constant)
         for mode in modes:
-            if mode not in self.modes:
+            members = (cast(Member, op.name) for op in self.families.values())
+            known = mode in self.families or any(x.indices_of(mode) for x in members)
+            if isinstance(mode, Member) or not (known or mode in self.modes):
                 raise ModelError(
                     f"The mode {mode} of the lead {name} is not declared. "
                     f"{suggestion(mode, self.modes)}"
@@ -290,13 +323,17 @@ class _Reader:
                 params[name] = self.scalar(value)
         for name in [name for name in params if name not in self.symbols]:
             value = params.pop(name)
+            with self.blame(self.defaults[name][0]):
+                if entries := self.entries(name, value):
+                    params = entries | params
+                    continue
             alike = [
                 s for s in self.symbols if s.lower() == name.lower() and s not in self.defaults
             ]
             with self.blame(self.defaults[name][0]):
                 if len(alike) == 1 and alike[0] not in params:
                     params[alike[0]] = value
-                elif name not in self.structural:
+                elif name not in self.structural and not self.sizes.keys() & self.structural:
                     hint = suggestion(
                         name, [s for s in self.symbols if s not in self.defaults] or self.symbols
                     )
@@ -304,6 +341,18 @@ class _Reader:
                         hint = "Move it above the first [table]."
                     raise ParseError(f"The parameter {name} is not used in the model. {hint}")
         return params
+
+    def entries(self, name: str, value: Setting) -> dict[str, Setting]:
+        """A default for mu, as those of the mu[j] that H has; or that of one of them."""
+        key = self.defaults[name][0]
+        if self.families:
+            base = self.canonical(key.partition("[")[0].strip())
+            at = name.removeprefix(base + "_").replace("m", "-").replace("_", ", ")
+            return {f"{base}[{at}]": value} if "[" in key and base in self.symbols else {}
+        blank = Member(name, (sp.Symbol("j"),), False)
+        found = {tuple(map(int, at)): s for s in self.symbols if (at := blank.indices_of(s))}
+        indexed = re.search(rf"(?<!\w){re.escape(key)}\s*\[", self.source.outside_comments())
+        return spread(name, found, value) if found and indexed else {}
 
     def model(self) -> Model:
         self.declare()
@@ -313,7 +362,7 @@ class _Reader:
             with self.blame(f"leads.{name}"):
                 leads[name] = self.lead(name, table)
         params = self.params()
-        used = symbols_of(hamiltonian, leads).union(
+        used = symbols_in(hamiltonian, leads).union(
             *(value.free_symbols for value in params.values() if isinstance(value, sp.Expr)),
         )
         for name in self.complex:
@@ -322,8 +371,11 @@ class _Reader:
                     f"{self.source.find('complex')}: {name} is not a parameter. "
                     f"{suggestion(name, self.symbols)}"
                 )
-        params = {name: value for name, value in params.items() if self.symbols[name] in used}
+        names = {s.name for s in used}
+        names |= bases_in(names).keys()
+        params = {n: x for n, x in params.items() if n in names or n.partition("[")[0] in names}
         try:
-            return model_of(System.checked(hamiltonian, leads, params, self.modes.values()))
+            system = system_for(hamiltonian, leads, params, self.modes.values())
         except GaussGraphError as error:
             raise type(error)(f"{self.source.name}: {error}") from None
+        return model_of(replace(system, sizes={**self.structural, **system.sizes}))

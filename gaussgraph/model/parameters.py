@@ -10,6 +10,7 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import find_name
 from ..aliases import ArrayLike, Evaluated, Params, Values
 from ..errors import ParameterError, listing, suggestion
+from .arrays import bases_in, with_entries
 
 
 def by_name(params: Params, known: Mapping[str, sp.Symbol]) -> dict[str, ArrayLike]:
@@ -19,8 +20,7 @@ def by_name(params: Params, known: Mapping[str, sp.Symbol]) -> dict[str, ArrayLi
     if not isinstance(params, Mapping):
         raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
     named = {}
-    for key, value in params.items():
-        typed = str(getattr(key, "name", key))
+    for typed, value in with_entries(params, known).items():
         name = find_name(typed, known)
         if name is None:
             raise ParameterError(f"The model has no parameter {typed}. {suggestion(typed, known)}")
@@ -110,6 +110,9 @@ def resolve(
         missing -= seen
     if missing:
         names = sorted(s.name for s in missing)
+        for base, entries in bases_in(known).items():
+            if set(entries.values()) <= set(names):
+                names = [base, *(name for name in names if name not in entries.values())]
         raise ParameterError(
             f"No value for {listing(names)}. Give one in params, under [parameters] in the model "
             f"file, or with --set {names[0]}=..."

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
 
@@ -15,12 +15,16 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import typeset
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
+from ..algebra.sums import Rule, Term, bound_in, named_entries, places, put_in, written_out
 from ..aliases import Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
 from ..holding import PicklesWithoutCaches
 from ..leads.lead import Block, Lead
+from ..text.indices import Whole
 from ..text.interpret import read_operator
 from . import parameters
+from .arrays import with_entries
+from .exact_values import exact_values
 
 #: Preferred names for the pieces of a formula: operator → default name → chosen name.
 Notation = Mapping[str, Mapping[str, str]]
@@ -37,6 +41,9 @@ class System(PicklesWithoutCaches):
     modes: Mapping[str, Op]
     symbols: Mapping[str, sp.Symbol]
     notation: Notation
+    #: Of a model that was made from one with open sizes: their values, and its families.
+    sizes: Mapping[str, Whole] = field(default_factory=dict)
+    families: Mapping[str, Op] = field(default_factory=dict)
 
     @staticmethod
     def checked(
@@ -52,15 +59,17 @@ class System(PicklesWithoutCaches):
         leads, params = {} if leads is None else leads, {} if params is None else params
         hermiticity.check_terms(hamiltonian)
         present = hamiltonian.modes()
-        _check_leads(leads, present, trusted)
+        check_leads(leads, present, trusted)
         _check_formal_levels(leads, hamiltonian)
         if not isinstance(params, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
-        defaults = {key: as_expression(x, f"The default of {key}") for key, x in params.items()}
-        used = symbols_of(hamiltonian, leads).union(*(x.free_symbols for x in defaults.values()))
+        used = symbols_of(hamiltonian, leads)
+        given = with_entries(params, {s.name for s in used})
+        defaults = {name: as_default(name, x) for name, x in given.items()}
+        used = used.union(*(x.free_symbols for x in defaults.values()))
         lead_modes = [c for lead in leads.values() for c in lead.particles]
         ordered = sorted(present, key=lambda mode: mode.name)
-        modes, symbols = _index_names([*declared, *ordered, *lead_modes], used)
+        modes, symbols = index_names([*declared, *ordered, *lead_modes], used)
         named = parameters.by_name(defaults, symbols)
         hamiltonian = hermiticity.hermitian(hamiltonian)
         named = {name: named[name] for name in parameters.definition_order(named)}
@@ -70,13 +79,13 @@ class System(PicklesWithoutCaches):
     def with_leads(self, leads: Mapping[str, Lead], params: Params) -> "System":
         """Defaults that only the replaced leads needed are dropped."""
         trusted, leads = self.leads.keys() - leads.keys(), {**self.leads, **leads}
-        _check_leads(leads, self.hamiltonian.modes(), trusted)
+        check_leads(leads, self.hamiltonian.modes(), trusted)
         used = symbols_of(self.hamiltonian, leads)
         for name in reversed(list(self.defaults)):
             if self.symbols[name] in used:
                 used |= self.defaults[name].free_symbols
         defaults = {n: x for n, x in self.defaults.items() if self.symbols[n] in used}
-        defaults |= {str(getattr(key, "name", key)): x for key, x in (params or {}).items()}
+        defaults |= with_entries(params or {}, self.symbols)
         return System.checked(
             self.hamiltonian, leads, defaults, self.modes.values(), self.notation, trusted
         )
@@ -104,6 +113,11 @@ class System(PicklesWithoutCaches):
         return System.checked(
             hamiltonian, leads, defaults, self.modes.values(), self.notation, leads
         )
+
+    def given(self, params: Params, *more: sp.Symbol) -> tuple["System", Rule]:
+        """With the user's `params` put in exactly, and their values. They may name `more`."""
+        values = exact_values(params, self.symbols_with(more))
+        return replace(self.substituted(values), sizes=self.sizes, families=self.families), values
 
     def __eq__(self, other: object) -> bool:
         parts = ("hamiltonian", "leads", "defaults", "modes")
@@ -134,6 +148,14 @@ class System(PicklesWithoutCaches):
             block |= lead.inverse(name if len(self.leads) > 1 else "")
         return block
 
+    @cached_property
+    def lead_green(self) -> Block:
+        """g of the leads whose vertices belong together."""
+        block: Block = {}
+        for name, lead in self.leads.items():
+            block |= lead.joined_green(name)
+        return block
+
     def device_modes(self) -> list[Op]:
         return [op for name, op in self.modes.items() if name not in self.lead_of]
 
@@ -141,6 +163,14 @@ class System(PicklesWithoutCaches):
         if name not in self.leads:
             raise ModelError(f"The model has no lead {name}. {suggestion(str(name), self.leads)}")
         return self.leads[name]
+
+    def require_normal(self, *leads: str) -> None:
+        for name in leads:
+            if self.lead(name).superconducting:
+                raise ModelError(
+                    f"The lead {name} is superconducting, and so grounded. Name normal leads; the "
+                    "current into the superconductors is minus the sum of theirs."
+                )
 
     def require_quadratic(self) -> None:
         for monomial, coefficient in self.hamiltonian.terms.items():
@@ -150,13 +180,21 @@ class System(PicklesWithoutCaches):
                     "Leave the term out, or solve the model with nrg.solve or gaussgraph-nrg."
                 )
 
-    def operator(self, x: OperatorLike | Op) -> Polynomial:
+    def has(self, mode: Op) -> bool:
+        return self.modes.get(mode.name) == mode
+
+    def operator(self, x: OperatorLike | Op | Polynomial) -> Polynomial:
         """An operator, or its text, in this model's modes."""
         if isinstance(x, str):
-            return read_operator(x, self.modes, self.symbols)
-        polynomial = Polynomial.of(x if isinstance(x, Op) else as_expression(x, "An operator"))
+            polynomial = read_operator(x, self.modes, self.symbols, self.sizes, self.families)
+        elif isinstance(x, Polynomial):
+            polynomial = x
+        else:
+            polynomial = Polynomial.of(x if isinstance(x, Op) else as_expression(x, "An operator"))
+        if self.sizes:
+            polynomial = with_sizes(polynomial, self.sizes)
         for mode in polynomial.modes():
-            if self.modes.get(mode.name) != mode:
+            if not self.has(mode):
                 kind = "Majorana" if mode.kind == MAJORANA else "fermion"
                 hint = suggestion(mode.name, self.modes)
                 if mode.name in self.modes:
@@ -164,7 +202,7 @@ class System(PicklesWithoutCaches):
                 raise ModelError(f"The model has no {kind} {mode.name}. {hint}")
         return polynomial
 
-    def linear(self, x: OperatorLike | Op) -> dict[Op, sp.Expr]:
+    def linear(self, x: OperatorLike | Op | Polynomial) -> dict[Op, sp.Expr]:
         """A linear combination of single operators."""
         terms = self.operator(x).terms
         if not terms or any(len(monomial) != 1 for monomial in terms):
@@ -172,6 +210,8 @@ class System(PicklesWithoutCaches):
                 f"{abridge(str(x))} is not one operator or a linear combination of them, "
                 "such as d1, d1† or d1 + d2."
             )
+        if any(map(bound_in, terms.items())):
+            raise ModelError(f"{abridge(str(x))} is a sum of open length. Give that a number.")
         return {monomial[0]: coefficient for monomial, coefficient in terms.items()}
 
     def vertex(self, x: OperatorLike | Op) -> Op:
@@ -198,6 +238,22 @@ class System(PicklesWithoutCaches):
                 with np.errstate(all="ignore"):
                     lead.check(Evaluator({s: values[s] for s in lead.symbols()}))
         return values
+
+
+def as_default(name: str, value: object) -> sp.Expr:
+    number = value.item() if isinstance(value, np.generic) else value
+    return named_entries(as_expression(number, f"The default of {name}"))
+
+
+def with_sizes(polynomial: Polynomial, sizes: Mapping[str, Whole]) -> Polynomial:
+    """With values for the symbols of these names, and the sums that they close written out."""
+
+    def sized(term: Term) -> Term:
+        parts = [term[1], *(x for op in term[0] for x in places(op))]
+        held = (s for x in parts for s in x.atoms(sp.Symbol) if s.name in sizes)
+        return put_in(term, {s: sp.sympify(sizes[s.name]) for s in held})
+
+    return Polynomial.collect(written_out(map(sized, polynomial.terms.items())))
 
 
 def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symbol]:
@@ -229,7 +285,7 @@ def _may_be_absent(lead: Lead, device: set[Op]) -> int:
     return len(lead.modes) - 1 if lead.kind == "periodic" else 0
 
 
-def _check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
+def check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
     if not isinstance(leads, Mapping) or not all(
         isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
     ):
@@ -250,7 +306,7 @@ def _check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collectio
                 )
 
 
-def _index_names(
+def index_names(
     modes: Iterable[Op], symbols: Iterable[sp.Symbol]
 ) -> tuple[dict[str, Op], dict[str, sp.Symbol]]:
     """The modes and the parameters by name. One name for two things is an error."""

@@ -13,6 +13,7 @@ from ..errors import ModelError
 from ..leads.periodic import Periodic
 from ..model.model import Model, system_of
 from ..model.parameters import as_temperature, common_shape
+from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import at_points, chunks
 from ..numeric.program import Program
@@ -83,6 +84,7 @@ def _device_mean(
     return _mean(system, operator, params, temperature)
 
 
+@takes_sizes("operator", arrays=True)
 def expect(
     model: Model, operator: OperatorLike, params: Params = None, *, temperature: ArrayLike = 0
 ) -> Reals | Complexes:
@@ -91,6 +93,7 @@ def expect(
     return _device_mean(system, system.operator(operator), params, temperature)
 
 
+@takes_sizes("a", arrays=True)
 def occupation(
     model: Model, a: OperatorLike, params: Params = None, *, temperature: ArrayLike = 0
 ) -> Reals:
@@ -100,6 +103,7 @@ def occupation(
     return _device_mean(system, operator.dagger() * operator, params, temperature).real
 
 
+@takes_sizes("a", "b", arrays=True)
 def pair_amplitude(
     model: Model,
     a: OperatorLike,
@@ -113,6 +117,7 @@ def pair_amplitude(
     return _device_mean(system, system.operator(a) * system.operator(b), params, temperature)
 
 
+@takes_sizes(arrays=True)
 def josephson_current(
     model: Model, lead: str, params: Params = None, *, temperature: ArrayLike = 0
 ) -> Reals:

@@ -15,16 +15,20 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import conjugate, omega
-from ..algebra.polynomial import Op
+from ..algebra.polynomial import Op, Polynomial
+from ..algebra.sums import put_in
 from ..aliases import OperatorLike, Params
-from ..closed_form import residues
 from ..closed_form.axis import Part, on_the_axis
-from ..closed_form.bareiss import exact_results
 from ..closed_form.cuts import with_cuts
 from ..closed_form.field import Fraction, TooLarge, fraction_of
+from ..closed_form.open_sums.exact import fractions
+from ..closed_form.poles import residues
 from ..errors import ModelError, ParameterError
-from ..model.exact_values import exact_value, exact_values
+from ..model.exact_values import exact_value
+from ..model.sums.blueprint import Blueprint
+from ..model.sums.wires import with_wires
 from ..model.system import System
+from ..symbolic.definitions import guarded
 from ..symbolic.elimination import Combination
 from .pieces import piece
 from .programs import Frozen, between, singles
@@ -38,8 +42,10 @@ class _Setting:
 
     def __init__(self, system: System, params: Params, energy: object, *more: sp.Symbol) -> None:
         known = system.symbols_with(more)
-        self.values = exact_values(params, known)
-        self.system = system.substituted(self.values)
+        self.system, values = system.given(params, *more)
+        self.values = dict(values)
+        #: For which sizes the formula holds.
+        self.condition = sp.true
         given = exact_value(
             energy, "the energy", known | {omega.name: omega} if isinstance(energy, str) else known
         ).xreplace(self.values)
@@ -56,14 +62,19 @@ class _Setting:
         self.energy = given.xreplace(real)
 
     def operator(self, a: Combination) -> Frozen:
-        return tuple((v, c.xreplace(self.values)) for v, c in a.items())
+        terms = Polynomial.collect(put_in(((v,), c), self.values) for v, c in a.items())
+        return tuple(self.system.linear(terms).items()) if terms.terms else ()
+
+    def result(self, x: sp.Expr) -> sp.Expr:
+        return guarded(x, self.condition).xreplace(self.back)
 
     def green(
         self, rows: Sequence[Frozen], columns: Sequence[Frozen], most_terms: int
     ) -> list[Fraction]:
         """Row by row."""
-        found = exact_results(between(self.system, tuple(rows), tuple(columns)), most_terms)
-        return [x for row in found for x in row]
+        elimination = between(self.system, tuple(rows), tuple(columns))
+        self.condition &= elimination.graph.condition()
+        return [x for row in fractions(elimination, most_terms) for x in row]
 
 
 def _operator_setting(
@@ -85,7 +96,7 @@ def ldos(system: System, a: OperatorLike, energy: object, params: Params) -> sp.
         density = on_the_axis([Part(green, 1, lambda g: g[0].imag.scaled(-1))], setting.energy)
     except TooLarge:
         density = -sp.im(piece(setting.system, operator, operator, setting.energy), evaluate=False)
-    return _divided_by_pi(density).xreplace(setting.back)
+    return setting.result(_divided_by_pi(density))
 
 
 def _divided_by_pi(x: sp.Expr) -> sp.Expr:
@@ -98,7 +109,7 @@ def bound_states(system: System, a: OperatorLike, params: Params) -> list[residu
     setting, operator = _operator_setting(system, a, 0, params)
     (green,) = setting.green([operator], [operator], limits.EXACT_TERMS)
     found = residues.poles(green, only_real=True)
-    return [(z.xreplace(setting.back), weight.xreplace(setting.back)) for z, weight in found]
+    return [(z.xreplace(setting.back), setting.result(weight)) for z, weight in found]
 
 
 class _Term(NamedTuple):
@@ -236,6 +247,9 @@ def probability(
     """Σ weight × the probability to go from `source` to each outlet, a lead's electrons (0) or
     holes (1); plus `not_reflected` times N − R; plus N itself with `channels`."""
     setting = _Setting(system, params, energy)
+    if isinstance(setting.system, Blueprint):
+        setting.system = with_wires(setting.system)
+    setting.system.require_normal(source, *(name for name, _ in weights))
     if not setting.energy.is_extended_real:
         raise ParameterError(f"energy must be real, not {energy}.")
     terms = _terms(setting.system, source, weights, not_reflected)
@@ -253,4 +267,4 @@ def probability(
         value = on_the_axis([*counts, *(_part(setting, group) for group in groups)], setting.energy)
     except TooLarge:
         value = on_the_axis(counts, setting.energy) + _in_pieces(setting, terms)
-    return (value + steps).xreplace(setting.back)
+    return setting.result(value + steps)

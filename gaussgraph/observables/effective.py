@@ -4,38 +4,31 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from .. import limits
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import Monomial, Op, Polynomial
-from ..closed_form.bareiss import schur_complement, transport_entries
+from ..closed_form.bareiss import transport_entries
 from ..closed_form.cuts import unwrapped
 from ..closed_form.expansion import limit
-from ..closed_form.field import Fraction, fraction_of
+from ..closed_form.field import fraction_of
+from ..closed_form.open_sums.exact import walks
 from ..closed_form.writing import formula
 from ..errors import ModelError
+from ..symbolic.definitions import guarded
 from ..symbolic.reduction import Reduction
 
 
-def _self_energy(reduction: Reduction) -> dict[tuple[Op, Op], Fraction]:
-    """Only the walks through eliminated vertices."""
-    kept = reduction.remaining
-    entries = {
-        (u, v): x
-        for (u, v), x in transport_entries(reduction.graph).items()
-        if u not in kept or v not in kept
-    }
-    found = schur_complement(entries, reduction.steps, limits.EXACT_TERMS)
-    return {pair: x.scaled(-1) for pair, x in found.items() if x}
-
-
 def _as_matrix(reduction: Reduction, entries: Mapping[tuple[Op, Op], sp.Expr]) -> sp.Matrix:
+    reduction.require_finite()
     index = {v: k for k, v in enumerate(reduction.remaining)}
     kept = {(index[u], index[v]): x for (u, v), x in entries.items() if u in index and v in index}
     return sp.ImmutableMatrix(sp.SparseMatrix(len(index), len(index), kept))
 
 
 def self_energy(reduction: Reduction) -> sp.Matrix:
-    return _as_matrix(reduction, {pair: formula(x) for pair, x in _self_energy(reduction).items()})
+    holds = reduction.graph.condition()
+    return _as_matrix(
+        reduction, {pair: guarded(formula(x), holds) for pair, x in walks(reduction).items()}
+    )
 
 
 def bare_matrix(reduction: Reduction) -> sp.Matrix:
@@ -53,7 +46,7 @@ def _couplings_at(reduction: Reduction, frequency: sp.Expr) -> dict[tuple[Op, Op
         for pair, x in graph.links.items()
         if pair[0] in kept and pair[1] in kept
     }
-    for (u, v), x in _self_energy(reduction).items():
+    for (u, v), x in walks(reduction).items():
         if (value := limit(x, omega, frequency)) is None:
             raise ModelError(
                 f"The self-energy of {u} is infinite at ω = {frequency}, where an eliminated level "
@@ -69,6 +62,7 @@ def hamiltonian(reduction: Reduction, frequency: sp.Expr) -> sp.Expr:
     Most terms are told twice, by u, v and by v†, u†. The rows of fermions without a dagger count
     first, and rows of one kind are averaged.
     """
+    reduction.require_finite(stars_too=True)
     told: dict[Monomial, dict[int, list[sp.Expr]]] = {}
     for (u, v), x in _couplings_at(reduction, frequency).items():
         for monomial, sign in Polynomial.collect([((u.dagger, v), sp.S.One)]).terms.items():

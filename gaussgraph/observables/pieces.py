@@ -1,7 +1,7 @@
 """A Green's function as one symbol, for formulas that are too large to write out."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import cast
 
@@ -10,18 +10,21 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.precise import elementwise, to_mpmath
+from ..algebra.evaluation.precise import elementwise, mp, to_mpmath
 from ..algebra.names import spelt_out
 from ..algebra.opaque import Opaque, opaque_entry
 from ..aliases import Evaluated
+from ..closed_form.open_sums.uniform import solved
 from ..console import printable
 from ..holding import PicklesWithoutCaches
+from ..model.sums.blueprint import Blueprint, symbols_in
 from ..model.system import System, symbols_of
 from ..numeric.broadcasting import broadcast
+from ..numeric.compiled import AnySize
 from ..numeric.multiprecision import run_precisely
 from ..numeric.routes import solve
-from ..symbolic.formula import Definition, derive
-from .programs import Frozen, between, program_between
+from ..symbolic.definitions import Definition
+from .programs import Frozen, between, program_between, question
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,20 @@ class Named(PicklesWithoutCaches):
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
         own = (s for side in (self.a, self.b) for _, c in side for s in c.free_symbols)
-        return sorted(symbols_of(self.system.hamiltonian, self.system.leads).union(own), key=str)
+        if isinstance(self.system, Blueprint):
+            used = symbols_in(self.system.hamiltonian, self.system.leads)
+        else:
+            used = symbols_of(self.system.hamiltonian, self.system.leads)
+        return sorted(used.union(own), key=str)
 
     @cached_property
     def definitions(self) -> list[Definition]:
-        return derive(between(self.system, (self.a,), (self.b,)))
+        asked = replace(question((self.a,), (self.b,)), blocks=False)
+        return solved(asked.reading(asked.graph(self.system)).definitions(), finite=False)
 
     def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
+        if isinstance(self.system, Blueprint):
+            return self._of_any_size(arguments, precise)
         program, values = (
             program_between(self.system, (self.a,), (self.b,)),
             dict(zip(self.symbols, arguments[1:])),
@@ -52,6 +62,19 @@ class Named(PicklesWithoutCaches):
         return np.asarray(
             broadcast(program, partial(solve, program), points, values, complex, (1, 1))
         )
+
+    @cached_property
+    def _function(self) -> AnySize:
+        return AnySize(self.system, replace(question((self.a,), (self.b,)), matrix=True), None)
+
+    def _of_any_size(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
+        z, *numbers = (np.asarray(x, complex) for x in arguments)
+        values = {
+            s.name: x.real if s.name in self.system.sizes else x
+            for s, x in zip(self.symbols, numbers)
+        }
+        found = self._function(z, values)
+        return elementwise(mp.mpc, found) if precise else np.asarray(found)
 
 
 class Piece(Opaque):

@@ -5,22 +5,24 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra.coefficients import conjugate
 from ..algebra.polynomial import Op
-from ..aliases import ArrayLike
 from ..model.system import System
 from ..numeric.program import Program
-from ..symbolic.elimination import Elimination, solve_for, sources
-from ..symbolic.graph import close
+from ..symbolic.elimination import Elimination, adjoint
+from ..symbolic.open_sums.runs import flow
+from ..symbolic.question import Question
 
 Frozen = tuple[tuple[Op, sp.Expr], ...]
 
 
-def between(system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Elimination:
+def question(rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Question:
     """⟨⟨a; b†⟩⟩ for each combination a in `rows` and b in `columns`."""
-    graph = close(system, [v for b in columns for v, _ in b])
-    ends = [sources({v.dagger: conjugate(c) for v, c in b}) for b in columns]
-    return solve_for(graph, [dict(a) for a in rows], ends)
+    return Question(tuple(map(dict, rows)), tuple(adjoint(dict(b)) for b in columns))
+
+
+def between(system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Elimination:
+    ends = [[v for x in side for v, _ in x] for side in (columns, rows)]
+    return question(rows, columns).elimination(flow(system, *ends))
 
 
 @lru_cache(maxsize=32)
@@ -32,7 +34,3 @@ def program_between(
 
 def singles(vertices: Iterable[Op]) -> tuple[Frozen, ...]:
     return tuple(((v, sp.S.One),) for v in vertices)
-
-
-def is_symbolic(frequency: ArrayLike) -> bool:
-    return isinstance(frequency, sp.Expr) and bool(frequency.free_symbols)

@@ -11,6 +11,7 @@ from ..aliases import ArrayLike, Name, OperatorLike, Params, Reals
 from ..errors import ModelError, ParameterError
 from ..model.model import Model, system_of
 from ..model.parameters import as_reals
+from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from .spectra import ldos
 
@@ -67,6 +68,7 @@ def classify(
     return Signatures(up, down, type_i, type_ii)
 
 
+@takes_sizes()
 def signatures(
     model: Model,
     dot: Dot,

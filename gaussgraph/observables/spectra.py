@@ -8,9 +8,11 @@ import sympy as sp
 
 from ..algebra.polynomial import Op
 from ..aliases import ArrayLike, OperatorLike, Params, Reals, Values
-from ..closed_form.residues import Pole
-from ..model.model import Model, system_of
+from ..closed_form.poles.residues import Pole
+from ..model.exact_values import is_symbolic
+from ..model.model import Model, any_system_of, system_of
 from ..model.parameters import as_numbers, single_values
+from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import broadcast
 from ..numeric.poles import poles
@@ -19,7 +21,7 @@ from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
 from . import closed_forms
-from .programs import is_symbolic, program_between
+from .programs import program_between
 
 
 def _diagonal(system: System, a: OperatorLike) -> Program:
@@ -35,6 +37,7 @@ def _density(program: Program, z: np.ndarray, values: Values) -> np.ndarray:
     return np.maximum(density, 0) if z.imag.min() >= 0 else density
 
 
+@takes_sizes("a", arrays=True)
 def ldos(
     model: Model,
     a: OperatorLike,
@@ -53,7 +56,7 @@ def ldos(
     >>> ldos(gg.models.dot_majorana(), "d", 0, symbolic=True)
     1/(2*pi*Gamma)
     """
-    system = system_of(model)
+    system = any_system_of(model)
     if symbolic or is_symbolic(omega):
         return closed_forms.ldos(system, a, omega, params)
     program = _diagonal(system, a)
@@ -70,6 +73,7 @@ def _all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
     return Program(solve_for(graph, [probe], [probe], hold=False), diagonal=True)
 
 
+@takes_sizes("modes")
 def site_ldos(
     model: Model,
     omega: ArrayLike,
@@ -95,6 +99,7 @@ def site_ldos(
     return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
 
 
+@takes_sizes("a")
 def bound_states(
     model: Model, a: OperatorLike, params: Params = None, *, symbolic: bool = False
 ) -> list[tuple[float, float]] | list[Pole]:
@@ -107,7 +112,7 @@ def bound_states(
     >>> [(energy, round(weight, 9)) for energy, weight in peaks]
     [(0.0, 0.5)]
     """
-    system = system_of(model)
+    system = any_system_of(model)
     if symbolic:
         return closed_forms.bound_states(system, a, params)
     program = _diagonal(system, a)

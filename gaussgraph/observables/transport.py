@@ -16,16 +16,18 @@ from ..algebra.evaluation.evaluator import Evaluator, Wary
 from ..algebra.evaluation.precise import elementwise, inverse, to_gmpy
 from ..algebra.polynomial import Op
 from ..aliases import ArrayLike, Params, Reals, Values
-from ..errors import ModelError, ParameterError
-from ..model.model import Model, system_of
+from ..errors import ParameterError
+from ..model.exact_values import is_symbolic
+from ..model.model import Model, any_system_of
 from ..model.parameters import as_reals, as_temperature
+from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import at_points, broadcast, scalars
 from ..numeric.multiprecision import along_the_axis, run_steps
 from ..numeric.quadrature import thermal_average
 from ..numeric.routes import solve
 from . import closed_forms
-from .programs import is_symbolic, program_between, singles
+from .programs import program_between, singles
 
 #: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
 Outlet = tuple[str, int]
@@ -128,17 +130,6 @@ def _scattering(system: System, source: str) -> _Scattering:
     return _Scattering(system, source)
 
 
-def _with_normal_leads(model: Model, i: str, j: str) -> System:
-    system = system_of(model)
-    for name in (i, j):
-        if system.lead(name).superconducting:
-            raise ModelError(
-                f"The lead {name} is superconducting, and so grounded. Name normal leads; the "
-                "current into the superconductors is minus the sum of theirs."
-            )
-    return system
-
-
 def _evaluate(
     scattering: _Scattering,
     weights: dict[Outlet, int],
@@ -169,6 +160,7 @@ def _evaluate(
     return broadcast(scattering.program, warm, as_reals(energy, "energy"), values, float)
 
 
+@takes_sizes(arrays=True)
 def transmission(
     model: Model,
     i: str,
@@ -184,13 +176,14 @@ def transmission(
     It leaves as an electron (T^ee), or with `andreev` as a hole (T^he); for i = j it is reflected.
     `symbolic`, or a symbol as the `energy`, gives the closed form.
     """
-    system = _with_normal_leads(model, i, j)
+    system = any_system_of(model)
     if symbolic or is_symbolic(energy):
         if i != j or andreev:
             return closed_forms.probability(system, j, {(i, int(andreev)): 1}, energy, params)
         return closed_forms.probability(
             system, j, {}, energy, params, not_reflected=-1, channels=True
         )
+    system.require_normal(i, j)
     scattering = _scattering(system, j)
     if i != j or andreev:
         return _evaluate(scattering, {(i, int(andreev)): 1}, energy, params)
@@ -198,6 +191,7 @@ def transmission(
     return _evaluate(scattering, others, energy, params, with_channels=True)
 
 
+@takes_sizes(arrays=True)
 def conductance(
     model: Model,
     i: str,
@@ -216,7 +210,7 @@ def conductance(
     >>> round(float(conductance(gg.models.kitaev_chain(leads=True), "L", "L", 0)), 12)
     2.0
     """
-    system, weights = _with_normal_leads(model, i, j), {(i, 0): -1, (i, 1): 1}
+    system, weights = any_system_of(model), {(i, 0): -1, (i, 1): 1}
     if symbolic or is_symbolic(energy):
         if as_temperature(temperature).any():
             raise ParameterError(
@@ -225,6 +219,7 @@ def conductance(
         if i != j:
             return closed_forms.probability(system, j, weights, energy, params)
         return closed_forms.probability(system, j, {(j, 1): 1}, energy, params, not_reflected=1)
+    system.require_normal(i, j)
     scattering = _scattering(system, j)
     if i == j:
         weights = {outlet: 1 for outlet in scattering.outlets if outlet != (j, 0)} | {(j, 1): 2}

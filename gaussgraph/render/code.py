@@ -1,28 +1,46 @@
 """A formula as a standalone function in Python, C or Mathematica, through sympy's printers."""
 
+import itertools
 import keyword
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
+from .. import limits
 from ..algebra.coefficients import BandSum, omega
 from ..algebra.names import spelt_out
 from ..algebra.opaque import Opaque
 from ..errors import ModelError, suggestion
-from ..symbolic.formula import Definition
+from ..symbolic.definitions import Definition
+from ..symbolic.open_sums.recursion import Loop, Recursion
 from .code_printers import C, Mathematica, Printer, Python
 
-#: Each piece's name and code, the result last.
-Lines = list[tuple[sp.Symbol, str]]
 _NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
 _GENERIC = "It holds for generic values, and may give NaN where a denominator vanishes."
 
 
-def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol, sp.Symbol]:
+def _identifiers(
+    symbols: Sequence[sp.Symbol], whole: Collection[sp.Symbol], language: str
+) -> dict[sp.Symbol, sp.Symbol]:
     """Names of letters and digits alone, so that no text of the user's reaches the code."""
-    taken, names = {"omega", "numpy", "scipy", "green", "abs", "complex", "sorted", "round"}, {}
+    taken, names = (
+        {
+            "omega",
+            "numpy",
+            "scipy",
+            "green",
+            "abs",
+            "complex",
+            "sorted",
+            "round",
+            "int",
+            "range",
+            "entries",
+        },
+        {},
+    )
     for symbol in symbols:
         text = spelt_out(symbol.name)
         for mark, word in (("†", "_dag"), ("'", "_prime"), ("+", "_plus"), ("-", "_minus")):
@@ -35,27 +53,98 @@ def _identifiers(symbols: Sequence[sp.Symbol], language: str) -> dict[sp.Symbol,
         while name in taken or keyword.iskeyword(name):
             name += "x" if language == "mathematica" else "_"
         taken.add(name)
-        names[symbol] = sp.Symbol(name, **symbol.assumptions0)
+        names[symbol] = sp.Symbol(
+            name, **({"integer": True} if symbol in whole else symbol.assumptions0)
+        )
     return names
+
+
+class _Statement(NamedTuple):
+    """A "constant", a "variable" or a "change" of that; or the "loop" over an index and its "end",
+    for which `values` has the first value, the last and the step."""
+
+    kind: str
+    symbol: sp.Symbol
+    values: tuple[sp.Expr, ...]
+
+
+def _as_loop(x: sp.Sum) -> Recursion:
+    ((k, first, last),), total = x.limits, sp.Dummy("sum")
+    return Recursion(Loop.of((k, first, last, 1, 0), [total], [0], [], [total + x.function]), 0)
+
+
+def _statements(definitions: Sequence[Definition]) -> Iterator[_Statement]:
+    """Each recursion and each sum is a loop, which stands before its first use."""
+    done: dict[sp.Expr, sp.Symbol] = {}
+
+    def looped(loop: Loop) -> Iterator[_Statement]:
+        if loop.length.is_infinite:
+            raise ModelError("An infinite sum without a closed form cannot be exported as code.")
+        own = {s: sp.Dummy(s.name) for s in loop.bound_symbols}
+        inner, ahead = loop.xreplace(own), [sp.Dummy("next") for _ in loop.states]
+        for state, start in zip(inner.states, inner.starts):
+            yield from assigned("variable", state, start)
+        yield _Statement("loop", inner.index, (loop.first, loop.last, loop.step))
+        single = len(ahead) == 1
+        for symbol, x in (*inner.body, *zip([] if single else ahead, inner.updates)):
+            yield _Statement("constant", symbol, (x,))
+        for k, state in enumerate(inner.states):
+            yield _Statement("change", state, (inner.updates[k] if single else ahead[k],))
+            done[Recursion(loop, k)] = state
+        yield _Statement("end", inner.index, (loop.first, loop.last, loop.step))
+
+    def assigned(kind: str, symbol: sp.Symbol, x: sp.Expr) -> Iterator[_Statement]:
+        for part in [x] if isinstance(x, Recursion) else sorted(x.atoms(sp.Sum), key=str):
+            recursion = _as_loop(part) if isinstance(part, sp.Sum) else part
+            if part not in done:
+                yield from () if recursion in done else looped(recursion.loop)
+                done[part] = done[recursion]
+        yield _Statement(kind, symbol, (x.xreplace(done),))
+
+    for symbol, value in definitions:
+        yield from assigned("constant", symbol, value)
 
 
 class _Function(NamedTuple):
     name: str
     #: The frequency, if it has one, and then the parameters.
     arguments: list[sp.Symbol]
-    lines: Lines
+    arrays: set[sp.Symbol]
+    #: Each statement's kind, name and code.
+    lines: list[tuple[str, sp.Symbol, list[str]]]
+    #: The name of the result, or those of a matrix's entries row by row.
+    result: sp.Symbol | list[list[sp.Symbol]]
     real: bool
 
     @property
     def note(self) -> str:
         return _NOTE if self.name == "green" else _GENERIC
 
+    def body(self, indent: str, templates: Mapping[str, str]) -> str:
+        """A template has the name as {n} and the code by number; {more} compares with the last."""
+        text, depth = "", 1
+        for kind, name, values in self.lines:
+            depth -= kind == "end"
+            more = ">=" if values[-1] == "-1" else "<="
+            line = templates.get(kind, templates["constant"]).format(*values, n=name, more=more)
+            text += f"{indent * depth}{line}\n" * bool(line)
+            depth += kind == "loop"
+        return text
+
 
 def _in_python(f: _Function) -> str:
-    body = "".join(f"    {name} = {text}\n" for name, text in f.lines)
-    result = str(f.lines[-1][0])
+    templates = {"constant": "{n} = {0}", "end": ""}
+    templates["loop"] = "for {n} in range(int({0}), int({1}) + {2}, {2}):"
+    body = f.body("    ", templates).replace(") + -1, -1):", ") - 1, -1):")
     if omega in f.arguments:
-        body, result = f"    omega = numpy.asarray(omega, complex)\n{body}", f"{result} + 0 * omega"
+        body = f"    omega = numpy.asarray(omega, complex)\n{body}"
+    blank = " + 0 * omega" * (omega in f.arguments)
+    if isinstance(f.result, list):
+        entries = ", ".join(f"{x}{blank}" for row in f.result for x in row)
+        body += f"    entries = numpy.stack(numpy.broadcast_arrays({entries}), -1)\n"
+        result = f"entries.reshape(*entries.shape[:-1], {len(f.result)}, {len(f.result[0])})"
+    else:
+        result = f"{f.result}{blank}"
     return (
         f'def {f.name}({", ".join(map(str, f.arguments))}):\n    """{f.note}"""\n'
         f"{body}    return {f'numpy.real({result})' if f.real else result}\n"
@@ -63,26 +152,39 @@ def _in_python(f: _Function) -> str:
 
 
 def _in_c(f: _Function) -> str:
-    typed = [
-        f"double {'' if a.is_real or (f.real and a == omega) else 'complex '}{a}"
-        for a in f.arguments
-    ]
-    body = "".join(f"    const double complex {name} = {text};\n" for name, text in f.lines)
-    kind, result = (
-        ("double", f"creal({f.lines[-1][0]})") if f.real else ("double complex", f.lines[-1][0])
-    )
-    return (
-        f"/* {f.note} */\n{kind} {f.name}({', '.join(typed) or 'void'})\n"
-        f"{{\n{body}    return {result};\n}}\n"
-    )
+    """Sizes and indices are doubles too, so that j/N is no division of whole numbers."""
+    typed = []
+    for a in f.arguments:
+        number = "double" if a.is_real or (f.real and a == omega) else "double complex"
+        typed.append(f"const {number} *{a}" if a in f.arrays else f"{number} {a}")
+    templates = {
+        "constant": "const double complex {n} = {0};",
+        "variable": "double complex {n} = {0};",
+        "change": "{n} = {0};",
+        "loop": "for (double {n} = {0}; {n} {more} {1}; {n} += {2}) {{",
+        "end": "}}",
+    }
+    body, kind = f.body("    ", templates), "double" if f.real else "double complex"
+    if isinstance(f.result, list):
+        typed.append(f"{kind} out[{len(f.result)}][{len(f.result[0])}]")
+        kind = "void"
+        for i, row in enumerate(f.result):
+            body += "".join(f"    out[{i}][{j}] = {x};\n" for j, x in enumerate(row))
+    else:
+        body += f"    return {f'creal({f.result})' if f.real else f.result};\n"
+    return f"/* {f.note} */\n{kind} {f.name}({', '.join(typed) or 'void'})\n{{\n{body}}}\n"
 
 
 def _in_mathematica(f: _Function) -> str:
     patterns = ", ".join(f"{name}_" for name in f.arguments)
-    body = "".join(f"  {name} = {text};\n" for name, text in f.lines)
-    local, result = ", ".join(str(name) for name, _ in f.lines), f.lines[-1][0]
+    templates = {"constant": "{n} = {0};", "loop": "Do[", "end": ", {{{n}, {0}, {1}, {2}}}];"}
+    local = ", ".join(dict.fromkeys(str(name) for _, name, _ in f.lines))
     name = re.sub("_(.)", lambda m: m[1].upper(), f.name)
-    return f"(* {f.note} *)\n{name}[{patterns}] := Module[{{{local}}},\n{body}  {result}\n]\n"
+    result = str(f.result).replace("[", "{").replace("]", "}")
+    return (
+        f"(* {f.note} *)\n{name}[{patterns}] := Module[{{{local}}},\n"
+        f"{f.body('  ', templates)}  {result}\n]\n"
+    )
 
 
 LANGUAGES: dict[str, tuple[type[Printer], Callable[[_Function], str]]] = {
@@ -92,6 +194,18 @@ LANGUAGES: dict[str, tuple[type[Printer], Callable[[_Function], str]]] = {
 }
 
 
+def _refuse_negative_indices(statements: Sequence[_Statement]) -> None:
+    """Python would count them from the end."""
+    ranges = {s.symbol: s.values[:2] for s in statements if s.kind == "loop"}
+    for entry in (i for s in statements for i in s.values[0].atoms(sp.Indexed)):
+        for index, end in itertools.product(entry.indices, (0, 1)):
+            x = index.xreplace({j: ends[end] for j, ends in ranges.items()})
+            if x.xreplace(dict.fromkeys(x.free_symbols, sp.Integer(limits.MODES))).is_negative:
+                raise ModelError(
+                    f"The arrays of exported code start at 0, but {entry.base} has the index {x}."
+                )
+
+
 def _function(name: str, definitions: Sequence[Definition], language: str, real: bool) -> str:
     for _, value in definitions:
         if value.has(BandSum, Opaque, sp.core.function.AppliedUndef):
@@ -99,14 +213,36 @@ def _function(name: str, definitions: Sequence[Definition], language: str, real:
                 "Only a closed form can be exported as code, and a continuum, tabulated, periodic "
                 "or callable lead has none. Put another lead in its place, or use lambdify()."
             )
-    pieces = [d.symbol for d in definitions]
-    used = set().union(*(d.value.free_symbols for d in definitions))
-    parameters = sorted(used - {omega, *pieces}, key=str)
-    names = _identifiers([*parameters, *pieces], language)
+    *pieces, (result, value) = definitions
+    if value.is_Matrix:
+        entries = [[sp.Dummy("entry") for _ in range(value.cols)] for _ in range(value.rows)]
+        definitions = [*pieces, *map(Definition, itertools.chain(*entries), value)]
+    statements = list(_statements(definitions))
+    _refuse_negative_indices(statements)
+    local = list(dict.fromkeys(s.symbol for s in statements))
+    values = [x for s in statements for x in s.values]
+    indexed = {i for x in values for i in x.atoms(sp.Indexed)}
+    used = set().union(*(x.free_symbols for x in values)) - indexed
+    counts = [x for s in statements if s.kind == "loop" for x in (s.symbol, *s.values)]
+    whole = {s for x in (*counts, *(k for i in indexed for k in i.indices)) for s in x.free_symbols}
+    parameters = sorted(used - {omega, *local}, key=str)
+    names = _identifiers([*parameters, *local], whole, language)
     printer, write = LANGUAGES[language]
-    lines = [(names[s], printer().doprint(x.xreplace(names))) for s, x in definitions]
+    lines = [
+        (s.kind, names[s.symbol], [printer().doprint(x.xreplace(names)) for x in s.values])
+        for s in statements
+    ]
     first = [omega] if name == "green" or omega in used else []
-    return write(_Function(name, [*first, *(names[p] for p in parameters)], lines, real))
+    return write(
+        _Function(
+            name,
+            [*first, *(names[p] for p in parameters)],
+            {names[i.base.label] for i in indexed},
+            lines,
+            [[names[x] for x in row] for row in entries] if value.is_Matrix else names[result],
+            real,
+        )
+    )
 
 
 def source_code(

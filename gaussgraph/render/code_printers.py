@@ -11,7 +11,7 @@ from sympy.printing.numpy import NumPyPrinter
 from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
-from ..closed_form.polynomial_root import ROOT_DIGITS, PolynomialRoot
+from ..closed_form.poles.polynomial_root import ROOT_DIGITS, PolynomialRoot
 from ..errors import ModelError
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -40,6 +40,7 @@ _FUNCTIONS: dict[str, tuple[str | None, str | None, str | None]] = {
     ),
     "floor": ("numpy.floor({x})", "floor({x})", "Floor[{x}]"),
     "ceiling": ("numpy.ceil({x})", "ceil({x})", "Ceiling[{x}]"),
+    "Mod": ("numpy.mod({x}, {y})", "({x} - {y}*floor({x}/{y}))", "Mod[{x}, {y}]"),
     "atan2": ("numpy.arctan2({x}, {y})", "atan2({x}, {y})", "ArcTan[{y}, {x}]"),
     "erf": ("scipy.special.erf({z})", "erf({x})", "Erf[{z}]"),
     "erfc": ("scipy.special.erfc({z})", "erfc({x})", "Erfc[{z}]"),
@@ -72,6 +73,12 @@ class Printer(CodePrinter):
             return self._above(x)
         if isinstance(x, Cut):
             return f"({self._print(x.retarded)})"
+        if isinstance(x, sp.Indexed):
+            return self._entry(str(x.base), [self._print(k) for k in x.indices])
+        if isinstance(x, sp.chebyshevu):
+            return self._chebyshev(*map(self._print, x.args))
+        if isinstance(x, sp.KroneckerDelta):
+            return self.choice.format(self._print(sp.Eq(*x.args, evaluate=False)), 1, 0)
         if x is sp.zoo:
             return self._print(sp.oo)
         if isinstance(x, PolynomialRoot) and x.is_number:
@@ -83,6 +90,15 @@ class Printer(CodePrinter):
         if isinstance(x, sp.Expr) and x.args and not (x.is_Add or x.is_Mul or x.is_Pow):
             return self._function(x)
         return str(super()._print(x, **more))
+
+    def _entry(self, base: str, indices: list[str]) -> str:
+        return base + "".join(f"[{k}]" for k in indices)
+
+    def _chebyshev(self, n: str, x: str) -> str:
+        """U_n(x) = sin((n + 1)θ)/sin θ, with x = cos θ."""
+        sin, acos = (str(_FUNCTIONS[name][self.column]) for name in ("sin", "acos"))
+        angle = acos.format(z=x, c=self.as_complex.format(x))
+        return f"({sin.format(z=f'({n} + 1)*{angle}')}/{sin.format(z=angle)})"
 
     def _refuse(self, x: sp.Basic, cause: str) -> NoReturn:
         raise ModelError(
@@ -193,6 +209,11 @@ class C(Printer, C99CodePrinter):
             return f"pow({self.as_complex.format(self._print(x.base))}, {self._print(x.exp)})"
         return str(super()._print_Pow(x))
 
+    def _entry(self, base: str, indices: list[str]) -> str:
+        if len(indices) > 1:
+            raise ModelError("The export to C takes arrays with one index. Give N a number.")
+        return f"{base}[(int) ({indices[0]})]"
+
     def _print_ImaginaryUnit(self, x: sp.Expr) -> str:
         return "I"
 
@@ -209,6 +230,9 @@ class Mathematica(Printer, MCodePrinter):
     def _root(self, k: int, coefficients: list[str]) -> str:
         terms = (f"({c})*#^{n}" if n else f"({c})" for n, c in enumerate(reversed(coefficients)))
         return f"Root[{' + '.join(terms)} &, {k + 1}]"
+
+    def _entry(self, base: str, indices: list[str]) -> str:
+        return f"{base}[[{', '.join(f'{k} + 1' for k in indices)}]]"
 
     def _above(self, x: Above) -> str:
         return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"

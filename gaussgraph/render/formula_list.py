@@ -13,7 +13,7 @@ from ..algebra.operators import MajoranaOp
 from ..algebra.polynomial import Polynomial, as_on_paper
 from ..errors import ModelError
 from ..observables.pieces import Piece
-from ..symbolic.formula import Definition, top_down
+from ..symbolic.definitions import Definition, top_down
 from . import code, latex
 
 FORMATS = ("text", "latex", "fragment", "document", *code.LANGUAGES)

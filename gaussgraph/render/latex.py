@@ -11,8 +11,10 @@ from ..algebra.names import latex_text
 from ..algebra.polynomial import Op
 from ..algebra.printing import aligned, equation, latex, operator_latex, signed_terms
 from ..symbolic.elimination import Combination
-from ..symbolic.formula import Definition, top_down
 from ..symbolic.graph import Graph
+from ..symbolic.open_sums.recursion import Dots
+from ..symbolic.open_sums.runs import whole_rows
+from .listing import Note, Row
 from .scene import Panel
 
 _LEAVES_PER_LINE = 18
@@ -40,57 +42,72 @@ def zubarev(a: str, b: str) -> str:
     return rf"\langle\!\langle {a};\, {b} \rangle\!\rangle"
 
 
+def _note(note: Note) -> str:
+    def word(x: str) -> str:
+        return r",\dots," if "…" in x else x if "=" in x else rf"\text{{{x}}}"
+
+    parts = (word(x) if isinstance(x, str) else latex(x) for x in note)
+    return r", \qquad " + " ".join(parts) if note else ""
+
+
 def _definition(left: str, value: sp.Expr, most_terms: int | None) -> str:
+    if value.is_Matrix:
+        return equation(left, [latex(value)])
     terms = printing.paper_order(value) if value.is_Add else [value]
     texts = signed_terms((term, "") for term in terms[:most_terms])
     per_line = max(1, _LEAVES_PER_LINE * len(terms) // size(value))
     return equation(left, texts + [r"+ \dots"] * (len(texts) < len(terms)), per_line)
 
 
-def definition_rows(
-    name: str, definitions: Sequence[Definition], most: int | None = None
-) -> list[str]:
+def definition_rows(name: str, listed: Sequence[Row], most: int | None = None) -> list[str]:
     """The result first, and below it each piece that it uses. `most` abridges."""
-    result, *pieces = top_down(definitions)
-    shown = pieces[:most]
-    rows = [_definition(f"{latex(result.symbol)} = {name}", result.value, most)]
-    # The levels of the continued fraction would otherwise shrink beyond reading.
-    rows[0] = rows[0].replace(r"\frac{", r"\displaystyle\frac{")
-    rows += [_definition(latex(symbol), value, most) for symbol, value in shown]
-    if len(shown) < len(pieces):
-        rows.append(rf"&\ \vdots \quad \text{{{len(pieces) - len(shown)} more definitions}}")
+    rows = []
+    for k, (symbol, value, note) in enumerate(listed[: None if most is None else most + 1]):
+        row = _definition(latex(symbol) + f" = {name}" * (k == 0), value, most) + _note(note)
+        # The levels of a continued fraction would otherwise shrink beyond reading.
+        tall = k == 0 or value.has(Dots)
+        rows.append(row.replace(r"\frac{", r"\displaystyle\frac{") if tall else row)
+    if len(rows) < len(listed):
+        rows.append(rf"&\ \vdots \quad \text{{{len(listed) - len(rows)} more definitions}}")
     return rows
+
+
+def column_of(operators: Sequence[Combination]) -> str:
+    texts = list(map(combination, operators[:8])) + [r"\dots"] * (len(operators) > 8)
+    return texts[0] if len(operators) == 1 else f"({', '.join(texts)})"
 
 
 def equation_rows(graph: Graph, b: Combination, source: Combination, most: int) -> list[str]:
     """(ω − energy)⟨⟨A; b⟩⟩ = {A, b} + Σ coupling ⟨⟨A′; b⟩⟩ for each vertex A."""
-    second, shown = combination(b), graph.vertices[:most]
+    vertices, links = whole_rows(graph)
+    second, shown = combination(b), vertices[:most]
+    sums = {
+        v: printing.sum_signs([(run.index, *(run.first, run.last)[:: run.step])])
+        for run in graph.runs
+        for v in run.cell * run.is_star
+    }
     right: dict[Op, list[tuple[sp.Expr, str]]] = {
         v: [(source[v], "")] if v in source else [] for v in shown
     }
-    for (u, v), value in graph.links.items():
+    for (u, v), value in links.items():
         if u != v and u in right and len(right[u]) < most:
-            right[u].append((value, zubarev(operator_latex(v), second)))
+            term = zubarev(operator_latex(v), second)
+            if v in sums and u not in sums:
+                value, (term,) = sp.S.One, signed_terms([(value, term)])
+                term = sums[v] + (rf"\left({term}\right)" if term[0] == "-" else term)
+            right[u].append((value, term))
     rows = []
     for v in shown:
         bare = graph.bare(v)
         if graph.is_lead(v) and size(bare) > 3:
-            bare = 1 / sp.Symbol(f"g_{{{v}}}")
-        pivot = bare - graph.links.get((v, v), 0)
+            joined = (v, v) in graph.system.lead_green
+            bare = sp.Symbol(f"g_{{{v},{v}}}^{{-1}}") if joined else 1 / sp.Symbol(f"g_{{{v}}}")
+        pivot = bare - links.get((v, v), 0)
         left = signed_terms([(pivot, zubarev(operator_latex(v), second))])[0]
         rows.append(equation(left, signed_terms(right[v]), per_line=3))
-    if len(shown) < len(graph.vertices):
-        rows.append(rf"&\ \vdots \quad \text{{{len(graph.vertices) - len(shown)} more equations}}")
+    if len(shown) < len(vertices):
+        rows.append(rf"&\ \vdots \quad \text{{{len(vertices) - len(shown)} more equations}}")
     return rows
-
-
-def matrix(entries: sp.Matrix) -> str:
-    rows = (" & ".join(map(latex, row)) for row in entries.tolist())
-    return (
-        rf"\left(\begin{{array}}{{{'c' * entries.cols}}}"
-        + r" \\ ".join(rows)
-        + r"\end{array}\right)"
-    )
 
 
 def _display(rows: Sequence[str]) -> str:

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..algebra.names import spin_of, typeset
+from ..algebra.spinors import as_list
 from ..aliases import ArrayLike, Name, OperatorLike, Operators, Option, Params, Reals
 from ..errors import ParameterError
-from ..model.model import Model, system_of
+from ..model.arrays import with_entries
+from ..model.model import Model, any_system_of, system_of
 from ..model.parameters import as_reals, by_name
+from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..observables import signatures as majorana
 from ..observables import spectra, transport
@@ -47,10 +50,6 @@ def in_units(quantity: str, unit: str | None) -> str:
     return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
 
 
-def as_list(operators: Operators) -> list[OperatorLike]:
-    return list(operators) if isinstance(operators, list | tuple) else [operators]
-
-
 def draw_spectra(
     ax: "Axes",
     system: System,
@@ -81,6 +80,7 @@ def draw_spectra(
     return lines
 
 
+@takes_sizes("a")
 def ldos(
     model: Model,
     a: Operators,
@@ -124,6 +124,7 @@ def ldos(
     return ax
 
 
+@takes_sizes()
 def spin_ldos(
     model: Model,
     dot: Dot,
@@ -139,7 +140,8 @@ def spin_ldos(
 
 def _scan(model: Model, scanned: Params, count: int) -> list[tuple[str, np.ndarray]]:
     found = [
-        (name, as_reals(x, name)) for name, x in by_name(scanned, system_of(model).symbols).items()
+        (name, as_reals(x, name))
+        for name, x in by_name(scanned, any_system_of(model).symbols).items()
     ]
     if len(found) != count or any(x.ndim != 1 for _, x in found):
         raise ParameterError(f"The map runs over {count} parameter(s), each with a list of values.")
@@ -159,7 +161,7 @@ def ldos_map(
     """The continuous spectrum over energy and one parameter, given as `scan={name: values}`."""
     ((name, values),), omega = _scan(model, scan, 1), as_reals(omega, "omega")
     density = spectra.ldos(
-        model, a, omega[:, None], by_name(params, system_of(model).symbols) | {name: values}
+        model, a, omega[:, None], with_entries(params or {}, ()) | {name: values}
     )
     ax = axes(ax)
     top = np.quantile(np.extract(np.isfinite(density), density), _BRIGHTEST) or None
@@ -168,7 +170,7 @@ def ldos_map(
         mesh,
         ax=ax,
         extend="max",
-        label=rf"$\rho(\omega)$ of ${combination(system_of(model).linear(a))}$",
+        label=rf"$\rho(\omega)$ of ${combination(any_system_of(model).linear(a))}$",
     )
     ax.set(xlabel=in_units(math(name), unit), ylabel=in_units(r"$\omega$", unit))
     return ax
@@ -192,6 +194,7 @@ def draw_signatures(
     return ax
 
 
+@takes_sizes()
 def signature_map(
     model: Model,
     dot: Dot,

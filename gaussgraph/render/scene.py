@@ -11,9 +11,10 @@ from .. import limits
 from ..algebra.coefficients import BandSum, conjugate, size
 from ..algebra.polynomial import Op
 from ..errors import LimitError
+from ..symbolic.definitions import Definition
 from ..symbolic.elimination import Step, eliminate, new_links
-from ..symbolic.formula import Definition, Replay
 from ..symbolic.graph import Graph
+from ..symbolic.replay import Replay
 
 _LONGEST_LABEL = 3
 _MOST_PANELS = 12
@@ -108,7 +109,7 @@ def panels(
             present.remove(n)
         for u, v in ((u, v) for u in touched for v in touched):
             if size(value := replay.links.get((u, v), sp.S.Zero)) > _LONGEST_LABEL:
-                name = f"E_{{{u}}}" if u == v else f"c_{{{u},{v}}}"
+                name = f"E_{{{u}}}" if u == v else f"W_{{{u},{v}}}"
                 replay.links[u, v] = replay.define(f"{name}^{{({k})}}", value)
         if k in stages:
             leaving = steps[k].vertex if marked and k < len(steps) else None

@@ -64,6 +64,10 @@ def _neighbours(graph: Graph) -> Neighbours:
         if u != v:
             neighbours[u].add(v)
             neighbours[v].add(u)
+    for run in graph.runs:
+        arriving = {v for layer in run.exit for v in layer}
+        for v in arriving:
+            neighbours[v] |= arriving - {v}
     return neighbours
 
 
@@ -80,12 +84,19 @@ ORDERS: dict[str, Callable[[Neighbours, Op], int]] = {"min_degree": _degree, "mi
 
 
 def plan(
-    graph: Graph, last: Collection[Op], order: str = "min_degree", first: Sequence[Op] = ()
+    graph: Graph,
+    last: Collection[Op],
+    order: str = "min_degree",
+    first: Sequence[Op] = (),
+    blocks: Iterable[Sequence[Op]] = (),
 ) -> tuple[Step, ...]:
     """Steps that remove every vertex: those in `first`, then the cheapest, then those in `last`.
 
     Ties go to a lead, then to anything but a Majorana, then to anything but the partner of a
     vertex in `last`, then to particles before holes, and then to the vertex reached latest.
+
+    The vertices of each of the `blocks`, and of each run's cell, go in a row. A lead's block goes
+    early, as papers have it.
     """
     if order not in ORDERS:
         raise ModelError(
@@ -97,6 +108,16 @@ def plan(
     ties = {
         v: (not graph.is_lead(v), v.kind == MAJORANA, v.dagger in last, -v.kind, -k)
         for v, k in rank.items()
+    }
+    block_of = {v: x for x in (*blocks, *(run.cell for run in graph.runs)) for v in x}
+    held, last = last, last | {v for u in last for v in block_of.get(u, ())}
+    early = {
+        v
+        for v in block_of
+        if graph.is_lead(v) and v not in last and len(neighbours[v]) <= _MOST_HELD
+    }
+    given = {
+        v: k for k, v in enumerate([*first, *sorted(early - set(first), key=ties.__getitem__)])
     }
     steps: list[Step] = []
     stored = 0
@@ -113,19 +134,24 @@ def plan(
             neighbours[u] -= {u, n}
         return around if cost is _degree else around.union(*(neighbours[u] for u in around))
 
-    def key(v: Op) -> tuple[bool, int, tuple[int, ...], Op]:
-        return v in last, cost(neighbours, v), ties[v], v
+    def key(v: Op) -> tuple[int, int, int, int, tuple[int, ...], Op]:
+        place, late = given.get(v, len(given)), (v in last) + (v in held)
+        return graph.levels.get(v, 0), place, late, cost(neighbours, v), ties[v], v
 
-    for n in first:
-        remove(n)
-    current = {v: key(v) for v in neighbours}
+    handed_on = graph.handed_on
+    current = {v: key(v) for v in neighbours if v not in handed_on}
     heap = sorted(current.values())
     while current:
         entry = heapq.heappop(heap)
-        if current.get(entry[-1]) is entry:
-            del current[entry[-1]]
-            for v in remove(entry[-1]):
-                if (new := key(v)) != current[v]:
+        if current.get(entry[-1]) is not entry:
+            continue
+        waiting = [v for v in block_of.get(entry[-1], entry[-1:]) if v in current]
+        while waiting:
+            n = min(waiting, key=current.__getitem__)
+            waiting.remove(n)
+            del current[n]
+            for v in remove(n):
+                if v in current and (new := key(v)) != current[v]:
                     current[v] = new
                     heapq.heappush(heap, new)
     return tuple(steps)
@@ -181,6 +207,7 @@ def solve_for(
     order: str = "min_degree",
     first: Sequence[Op] = (),
     hold: bool = True,
+    blocks: Sequence[Sequence[Op]] = (),
 ) -> Elimination:
     """Eliminate the parts of the graph that join a row to a column; the rest adds nothing.
 
@@ -197,7 +224,7 @@ def solve_for(
         for side in (rows, columns)
     )
     last = (starts | ends) & present if hold and len(starts | ends) <= _MOST_HELD else set()
-    steps = plan(graph, last, order, [v for v in first if v in present])
+    steps = plan(graph, last, order, [v for v in first if v in present], blocks)
     return Elimination(graph, steps, tuple(rows), tuple(columns))
 
 

@@ -1,8 +1,10 @@
 """The flow graph of a model's equations of motion, ω⟨⟨A; B⟩⟩ = {A, B} + ⟨⟨[A, H]; B⟩⟩."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
+from typing import TypeAlias
 
 import networkx as nx
 import sympy as sp
@@ -14,17 +16,96 @@ from ..model.system import System
 Links = dict[tuple[Op, Op], sp.Expr]
 
 
+#: Stars go before all else. Where the rest goes in blocks, the leads come next.
+STAR_LEVEL, LEAD_LEVEL = -2, -1
+Layers: TypeAlias = tuple[tuple[Op, ...], ...]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The cells of an open sum, which go one by one as `index` steps from `first` to `last`.
+
+    `layers` has the vertices of the generic cell, and then those of each cell ahead that it is
+    linked to; a star has none ahead. What the eliminated cells have added lives on all layers but
+    the last. It starts on the vertices `entry`, unless those lie at infinity, and ends on `exit`.
+    """
+
+    index: sp.Symbol
+    first: sp.Expr
+    last: sp.Expr
+    step: int
+    layers: Layers
+    entry: Layers
+    exit: Layers
+
+    @property
+    def cell(self) -> tuple[Op, ...]:
+        return self.layers[0]
+
+    @property
+    def is_star(self) -> bool:
+        return len(self.layers) == 1
+
+    @property
+    def length(self) -> sp.Expr:
+        return (self.last - self.first) * self.step + 1
+
+    def to_cell(self, layers: Layers) -> dict[Op, Op]:
+        """Each of these vertices with the one at its place in the run's own layers."""
+        return {u: v for pair in zip(layers, self.layers) for u, v in zip(*pair)}
+
+    def joints(self, with_exit: bool = True) -> list[tuple[Op, Op]]:
+        """The pairs of vertices that are one for some value of the index."""
+        ends = (self.entry, self.layers[1:], *[self.exit] * with_exit)
+        return [pair for layers in ends for pair in self.to_cell(layers).items()]
+
+    def with_vertices(self, change: Callable[[tuple[Op, ...]], tuple[Op, ...]]) -> "Run":
+        layers, entry, exit_ = (tuple(map(change, x)) for x in (self.layers, self.entry, self.exit))
+        return replace(self, layers=layers, entry=entry, exit=exit_)
+
+
 @dataclass(frozen=True)
 class Graph:
     """Vertices in the order in which they were reached, and the links between them.
 
     The transport matrix is T[u, v] = δ_uv bare(u) − links[u, v]. So `links[u, v]` is the coupling,
     and `links[v, v]` the energy of a vertex that is not a lead's.
+
+    With `runs`, a vertex must go before those of a higher level.
     """
 
     system: System
     vertices: tuple[Op, ...]
     links: Links
+    runs: tuple[Run, ...] = ()
+    levels: Mapping[Op, int] = field(default_factory=dict)
+
+    @property
+    def handed_on(self) -> set[Op]:
+        """The vertices that no step removes, since they only stand for a run's own."""
+        return {v for run in self.runs for layer in (*run.entry, *run.layers[1:]) for v in layer}
+
+    @property
+    def chains(self) -> list[Run]:
+        return [run for run in self.runs if not run.is_star]
+
+    def lead_blocks(self) -> list[tuple[Op, ...]]:
+        """The vertices of a lead that its g joins, as those of a superconductor."""
+        parts = nx.connected_components(nx.Graph(list(self.system.lead_green)))
+        blocks = (tuple(v for v in self.vertices if v in part) for part in parts)
+        return [block for block in blocks if block]
+
+    def condition(self) -> sp.Basic:
+        """Where the runs hold, given that each size is 1 or more."""
+        found = []
+        for length in (run.length for run in self.runs if not run.length.is_infinite):
+            number, rest = length.as_coeff_Add()
+            factor, rest = rest.as_coeff_Mul()
+            if length.xreplace(dict.fromkeys(length.free_symbols, sp.S.One)) < 0:
+                found.append((rest, sp.ceiling(-number / factor)))
+        return sp.And(
+            *(sp.Ge(x, least) for x, least in dict(sorted(found, key=itemgetter(1))).items())
+        )
 
     def is_lead(self, v: Op) -> bool:
         return v.name in self.system.lead_of
@@ -43,13 +124,16 @@ class Graph:
         graph = nx.Graph()
         graph.add_nodes_from(self.vertices)
         graph.add_edges_from(pair for pair in self.links if pair[0] != pair[1])
+        graph.add_edges_from(pair for run in self.runs for pair in run.joints())
         return graph
 
     def restricted_to(self, vertices: set[Op]) -> "Graph":
         if len(vertices) == len(self.vertices):
             return self
         links = {pair: value for pair, value in self.links.items() if pair[0] in vertices}
-        return Graph(self.system, tuple(v for v in self.vertices if v in vertices), links)
+        kept = tuple(v for v in self.vertices if v in vertices)
+        runs = tuple(run for run in self.runs if run.cell[0] in vertices)
+        return replace(self, vertices=kept, links=links, runs=runs)
 
 
 def close(

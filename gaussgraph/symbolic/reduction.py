@@ -11,9 +11,11 @@ from ..algebra.polynomial import Op
 from ..aliases import OperatorLike
 from ..errors import ModelError, listing
 from ..holding import PicklesWithoutCaches
+from .definitions import Definition, guarded, needed, nested
 from .elimination import Combination, Step, plan
-from .formula import Definition, Replay, needed, nested
+from .formula import begin, make, moves
 from .graph import Graph
+from .replay import Replay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,15 +28,25 @@ class Reduction(PicklesWithoutCaches):
 
     @cached_property
     def remaining(self) -> dict[Op, None]:
-        gone = {step.vertex for step in self.steps}
+        gone = {step.vertex for step in self.steps} | self.graph.handed_on
         return dict.fromkeys(v for v in self.graph.vertices if v not in gone)
 
     @cached_property
     def replay(self) -> Replay:
-        replay = Replay(self.graph)
-        for step in self.steps:
-            replay.run(step)
+        made = moves(self.graph, self.steps, self.graph.lead_blocks())
+        replay = begin(self.graph, made)
+        for move in made:
+            make(replay, move)
         return replay
+
+    def require_finite(self, stars_too: bool = False) -> None:
+        """A star's generic level has a row in a matrix, but a chain's cells have no fixed count."""
+        for run in self.graph.runs if stars_too else self.graph.chains:
+            if run.cell[0] in self.remaining:
+                raise ModelError(
+                    f"The sum over {run.cell[0]} has an open length. Eliminate it with "
+                    "gg.reduce_to, or give N a number."
+                )
 
     def find(self, x: OperatorLike) -> Op:
         v = self.graph.system.vertex(x)
@@ -48,10 +60,11 @@ class Reduction(PicklesWithoutCaches):
         """ω δ_uv − T[u, v]."""
         value = self.replay.links.get((u, v), sp.S.Zero)
         if u == v:
-            value += omega - self.graph.bare(v)
+            value += omega - self.replay.frequencies.get(v, self.graph.bare(v))
         if not self.steps:
             return value
-        return nested(needed([*self.replay.definitions, Definition(sp.Dummy(), value)]))
+        pieces = needed([*self.replay.definitions, Definition(sp.Dummy(), value)])
+        return guarded(nested(pieces), self.graph.condition())
 
     def order(self, vertices: Iterable[OperatorLike]) -> list[Op]:
         """The steps so far, continued by these vertices."""
@@ -64,9 +77,22 @@ class Reduction(PicklesWithoutCaches):
 
     def without(self, vertices: Iterable[OperatorLike]) -> "Reduction":
         first = self.order(vertices)
-        return replace(self, steps=plan(self.graph, (), first=first)[: len(first)])
+        steps = plan(self.graph, (), first=first)[: len(first)]
+        return self._after(steps, {step.vertex for step in steps} == set(first))
 
     def keeping(self, vertices: Iterable[OperatorLike]) -> "Reduction":
         kept = set(map(self.find, vertices))
         steps = plan(self.graph, kept, first=self.order(()))
-        return replace(self, steps=steps[: len(steps) - len(kept)])
+        count = len(steps) - len(kept)
+        return self._after(steps[:count], kept == {step.vertex for step in steps[count:]})
+
+    def _after(self, steps: tuple[Step, ...], as_asked: bool) -> "Reduction":
+        gone = {step.vertex for step in steps}
+        split = any(0 < len(gone.intersection(x.cell)) < len(x.cell) for x in self.graph.runs)
+        if split or not as_asked:
+            cells = listing(v for run in self.graph.runs for v in run.cell)
+            raise ModelError(
+                f"The cells {cells} of an open sum go first and whole, after all that lies at "
+                "their far end. For another order, give N a number."
+            )
+        return replace(self, steps=steps)

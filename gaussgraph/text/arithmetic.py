@@ -1,13 +1,16 @@
 """Arithmetic on a file's coefficients, with the guards that keep sympy from running away."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import conjugate
 from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.names import spelt_out
 from ..errors import LimitError, ParseError
-from .grammar import SPECIAL_FUNCTIONS
+from .grammar import SPECIAL_FUNCTIONS, Node
 
 _FUNCTIONS = {
     name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -35,6 +38,8 @@ def number(text: str) -> sp.Expr:
 def bounded(x: sp.Expr) -> sp.Expr:
     """`x`, if it is finite and neither it nor a number in it is too large."""
     for count, part in enumerate(sp.preorder_traversal(x) if x.args else [x]):
+        if x.args and part in (sp.oo, -sp.oo):  # The end of a sum.
+            continue
         if count > _COEFFICIENT_NODES:
             raise LimitError(f"A coefficient is past the limit of {_COEFFICIENT_NODES:,} pieces.")
         if part is sp.zoo or part is sp.nan:
@@ -86,3 +91,25 @@ def apply(function: str, x: sp.Expr) -> sp.Expr:
     # Sympy's search for special values takes exponential time in nested functions.
     simple = not x.has(sp.Function) and function not in SPECIAL_FUNCTIONS
     return bounded(_FUNCTIONS[function](x, evaluate=simple))
+
+
+def under_roots(node: Node, inside: bool = False) -> Iterator[str]:
+    """Names that are plain factors under a root, as in sqrt(2 Gamma / pi)."""
+    if inside and node.kind == "name":
+        yield spelt_out(node.text)
+        yield node.text
+    passes = node.kind in ("product", "bracket") and all(
+        c.kind not in ("negative", "sum") for c in node.children
+    )
+    for k, child in enumerate(node.children):
+        exponent = node.children[1] if node.kind == "power" and k == 0 else None
+        root = node.text == "sqrt" or (exponent is not None and _is_fraction(exponent))
+        yield from under_roots(child, root or (inside and passes))
+
+
+def _is_fraction(node: Node) -> bool:
+    if node.kind in ("bracket", "negative"):
+        return _is_fraction(node.children[0])
+    return (node.kind == "product" and "/" in node.text) or (
+        node.kind == "number" and float(node.text) % 1 > 0
+    )

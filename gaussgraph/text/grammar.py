@@ -4,7 +4,7 @@ sum     = [sign] term { sign (term | "h.c.") }
 term    = factor { ["*" | "/" | "%"] factor }
 factor  = [sign] atom { "†" | "^†" | "^\dagger" } [ ("^" | "**") factor ]
 atom    = number | name [ "[" sum { "," sum } "]" ] | "(" sum ")" | function "(" sum ")"
-        | "sum" "(" range { "," range } "," sum ")"
+        | "kron" "(" sum { "," sum } ")" | "sum" "(" range { "," range } "," sum ")"
 range   = name "=" sum ".." sum
 """
 
@@ -41,7 +41,7 @@ _TOKEN = re.compile(
             r"(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)",
             r"(?P<dagger>\^\s*\{\s*(?:†|\\dagger|\\dag)\s*\}|\^\s*(?:†|\\dagger|\\dag)|†)",
             rf"(?P<raised>⁻?[{_RAISED}]+)",
-            rf"(?P<name>{NAME})",
+            rf"(?P<name>{NAME}|∞)",
             r"(?P<sign>\*\*|\.\.|[-+*/%^()\[\],=√])",
         )
     )
@@ -191,6 +191,11 @@ class _Parser:
         name = plain_name(token.text)
         if name in ("sum", "Σ") and self.peek(2).kind == "=" and (bracket := self.take("(")):
             return self.closed(self.loop(), bracket)
+        if name == "kron" and name in self.functions and (bracket := self.take("(")):
+            factors = [self.sum()]
+            while self.take(","):
+                factors.append(self.sum())
+            return self.closed(Node("kron", token.offset, name, tuple(factors)), bracket)
         if name in self.functions and (bracket := self.take("(")):
             return Node("call", token.offset, name, (self.closed(self.sum(), bracket),))
         if (

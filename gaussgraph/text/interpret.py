@@ -1,19 +1,24 @@
 """From the tree of a text to its polynomial."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import cast
 
 import sympy as sp
 
 from .. import limits
 from ..algebra.hermiticity import coefficients_agree
-from ..algebra.names import find_name, spelt_out
-from ..algebra.polynomial import Op, Polynomial, term_text
+from ..algebra.members import Member, member
+from ..algebra.names import find_name, indexed, spelt_out
+from ..algebra.polynomial import Op, Polynomial, refuse_named_index, require_index, term_text
+from ..algebra.sums import bound_in, named_entries, places, summed
 from ..errors import LimitError, ModelError, ParseError, abridge, suggestion
 from . import arithmetic, indices
 from .grammar import Node, parse
+from .indices import Running, Whole
 
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi}
+INFINITY = ("oo", "inf", "∞")
 _ONE = Polynomial({(): sp.S.One})
 
 
@@ -25,56 +30,67 @@ def _constant(x: sp.Expr) -> Polynomial:
 class Interpreter:
     """Reads trees, with one method for each kind of node.
 
-    `parameter` gives the value of a name that is no mode and no index.
+    `parameter` gives the value of a name that is no mode and no index. Where sizes are open,
+    `families` has an operator of each, and a parameter's entries are sympy's `Indexed`.
     """
 
     modes: Mapping[str, Op]
     parameter: Callable[[str], sp.Expr]
     constant: indices.Constant = lambda name: None
+    families: Mapping[str, Op] = field(default_factory=dict)
 
     def read(self, tree: Node) -> Polynomial:
         indices.count_terms(tree, {}, self.constant)
         return self.sum(tree, {}, True) if tree.kind == "sum" else self.value(tree, {})
 
-    def value(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def value(self, node: Node, running: Running) -> Polynomial:
         try:
             return getattr(self, node.kind)(node, running)
         except ParseError as error:
             error.offset = node.offset if error.offset is None else error.offset
             raise
 
-    def scalar(self, node: Node, running: Mapping[str, int], place: str) -> sp.Expr:
+    def scalar(self, node: Node, running: Running, place: str) -> sp.Expr:
         terms = self.value(node, running).terms
         if any(terms.keys() - {()}):
             raise ParseError(f"An operator cannot stand in {place}.", node.offset)
         return terms.get((), sp.S.Zero)
 
-    def number(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def number(self, node: Node, running: Running) -> Polynomial:
         return _constant(arithmetic.number(node.text))
 
-    def name(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def name(self, node: Node, running: Running) -> Polynomial:
         if node.text in running and not node.children:
-            return _constant(sp.Integer(running[node.text]))
+            return _constant(sp.sympify(running[node.text]))
         at = tuple(indices.integer(child, running, self.constant) for child in node.children)
-        name = indices.indexed(node.text, at)
+        if at and (family := find_name(node.text, self.families)) is not None:
+            op = self.families[family]
+            bracketed = getattr(op.name, "bracketed", False)
+            return Polynomial.of(op._replace(name=member(family, sp.sympify(at), bracketed)))
+        name = indexed(node.text, at)
         if (mode := find_name(name, self.modes)) is not None:
             return Polynomial.of(self.modes[mode])
-        if at and any(
-            find_name(indices.indexed(node.text, (k,) * len(at)), self.modes) for k in (0, 1)
-        ):
+        for op in () if at else self.families.values():
+            if cast(Member, op.name).indices_of(name):
+                return Polynomial.of(op._replace(name=name))
+        if at and any(find_name(indexed(node.text, (k,) * len(at)), self.modes) for k in (0, 1)):
             raise ParseError(
                 f"{node.text}{list(at)} is not among the declared modes. Check the "
                 "range of the sum."
             )
+        if at and self.families:
+            return _constant(named_entries(sp.IndexedBase(self.parameter(node.text))[at]))
+        if find_name(name, self.families):
+            raise ParseError(f"{abridge(name)} is a family. Give it an index, as in {name}[1].")
         return _constant(self.parameter(name))
 
-    def bracket(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def bracket(self, node: Node, running: Running) -> Polynomial:
         return self.value(node.children[0], running)
 
-    def negative(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def negative(self, node: Node, running: Running) -> Polynomial:
         return self.value(node.children[0], running).scaled(sp.S.NegativeOne)
 
-    def dagger(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def dagger(self, node: Node, running: Running) -> Polynomial:
         inner = self.value(node.children[0], running)
         symbol = inner.terms.get(())
         if (
@@ -89,13 +105,13 @@ class Interpreter:
             )
         return inner.dagger()
 
-    def call(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def call(self, node: Node, running: Running) -> Polynomial:
         if node.text == "dag":
             return self.dagger(node, running)
         argument = self.scalar(node.children[0], running, f"{node.text}(...)")
         return _constant(arithmetic.apply(node.text, argument))
 
-    def power(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def power(self, node: Node, running: Running) -> Polynomial:
         base = self.value(node.children[0], running)
         exponent = self.scalar(node.children[1], running, "an exponent")
         if not base.modes():
@@ -106,11 +122,13 @@ class Interpreter:
             raise LimitError(
                 f"This exponent is past the limit of {limits.OPERATORS_PER_TERM} for operators."
             )
+        if any(map(bound_in, base.terms.items())):  # Each factor needs an index of its own.
+            return _multiplied([self.value(node.children[0], running) for _ in range(exponent)])
         return _multiplied([base] * int(exponent))
 
-    def product(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def product(self, node: Node, running: Running) -> Polynomial:
         if "%" in node.text:
-            return _constant(sp.Integer(indices.integer(node, running, self.constant)))
+            return _constant(sp.sympify(indices.integer(node, running, self.constant)))
         factors = [
             self.value(child, running)
             if sign == "*"
@@ -121,14 +139,21 @@ class Interpreter:
         ]
         return _multiplied(factors)
 
-    def loop(self, node: Node, running: Mapping[str, int]) -> Polynomial:
+    def loop(self, node: Node, running: Running) -> Polynomial:
         bounds, body = node.children
         if node.text in running or node.text in self.modes:
             raise ParseError(f"The index {abridge(node.text)} is a name in use. Choose another.")
-        values = indices.span(bounds, running, self.constant)
-        return Polynomial.sum(self.value(body, {**running, node.text: j}) for j in values)
+        if (values := indices.span(bounds, running, self.constant)) is not None:
+            whole = Polynomial.sum(self.value(body, {**running, node.text: j}) for j in values)
+            refuse_named_index((op.name for op in whole.modes() if not places(op)), node.text)
+            return whole
+        j = sp.Symbol(node.text, integer=True)
+        terms = list(self.value(body, {**running, node.text: j}).terms.items())
+        require_index(terms, j)
+        first, last = sp.sympify(indices.ends(bounds, running, self.constant))
+        return Polynomial.collect(summed(terms, j, first, last))
 
-    def sum(self, node: Node, running: Mapping[str, int], outermost: bool = False) -> Polynomial:
+    def sum(self, node: Node, running: Running, outermost: bool = False) -> Polynomial:
         """Each h.c. conjugates the terms since the bracket or the last h.c."""
         terms: list[Polynomial] = []
         start = 0
@@ -195,9 +220,13 @@ def _refuse_doubling(group: Polynomial, adjoint: Polynomial, offset: int) -> Non
 
 
 def read_operator(
-    text: str, modes: Mapping[str, Op], symbols: Mapping[str, sp.Symbol]
+    text: str,
+    modes: Mapping[str, Op],
+    symbols: Mapping[str, sp.Symbol],
+    sizes: Mapping[str, Whole] = {},
+    families: Mapping[str, Op] = {},
 ) -> Polynomial:
-    """An operator's text, whose names must all be the model's modes and parameters."""
+    """An operator's text, whose names must all be the model's modes, parameters and sizes."""
     # A name from Python need not be one that the grammar can spell.
     bare = text.strip().removesuffix("†")
     if bare in modes:
@@ -206,6 +235,8 @@ def read_operator(
     def parameter(name: str) -> sp.Expr:
         if (found := find_name(name, symbols)) is not None:
             return symbols[found]
+        if name in sizes:
+            return sp.sympify(sizes[name])
         if name not in CONSTANTS:
             raise ModelError(
                 f"The model has no operator {abridge(name)}. {suggestion(name, modes)}"
@@ -213,7 +244,7 @@ def read_operator(
         return CONSTANTS[name]
 
     try:
-        return Interpreter(modes, parameter).read(parse(text))
+        return Interpreter(modes, parameter, sizes.get, families).read(parse(text))
     except ParseError as error:
         where = f"In {abridge(text, 60)!r}, column {(error.offset or 0) + 1}"
         raise type(error)(f"{where}: {error}") from None

@@ -25,7 +25,7 @@ INTERNAL = {
     "checked",
     "completed",
 }
-INTERNAL |= {"real_symbols", "substituted"}
+INTERNAL |= {"joined_green", "real_symbols", "substituted"}
 
 
 def arguments(function):

@@ -10,9 +10,9 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.precise import mp, precision
-from ..aliases import ArrayLike, Evaluated
+from ...algebra.coefficients import omega
+from ...algebra.evaluation.precise import mp, precision
+from ...aliases import ArrayLike, Evaluated
 
 #: Real parts that agree to this many digits count as equal when the roots are put in order.
 ROOT_DIGITS = 9

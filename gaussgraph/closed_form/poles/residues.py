@@ -9,15 +9,15 @@ from typing import TypeAlias
 import flint
 import sympy as sp
 
-from ..algebra.branches import Cut, GapRoot
-from ..algebra.coefficients import omega
-from ..errors import ModelError
-from .axis import REAL_OMEGA, Region, edges_of, in_region, regions
-from .cuts import Held, Positive, unwrapped
-from .factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
-from .field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
+from ...algebra.branches import Cut, GapRoot
+from ...algebra.coefficients import omega
+from ...errors import ModelError
+from ..axis import REAL_OMEGA, Region, edges_of, in_region, regions
+from ..cuts import Held, Positive, unwrapped
+from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
+from ..field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
+from ..writing import formula
 from .polynomial_root import PolynomialRoot
-from .writing import formula
 
 #: An energy and its residue, or the equation of several and their residue as a function of ω.
 Pole: TypeAlias = tuple[sp.Basic, sp.Expr]
@@ -42,7 +42,7 @@ def _bare(x: Fraction, p: Poly) -> sp.Expr:
     return sp.Mul(*kept).xreplace({REAL_OMEGA: omega})
 
 
-def _square_root(x: Fraction) -> sp.Expr:
+def square_root(x: Fraction) -> sp.Expr:
     """One of the two, with all squares taken out."""
     number, powers = sp.S.One, {}
     for factor in sp.Mul.make_args(sp.factor_terms(formula(x), fraction=False, sign=False)):
@@ -62,11 +62,11 @@ def _square_root(x: Fraction) -> sp.Expr:
 
 def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
     middle = (b / a).scaled(flint.fmpq(-1, 2))
-    centre, spread = formula(middle), _square_root(middle * middle - c / a)
+    centre, spread = formula(middle), square_root(middle * middle - c / a)
     return [centre - spread, centre + spread]
 
 
-def _in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
+def in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
     """The roots if p is at most quadratic in the unknown k, or in its square about their mean."""
     n, by_power = int(p.degrees()[k]), coefficients(p, k)
     c = [_whole(x, by_power.get(j, 0 * p)) for j in range(n + 1)]
@@ -85,7 +85,7 @@ def _in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
 
 
 def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
-    if (found := _in_radicals(x, p, k)) is not None:
+    if (found := in_radicals(x, p, k)) is not None:
         return found
     n, by_power = int(p.degrees()[k]), coefficients(p, k)
     leading = by_power[n].term_content()
@@ -215,7 +215,7 @@ def _beside_one_root(
     found, held = list[Pole](), sp.Dummy()
     (function,) = substituted([residue], lambda g: held if g == cut else g)
     for p, _ in _factors(Fraction(x.field, x.field.one, norm.above))[0]:
-        roots = _in_radicals(x, p, x.field.index[omega])
+        roots = in_radicals(x, p, x.field.index[omega])
         if roots is None and _bare(x, p).free_symbols != {omega}:
             return None
         for root in roots or _roots(x, p, x.field.index[omega]):
@@ -254,7 +254,8 @@ def _equation(x: Fraction, p: Poly, quiet: list[Region]) -> sp.Expr:
 def _require_own_poles(x: Fraction) -> None:
     for k in _moving(x, x.above):
         g = x.field.generators[k].expr
-        if g != omega and not isinstance(g, Cut) and x.above.degrees()[k] > x.below.degrees()[k]:
+        entire = g == omega or isinstance(g, Cut | sp.chebyshevu)
+        if not entire and x.above.degrees()[k] > x.below.degrees()[k]:
             raise ModelError(
                 "This G has the poles of a lead's own g, which is not made of a band's roots and "
                 "logarithms. bound_states finds them as numbers."
@@ -270,7 +271,7 @@ def secular(x: Fraction) -> sp.Expr:
         [
             (p, n)
             for p, n in plain
-            if not all(_is_an_edge(x, z) for z in _in_radicals(x, p, k) or [omega])
+            if not all(_is_an_edge(x, z) for z in in_radicals(x, p, k) or [omega])
         ]
         if edges_of([x])
         else plain
@@ -313,6 +314,11 @@ def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
             )
         if quiet or not only_real:
             found += _beside_a_lead(x, p, n, quiet)
+    return in_order(found)
+
+
+def in_order(found: list[Pole]) -> list[Pole]:
+    """By their energies, if those are numbers."""
     if all(isinstance(z, sp.Expr) and z.is_number for z, _ in found):
         found.sort(key=lambda pole: complex(pole[0]).real)
     return found

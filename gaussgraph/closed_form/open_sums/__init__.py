@@ -1,0 +1,1 @@
+"""Closed forms of models whose length is a symbol or infinite."""

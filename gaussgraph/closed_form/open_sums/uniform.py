@@ -1,0 +1,175 @@
+"""A uniform chain whose self-energy is one number: Σ → (aΣ + b)/(cΣ + d) from cell to cell.
+
+The powers of that map are Chebyshev polynomials of x = (a + d)/2τ, with τ² = ad − bc.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from ...algebra.coefficients import Above, JustAbove, omega
+from ...algebra.evaluation.precise import mp, precision
+from ...algebra.names import index_text
+from ...aliases import ArrayLike, Evaluated
+from ...symbolic.definitions import Definition
+from ...symbolic.open_sums.recursion import Loop, Recursion
+from ..factors import factors_in
+from ..field import Field, Fraction, Poly, TooLarge, coefficients
+from ..poles.residues import in_radicals, square_root
+from ..writing import formula
+
+#: Up to this degree the polynomial is written out. Its coefficients would cancel a float's digits.
+_WRITTEN_OUT = 12
+
+
+class ChebyshevU(sp.chebyshevu):
+    """Sympy's U_n(x), but real for a real x, and accurate for a large n."""
+
+    @classmethod
+    def eval(cls, n: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        if n.is_Integer and (n <= _WRITTEN_OUT or x.is_Rational):
+            return sp.chebyshevu(n, x)
+        return sp.chebyshevu(n, x) if x == 0 else None
+
+    def doit(self, **hints: object) -> sp.Expr:
+        n, x = self.args
+        return sp.chebyshevu(n, x) if n.is_Integer and not self.has(sp.Float) else self
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return all(x.is_extended_real for x in sp.fraction(self.args[1])) or None
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        if not self.is_number:
+            return None
+        with precision(2 * bits):
+            value = mp.mpc(mp.chebyu(*(mp.convert(x._to_mpmath(2 * bits)) for x in self.args)))
+            return sp.Float(value.real, precision=bits) + sp.I * sp.Float(
+                value.imag, precision=bits
+            )
+
+    @staticmethod
+    def _imp_(n: ArrayLike, x: ArrayLike) -> Evaluated:
+        """What `sympy.lambdify` calls."""
+        degree, z = np.real(n).astype(int) if np.ndim(n) else int(np.real(n)), np.asarray(x)
+        before, now, found = -1 + 0 * z, 0 * z, np.where(degree == -2, -1, 0) + 0 * z
+        for k in range(int(np.max(degree)) + 1):
+            before, now = now, 2 * z * now - before
+            found = np.where(degree == k, now, found)
+        return found[()]
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return f"U_{{{index_text(self.args[0])}}}({printer._print(self.args[1])})"
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        text = rf"U_{{{printer._print(self.args[0])}}}\left({printer._print(self.args[1])}\right)"
+        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+
+
+class _Map(NamedTuple):
+    a: Fraction
+    b: Fraction
+    c: Fraction
+    d: Fraction
+    #: The updates of the other states, times cΣ + d.
+    others: list[sp.Expr]
+
+
+def _map_of(loop: Loop) -> _Map | None:
+    updates = [loop.whole(k) for k in range(len(loop.states))]
+    if (
+        loop.inner != 1
+        or not loop.is_uniform
+        or not all(x is not None and x.is_commutative for x in updates)
+    ):
+        return None
+    field = Field([*updates, loop.states[0]])
+    x, k = field(updates[0]), field.index[loop.states[0]]
+    above, below = coefficients(x.above, k), coefficients(x.below, k)
+    if max(above, default=2) > 1 or max(below) != 1:
+        return None
+    unit = below[1].term_content() if len(below[1]) == 1 and not _moves(x, below[1]) else field.one
+    sign = -1 if below[1].leading_coefficient() > 0 else 1
+    a, b, c, d = (
+        field.fraction(sign * side.get(n, 0 * field.one), unit)
+        for side in (above, below)
+        for n in (1, 0)
+    )
+    scale = field.fraction(sign * x.below, unit)
+    return (
+        _Map(a, b, c, d, [formula(field(y) * scale) for y in updates[1:]])
+        if a * d - b * c
+        else None
+    )
+
+
+def _moves(x: Fraction, p: Poly) -> bool:
+    return omega in Fraction(x.field, p, x.field.one).unknowns().values()
+
+
+def _retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
+    """√(trace² − 4 determinant), on the branch that is the trace far above the real axis."""
+    x = trace * trace - determinant.scaled(4)
+    k, roots = x.field.index[omega], []
+    for p, n in (factor for factor in factors_in(x.field, x.above) if _moves(x, factor[0])):
+        if (edges := in_radicals(x, p, k)) is None:
+            root = formula(trace) * sp.sqrt(1 - 4 * formula(determinant / (trace * trace)))
+            return root.xreplace({omega: JustAbove(omega)})
+        roots += [
+            (omega - e) ** (n // 2) * sp.sqrt(Above(omega - e, omega)) ** (n % 2) for e in edges
+        ]
+    leading = coefficients(trace.above, k)[trace.above.degrees()[k]]
+    return formula(x.field.fraction(leading, trace.below)) * sp.Mul(*roots)
+
+
+def _finite(loop: Loop, m: _Map) -> list[sp.Expr] | None:
+    tau, n, start = square_root(m.a * m.d - m.b * m.c), loop.length, loop.starts[0]
+    x = formula(m.a + m.d) / (2 * tau)
+    (a, b, c, d), now, before = map(formula, m[:4]), ChebyshevU(n, x), ChebyshevU(n - 1, x)
+    below = tau * now + before * (c * start - a)
+    found = [
+        sp.factor_terms((tau * start * now + before * (b - d * start)) / below, fraction=False)
+    ]
+    first = dict(zip(loop.states, loop.starts))
+    for state, update in zip(loop.states[1:], m.others):
+        factor = sp.cancel(update / state)
+        product = sp.cancel(update - state * (c * loop.states[0] + d))
+        if not factor.has(*loop.states):
+            found.append(first[state] * (factor / tau) ** n * tau / below)
+        elif not product.has(loop.states[0], state):
+            found.append(first[state] + product.xreplace(first) * before / below)
+        else:
+            return None
+    return found
+
+
+@lru_cache(maxsize=64)
+def solution(loop: Loop) -> list[sp.Expr] | None:
+    """The last value of each state in closed form, if it has one. From infinity, that is the
+    fixed point that attracts, which is the retarded one."""
+    with suppress(TooLarge):
+        if (m := _map_of(loop)) is not None:
+            if not loop.first.is_infinite:
+                return _finite(loop, m)
+            root = _retarded_root(m.a + m.d, m.a * m.d - m.b * m.c)
+            return [(formula(m.d - m.a) - root) / formula(m.c.scaled(-2))]
+    return None
+
+
+def solved(definitions: Iterable[Definition], finite: bool = True) -> list[Definition]:
+    """With closed forms and fixed points in place of the recursions that have them."""
+
+    def value(x: sp.Expr) -> sp.Expr:
+        if not isinstance(x, Recursion) or not (finite or x.loop.first.is_infinite):
+            return x
+        if (found := solution(x.loop)) is not None:
+            return found[x.k]
+        fixed = x.loop.first.is_infinite and x.loop.starts[x.k] is not sp.nan
+        return x.loop.starts[x.k] if fixed else x
+
+    return [Definition(symbol, value(x)) for symbol, x in definitions]

@@ -1,0 +1,1 @@
+"""The poles of a fraction, or of a matrix of them."""

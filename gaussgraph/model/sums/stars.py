@@ -1,0 +1,83 @@
+"""Putting a lead's band in the place of a star, Σ_k ε_k c_k† c_k + (V_k c_k† d + h.c.)."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import sympy as sp
+
+from ...algebra.members import Member
+from ...algebra.names import indexed
+from ...algebra.polynomial import Monomial, Op, Polynomial, term_text
+from ...algebra.sums import Index, carried
+from ...errors import ModelError
+from ...leads.lead import Lead
+
+
+def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial:
+    """Each family that a lead holds becomes one mode. Its own terms go, and V[k] becomes V."""
+    owner = {mode: name for name, lead in leads.items() for mode in lead.modes}
+
+    def mode_of(op: Op) -> str | None:
+        name = op.name.without_index if isinstance(op.name, Member) else None
+        return name if name in owner else None
+
+    stars = {cast(Member, op.name) for op in hamiltonian.modes() if mode_of(op)}
+    if not stars:
+        return hamiltonian
+    terms = []
+    for monomial, coefficient in hamiltonian.terms.items():
+        own = [op for op in monomial if mode_of(op)]
+        single = [op for op in monomial if op.name not in owner and not carried((op,))]
+        text = term_text(monomial, coefficient)
+        if any(
+            star.indices_of(op.name) and _same_labels(star, op) for star in stars for op in single
+        ):
+            raise ModelError(f"The term {text} picks one level out of a lead's band. Leave it out.")
+        if not own:
+            terms.append((monomial, coefficient))
+        elif len(own) == 1 and len(indices := carried(monomial)) == 1:
+            if sum(bool(carried((op,))) for op in monomial) > 1:
+                raise _no_star(text)
+            ops = tuple(op._replace(name=mode_of(op) or op.name) for op in monomial)
+            terms.append((ops, _coupling(coefficient, *indices, text)))
+        elif not _is_of_the_band(monomial, [leads[owner[str(mode_of(op))]] for op in own]):
+            raise _no_star(text)
+    return Polynomial.collect(terms)
+
+
+def _same_labels(star: Member, op: Op) -> bool:
+    """Whether the indices that do not run are the same."""
+    pairs = zip(star.indices, star.indices_of(op.name) or ())
+    return all(a == b for a, b in pairs if a not in star.open_indices)
+
+
+def _no_star(term: str) -> ModelError:
+    return ModelError(
+        f"A lead can take the place of a star's levels, but not of the term {term}. Give the lead "
+        "a mode of its own, as in gg.WideBand(l), and couple that."
+    )
+
+
+def _is_of_the_band(monomial: Monomial, leads: Sequence[Lead]) -> bool:
+    """A level, or a superconductor's pairing."""
+    if not len(monomial) == len(leads) == 2 or leads[0] is not leads[1]:
+        return False
+    a, b = monomial
+    return a == b.dagger or (a.kind == b.kind and leads[0].superconducting)
+
+
+def _coupling(coefficient: sp.Expr, k: Index, term: str) -> sp.Expr:
+    """Without the index, and without the 1/√N that keeps the band's weight finite."""
+    rule = {}
+    for entry in (i for i in coefficient.atoms(sp.Indexed) if i.has(k)):
+        rest = [x for x in entry.indices if not x.has(k)]
+        rule[entry] = sp.Symbol(indexed(entry.base.name, rest), **entry.assumptions0)
+    found, (first, last) = coefficient.xreplace(rule), k.ends
+    for factor in (1, last - first + 1, last) if not found.has(Index) else ():
+        scaled = sp.powsimp(found * sp.sqrt(factor), force=True) if factor != 1 else found
+        if not scaled.free_symbols & k.free_symbols:
+            return scaled
+    raise ModelError(
+        f"A lead has one coupling for all its levels, but that of {term} depends on {k} or on "
+        f"their number. Write it as V[{k}] or V/sqrt(N), and put the dependence into the lead's g."
+    )

@@ -1,0 +1,87 @@
+"""A formula line by line, as a paper lists it: the result first, and each recursion in full."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from ..algebra import printing
+from ..closed_form.open_sums.uniform import ChebyshevU, solution
+from ..errors import abridge
+from ..symbolic.definitions import Definition, top_down
+from ..symbolic.open_sums.recursion import Loop, Recursion, at_cell
+
+_LONGEST_LINE = 600
+
+#: Words, with the expressions that stand among them.
+Note: TypeAlias = tuple[str | sp.Basic, ...]
+
+
+class Row(NamedTuple):
+    symbol: sp.Symbol
+    value: sp.Expr
+    note: Note = ()
+
+
+def _loop_rows(loop: Loop, used: Mapping[int, sp.Symbol], taken: set[str]) -> Iterator[Row]:
+    """`used` has the names of the last values that the formula needs."""
+    j, closed, endless = loop.index, solution(loop), loop.first.is_infinite
+    named = {}
+    for x in {u.args[1] for form in closed or () for u in form.atoms(ChebyshevU)}:
+        named[x] = sp.Symbol(
+            next(n for k in itertools.count() if (n := "x" + "'" * k) not in taken)
+        )
+        taken.add(named[x].name)
+    for k, symbol in used.items():
+        own = at_cell(loop.states[k], j, loop.last + loop.step)
+        forms = [loop.dotted(k), closed and closed[k].xreplace(named)]
+        yield from (Row(symbol, x) for x in forms if x is not None)
+        if symbol != own and forms == [None, None]:
+            yield Row(symbol, own)
+    yield from (Row(symbol, x, ("U is Chebyshev's polynomial",)) for x, symbol in named.items())
+    if endless and loop.is_uniform:
+        fixed = partial(at_cell, j=j, cell=loop.last + loop.step)
+        for state, update in zip(loop.states, loop.updates):
+            yield Row(fixed(state), fixed(update), ("the retarded solution",))
+        rule = {state: fixed(state) for state in loop.states}
+        yield from (Row(fixed(s), fixed(x.xreplace(rule))) for s, x in reversed(loop.body))
+        return
+    cells: Note = ("for ", j, " = ", loop.first, ", …, ", loop.last)
+    for state, update in zip(loop.states, loop.updates):
+        yield Row(at_cell(state, j, j + loop.step), update, cells)
+    yield from (Row(*piece) for piece in reversed(loop.body))
+    for state, start in zip(loop.states, () if endless else loop.starts):
+        yield Row(at_cell(state, j, loop.first), start)
+
+
+def rows(definitions: Sequence[Definition], condition: sp.Basic = sp.true) -> list[Row]:
+    """The result holds where the `condition` does."""
+    ordered, found = top_down(definitions), list[Row]()
+    taken = {s.name for pair in ordered for x in pair for s in x.atoms(sp.Symbol)}
+    loops: dict[Loop, dict[int, sp.Symbol]] = {}
+    for symbol, x in ordered:
+        if isinstance(x, Recursion):
+            loops.setdefault(x.loop, {})[x.k] = symbol
+    for symbol, x in ordered:
+        if not isinstance(x, Recursion):
+            found.append(Row(symbol, x))
+        elif x.loop in loops:
+            found += _loop_rows(x.loop, dict(sorted(loops.pop(x.loop).items())), taken)
+    if condition != sp.true:
+        least = [x for part in sp.And.make_args(condition) for x in (" and ", part)]
+        found[0] = found[0]._replace(note=("for ", *least[1:]))
+    return found
+
+
+def as_text(listed: Sequence[Row], most: int | None = None) -> str:
+    """`most` abridges."""
+    lines = []
+    for symbol, value, note in listed[: None if most is None else most + 1]:
+        words = "".join(x if isinstance(x, str) else printing.text(x) for x in note)
+        line = f"{symbol} = {printing.text(value)}" + f",  {words}" * bool(words)
+        lines.append(line if most is None else abridge(line, _LONGEST_LINE))
+    if len(lines) < len(listed):
+        lines.append(f"… {len(listed) - len(lines)} more definitions")
+    return "\n".join(lines)

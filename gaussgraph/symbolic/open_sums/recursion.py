@@ -1,0 +1,271 @@
+"""A recursion over the cells of a chain, as a sympy expression."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import cast
+
+import mpmath
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.pycode import PythonCodePrinter
+from sympy.printing.str import StrPrinter
+
+from ... import limits
+from ...algebra import printing
+from ...algebra.coefficients import size
+from ...algebra.evaluation.evaluator import Evaluator
+from ...algebra.evaluation.precise import precision
+from ...algebra.names import index_text
+from ...algebra.opaque import Opaque
+from ...console import printable
+from ...errors import LimitError
+from ..definitions import Definition, is_short, needed, nested
+
+#: A continued fraction of up to this many levels is written out as soon as its length is known.
+_FEW_LEVELS = 60
+
+
+def at_cell(x: sp.Basic, j: sp.Symbol, cell: sp.Expr) -> sp.Basic:
+    """With `cell` for the index, in the names of pieces such as Sigma_{j} too."""
+    ending = f"_{{{j}}}"
+    names = {
+        s: sp.Symbol(f"{s.name.removesuffix(ending)}_{{{index_text(cell)}}}", **s.assumptions0)
+        for s in x.atoms(sp.Symbol)
+        if s.name.endswith(ending)
+    }
+    return x.xreplace(names | {j: cell})
+
+
+class Loop(sp.Basic):
+    """For each index from `first` to `last`: the pieces of the `body`, and then all `updates` of
+    the `states` at once. The first `inner` states are self-energies; the others lead to ⟨⟨a; b⟩⟩.
+
+    Coming from infinity, the `starts` are the fixed point, or NaN if there is none.
+    """
+
+    index = property(lambda self: self.args[0][0])
+    first = property(lambda self: self.args[0][1])
+    last = property(lambda self: self.args[0][2])
+    step = property(lambda self: self.args[0][3])
+    inner = property(lambda self: int(self.args[0][4]))
+    states = property(lambda self: self.args[1])
+    starts = property(lambda self: self.args[2])
+    body = property(lambda self: self.args[3])
+    updates = property(lambda self: self.args[4])
+
+    @staticmethod
+    def of(*parts: Iterable[object]) -> "Loop":
+        return Loop(*(sp.Tuple(*part) for part in parts))
+
+    @property
+    def length(self) -> sp.Expr:
+        return (self.last - self.first) * self.step + 1
+
+    @property
+    def bound_symbols(self) -> list[sp.Symbol]:
+        return [self.index, *self.states, *(symbol for symbol, _ in self.body)]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return set(_free_in(self))
+
+    @property
+    def is_uniform(self) -> bool:
+        ending = f"_{{{self.index}}}"
+        symbols = sp.Tuple(self.body, self.updates).atoms(sp.Symbol)
+        outer = symbols - set(self.bound_symbols[1:])
+        return not any(s == self.index or s.name.endswith(ending) for s in outer)
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> "Loop | None":
+        return self if old in self.bound_symbols else None
+
+    def whole(self, k: int) -> sp.Expr | None:
+        """An update with the body put in, unless that is long."""
+        pieces = needed([*self.body_pieces, Definition(sp.Dummy(), self.updates[k])])
+        return nested(pieces) if is_short(pieces) else None
+
+    @property
+    def body_pieces(self) -> list[Definition]:
+        return [Definition(*pair) for pair in self.body]
+
+    def cells(self) -> list[sp.Expr]:
+        return [self.first + k * self.step for k in range(self.length)]
+
+    def level(self, k: int) -> sp.Expr | None:
+        """The update of a state that is one continued fraction."""
+        update, state = self.whole(k), self.states[k]
+        alone = update is not None and update.free_symbols & set(self.states) == {state}
+        return (
+            update if alone and k < self.inner and cast(sp.Expr, update).count(state) == 1 else None
+        )
+
+    def dotted(self, k: int) -> sp.Expr | None:
+        """Two levels of that fraction, dots, and its last level."""
+        if (level := self.level(k)) is None:
+            return None
+
+        def at(cell: sp.Expr, rest: sp.Expr) -> sp.Expr:
+            blank = sp.Dummy(commutative=level.is_commutative)
+            x = at_cell(level.xreplace({self.states[k]: blank}), self.index, cell)
+            return x.xreplace({blank: rest})
+
+        end = [] if self.first.is_infinite else [at(self.first, self.starts[k])]
+        found = (Dots if level.is_commutative else MatrixDots)(*end)
+        for n in (1, 0) if level.is_commutative else (0,):
+            found = at(self.last - n * self.step, found)
+        return found
+
+
+@lru_cache(maxsize=256)
+def _free_in(loop: Loop) -> frozenset[sp.Basic]:
+    found = set().union(*(part.free_symbols for part in loop.args)) - set(loop.bound_symbols)
+    return frozenset(s for s in found if not s.has(loop.index))
+
+
+class Dots(sp.Expr):
+    """The levels of a continued fraction that are left out, and its last one if it has any."""
+
+    is_commutative = is_last_term = True
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return " - ".join(["…", *(printer.parenthesize(x, 45, strict=True) for x in self.args)])
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        last = (printer.parenthesize(x, 45, strict=True) for x in self.args)
+        return " - ".join([r"\ddots" if self.is_commutative else r"\cdots", *last])
+
+
+class MatrixDots(Dots):
+    is_commutative = False
+
+
+@lru_cache(maxsize=64)
+def _unrolled(loop: Loop) -> tuple[sp.Expr, ...]:
+    states, leaves = tuple(loop.starts), sum(map(size, loop.starts)) + 1
+    for cell in loop.cells():
+        values = dict(zip(loop.states, states)) | {loop.index: cell}
+        counts = dict.fromkeys(loop.states, leaves)
+        for symbol, x in (*loop.body, *enumerate(loop.updates)):
+            counts[symbol] = sum(counts.get(s, 1) for s in sp.preorder_traversal(x))
+            if counts[symbol] > limits.EXPRESSION_NODES:
+                raise LimitError(
+                    f"Written out, this recursion is past the limit of {limits.EXPRESSION_NODES:,} "
+                    "symbols. Use evalf() or lambdify(), or give the model its size with subs."
+                )
+            y = x.xreplace({s: y for s, y in values.items() if type(s) is not int})
+            values[symbol] = y.doit() if isinstance(y, Recursion) else y
+        states = tuple(values[k] for k in range(len(states)))
+        leaves = max(counts[k] for k in range(len(states)))
+    return states
+
+
+@lru_cache(maxsize=64)
+def _numbers(loop: Loop, bits: int) -> tuple[sp.Expr, ...]:
+    def number(x: mpmath.mpc) -> sp.Expr:
+        return sp.Float(x.real, precision=bits) + sp.I * sp.Float(x.imag, precision=bits)
+
+    def value(x: sp.Expr, evaluate: Evaluator) -> mpmath.mpc:
+        for part in [x] if isinstance(x, Recursion) else x.atoms(Opaque, sp.Sum, sp.chebyshevu):
+            given = {s: number(evaluate(s)) for s in part.free_symbols if s in evaluate.known}
+            evaluate.known[part] = evaluate(
+                sp.expand(part.xreplace(given).doit(deep=False).evalf(bits // 3))
+            )
+        return evaluate(x)
+
+    with precision(2 * bits):
+        entries = loop.atoms(sp.Indexed)
+        states = [value(x, Evaluator({}, precise=True)) for x in loop.starts]
+        for cell in loop.cells():
+            evaluate = Evaluator(dict(zip(loop.states, states)) | {loop.index: int(cell)}, True)
+            for entry in (x for x in entries if x.has(loop.index)):
+                evaluate.known[entry] = evaluate(entry.xreplace({loop.index: cell}))
+            try:
+                for symbol, x in loop.body:
+                    evaluate.known[symbol] = value(x, evaluate)
+                states = [value(x, evaluate) for x in loop.updates]
+            except ZeroDivisionError:
+                return (sp.nan,) * len(states)
+        return tuple(map(number, states))
+
+
+class Recursion(sp.Expr):
+    """The last value of a state of a `Loop`; the arguments are the loop and the state's number.
+
+    Once the length is a number, `doit` writes it out, and `evalf` runs it.
+    """
+
+    is_commutative = is_one_piece = True
+    loop = property(lambda self: self.args[0])
+    k = property(lambda self: int(self.args[1]))
+
+    def __new__(cls, loop: Loop, k: int) -> sp.Expr:
+        if loop.length.is_Integer and cls.is_commutative:
+            if loop.length < 0:
+                return sp.nan
+            if (
+                loop.length <= _FEW_LEVELS
+                and len(loop.states) == 1
+                and loop.inner
+                and loop.level(0) is not None
+            ):
+                return _unrolled(loop)[0]
+        return super().__new__(cls, loop, sp.Integer(k))
+
+    @property
+    def symbol(self) -> sp.Symbol:
+        loop = self.loop
+        return at_cell(loop.states[self.k], loop.index, loop.last + loop.step)
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols and all(x.length.is_Integer for x in self.atoms(Loop))
+
+    def doit(self, **hints: object) -> sp.Expr:
+        if not all(loop.length.is_Integer for loop in self.atoms(Loop)):
+            return self
+        return (
+            self.evalf() if self.is_number and self.has(sp.Float) else _unrolled(self.loop)[self.k]
+        )
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        return _numbers(self.loop, bits + -bits % 128)[self.k] if self.is_number else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> None:
+        return None
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        dotted = self.loop.dotted(self.k)
+        return printable(str(self.symbol) if dotted is None else f"({printing.text(dotted)})")
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        dotted = self.loop.dotted(self.k)
+        return printing.latex(self.symbol if dotted is None else dotted)
+
+    def _pythoncode(self, printer: PythonCodePrinter) -> str:
+        """For `sympy.lambdify`."""
+        names = {s: sp.Symbol(f"_{sp.Dummy().name}") for s in self.loop.bound_symbols}
+        loop, write = self.loop.xreplace(names), printer.doprint
+        steps = [f"({write(s)} := _states[{k}])" for k, s in enumerate(loop.states)]
+        steps += [f"({write(s)} := {write(x)})" for s, x in loop.body]
+        updates, starts = (", ".join(map(write, x)) for x in (loop.updates, loop.starts))
+        cells = f"range(int({write(loop.first)}), int({write(loop.last + loop.step)}), {loop.step})"
+        return (
+            f"{printer._module_format('functools.reduce')}(lambda _states, {write(loop.index)}: "  # noqa: SLF001
+            f"({', '.join(steps)}, [{updates}])[-1], {cells}, [{starts}])[{self.k}]"
+        )
+
+    _numpycode = _mpmathcode = _lambdacode = _cmathcode = _pythoncode
+
+
+class MatrixRecursion(Recursion):
+    is_commutative = False
+
+
+def as_one(definitions: Sequence[Definition]) -> sp.Expr:
+    """The last piece as one expression. One too long to nest is held by a loop of one pass."""
+    *pieces, (name, value) = definitions
+    if is_short(definitions):
+        return nested(definitions)
+    if value.is_Matrix:
+        return value.applyfunc(lambda x: as_one(needed([*pieces, Definition(name, x)])))
+    return Recursion(Loop.of((sp.Dummy(), 1, 1, 1, 0), [name], [0], pieces, [value]), 0)

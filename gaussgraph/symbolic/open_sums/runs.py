@@ -1,0 +1,104 @@
+"""The flow graph of a model with open sums: its ends written out, and one cell for each stretch."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import networkx as nx
+import sympy as sp
+
+from ...algebra.polynomial import Op, Polynomial
+from ...algebra.sums import put_in
+from ...errors import ModelError
+from ...model.sums.blueprint import Blueprint
+from ...model.system import System
+from ..graph import STAR_LEVEL, Graph, Layers, Links, Run, close
+from .stretches import Stretch, survey
+
+
+def _run(stretch: Stretch, j: sp.Symbol) -> Run:
+    line, step = stretch.line, stretch.step
+    first, last = (stretch.bottom, stretch.top)[::step]
+
+    def layers(start: sp.Expr, count: int) -> Layers:
+        cells = (line.modes(start + k * step) for k in range(0 if start.is_infinite else count))
+        return tuple(tuple(dict.fromkeys([*x, *(op.dagger for op in x)])) for x in cells)
+
+    ends = (layers(start, line.reach) for start in (first, last + step))
+    return Run(j, first, last, step, layers(j, line.reach + 1), *ends)
+
+
+def _sectors(graph: Graph, run: Run) -> Iterator[Run]:
+    """The parts of a run that nothing joins before they arrive, such as particles and holes."""
+    pattern = replace(graph, runs=tuple(x for x in graph.runs if x is not run)).pattern()
+    pattern.add_edges_from(run.joints(with_exit=False))
+    if run.is_star:
+        pattern = pattern.subgraph(run.cell)
+    present = set(graph.vertices)
+    parts = (
+        [k for k, v in enumerate(run.cell) if v in x] for x in nx.connected_components(pattern)
+    )
+    for at in sorted(at for at in parts if at and run.cell[at[0]] in present):
+        yield run.with_vertices(lambda layer, at=at: tuple(layer[k] for k in at))  # type: ignore[misc]
+
+
+def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
+    """The graph that `start` reaches. The vertices in `also` are written out too, if they are
+    members of a family."""
+    if not isinstance(system, Blueprint):
+        return close(system, start)
+    system.require_quadratic()
+    start, also = list(start), list(also)
+    found, terms = survey(system, [*start, *also])
+    order, runs = found.order(start), dict[Stretch, Run]()
+    for line in found.lines:
+        terms += found.outside(line)
+    for stretch in found.stretches:
+        primes = sum(other.line is stretch.line for other in runs)
+        j = stretch.line.index
+        j = sp.Symbol(j.name + "'" * primes, **j.assumptions0) if primes else j
+        runs[stretch] = _run(stretch, j)
+        terms += [bond.at(stretch.start_of(bond, j)) for bond in stretch.bonds]
+    sample = Polynomial.collect(terms)
+    known = {op for run in runs.values() for layer in (*run.entry, *run.exit) for op in layer}
+    for op in (*start, *also):
+        if op.name not in system.modes and op.mode not in sample.modes() | known:
+            raise ModelError(f"{op.mode} lies outside the range of the model's sums.")
+    joints = [pair for run in runs.values() for pair in run.joints()]
+    extra = dict.fromkeys([*joints, *(pair[::-1] for pair in joints)], sp.S.Zero)
+    closed = close(replace(system, hamiltonian=sample), start, extra)
+    indices = {run.index.name: run.index for run in runs.values()}
+    graph = Graph(
+        replace(system, sizes={**indices, **system.sizes}),
+        closed.vertices,
+        {pair: x for pair, x in closed.links.items() if x != 0},
+        tuple(runs.values()),
+    )
+    sectors = {x: list(_sectors(graph, runs[x])) for x in order if isinstance(x, Stretch)}
+    levels = {
+        v: order.index(x) if x.line.reach else STAR_LEVEL
+        for x, some in sectors.items()
+        for run in some
+        for v in run.cell
+    }
+    graph = replace(graph, runs=tuple(run for some in sectors.values() for run in some))
+    for v in set(graph.vertices) - levels.keys() - graph.handed_on:
+        levels[v] = order.index(found.parts[found.node(v)])
+    return replace(graph, levels=levels)
+
+
+def whole_rows(graph: Graph) -> tuple[list[Op], Links]:
+    """The vertices with an equation of their own, and all their links, those to the cells that are
+    not written out too."""
+    links, ahead = dict(graph.links), set[Op]()
+    for run in graph.chains:
+        own = {v for layer in run.layers for v in layer}
+        ahead |= own - set(run.cell)
+        generic = {pair: x for pair, x in graph.links.items() if pair[0] in own}
+        for k in range(len(run.layers) - 1):
+            cells = {run.exit: run.last - k * run.step, run.entry: run.first + k * run.step}
+            for layers, cell in (cells | {(run.cell,): run.index - (k + 1) * run.step}).items():
+                for pair, x in generic.items() if layers else ():
+                    (u, v), y = put_in((pair, x), {run.index: cell})
+                    if any(u in layer for layer in layers):
+                        links[u, v] = links.get((u, v), 0) + y
+    return [v for v in graph.vertices if v not in ahead], links
