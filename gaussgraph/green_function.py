@@ -37,6 +37,7 @@ from .numeric.compiled import AnySize, Compiled, checked_digits
 from .numeric.program import Program
 from .render import code, dot, latex, listing, scene
 from .symbolic.as_expression import StandsForExpression
+from .symbolic.blocks import Choice
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
 from .symbolic.formula import Reading
@@ -292,6 +293,14 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         return latex.for_notebook(self._rows(_MOST_SHOWN)) if self._shows_quickly() else None
 
 
+def _chosen(system: System, blocks: bool | Sequence[Operators] | None) -> Choice:
+    if isinstance(blocks, bool | None):
+        return blocks
+    if not is_list(blocks) or not all(map(is_list, blocks)):
+        raise ModelError('blocks is True, False, or lists of vertices, as in [["d", "d†"]].')
+    return tuple(tuple(map(system.vertex, block)) for block in blocks)
+
+
 def green(
     model: Model | FlowGraph,
     a: Operators | None = None,
@@ -332,9 +341,7 @@ def green(
         if v not in reduction.graph.handed_on:
             reduction.find(v)
     rule, first = (order, ()) if isinstance(order, str) else ("min_degree", order)
-    if not isinstance(blocks, bool | None):
-        if not is_list(blocks) or not all(map(is_list, blocks)):
-            raise ModelError('blocks is True, False, or lists of vertices, as in [["d", "d†"]].')
-        blocks = tuple(tuple(map(system.vertex, block)) for block in blocks)
-    asked = replace(asked, order=rule, first=tuple(reduction.order(first)), blocks=blocks)
+    asked = replace(
+        asked, order=rule, first=tuple(reduction.order(first)), blocks=_chosen(system, blocks)
+    )
     return GreenFunction(model, asked, asked.reading(reduction.graph))

@@ -118,8 +118,8 @@ def _many_points(
 
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
-    model, params = shell.model_and_values(arguments)
-    system, params = sized(any_system_of(model), params, arguments.of or ())
+    model, given = shell.model_and_values(arguments)
+    system, params = sized(any_system_of(model), given, arguments.of or ())
     model = model_of(system)
     if kind == "nc":
         system_data(system_of(model))  # A model that cannot be stored is refused before the run.

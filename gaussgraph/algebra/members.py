@@ -92,7 +92,7 @@ def member(family: str, indices: tuple[Place, ...], bracketed: bool = False) -> 
             f"{family}[{', '.join(map(str, indices))}]" if bracketed else indexed(family, indices)
         )
     for index in indices:
-        if not _is_known(index) and index.is_number:
+        if not isinstance(index, str) and index.is_number and not index.is_Integer:
             raise ModelError(
                 f"An index of {family} is a whole number, not {index}."
                 + " Leave out what is attached to the far end." * bool(index.is_infinite)

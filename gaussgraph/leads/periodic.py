@@ -91,7 +91,9 @@ class Periodic(Lead):
 
     def joined_green(self, label: str) -> Block:
         wires = (sector for sector in self._sectors(label) if len(sector[0]) > 1)
-        blocks = (_block(vertices, wire_matrix(*rest, inverted=False)) for vertices, *rest in wires)
+        blocks = (
+            _block(vertices, wire_matrix(h, v, name, False)) for vertices, h, v, name in wires
+        )
         return {pair: x for block in blocks for pair, x in block.items()}
 
     def bands(self, evaluate: Evaluator) -> list[Band]:

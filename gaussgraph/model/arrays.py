@@ -69,7 +69,7 @@ def spread(base: str, entries: Entries, value: object) -> dict[str, ArrayLike]:
 
 def with_entries(params: Mapping[Name, ArrayLike], known: Collection[str]) -> dict[str, ArrayLike]:
     """`params` by name, with each base's value given to its entries, unless they have their own."""
-    named, found = {name_in(key): value for key, value in params.items()}, {}
+    named, found = {name_in(key): value for key, value in params.items()}, dict[str, ArrayLike]()
     if len(named) < len(params):
         twice = Counter(map(name_in, params)).most_common(1)[0][0]
         raise ParameterError(f"The parameter {twice} is given twice.")

@@ -347,8 +347,8 @@ class _Reader:
         key = self.defaults[name][0]
         if self.families:
             base = self.canonical(key.partition("[")[0].strip())
-            at = name.removeprefix(base + "_").replace("m", "-").replace("_", ", ")
-            return {f"{base}[{at}]": value} if "[" in key and base in self.symbols else {}
+            where = name.removeprefix(base + "_").replace("m", "-").replace("_", ", ")
+            return {f"{base}[{where}]": value} if "[" in key and base in self.symbols else {}
         blank = Member(name, (sp.Symbol("j"),), False)
         found = {tuple(map(int, at)): s for s in self.symbols if (at := blank.indices_of(s))}
         indexed = re.search(rf"(?<!\w){re.escape(key)}\s*\[", self.source.outside_comments())

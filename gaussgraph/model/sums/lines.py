@@ -128,7 +128,7 @@ def _as_sum(term: Term) -> _Sum:
 
 def _line(sums: Sequence[_Sum]) -> Line:
     """A sum may run against the others, as that over c[−k] does."""
-    line, signed, waiting = Line(sums[0].j.symbol, {}), [], list(sums)
+    line, signed, waiting = Line(sums[0].j.symbol, {}), list[tuple[_Sum, int]](), list(sums)
     while waiting:
         found = next(x for x in waiting if not signed or x.slopes.keys() & line.strides.keys())
         waiting.remove(found)
@@ -190,7 +190,7 @@ def lines_of(terms: Iterable[Term]) -> tuple[list[Line], list[Term]]:
         else:
             sums.append(_as_sum(term))
     joined = nx.Graph((min(x.slopes), strand) for x in sums for strand in x.slopes)
-    lines = []
+    lines: list[Line] = []
     for part in sorted(nx.connected_components(joined), key=min):
         line = _line([x for x in sums if min(x.slopes) in part])
         more, rest = ([line], []) if (again := _unrolled(line)) is None else lines_of(again)

@@ -86,11 +86,11 @@ def for_each_size(
     arrays = [np.broadcast_to(np.array(x, object), shape) for x in sizes.values()]
     found = None
     for point in dict.fromkeys(zip(*(x.flat for x in arrays))):
-        value = function(rest | dict(zip(sizes, point)))
+        value = np.asarray(function(rest | dict(zip(sizes, point))))
         here = np.all([x == n for x, n in zip(arrays, point)], axis=0)
         here = here.reshape(shape + (1,) * trailing)
         common_shape([here, value])
-        found = np.where(here, cast(np.ndarray, value), value if found is None else found)
+        found = np.where(here, value, value if found is None else found)
     return cast(Result, np.empty(shape) if found is None else found)
 
 

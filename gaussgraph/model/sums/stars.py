@@ -39,7 +39,7 @@ def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial
             if sum(bool(carried((op,))) for op in monomial) > 1:
                 raise _no_star(text)
             ops = tuple(op._replace(name=mode_of(op) or op.name) for op in monomial)
-            terms.append((ops, _coupling(coefficient, *indices, text)))
+            terms.append((ops, _coupling(coefficient, indices.pop(), text)))
         elif not _is_of_the_band(monomial, [leads[owner[str(mode_of(op))]] for op in own]):
             raise _no_star(text)
     return Polynomial.collect(terms)
