@@ -36,6 +36,7 @@ docs: .venv/installed-dev
 	$(BIN)/sphinx-build -W -q docs docs/_build
 
 figures: .venv/installed-dev
+	$(BIN)/python docs/draw.py
 	$(BIN)/python notebooks/execute.py
 
 validate: .venv/installed-dev

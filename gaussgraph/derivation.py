@@ -12,14 +12,17 @@ from .algebra.polynomial import Op
 from .algebra.spinors import as_list
 from .aliases import ExprLike, OperatorLike, Operators
 from .console import printable
-from .errors import ParameterError, listing
+from .errors import listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
 from .model.model import Model, any_system_of
 from .observables import effective
-from .render import dot, latex, scene
-from .symbolic.elimination import Combination, Step, adjoint, sources
+from .render import latex
+from .render.pictures.picture import Picture, Positions, Style, drawn
+from .render.pictures.scene import Scene
+from .symbolic.elimination import Combination, Elimination, Step, adjoint, sources
+from .symbolic.formula import Reading
 from .symbolic.graph import Graph
 from .symbolic.open_sums.runs import flow, whole_rows
 from .symbolic.reduction import Reduction
@@ -73,22 +76,6 @@ class Equations(PicklesWithoutCaches):
         if len(self) <= _MOST_SHOWN and not self._graph.chains:
             text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
         return text
-
-
-def picture(
-    graph: Graph,
-    steps: tuple[Step, ...],
-    stages: list[int],
-    path: PathLike | None,
-    marked: bool,
-    columns: int | None = None,
-) -> dot.Picture:
-    if columns is not None and (not isinstance(columns, int) or columns < 1):
-        raise ParameterError(f"columns must be a whole number, 1 or more, not {columns!r}.")
-    drawn = dot.Picture(dot.to_dot(scene.panels(graph, steps, stages, marked), marked, columns))
-    if path is not None:
-        drawn.save(path)
-    return drawn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,9 +138,18 @@ class FlowGraph(PicklesWithoutCaches):
                 graph.add_edge(str(u), str(v), coupling=self._reduction.link(u, v))
         return graph
 
-    def draw(self, path: PathLike | None = None) -> dot.Picture:
-        """The picture, also written to `path` (.png, .svg, .pdf or .dot) if that is given."""
-        return picture(self._reduction.graph, self.steps, [len(self.steps)], path, marked=False)
+    def draw(
+        self,
+        path: PathLike | None = None,
+        *,
+        positions: Positions = None,
+        width: float | str | None = None,
+        grey: bool = False,
+    ) -> Picture:
+        """The picture, also written to `path` if that is given. See `GreenFunction.draw`."""
+        reading = Reading(Elimination(self._reduction.graph, self.steps, (), ()))
+        style = Style.checked(self._reduction.graph.system, positions, width, grey=grey)
+        return drawn(Scene(reading, len(reading.moves)), [len(reading.moves)], style, path)
 
     def __repr__(self) -> str:
         return printable(f"FlowGraph(vertices: {listing(self._reduction.remaining)})")

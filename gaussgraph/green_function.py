@@ -23,7 +23,7 @@ from .closed_form.open_sums.uniform import solved
 from .closed_form.poles import of_matrices, residues
 from .closed_form.poles.residues import Pole
 from .console import Printable
-from .derivation import FlowGraph, inside_of, picture
+from .derivation import FlowGraph, inside_of
 from .errors import ModelError, ParameterError, suggestion
 from .files import PathLike
 from .holding import PicklesWithoutCaches
@@ -35,7 +35,9 @@ from .model.sums.blueprint import Blueprint
 from .model.system import System
 from .numeric.compiled import AnySize, Compiled, checked_digits
 from .numeric.program import Program
-from .render import code, dot, latex, listing, scene
+from .render import code, latex, listing
+from .render.pictures.picture import Picture, Positions, Style, drawn, tikz_panels
+from .render.pictures.scene import Scene
 from .symbolic.as_expression import StandsForExpression
 from .symbolic.blocks import Choice
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
@@ -83,15 +85,26 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         return self._elimination.steps[:-1]
 
     @cached_property
-    def _pieces(self) -> list[Definition]:
+    def _named(self) -> tuple[list[Definition], Rule]:
+        """The pieces under the user's names, and what stands for each generated one."""
         pieces, (a, *more) = self._reading.definitions(), self._question.a
         usual = self._system.notation.get(str(next(iter(a))), {})
         own = not more and self._question.b == (adjoint(a),)
-        if usual and own and usual.keys() <= {d.symbol.name for d in pieces}:
-            pieces = renamed(pieces, usual, self._system.symbols, only=True)
-        for names, only in self._renamings:
-            pieces = renamed(pieces, names, self._system.symbols, only)
-        return pieces
+        fits = usual and own and usual.keys() <= {d.symbol.name for d in pieces}
+        found: tuple[list[Definition], Rule] = pieces, {d.symbol: d.symbol for d in pieces}
+        for names, only in [(usual, True)] * bool(fits) + list(self._renamings):
+            found = self._renamed(found, names, only)
+        return found
+
+    def _renamed(
+        self, named: tuple[list[Definition], Rule], names: Renaming, only: bool
+    ) -> tuple[list[Definition], Rule]:
+        pieces, rule = renamed(named[0], names, self._system.symbols, only)
+        return pieces, {symbol: x.xreplace(rule) for symbol, x in named[1].items()}
+
+    @property
+    def _pieces(self) -> list[Definition]:
+        return self._named[0]
 
     def _in_numbers(self, closed: bool) -> list[Definition]:
         """The pieces without matrices. With `closed`, a uniform chain is its closed form."""
@@ -128,7 +141,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
                 by_vertex = replace(self, _reading=self._question.reading(graph, whole_leads=False))
                 return by_vertex.named(names, only=only)
         found = replace(self, _renamings=(*self._renamings, (chosen, only)))
-        found.__dict__["_pieces"] = renamed(self._pieces, chosen, self._system.symbols, only)
+        found.__dict__["_named"] = self._renamed(self._named, chosen, only)
         return found
 
     @cached_property
@@ -219,6 +232,8 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         graph = asked.graph(any_system_of(model))
         same = set(graph.vertices) == set(self._elimination.graph.vertices)
         asked = replace(asked, first=tuple(step.vertex for step in self.steps) if same else ())
+        if self._elimination.graph.chains and self._reading.blocks and asked.blocks is None:
+            asked = replace(asked, blocks=True)
         return GreenFunction(model, asked, asked.reading(graph))
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
@@ -231,19 +246,43 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
             return AnySize(self._system, self._question, checked_digits(precision))
         return Compiled(Program(self._elimination), precision, self._question.matrix)
 
-    def draw(
-        self, path: PathLike | None = None, *, step: int | None = None, columns: int | None = None
-    ) -> dot.Picture:
-        """The elimination as a row of panels, or the graph after `step` steps.
+    @property
+    def _scene(self) -> Scene:
+        return Scene(self._reading, max(len(self._reading.moves) - 1, 0), self._named[1])
 
-        The picture is also written to `path` (.png, .svg, .pdf or .dot) if that is given.
+    def draw(
+        self,
+        path: PathLike | None = None,
+        *,
+        step: int | None = None,
+        columns: int | None = None,
+        grouped: bool = False,
+        positions: Positions = None,
+        width: float | str | None = None,
+        grey: bool = False,
+        interactive: bool = False,
+    ) -> Picture:
+        """The elimination as rows of panels, or the graph after `step` steps.
+
+        It is also written to `path` (.png, .svg, .pdf, .dot, .tex or .html) if that is given.
+        `grouped` removes the leads, or a particle with its hole, in one panel. `positions` maps
+        vertices to points (x, y). `width` is "column", "page" or in centimetres. With
+        `interactive`, a notebook lets its reader step through it.
         """
         if step is not None and step not in range(len(self.steps) + 1):
             raise ParameterError(f"step must be between 0 and {len(self.steps)}, not {step!r}.")
-        stages = scene.shown_steps(len(self.steps)) if step is None else [step]
-        return picture(
-            self._elimination.graph, self.steps, stages, path, marked=True, columns=columns
+        scene, system = self._scene, self._elimination.graph.system
+        style = Style.checked(
+            system,
+            positions,
+            width,
+            columns=columns,
+            grey=grey,
+            grouped=grouped,
+            interactive=interactive,
         )
+        stages = scene.stages(grouped) if step is None else [scene.stage_after(step)]
+        return drawn(scene, stages, style, path)
 
     def _rows(self, most: int | None = None) -> list[str]:
         name = latex.zubarev(latex.column_of(self._question.a), latex.column_of(self._question.b))
@@ -259,9 +298,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
             return printing.aligned(self._rows())
         graph = self._elimination.graph
         drawable = 0 < len(graph.vertices) <= limits.DRAWN_VERTICES
-        panels = (
-            scene.panels(graph, self.steps, scene.shown_steps(len(self.steps))) if drawable else []
-        )
+        panels = tikz_panels(self._scene) if drawable else []
         b = self._question.b[0]
         body = latex.derivation(graph, b, sources(b), panels, self._rows())
         return latex.document(body) if form == "document" else body
@@ -282,7 +319,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         return printing.latex(self.expr) if short else self.latex()
 
     def _shows_quickly(self) -> bool:
-        return "_pieces" in self.__dict__ or self._elimination.operations() <= _SLOW_TO_DERIVE
+        return "_named" in self.__dict__ or self._elimination.operations() <= _SLOW_TO_DERIVE
 
     def __repr__(self) -> str:
         if self._shows_quickly():

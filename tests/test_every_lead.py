@@ -82,6 +82,11 @@ CASES = {
         gg.Periodic(*c, cell=np.diag([0.5, -0.2]), hopping=np.eye(2)),
         semicircle(0.5),
         semicircle(-0.2),
+        exports=True,
+    ),
+    "ladder": Case(
+        gg.Periodic(*c, cell=[[0, 0.3], [0.3, 0]], hopping=np.eye(2)),
+        None,
         nrg_refusal="several orbitals",
     ),
     "padded table": Case(table(bell(0), edge=40), gaussian, tolerance=1e-4),

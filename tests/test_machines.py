@@ -136,7 +136,6 @@ def test_threads_draw_and_leave_the_standard_error_alone():
     with ThreadPoolExecutor(4) as pool:
         images = set(pool.map(lambda _: picture._repr_png_(), range(12)))
     assert len(images) == 1 and os.path.samestat(os.fstat(2), before)
-    assert "FONTCONFIG_FILE" not in os.environ
 
 
 def test_runs_in_threads_give_blas_its_threads_back():

@@ -1,5 +1,6 @@
 """Expressions as LaTeX and as text, with ω first and the user's names kept harmless."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import sympy as sp
@@ -24,7 +25,8 @@ def paper_order(expr: sp.Expr) -> list[sp.Expr]:
         leaves += term.is_Number and (linear or bool(term.is_negative))
         return (
             term.is_Order or getattr(rest, "is_last_term", False),
-            rest != omega and not (rest.is_Symbol and rest.name.startswith("Omega")),
+            rest != omega,
+            not (rest.is_Symbol and rest.name.startswith("Omega")),
             divides or (not rest.is_commutative and not rest.is_Atom),
             rest.has(sp.I),
             rest.is_Symbol and rest.name.startswith("Sigma"),
@@ -53,19 +55,25 @@ class _Latex(_InPaperOrder, LatexPrinter):
         rows = r" \\ ".join(" & ".join(map(self._print, row)) for row in expr.tolist())
         return rf"\left(\begin{{array}}{{{'c' * expr.cols}}}{rows}\end{{array}}\right)"
 
+    def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
+        return str(self._do_exponent(f"e^{{{latex(expr.exp, flat=True)}}}", exp))
+
     def _print_Sum(self, expr: sp.Sum) -> str:
         return sum_signs(reversed(expr.limits)) + self.parenthesize(expr.function, 45, strict=True)
 
     def parenthesize_super(self, text: str) -> str:
         if text.endswith(")}}"):
             return rf"\left({text}\right)"
-        return "{" + text + "}" if "^" in text else text
+        outermost = text
+        while "{" in outermost and outermost != (fewer := re.sub(r"\{[^{}]*\}", "", outermost)):
+            outermost = fewer
+        return "{" + text + "}" if "^" in outermost else text
 
     def _hprint_Function(self, func: str) -> str:
         return latex_text(func)
 
     def _print_conjugate(self, expr: sp.Expr, exp: str | None = None) -> str:
-        text = "{" + self.parenthesize(expr.args[0], 1000, strict=True) + "}^{*}"
+        text = self.parenthesize_super(self.parenthesize(expr.args[0], 1000, strict=True)) + "^{*}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
     def _print_Mul(self, expr: sp.Expr) -> str:
@@ -73,7 +81,23 @@ class _Latex(_InPaperOrder, LatexPrinter):
         if len(sums) == 1 and sp.denom(rest := expr / sums[0]) == 1:
             sign, rest = ("- ", -rest) if rest.could_extract_minus_sign() else ("", rest)
             return sign + sums[0]._latex(self, numerator=self._print(rest))
-        return str(super()._print_Mul(expr))
+        return str(super()._print_Mul(expr)) if (root := self._one_root(expr)) is None else root
+
+    def _one_root(self, expr: sp.Expr) -> str | None:
+        """√(Γ/2), which sympy holds as √2·√Γ/2."""
+        roots = [
+            f for f in expr.args if f.is_Pow and abs(f.exp) == sp.S.Half and f.base.is_nonnegative
+        ]
+        if len(roots) < 2 or all(f.is_number for f in roots):
+            return None
+        number, rest = sp.Mul(*(f for f in expr.args if f not in roots)).as_coeff_Mul()
+        under = sp.Mul(*(f**2 for f in roots))
+        if number.is_Rational and any(f.is_number for f in roots):
+            under, number = under / number.q**2, sp.Integer(number.p)
+        blank = sp.Symbol("\ue000")  # A character of no alphabet, which sorts last.
+        return str(self._print(number * rest * blank)).replace(
+            self._print(blank), rf"\sqrt{{{self._print(under)}}}"
+        )
 
 
 class _Text(_InPaperOrder, StrPrinter):
@@ -81,9 +105,9 @@ class _Text(_InPaperOrder, StrPrinter):
         return "[" + ", ".join(f"[{self.stringify(row, ', ')}]" for row in expr.tolist()) + "]"
 
 
-def latex(x: sp.Expr) -> str:
-    """A shallow expression as LaTeX."""
-    return str(_Latex({"ln_notation": True}).doprint(x))
+def latex(x: sp.Expr, flat: bool = False) -> str:
+    """A shallow expression as LaTeX; if `flat`, with short fractions on one line."""
+    return str(_Latex({"ln_notation": True, "fold_short_frac": flat}).doprint(x))
 
 
 def text(x: sp.Expr) -> str:

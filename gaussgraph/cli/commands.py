@@ -13,7 +13,8 @@ from ..model.sums.blueprint import Blueprint
 from ..model.sums.wires import with_wires
 from ..observables.spectra import bound_states, ldos
 from ..observables.transport import conductance, transmission
-from ..render import dot, formula_list, plot
+from ..render import formula_list, plot
+from ..render.pictures import picture
 from ..symbolic.elimination import ORDERS
 from . import formula_commands as formulas
 from . import shell
@@ -55,8 +56,14 @@ def _as_formula(action: Action) -> Action:
 
 
 def _draw(arguments: argparse.Namespace) -> None:
-    shell.output_format(arguments.output, dot.FORMATS)
-    formulas.green_of(arguments).draw(arguments.output, step=arguments.step)
+    shell.output_format(arguments.output, picture.FORMATS)
+    width, at = arguments.width, shell.assignments(arguments.at, shell.grid)
+    formulas.green_of(arguments).draw(
+        arguments.output,
+        positions=at,
+        width=width if width in (None, *picture.WIDTHS) else shell.number(width).real,
+        **{name: getattr(arguments, name) for name in ("step", "columns", "grouped", "grey")},
+    )
 
 
 def _ldos(arguments: argparse.Namespace) -> None:
@@ -204,9 +211,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--hamiltonian", dest="at", nargs="?", const="0", metavar="OMEGA", help="at 0, or at OMEGA"
     )
     sub.add_argument("--format", choices=formula_list.FORMATS, default="text")
-    sub = command(_draw, "draw", "draw the elimination", ".png, .svg, .pdf or .dot")
+    sub = command(_draw, "draw", "draw the elimination", ".png, .svg, .pdf, .dot, .tex or .html")
     _add_function(sub)
     sub.add_argument("--step", type=int, help="draw only the graph after this many steps")
+    sub.add_argument("--columns", type=int, help="the panels in a row")
+    sub.add_argument(
+        "--grouped", action="store_true", help="leads, or a particle and its hole, at once"
+    )
+    sub.add_argument("--at", action="append", default=[], metavar="VERTEX=X,Y", help="a position")
+    sub.add_argument("--width", help="column, page, or centimetres")
+    sub.add_argument("--grey", action="store_true", help="without colours")
     sub = command(_ldos, "ldos", "the local density of states", _TABLE)
     sub.add_argument("--of", action="append", metavar="A", help="an operator; repeat for more")
     sub.add_argument("--omega", default=shell.DEFAULT_GRID, metavar="START:STOP:COUNT")

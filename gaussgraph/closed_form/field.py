@@ -23,10 +23,14 @@ _MOST_WORK = 30_000_000
 class TooLarge(LimitError):
     """A closed form is past the stated size."""
 
-    def __init__(self, what: str = "takes too long to multiply out") -> None:
+    def __init__(
+        self,
+        what: str = "takes too long to multiply out",
+        give: str = "more of the parameters numbers",
+    ) -> None:
         super().__init__(
-            f"The closed form {what}. Give more of the parameters numbers with subs, or use the "
-            "continued fraction or lambdify()."
+            f"The closed form {what}. Give {give} with subs, or use the continued fraction or "
+            "lambdify()."
         )
 
     def __reduce__(self) -> tuple[type, tuple[str, ...]]:

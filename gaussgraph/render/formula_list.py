@@ -13,8 +13,10 @@ from ..algebra.operators import MajoranaOp
 from ..algebra.polynomial import Polynomial, as_on_paper
 from ..errors import ModelError
 from ..observables.pieces import Piece
-from ..symbolic.definitions import Definition, top_down
-from . import code, latex
+from ..symbolic.definitions import Definition
+from ..symbolic.open_sums.recursion import Loop, Recursion
+from . import code, latex, listing
+from .listing import Note
 
 FORMATS = ("text", "latex", "fragment", "document", *code.LANGUAGES)
 #: The pieces' own fractions are written out if together they have at most this many vertices.
@@ -33,13 +35,23 @@ def _is_scalar(x: sp.Basic) -> bool:
     return not x.has(FermionOp, MajoranaOp)
 
 
+def _numbered(symbol: sp.Symbol, k: int, of_a_cell: bool) -> sp.Symbol:
+    """The name of a recursion's state ends in its index."""
+    stem, mark, index = symbol.name.rpartition("_{") if of_a_cell else (symbol.name, "", "")
+    return sp.Symbol(f"{stem}^{{({k})}}{mark}{index}")
+
+
 def _definitions(formula: Formula) -> list[Definition]:
     """The formula last, and before it the continued fractions of its named pieces."""
     value, found = formula.value, []
     value = value.lhs if isinstance(value, sp.Eq) else value
     for k, piece in enumerate(sorted(value.atoms(Piece), key=str), 1):
         *inner, (name, last) = piece.definitions
-        own = {symbol: sp.Symbol(f"{symbol.name}^{{({k})}}") for symbol, _ in inner}
+        states = {s for _, x in inner for loop in x.atoms(Loop) for s in loop.bound_symbols[1:]}
+        own = {
+            s: _numbered(s, k, s in states or isinstance(dict(inner).get(s), Recursion))
+            for s in (*dict(inner), *states)
+        }
         found += [Definition(own[symbol], x.xreplace(own)) for symbol, x in inner]
         found.append(Definition(name, last.xreplace(own)))
         value = value.xreplace({piece: name})
@@ -47,7 +59,10 @@ def _definitions(formula: Formula) -> list[Definition]:
 
 
 def _rows(
-    formula: Formula, write: Callable[[sp.Expr], str], name: Callable[[str], str]
+    formula: Formula,
+    write: Callable[[sp.Expr], str],
+    name: Callable[[str], str],
+    note: Callable[[Note], str],
 ) -> Iterator[tuple[str, str]]:
     """Both sides of the formula, and of its pieces if those are few."""
     if isinstance(formula.value, sp.Eq):
@@ -57,9 +72,9 @@ def _rows(
     if sum(sizes) > _MOST_SHOWN:
         yield name(formula.symbol), write(formula.value)
         return
-    (_, value), *pieces = top_down(_definitions(formula))
+    (_, value, _), *pieces = listing.rows(_definitions(formula))
     yield name(formula.symbol), write(value)
-    yield from ((name(symbol.name), write(x)) for symbol, x in pieces)
+    yield from ((name(symbol.name), write(x) + note(words)) for symbol, x, words in pieces)
 
 
 def written(formulas: Sequence[Formula], form: str, real: bool) -> str:
@@ -75,12 +90,12 @@ def written(formulas: Sequence[Formula], form: str, real: bool) -> str:
         }
         return code.source_code(functions, form, real)
     if form == "text":
-        rows = (row for f in formulas for row in _rows(f, _text, str))
+        rows = (row for f in formulas for row in _rows(f, _text, str, listing.note_text))
         return "\n".join(f"{left} = {right}" for left, right in rows)
     lines = [
         f"{left} &= {right}"
         for f in formulas
-        for left, right in _rows(f, _latex, lambda name: typeset(name).latex())
+        for left, right in _rows(f, _latex, lambda name: typeset(name).latex(), latex.note)
     ]
     if form == "latex":
         return printing.aligned(lines)

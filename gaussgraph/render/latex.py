@@ -15,7 +15,6 @@ from ..symbolic.graph import Graph
 from ..symbolic.open_sums.recursion import Dots
 from ..symbolic.open_sums.runs import whole_rows
 from .listing import Note, Row
-from .scene import Panel
 
 _LEAVES_PER_LINE = 18
 _MOST_EQUATIONS = 40
@@ -25,12 +24,6 @@ PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage{amsmath,amssymb,graphicx,tikz}
 \allowdisplaybreaks
 """
-_STYLES = {
-    "particle": "rounded corners=9pt, fill=white",
-    "hole": "rounded corners=9pt, dashed, fill=black!12",
-    "majorana": "rounded corners=3pt, double, fill=yellow!30",
-    "lead": "fill=blue!12",
-}
 
 
 def combination(operators: Combination) -> str:
@@ -42,7 +35,7 @@ def zubarev(a: str, b: str) -> str:
     return rf"\langle\!\langle {a};\, {b} \rangle\!\rangle"
 
 
-def _note(note: Note) -> str:
+def note(note: Note) -> str:
     def word(x: str) -> str:
         return r",\dots," if "…" in x else x if "=" in x else rf"\text{{{x}}}"
 
@@ -62,8 +55,8 @@ def _definition(left: str, value: sp.Expr, most_terms: int | None) -> str:
 def definition_rows(name: str, listed: Sequence[Row], most: int | None = None) -> list[str]:
     """The result first, and below it each piece that it uses. `most` abridges."""
     rows = []
-    for k, (symbol, value, note) in enumerate(listed[: None if most is None else most + 1]):
-        row = _definition(latex(symbol) + f" = {name}" * (k == 0), value, most) + _note(note)
+    for k, (symbol, value, words) in enumerate(listed[: None if most is None else most + 1]):
+        row = _definition(latex(symbol) + f" = {name}" * (k == 0), value, most) + note(words)
         # The levels of a continued fraction would otherwise shrink beyond reading.
         tall = k == 0 or value.has(Dots)
         rows.append(row.replace(r"\frac{", r"\displaystyle\frac{") if tall else row)
@@ -123,50 +116,11 @@ def fitted(row: str) -> str:
     return f"\\[{_shrunk(f'${aligned([row])}$')}\\]\n"
 
 
-def tikz(panel: Panel) -> str:
-    """One panel, turned on its side, and shrunk if it is wider than the text."""
-    points = {v.op: (-v.position[1], v.position[0]) for v in panel.vertices}
-    extent = (
-        max(
-            (
-                max(p[k] for p in points.values()) - min(p[k] for p in points.values())
-                for k in (0, 1)
-            ),
-            default=0,
-        )
-        if points
-        else 0
-    )
-    ids = {v.op: f"n{k}" for k, v in enumerate(panel.vertices)}
-    unit = min(3.4, 400 / max(extent, 1))
-    lines = [rf"\begin{{tikzpicture}}[x={unit:.2f}cm, y={0.75 * unit:.2f}cm, font=\small]"]
-    for v in panel.vertices:
-        style = _STYLES[v.kind] + ", red!70!black, text=black, line width=1.6pt" * v.leaving
-        style = style.replace("red!70", "draw=red!70")
-        text = rf"${operator_latex(v.op)}$\\${'g = ' * v.shows_g}{latex(v.label)}$"
-        x, y = points[v.op]
-        lines.append(
-            rf"\node[draw, align=center, minimum width=9mm, {style}] ({ids[v.op]}) at "
-            rf"({x:.2f}, {y:.2f}) {{{text}}};"
-        )
-    for link in panel.links:
-        style = ", ".join(["->"] * link.directed + ["red!70!black, line width=1.4pt"] * link.new)
-        text = f"${latex(link.there)}$" + (
-            "" if link.back is None else rf"\\back: ${latex(link.back)}$"
-        )
-        lines.append(
-            rf"\draw[{style}] ({ids[link.u]}) -- node[fill=white, inner sep=1pt, "
-            rf"align=center] {{{text}}} ({ids[link.v]});"
-        )
-    picture = "\n".join([*lines, r"\end{tikzpicture}"])
-    return _shrunk(picture)
-
-
 def derivation(
     graph: Graph,
     b: Combination,
     source: Combination,
-    panels: Sequence[Panel],
+    panels: Sequence[str],
     formula: Sequence[str],
 ) -> str:
     """Hamiltonian, equations of motion, graphs and result. It needs amsmath, graphicx and tikz."""
@@ -186,18 +140,7 @@ def derivation(
         ]
     if panels:
         parts.append(r"\subsection*{Elimination}")
-    for panel in panels:
-        title = (
-            "What remains:"
-            if panel.leaving is None
-            else f"Step {panel.step + 1} removes ${operator_latex(panel.leaving)}$."
-        )
-        parts.append(
-            "\\par\\noindent "
-            f"{title}\\nopagebreak\n\\begin{{center}}\n{tikz(panel)}\n\\end{{center}}"
-        )
-        if panel.definitions:
-            parts.append(_display([_definition(latex(s), x, None) for s, x in panel.definitions]))
+    parts += [f"\\begin{{center}}\n{_shrunk(panel)}\n\\end{{center}}" for panel in panels]
     return "\n".join([*parts, r"\subsection*{Result}", _display(formula)]) + "\n"
 
 

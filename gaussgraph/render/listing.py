@@ -40,7 +40,7 @@ def _loop_rows(loop: Loop, used: Mapping[int, sp.Symbol], taken: set[str]) -> It
         yield from (Row(symbol, x) for x in forms if x is not None)
         if symbol != own and forms == [None, None]:
             yield Row(symbol, own)
-    yield from (Row(symbol, x, ("U is Chebyshev's polynomial",)) for x, symbol in named.items())
+    yield from (Row(symbol, x, ("U is a Chebyshev polynomial",)) for x, symbol in named.items())
     if endless and loop.is_uniform:
         fixed = partial(at_cell, j=j, cell=loop.last + loop.step)
         for state, update in zip(loop.states, loop.updates):
@@ -56,31 +56,40 @@ def _loop_rows(loop: Loop, used: Mapping[int, sp.Symbol], taken: set[str]) -> It
         yield Row(at_cell(state, j, loop.first), start)
 
 
-def rows(definitions: Sequence[Definition], condition: sp.Basic = sp.true) -> list[Row]:
-    """The result holds where the `condition` does."""
-    ordered, found = top_down(definitions), list[Row]()
-    taken = {s.name for pair in ordered for x in pair for s in x.atoms(sp.Symbol)}
+def in_full(definitions: Sequence[Definition]) -> list[Row]:
+    """In this order, with each recursion where its first value stands."""
+    taken = {s.name for pair in definitions for x in pair for s in x.atoms(sp.Symbol)}
     loops: dict[Loop, dict[int, sp.Symbol]] = {}
-    for symbol, x in ordered:
+    for symbol, x in definitions:
         if isinstance(x, Recursion):
             loops.setdefault(x.loop, {})[x.k] = symbol
-    for symbol, x in ordered:
+    found = []
+    for symbol, x in definitions:
         if not isinstance(x, Recursion):
             found.append(Row(symbol, x))
         elif x.loop in loops:
             found += _loop_rows(x.loop, dict(sorted(loops.pop(x.loop).items())), taken)
+    return found
+
+
+def rows(definitions: Sequence[Definition], condition: sp.Basic = sp.true) -> list[Row]:
+    """The result holds where the `condition` does."""
+    found = in_full(top_down(definitions))
     if condition != sp.true:
         least = [x for part in sp.And.make_args(condition) for x in (" and ", part)]
         found[0] = found[0]._replace(note=("for ", *least[1:]))
     return found
 
 
+def note_text(note: Note) -> str:
+    return ",  " * bool(note) + "".join(x if isinstance(x, str) else printing.text(x) for x in note)
+
+
 def as_text(listed: Sequence[Row], most: int | None = None) -> str:
     """`most` abridges."""
     lines = []
     for symbol, value, note in listed[: None if most is None else most + 1]:
-        words = "".join(x if isinstance(x, str) else printing.text(x) for x in note)
-        line = f"{symbol} = {printing.text(value)}" + f",  {words}" * bool(words)
+        line = f"{symbol} = {printing.text(value)}{note_text(note)}"
         lines.append(line if most is None else abridge(line, _LONGEST_LINE))
     if len(lines) < len(listed):
         lines.append(f"… {len(listed) - len(lines)} more definitions")

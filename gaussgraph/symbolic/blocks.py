@@ -39,7 +39,9 @@ class _OfMatrix(sp.Expr):
         return f"{printer.parenthesize(self.args[0], 100)}{self.marks[0]}"
 
     def _latex(self, printer: LatexPrinter) -> str:
-        return f"{{{printer.parenthesize(self.args[0], 100)}}}^{{{self.marks[1]}}}"
+        base = printer.parenthesize(self.args[0], 100)
+        base = printer.parenthesize_super(base) if self.args[0].is_Symbol else base
+        return f"{base}^{{{self.marks[1]}}}"
 
 
 class Inverse(_OfMatrix):
@@ -68,15 +70,22 @@ def _by_site(graph: Graph, free: Iterable[Op]) -> list[tuple[Op, ...]]:
     """Both spins of a site, and their holes."""
     sites: dict[str, list[Op]] = {}
     for v in sorted(free, key=lambda v: (-v.kind, -spin_of(v.name), v.name)):
-        sites.setdefault(_site(v), []).append(v)
+        sites.setdefault(site_of(v), []).append(v)
     return [tuple(site) for site in sites.values() if len(site) > 1]
 
 
-def _site(v: Op) -> str:
+def site_of(v: Op) -> str:
+    """The name of its mode without the spin."""
     if isinstance(name := v.name, Member):
         kept = (x for x in name.indices if not (isinstance(x, str) and spin_of(f"_{x}")))
         return str(member(without_spin(name.family), tuple(kept)))
     return without_spin(name) or name
+
+
+def block_name(block: Sequence[Op]) -> str:
+    """That of its first site, or of its two."""
+    sites = list(dict.fromkeys(map(site_of, block)))
+    return ",".join(sites) if len(sites) == 2 and not places(block[0]) else sites[0]
 
 
 def blocks_of(graph: Graph, choice: Choice) -> list[tuple[Op, ...]]:
@@ -119,9 +128,7 @@ class BlockReplay(Replay):
         self.members: dict[Op, Sequence[Op]] = {}
         self.units: dict[sp.Expr, int] = {}
         for block in filter(lambda block: len(block) > 1, blocks):
-            sites = list(dict.fromkeys(map(_site, block)))
-            name = ",".join(sites) if len(sites) == 2 and not places(block[0]) else sites[0]
-            v = block[0] if is_port(block[0]) else Op(ANNIHILATION, name)
+            v = block[0] if is_port(block[0]) else Op(ANNIHILATION, block_name(block))
             while v in self.members or (v in self.graph.vertices and v not in block):
                 v = v._replace(name=v.name + "'")
             self.members[v] = block

@@ -51,8 +51,9 @@ def top_down(definitions: Sequence[Definition]) -> list[Definition]:
 
 def renamed(
     definitions: Sequence[Definition], names: Renaming, reserved: Iterable[str], only: bool
-) -> list[Definition]:
-    """The same formula with other names. With `only`, all other pieces are written out in place."""
+) -> tuple[list[Definition], dict[sp.Symbol, sp.Expr]]:
+    """The same formula with other names, and what stands for each old one. With `only`, all other
+    pieces are written out in place."""
     current = {d.symbol.name: d.symbol for d in definitions}
     chosen = {}
     for old, new in names.items():
@@ -82,7 +83,7 @@ def renamed(
         else:
             replacements[symbol] = chosen.get(symbol, symbol)
             result.append(Definition(replacements[symbol], value))
-    return result
+    return result, replacements
 
 
 def _extent(definitions: Sequence[Definition]) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 import heapq
 from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import mpmath
@@ -165,16 +164,6 @@ def _check_fill(n: Op, degree: int, stored: int) -> None:
             f"{limits.DEGREE:,} neighbours or {limits.FILL:,} links. Try another order, or "
             "a smaller model."
         )
-
-
-def new_links(graph: Graph, steps: Iterable[Step]) -> list[set[frozenset[Op]]]:
-    """For each step, the pairs that it links for the first time."""
-    known = {frozenset(pair) for pair in graph.links}
-    created = []
-    for step in steps:
-        created.append({frozenset(pair) for pair in combinations(step.neighbours, 2)} - known)
-        known |= created[-1]
-    return created
 
 
 @dataclass(frozen=True)

@@ -119,15 +119,17 @@ class Reading:
                 f"This formula is past the limit of {limits.FILL:,} terms. Use lambdify()."
             )
         *_, replay = self.stages()
-        rows, columns = self.ports
-        if self.matrix and not isinstance(replay, BlockReplay):
-            entries = {
-                (a, b): replay.define(f"{self.name}_{{{i},{j}}}", x) if size(x) > 1 else x
-                for i, a in enumerate(rows, 1)
-                for j, b in enumerate(columns, 1)
-                for x in [replay.links.get((a, b), sp.S.Zero)]
-            }
-            value = sp.ImmutableMatrix([[entries[a, b] for b in columns] for a in rows])
-        else:
-            value = replay.links.get((rows[0], columns[0]), sp.S.Zero)
+        value = self.result(replay)
         return needed([*replay.definitions, Definition(sp.Symbol(self.name), value)])
+
+    def result(self, replay: Replay) -> sp.Expr:
+        """G, once all moves are made. The long entries of a matrix get names."""
+        rows, columns = self.ports
+        if not self.matrix or isinstance(replay, BlockReplay):
+            return replay.links.get((rows[0], columns[0]), sp.S.Zero)
+
+        def entry(i: int, j: int) -> sp.Expr:
+            x = replay.links.get((rows[i], columns[j]), sp.S.Zero)
+            return replay.define(f"{self.name}_{{{i + 1},{j + 1}}}", x) if size(x) > 1 else x
+
+        return sp.ImmutableMatrix(len(rows), len(columns), entry)

@@ -50,7 +50,7 @@ def _exact_links(
         make(replay, move)
     pieces = solved(replay.definitions)
     if any(isinstance(x, Recursion) for _, x in pieces):
-        raise TooLarge("of this chain is not known for an open length")
+        raise TooLarge("of this chain is not known for an open length", "N a number")
     pieces = [
         Definition(s, x if x == y else with_cuts(x))
         for (s, x), (_, y) in zip(pieces, replay.definitions)

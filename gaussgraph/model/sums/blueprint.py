@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -10,7 +11,7 @@ import sympy as sp
 
 from ...algebra import hermiticity
 from ...algebra.members import Member
-from ...algebra.names import find_name
+from ...algebra.names import find_name, spin_of
 from ...algebra.polynomial import Op, Polynomial, term_text
 from ...algebra.sums import (
     Index,
@@ -26,14 +27,16 @@ from ...algebra.sums import (
     written_out,
 )
 from ...aliases import ArrayLike, Params
-from ...errors import ModelError, ParameterError
+from ...errors import ModelError, ParameterError, ParseError
 from ...leads.lead import Lead
+from ...text.grammar import parse
+from ...text.indices import Whole, integer
 from ...text.interpret import INFINITY
 from .. import parameters
 from ..arrays import bases_in, entry_of, is_array, name_in
 from ..exact_values import exact_value, exact_values
 from ..system import System, as_default, check_leads, index_names, symbols_of, with_sizes
-from .stars import with_bands
+from .stars import with_all_spins, with_bands
 
 #: The checks write the sums out to at least this many terms more than their ends state.
 _TRIAL = 4
@@ -66,7 +69,7 @@ class Blueprint(System):
                     },
                 )
             found.append(op)
-        return min(found, key=lambda op: (bool(places(op)), _counting_order(op)))
+        return min(found, key=lambda op: (bool(places(op)), -spin_of(op.name), _counting_order(op)))
 
     def has(self, mode: Op) -> bool:
         for x in places(mode):
@@ -98,6 +101,7 @@ class Blueprint(System):
     ) -> System:
         """Another model that keeps those of the `defaults` that it has a use for."""
         check_leads(leads, set(), leads)
+        leads = with_all_spins(hamiltonian, leads)
         hamiltonian = with_bands(hamiltonian, leads)
         used = {s.name for s in symbols_in(hamiltonian, leads)}
         used |= bases_in(used).keys()
@@ -146,9 +150,32 @@ class Blueprint(System):
     def left_for(self, system: System, params: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """`params` without those whose terms are gone in `system`, as a hopping is for N = 1."""
         there = system.symbols.keys() | bases_in(system.symbols).keys()
+        params = {_with_index(name, system.sizes): x for name, x in params.items()}
         return {n: x for n, x in params.items() if n in there or _base_of(n) not in self.symbols}
 
+    def _is_profile(self, key: object) -> bool:
+        """Whether it is eps[j], and so means all entries."""
+        if not isinstance(key, sp.Indexed) or key.base.name not in self.bases:
+            return False
+        return all(j.is_Symbol and j.name not in self.sizes for j in key.indices)
+
+    def _with_profiles(self, profiles: Mapping[sp.Indexed, ArrayLike]) -> System:
+        def put(x: sp.Expr) -> sp.Expr:
+            for key, value in profiles.items():
+                known = {**self.symbols, **{j.name: j for j in key.indices}}
+                profile = exact_value(value, key.name, known)
+                own = (i for i in x.atoms(sp.Indexed) if i.base.name == key.base.name)
+                x = x.xreplace(
+                    {i: profile.xreplace(dict(zip(key.indices, i.indices))) for i in own}
+                )
+            return x
+
+        return self.rebuilt(self.hamiltonian.map(put), self.leads, self.defaults, self.leads)
+
     def given(self, params: Params, *more: sp.Symbol) -> tuple[System, Rule]:
+        if profiles := {k: x for k, x in (params or {}).items() if self._is_profile(k)}:
+            rest = {name_in(k): x for k, x in (params or {}).items() if k not in profiles}
+            return self._with_profiles(profiles).given(rest, *more)
         sizes, rest = self.split(params)
         if not sizes:
             for name, value in rest.items():
@@ -181,6 +208,16 @@ def put_values(term: Term, values: Rule) -> Term:
                 f"The term {term_text(*term)} depends on {symbol}, which so cannot be infinite."
             )
     return put_in((term[0], term[1].xreplace(entries)), values)
+
+
+def _with_index(name: str, sizes: Mapping[str, Whole]) -> str:
+    """eps[N] as eps[4]."""
+    with suppress(ParseError):
+        if name.endswith("]") and (tree := parse(name)).kind == "name":
+            return (
+                f"{tree.text}[{', '.join(str(integer(x, {}, sizes.get)) for x in tree.children)}]"
+            )
+    return name
 
 
 def _base_of(name: str) -> str:
@@ -247,6 +284,13 @@ def _tidied(hamiltonian: Polynomial) -> Polynomial:
 def _refuse_stray_indices(hamiltonian: Polynomial) -> None:
     """c[j] outside its sum would make j a size."""
     bound = {index for term in hamiltonian.terms.items() for index in bound_in(term)}
+    for term in hamiltonian.terms.items():
+        plain = term[1].xreplace(dict.fromkeys(term[1].atoms(sp.Indexed, sp.Sum), sp.Dummy()))
+        for name in {s.name for s in plain.free_symbols if term[0]} & set(map(str, bound)):
+            raise ModelError(
+                f"The term {term_text(*term)} has the index {name} as a parameter. Rename one, or "
+                f"to give the entries of eps a profile, use subs({{eps[{name}]: ...}})."
+            )
     in_ranges = {s for index in bound for s in index.free_symbols}
     for op in sorted(hamiltonian.modes()):
         for symbol in {s for x in places(op) for s in x.free_symbols} - in_ranges:
@@ -288,6 +332,7 @@ def system_for(
     if any(term[0] and is_open(term) for term in hamiltonian.terms.items()):
         _refuse_stray_indices(hamiltonian)
         check_leads(leads, set(), leads)
+        leads = with_all_spins(hamiltonian, leads)
         hamiltonian = with_bands(_tidied(hamiltonian), leads)
     elif is_open(((), hamiltonian.terms.get((), sp.S.Zero))):
         hamiltonian = hamiltonian.where(bool)

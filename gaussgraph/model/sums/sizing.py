@@ -10,15 +10,19 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.polynomial import Op
+from ...algebra.sums import Index
 from ...aliases import ArrayLike, OperatorLike, Params
 from ...errors import ParameterError
-from ..arrays import is_array
-from ..exact_values import is_symbolic
+from ..arrays import bases_in, entry_of, is_array, spread
+from ..exact_values import exact_value, is_symbolic
 from ..model import any_system_of, model_of
 from ..parameters import common_shape
 from ..system import System
 from .blueprint import Blueprint, size_value
 from .wires import with_wires
+
+#: The double nearest to 1/3 means 1/3.
+_LARGEST_DENOMINATOR = 24
 
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
@@ -38,8 +42,8 @@ def with_given_sizes(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> Sy
 
 
 @lru_cache(maxsize=16)
-def _wired(blueprint: Blueprint, mentioned: frozenset[Op]) -> System:
-    found = with_wires(blueprint, mentioned)
+def _wired(blueprint: System, mentioned: frozenset[Op]) -> System:
+    found = with_wires(blueprint, mentioned) if isinstance(blueprint, Blueprint) else blueprint
     return replace(found, sizes=blueprint.sizes, families=blueprint.families)
 
 
@@ -59,6 +63,26 @@ def _size_values(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> dict[s
     return sizes
 
 
+def _pattern(blueprint: Blueprint, params: Mapping[str, ArrayLike]) -> dict[str, sp.Expr]:
+    """The values that decide whether an infinite chain repeats itself, as β does in cos(2πβj)."""
+    shaping = set(blueprint.bases)
+    for x in blueprint.hamiltonian.terms.values():
+        terms = (
+            t for f in x.atoms(sp.Function, sp.Pow) for a in f.args for t in sp.Add.make_args(a)
+        )
+        shaping |= {s.name for term in terms if term.has(Index) for s in term.free_symbols}
+    given = {n: x for n, x in {**blueprint.defaults, **params}.items() if n in shaping}
+    found = {n: exact_value(x, n, blueprint.symbols) for n, x in given.items() if not is_array(x)}
+    near = {n: x.limit_denominator(_LARGEST_DENOMINATOR) for n, x in found.items() if x.is_Rational}
+    entries = [name for name in params if entry_of(name)]
+    return {} if entries else found | {n: x for n, x in near.items() if float(x) == float(found[n])}
+
+
+@lru_cache(maxsize=16)
+def _with_pattern(blueprint: Blueprint, values: tuple[tuple[str, sp.Expr], ...]) -> System:
+    return blueprint.given(dict(values))[0] if values else blueprint
+
+
 def sized(
     system: System, params: Params, operators: Iterable[OperatorLike | Op] = ()
 ) -> tuple[System, Params]:
@@ -67,9 +91,23 @@ def sized(
         return system, params
     sizes, rest = system.split(params)
     found = with_given_sizes(system, _size_values(system, sizes))
+    rest = system.left_for(found, rest)
     if isinstance(found, Blueprint):
+        found = _with_pattern(found, tuple(_pattern(found, rest).items()))
         found = _wired(found, frozenset(op for x in operators for op in found.operator(x).modes()))
     return found, system.left_for(found, rest)
+
+
+def _by_index(
+    blueprint: Blueprint, params: Mapping[str, ArrayLike], largest: Mapping[str, ArrayLike]
+) -> dict[str, ArrayLike]:
+    """An array is read at the largest size, so that it means the same entries at all others."""
+    found = dict(params)
+    for base in (name for name, x in params.items() if name in blueprint.bases and is_array(x)):
+        entries = bases_in(with_given_sizes(blueprint, largest).symbols).get(base, {})
+        values = spread(base, entries, params[base]) if entries else {}
+        found[base] = {at: values[name] for at, name in entries.items() if name in values}
+    return found
 
 
 def for_each_size(
@@ -83,15 +121,20 @@ def for_each_size(
     if not any(map(is_array, sizes.values())):
         return function(params)
     shape = common_shape(sizes.values())
+    if 0 in shape:
+        return cast(Result, np.empty(shape))
     arrays = [np.broadcast_to(np.array(x, object), shape) for x in sizes.values()]
-    found = None
+    rest, found = (
+        _by_index(cast(Blueprint, system), rest, dict(zip(sizes, map(np.max, arrays)))),
+        None,
+    )
     for point in dict.fromkeys(zip(*(x.flat for x in arrays))):
         value = np.asarray(function(rest | dict(zip(sizes, point))))
         here = np.all([x == n for x, n in zip(arrays, point)], axis=0)
         here = here.reshape(shape + (1,) * trailing)
         common_shape([here, value])
         found = np.where(here, value, value if found is None else found)
-    return cast(Result, np.empty(shape) if found is None else found)
+    return cast(Result, found)
 
 
 def _operators_in(value: object) -> Iterator[OperatorLike]:

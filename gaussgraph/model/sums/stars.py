@@ -6,11 +6,24 @@ from typing import cast
 import sympy as sp
 
 from ...algebra.members import Member
-from ...algebra.names import indexed
+from ...algebra.names import indexed, spin_of
 from ...algebra.polynomial import Monomial, Op, Polynomial, term_text
 from ...algebra.sums import Index, carried
 from ...errors import ModelError
 from ...leads.lead import Lead
+
+
+def with_all_spins(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> dict[str, Lead]:
+    """A lead that names the family c holds c[k, "up"] and c[k, "dn"]."""
+    members = [op.name for op in sorted(hamiltonian.modes()) if isinstance(op.name, Member)]
+    found = {}
+    for name, lead in leads.items():
+        own = (
+            {x.without_index for x in members if x.family == mode} or {mode} for mode in lead.modes
+        )
+        modes = tuple(x for some in own for x in sorted(some, key=lambda x: (-spin_of(x), x)))
+        found[name] = lead if modes == lead.modes else type(lead)(*modes, **lead.settings)
+    return found
 
 
 def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial:

@@ -35,6 +35,8 @@ def _star(replay: Replay, run: Run, order: Sequence[Op]) -> None:
         eliminate(links, n, [v for v in around if v != n], omega - links.get((n, n), 0))
     limits = (run.index, *(run.first, run.last)[:: run.step])
     for pair, x in links.items():
+        # With ω² − ξ² − Δ² below a paired level.
+        x = sp.factor(x) if len(order) == 2 and not x.has(sp.Float) else x
         sign = -1 if x.is_Mul and x.args[0].is_negative else 1
         replay.add({pair: sign * sp.Sum(_with_moduli(sign * x), limits)})
 

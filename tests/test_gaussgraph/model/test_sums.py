@@ -101,6 +101,28 @@ def test_arrays_for_the_entries():
     assert gg.green(MODEL.subs({N: 1}), c[1]).expr.subs(eps[1], 2) == 1 / (omega - 2)
 
 
+def test_one_array_means_the_same_sites_at_every_size():
+    f, levels = gg.green(MODEL, c[1]).lambdify(), [0.1, 0.5, -0.7]
+    assert f(1j, {N: [2, 3], eps: levels})[0] == f(1j, {N: 2, eps: levels[:2]})
+    assert f(1j, {N: 2, eps: 0.1, eps[N]: 0.5}) == f(1j, {N: 2, eps: levels[:2]})
+
+
+def test_profiles_and_patterns():
+    beta = sp.Symbol("beta", real=True)
+    model = MODEL.subs({eps[j]: sp.cos(2 * sp.pi * beta * j)})
+    G, levels = gg.green(model, c[1]), np.cos(2 * np.pi * np.arange(1, 61) / 3)
+    expected = gg.green(MODEL, c[1]).lambdify()(2j, {N: 60, eps: levels})
+    assert G.lambdify()(2j, {N: [60, np.inf], beta: 1 / 3}) == pytest.approx([expected] * 2)
+    assert gg.ldos(MODEL, c[1], 0, {N: oo, eps: 0}) == pytest.approx(1 / np.pi)
+    with pytest.raises(gg.ModelError, match=r"index j as a parameter.*eps\[j\]"):
+        MODEL.subs({eps: sp.cos(j)})
+
+
+def test_a_lead_takes_both_spins_of_a_star():
+    H = sum(Sum(plus_hc(t * dag(c[k, s]) * gg.fermions(f"d_{s}")), (k, 1, N)) for s in ("up", "dn"))
+    assert gg.Model(H).with_leads({"L": gg.WideBand(c)}).leads["L"].modes == ("c_up", "c_dn")
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [

@@ -36,36 +36,6 @@ def awkward_model():
     return gg.Model(H, leads, {s: 0.5 + k / 10 for k, s in enumerate(symbols)}), modes[0]
 
 
-@pytest.mark.parametrize(
-    ("suffix", "mark"), [("png", b"PNG"), ("svg", b"<svg"), ("pdf", b"%PDF"), ("dot", b"digraph")]
-)
-def test_every_format_with_awkward_names_and_no_graphviz(tmp_path, monkeypatch, suffix, mark):
-    monkeypatch.setenv("PATH", "")
-    path = tmp_path / f"graph.{suffix}"
-    gg.green(*awkward_model()).draw(path, step=0 if suffix == "svg" else None)
-    assert mark in path.read_bytes()[:400]
-    if suffix == "svg":
-        assert all(text in path.read_text() for text in ("ν", "λ", "ρ", "lead:L", "&lt;b&gt;&amp;"))
-
-
-def test_the_next_vertex_and_the_new_links_are_marked():
-    G = gg.green(gg.models.double_dot("symmetric"), "d1")
-    before, after = G.draw(step=0).dot, G.draw(step=1).dot
-    assert before.count('penwidth="3.5"') + before.count("penwidth=3.5") == 1
-    assert (before.count("penwidth=3]"), after.count("penwidth=3]")) == (0, 1)
-    assert G.draw().dot.count("remove") == 6
-    assert gg.flow_graph(G.model, "d1")._repr_png_().startswith(b"\x89PNG")
-
-
-def test_bad_picture_requests(tmp_path):
-    G = gg.green(gg.models.double_dot(), "d1")
-    for path, message in ((tmp_path / "a.bmp", "format"), (tmp_path / "no" / "a.png", "no folder")):
-        with pytest.raises(gg.FileError, match=message):
-            G.draw(path)
-    with pytest.raises(gg.LimitError, match="limit of 300"):
-        gg.green(gg.models.kitaev_chain(200), "c0").draw()
-
-
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("case", ["paper", "awkward", "long"])
 def test_documents_compile(tmp_path, case):

@@ -144,7 +144,7 @@ def test_generated_names_are_not_those_of_operators_and_the_released_ones_still_
     letters = {symbol.name[0] for symbol, _ in gg.green(gg.Model(clashing), "W").definitions}
     assert not letters & set("WDE")
     dot = gg.green(josephson(), d[0])
-    renamed = dot.named({"g_{l_up}": "X", "E_{d_up}": "Y"}, only=True)
+    renamed = dot.named({"g_{r_up}": "X", "E_{d_up}": "Y"}, only=True)
     point = {e: 0.2, Delta: 1, Gamma: 0.3, phi: 1}
     assert complex(renamed.expr.subs(point).subs(omega, Z)) == pytest.approx(
         dot.lambdify()(Z, point)

@@ -1,14 +1,15 @@
 """Expressions as Graphviz HTML labels."""
 
-import html
 import re
 
 import sympy as sp
 
-from ..algebra.coefficients import Above, BandSum
-from ..algebra.names import html_text, typeset
-from ..algebra.opaque import Opaque
-from ..algebra.printing import paper_order
+from ...algebra import printing
+from ...algebra.branches import Cut
+from ...algebra.coefficients import Above, BandSum
+from ...algebra.names import html_text, typeset
+from ...algebra.opaque import Opaque
+from ...algebra.printing import paper_order
 
 _CONSTANTS = {sp.I: "<I>i</I>", sp.pi: "π", sp.E: "e"}
 
@@ -32,6 +33,14 @@ def _raised(base: sp.Expr, exponent: str) -> str:
 
 def label(x: sp.Expr) -> str:
     """One line, with real subscripts. Every name goes through `html_text`."""
+    if x.is_Matrix:
+        return "(" + "; ".join(", ".join(map(label, row)) for row in x.tolist()) + ")"
+    if isinstance(x, Cut):
+        return label(x.printed(*x.args[:2]))
+    if isinstance(x, sp.Sum):
+        return f"Σ<SUB>{html_text(str(x.variables[0]))}</SUB> {_factor(x.function)}"
+    if not x.is_commutative and x.args:
+        return html_text(printing.text(x))
     if x.is_Symbol:
         return typeset(x.name).html()
     if x in _CONSTANTS:
@@ -62,9 +71,3 @@ def label(x: sp.Expr) -> str:
     if isinstance(x, sp.Function) and all(isinstance(a, sp.Expr) for a in x.args):
         return f"{html_text(x.func.__name__)}({', '.join(map(label, x.args))})"
     return html_text(str(x))
-
-
-def width(text: str) -> float:
-    """A label's rough width, in characters."""
-    scripts = "".join(re.findall(r"<SU[BP]>(.*?)</SU[BP]>", text))
-    return len(html.unescape(re.sub("<[^>]*>", "", text))) - 0.25 * len(scripts)
