@@ -35,3 +35,13 @@ def report(what, value, target=None, at_most=False, detail=""):
         met = value <= target if at_most else value >= target
         verdict = f"target {'≤' if at_most else '≥'} {target:g}: {'met' if met else 'MISSED'}"
     print(f"{what:<60} {value:9.3g}  {verdict:<22} {detail}", flush=True)
+
+
+def unit():
+    """Y, the time of one 2000×2000 `eigh`."""
+    import numpy as np
+    import scipy.linalg
+
+    matrix = np.random.default_rng(0).normal(size=(2000, 2000))
+    matrix += matrix.T
+    return seconds(lambda: scipy.linalg.eigh(matrix, driver="evd"))

@@ -12,11 +12,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from harness import report, seconds
+from harness import report, seconds, unit
 
 # isort: split
 import numpy as np
-import scipy.linalg
 
 import gaussgraph as gg
 import nrg
@@ -74,9 +73,7 @@ def blas_share(name):
 
 
 def main():
-    a = np.random.default_rng(0).normal(size=(2000, 2000))
-    a += a.T
-    Y = seconds(lambda: scipy.linalg.eigh(a, driver="evd"))
+    Y = unit()
     print(f"Y = {Y:.2f} s")
     times = {}
     for name, (options, target) in CASES.items():

@@ -14,6 +14,7 @@ from .model import library as models
 from .model.model import Model
 from .model.model_file import load, loads
 from .observables.averages import expect, josephson_current, occupation, pair_amplitude
+from .observables.currents import current, fano, noise, scattering_matrix
 from .observables.signatures import signatures
 from .observables.spectra import bound_states, ldos, site_ldos
 from .observables.transport import conductance, transmission
@@ -42,9 +43,11 @@ __all__ = [
     "__version__",
     "bound_states",
     "conductance",
+    "current",
     "dag",
     "equations",
     "expect",
+    "fano",
     "fermions",
     "flow_graph",
     "green",
@@ -54,12 +57,14 @@ __all__ = [
     "loads",
     "majoranas",
     "models",
+    "noise",
     "occupation",
     "omega",
     "pair_amplitude",
     "plot",
     "plus_hc",
     "reduce_to",
+    "scattering_matrix",
     "signatures",
     "site_ldos",
     "transmission",

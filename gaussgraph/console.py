@@ -1,7 +1,21 @@
-"""Text that prints on any console. A Windows code page has no arrows and little Greek."""
+"""Text that prints on any console, and progress bars. A Windows code page has little Greek."""
 
 import sys
+import time
 import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+#: In seconds: work that takes longer shows its progress.
+PATIENCE = 3
+Item = TypeVar("Item")
+_COUNTING = ContextVar("counting", default=False)
 
 _SPELT = {
     **{"↑": "_up", "↓": "_dn", "†": "^+", "−": "-", "×": "x", "·": "*", "…": "...", "√": "sqrt"},
@@ -32,3 +46,45 @@ class Printable(str):
 
     def __repr__(self) -> str:
         return repr(printable(self))
+
+
+def is_watched() -> bool:
+    """Whether someone is there to see a progress bar: at a terminal, or in a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def progress(total: float) -> Iterator[Callable[[float], None]]:
+    """Gives a function that counts work done. A bar shows once that has taken a few seconds, and
+    only for the outermost of several."""
+    if _COUNTING.get() or not is_watched():
+        yield lambda amount: None
+        return
+    start, done, token = time.monotonic(), 0.0, _COUNTING.set(True)
+    with ExitStack() as stack:
+        stack.callback(_COUNTING.reset, token)
+
+        @cache
+        def bar() -> "tqdm":
+            from tqdm import tqdm
+
+            layout = "gaussgraph: {percentage:3.0f}%|{bar}| {remaining} left"
+            return stack.enter_context(
+                tqdm(total=total, initial=done, leave=False, bar_format=layout)
+            )
+
+        def count(amount: float) -> None:
+            nonlocal done
+            done = min(done + amount, total)
+            if time.monotonic() - start > PATIENCE:
+                bar().update(done - bar().n)
+
+        yield count
+
+
+def counted(items: Iterable[Item], total: int) -> Iterator[Item]:
+    """With their `progress`."""
+    with progress(total) as count:
+        for item in items:
+            yield item
+            count(1)

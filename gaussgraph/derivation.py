@@ -17,7 +17,7 @@ from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
 from .model.model import Model, any_system_of
-from .observables import effective
+from .observables.formulas import effective
 from .render import latex
 from .render.pictures.picture import Picture, Positions, Style, drawn
 from .render.pictures.scene import Scene

@@ -254,7 +254,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         self,
         path: PathLike | None = None,
         *,
-        step: int | None = None,
+        step: int | Sequence[int] | None = None,
         columns: int | None = None,
         grouped: bool = False,
         positions: Positions = None,
@@ -262,14 +262,17 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         grey: bool = False,
         interactive: bool = False,
     ) -> Picture:
-        """The elimination as rows of panels, or the graph after `step` steps.
+        """The elimination as rows of panels, or the graph after each given `step`.
 
         It is also written to `path` (.png, .svg, .pdf, .dot, .tex or .html) if that is given.
         `grouped` removes the leads, or a particle with its hole, in one panel. `positions` maps
         vertices to points (x, y). `width` is "column", "page" or in centimetres. With
         `interactive`, a notebook lets its reader step through it.
         """
-        if step is not None and step not in range(len(self.steps) + 1):
+        chosen = list(step) if isinstance(step, Sequence) else [step]
+        if step is not None and not (
+            chosen and all(k in range(len(self.steps) + 1) for k in chosen)
+        ):
             raise ParameterError(f"step must be between 0 and {len(self.steps)}, not {step!r}.")
         scene, system = self._scene, self._elimination.graph.system
         style = Style.checked(
@@ -281,7 +284,11 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
             grouped=grouped,
             interactive=interactive,
         )
-        stages = scene.stages(grouped) if step is None else [scene.stage_after(step)]
+        stages = (
+            scene.stages(grouped)
+            if step is None
+            else sorted({scene.stage_after(k or 0) for k in chosen})
+        )
         return drawn(scene, stages, style, path)
 
     def _rows(self, most: int | None = None) -> list[str]:

@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
@@ -25,6 +24,7 @@ import loky
 import psutil
 from tqdm import tqdm
 
+from gaussgraph.console import PATIENCE, is_watched
 from gaussgraph.errors import ParameterError
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -115,13 +115,9 @@ class Workers:
     def run(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
         """(key, result or exception) as the tasks finish."""
         count, total = self.count or 1, len(tasks)
-        shown = (
-            self.progress
-            if self.progress is not None
-            else sys.stderr.isatty() or "ipykernel" in sys.modules
-        )
+        shown = is_watched() if self.progress is None else self.progress
         layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        delay = 0 if self.progress else 3
+        delay = 0 if self.progress else PATIENCE
         with tqdm(
             total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
         ) as bar:

@@ -18,9 +18,13 @@ omega = sp.Symbol("omega")
 _REAL_ON_THE_REAL_AXIS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
 
 
-@lru_cache(maxsize=100_000, typed=True)
 def conjugate(x: sp.Expr) -> sp.Expr:
     """The complex conjugate. Sympy's own splits roots into real and imaginary parts."""
+    return x if x.is_Number else _conjugate(x)
+
+
+@lru_cache(maxsize=100_000, typed=True)
+def _conjugate(x: sp.Expr) -> sp.Expr:
     if x.is_Atom:
         return sp.conjugate(x)
     if x.is_Add or x.is_Mul or isinstance(x, _REAL_ON_THE_REAL_AXIS):

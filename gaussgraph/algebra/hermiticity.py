@@ -1,6 +1,7 @@
 """What makes a polynomial a Hamiltonian, and the errors that say why one is not."""
 
 import random
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -49,7 +50,7 @@ def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool
 
 def check_terms(hamiltonian: Polynomial) -> None:
     """Refuse terms that are odd or not finite."""
-    for coefficient in set(hamiltonian.terms.values()):
+    for coefficient in {c for c in hamiltonian.terms.values() if not c.is_Float}:
         if coefficient.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             monomial = next(m for m, c in hamiltonian.terms.items() if c is coefficient)
             raise ModelError(f"The term {term_text(monomial, coefficient)} of H is not finite.")
@@ -61,8 +62,20 @@ def check_terms(hamiltonian: Polynomial) -> None:
             )
 
 
+def _is_plainly_hermitian(terms: Mapping[Monomial, sp.Expr]) -> bool:
+    """A quick look at hoppings alone, which large lattices are made of."""
+    if any(len(m) != 2 or (m[0].kind, m[1].kind) != (CREATION, ANNIHILATION) for m in terms):
+        return False
+    h = {(a.name, b.name): x for (a, b), x in terms.items()}
+    return all(
+        (y := conjugate(x)) is h.get((b, a)) or y == h.get((b, a)) for (a, b), x in h.items()
+    )
+
+
 def hermitian(hamiltonian: Polynomial) -> Polynomial:
     """H itself, with rounding errors in its numbers evened out; an error if H ≠ H†."""
+    if _is_plainly_hermitian(hamiltonian.terms):
+        return hamiltonian
     terms, adjoint = dict(hamiltonian.terms), hamiltonian.dagger().terms
     differing = [m for m in terms | adjoint if terms.get(m) != adjoint.get(m)]
     if not differing:

@@ -20,6 +20,7 @@ from .operators import MajoranaOp, MemberOp, as_expression
 from .sums import holds, places, plain_coefficient, summed, unbound
 
 CREATION, MAJORANA, ANNIHILATION = 0, 1, 2
+_ONE = sp.S.One
 
 
 class Op(NamedTuple):
@@ -31,7 +32,7 @@ class Op(NamedTuple):
 
     @property
     def dagger(self) -> "Op":
-        return Op(2 - self.kind, self.name, self.square)
+        return tuple.__new__(Op, (2 - self.kind, self.name, self.square))
 
     @property
     def mode(self) -> "Op":
@@ -78,7 +79,7 @@ def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
 
 
 def _times(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return b if a is sp.S.One else a if b is sp.S.One else a * b
+    return b if a is _ONE else a if b is _ONE else a * b
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,17 @@ class Polynomial:
     @staticmethod
     def collect(terms: Iterable[tuple[Monomial, sp.Expr]]) -> "Polynomial":
         """Sum products of operators that may stand in any order."""
-        parts = defaultdict(list)
+        sums: dict[Monomial, sp.Expr] = {}
+        more = defaultdict(list)
         for ops, coefficient in terms:
-            for monomial, factor in _normal_order(ops):
-                parts[monomial].append(_times(factor, coefficient))
-        sums = ((m, cs[0] if len(cs) == 1 else sp.Add(*cs)) for m, cs in parts.items())
-        return Polynomial({m: c for m, c in sums if not (c.is_Number and c.is_zero)})
+            ordered = len(ops) == 1 or (len(ops) == 2 and ops[0] < ops[1])
+            for monomial, factor in [(ops, _ONE)] if ordered else _normal_order(ops):
+                if monomial in sums:
+                    more[monomial].append(_times(factor, coefficient))
+                else:
+                    sums[monomial] = _times(factor, coefficient)
+        sums.update((m, sp.Add(sums[m], *cs)) for m, cs in more.items())
+        return Polynomial({m: c for m, c in sums.items() if not (c.is_Number and not c)})
 
     @staticmethod
     def of(x: Op | sp.Expr) -> "Polynomial":
@@ -133,10 +139,12 @@ class Polynomial:
         )
 
     def modes(self) -> set[Op]:
-        return {op.mode for monomial in self.terms for op in monomial}
+        return {op.mode for op in set().union(*self.terms)}
 
     def symbols(self) -> set[sp.Symbol]:
-        return {s for c in set(self.terms.values()) for s in c.free_symbols}
+        return {
+            s for c in {c for c in self.terms.values() if not c.is_Number} for s in c.free_symbols
+        }
 
     def as_sympy(self) -> sp.Expr:
         sums = defaultdict(list)
@@ -148,9 +156,9 @@ class Polynomial:
 
 def commutator(a: Op, terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
     """[a, H] for even terms: [a, x₀x₁…] = Σ_k (−1)^k {a, x_k} × (the product without x_k)."""
-    partner = a.dagger
+    partner, factors = a.dagger, (sp.Integer(a.norm), sp.Integer(-a.norm))
     return Polynomial.collect(
-        (m[:k] + m[k + 1 :], _times(sp.Integer((-1) ** k * a.norm), c))
+        (m[:k] + m[k + 1 :], _times(factors[k % 2], c))
         for m, c in terms
         for k, op in enumerate(m)
         if op == partner

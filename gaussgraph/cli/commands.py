@@ -1,16 +1,22 @@
 """The `gaussgraph` command."""
 
 import argparse
+import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+
+import numpy as np
 
 from ..aliases import ArrayLike
 from ..errors import ModelError, ParameterError
 from ..files import check_writable
+from ..leads.lead import Lead
+from ..model.exact_values import exact_value
 from ..model.model import Model, any_system_of
 from ..model.sums.blueprint import Blueprint
 from ..model.sums.wires import with_wires
+from ..observables.currents import current, noise
 from ..observables.spectra import bound_states, ldos
 from ..observables.transport import conductance, transmission
 from ..render import formula_list, plot
@@ -22,6 +28,12 @@ from . import shell
 #: The delta peaks of a model with more modes take too long to find unasked.
 _MOST_SEARCHED = 200
 _TABLE = ".csv, .png, .svg or .pdf (default: print CSV); any name with --symbolic"
+
+_UNITS = {
+    "I": "current ($e/h$ × energy)",
+    "Q": "heat current (energy$^2/h$)",
+    "S": "noise ($e^2/h$ × energy)",
+}
 
 Action = Callable[[argparse.Namespace], None]
 
@@ -97,13 +109,83 @@ def _bound_states(arguments: argparse.Namespace) -> None:
     )
 
 
-def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:
+def _leads(model: Model) -> Mapping[str, Lead]:
+    """With the infinite chains among them."""
     system = any_system_of(model)
-    leads = (with_wires(system) if isinstance(system, Blueprint) else system).leads
-    normal = [name for name, lead in leads.items() if not lead.superconducting]
+    return (with_wires(system) if isinstance(system, Blueprint) else system).leads
+
+
+def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:
+    normal = [name for name, lead in _leads(model).items() if not lead.superconducting]
     if pairs := arguments.leads or [(i, j) for i in normal for j in normal]:
         return pairs
     raise ModelError("The model has no normal lead. Add one under [leads.NAME].")
+
+
+def _conductance_map(
+    arguments: argparse.Namespace,
+    kind: str,
+    model: Model,
+    params: dict[str, ArrayLike],
+    pairs: list[tuple[str, str]],
+) -> None:
+    scan, energy = shell.assignments([arguments.scan], shell.grid), shell.grid(arguments.energy)
+    heat, ((name, values),) = shell.number(arguments.temperature), scan.items()
+    if kind != "csv":
+        draw = partial(
+            plot.conductance_map, model, *pairs[0], energy, scan, params, temperature=heat
+        )
+        return shell.write_plot(lambda ax: draw(ax=ax), arguments.output)
+    x, y = np.meshgrid(values, energy, indexing="ij")
+    found = {
+        f"dI_{i}/dV_{j}": conductance(
+            model, i, j, energy, params | {name: x[:, :1]}, temperature=heat
+        ).ravel()
+        for i, j in pairs
+    }
+    shell.write_csv({name: x.ravel(), "energy": y.ravel(), **found}, arguments.output)
+
+
+def _under_bias(arguments: argparse.Namespace) -> None:
+    """The current or the noise."""
+    kind, model, params = _setting(arguments)
+    exactly = (
+        partial(exact_value, name="a bias", known=model.symbols) if kind == "formula" else None
+    )
+    bias = shell.assignments(arguments.bias, exactly or shell.number_or_grid)
+    given = [text if "=" in text else f"={text}" for text in arguments.temperature]
+    heats = shell.assignments(given, exactly or shell.number)
+    leads = _leads(model)
+    options = {
+        "temperature": dict.fromkeys(leads, heats.pop("", 0)) | heats,
+        "symbolic": bool(exactly),
+    }
+    if "heat" in arguments:
+        letter, observable = "Q" if arguments.heat else "I", partial(current, heat=arguments.heat)
+        ends = [
+            [name]
+            for name in arguments.leads
+            or (n for n, x in leads.items() if not (exactly and x.superconducting))
+        ]
+    else:
+        letter, observable, ends = "S", partial(noise), list(map(list, _pairs(arguments, model)))
+    found = {
+        f"{letter}_{{{','.join(x)}}}": observable(model, *x, bias, params, **options) for x in ends
+    }
+    if kind == "formula":
+        return formulas.integrals(arguments, found)
+    if kind != "csv":
+        curves = {plot.math(name): x for name, x in found.items()}
+        return shell.write_plot(
+            lambda ax: plot.against_bias(ax, bias, curves, _UNITS[letter], None), arguments.output
+        )
+    columns = {f"eV_{name}": x for name, x in bias.items()} | {
+        re.sub("[{}]", "", n): x for n, x in found.items()
+    }
+    shell.write_csv(
+        dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())))),
+        arguments.output,
+    )
 
 
 def _conductance(arguments: argparse.Namespace) -> None:
@@ -113,6 +195,8 @@ def _conductance(arguments: argparse.Namespace) -> None:
     if kind == "formula":
         return formulas.transport(arguments, params, pairs, observable, "conductance", "G")
     energy = shell.grid(arguments.energy)
+    if arguments.scan:
+        return _conductance_map(arguments, kind, model, params, pairs)
     if kind != "csv":
         return shell.write_plot(
             lambda ax: plot.conductance(model, pairs, energy, params, temperature=heat, ax=ax),
@@ -179,6 +263,13 @@ def _add_transport(sub: argparse.ArgumentParser) -> None:
     _add_symbolic(sub)
 
 
+def _add_bias(sub: argparse.ArgumentParser) -> None:
+    add = partial(sub.add_argument, action="append", default=[])
+    add("--bias", metavar="LEAD=EV", help="a number or START:STOP:COUNT; repeat for more leads")
+    add("--temperature", metavar="[LEAD=]T", help="of all leads, or of one")
+    _add_symbolic(sub)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         "gaussgraph", description="Exact Green's functions of quadratic Hamiltonians."
@@ -233,6 +324,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     sub = command(_conductance, "conductance", "dI_i/dV_j in e^2/h", _TABLE)
     _add_transport(sub)
     sub.add_argument("--temperature", default="0")
+    sub.add_argument("--scan", metavar="NAME=START:STOP:COUNT", help="a map over this parameter")
+    sub = command(_under_bias, "current", "the current from each lead under bias", _TABLE)
+    _add_bias(sub)
+    sub.add_argument("--lead", dest="leads", action="append", metavar="I", help="default: all")
+    sub.add_argument("--heat", action="store_true", help="the heat current")
+    sub = command(_under_bias, "noise", "the noise S_ij at zero frequency", _TABLE)
+    _add_bias(sub)
+    sub.add_argument(
+        "--leads", action="append", nargs=2, metavar=("I", "J"), help="default: all pairs"
+    )
     sub = command(
         _transmission,
         "transmission",

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import sympy as sp
 
@@ -160,4 +160,16 @@ def transport(
         )
         for k, (i, j) in enumerate(pairs)
     ]
+    _write(formulas, arguments, real=True)
+
+
+def integrals(arguments: argparse.Namespace, found: Mapping[str, sp.Expr]) -> None:
+    """Code cannot integrate, and gets the integrands."""
+    formulas = []
+    for k, (symbol, x) in enumerate(found.items(), 1):
+        parts = sorted(x.atoms(sp.Integral), key=str) if arguments.format in LANGUAGES else []
+        formulas += [
+            Formula(symbol, f"integrand_{k}_{n}", y.function) for n, y in enumerate(parts, 1)
+        ]
+        formulas += [Formula(symbol, f"integral_{k}", x)] * (not parts)
     _write(formulas, arguments, real=True)

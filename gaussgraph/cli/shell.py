@@ -104,6 +104,10 @@ def grid(text: str) -> np.ndarray:
     return np.linspace(number(parts[0]), number(parts[1]), int(parts[2]))
 
 
+def number_or_grid(text: str) -> ArrayLike:
+    return grid(text) if ":" in text or "," in text else number(text)
+
+
 def assignments(
     texts: Sequence[str], read: Callable[[str], ArrayLike] = number
 ) -> dict[str, ArrayLike]:

@@ -12,6 +12,7 @@ import sympy as sp
 from .. import limits
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import Op
+from ..algebra.sums import Rule
 from ..symbolic.elimination import Elimination, Step
 from ..symbolic.graph import Graph
 from ..symbolic.replay import COLUMN, ROW
@@ -93,8 +94,10 @@ def schur_complement(
     }
 
 
-def exact_results(elimination: Elimination, most_terms: int) -> list[list[Fraction]]:
-    """⟨⟨a; b⟩⟩ for each row and column."""
+def exact_results(
+    elimination: Elimination, most_terms: int, values: Rule | None = None
+) -> list[list[Fraction]]:
+    """⟨⟨a; b⟩⟩ for each row and column, with the `values` put in."""
     rows = [ROW._replace(name=f"a{k}") for k in range(len(elimination.rows))]
     columns = [COLUMN._replace(name=f"b{k}") for k in range(len(elimination.columns))]
     if len(elimination.steps) > limits.EXACT_VERTICES:
@@ -104,5 +107,6 @@ def exact_results(elimination: Elimination, most_terms: int) -> list[list[Fracti
     entries |= {
         (v, b): c for b, column in zip(columns, elimination.columns) for v, c in column.items()
     }
+    entries = {pair: x.xreplace(values) for pair, x in entries.items()} if values else entries
     found = schur_complement(entries, elimination.steps, most_terms)
     return [[found.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]

@@ -91,7 +91,9 @@ class Lead:
 
     def real_symbols(self) -> set[sp.Symbol]:
         """Those that must have real values, whatever their assumptions say."""
-        settings = (self._settings.get(name) for name in ("half_width", "onsite", "gap", "phase"))
+        settings = (
+            self._settings.get(name) for name in ("half_width", "onsite", "gap", "phase", "dynes")
+        )
         return {x for x in settings if isinstance(x, sp.Symbol)}
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Lead":

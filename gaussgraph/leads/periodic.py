@@ -154,7 +154,7 @@ class _Surface(Opaque):
 
     @classmethod
     def class_name(cls, lead: str, entry: tuple[int, int]) -> str:
-        return super().class_name(lead, entry).replace("ginv", "g", 1)
+        return super().class_name(lead, (entry[0] + 1, entry[1] + 1)).replace("ginv", "g", 1)
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra.coefficients import exact
 from ..algebra.operators import as_expression
-from ..aliases import ArrayLike, Params
+from ..aliases import Params
 from ..errors import ParameterError
 from ..text.interpret import read_expression
 from .parameters import by_name, checked, definition_order
@@ -46,5 +46,8 @@ def exact_values(params: Params, known: Mapping[str, sp.Symbol]) -> dict[sp.Symb
     return values
 
 
-def is_symbolic(frequency: ArrayLike) -> bool:
-    return isinstance(frequency, sp.Expr) and bool(frequency.free_symbols)
+def is_symbolic(energy: object) -> bool:
+    """Whether it holds a symbol, or maps a lead to something that does."""
+    if isinstance(energy, Mapping):
+        return any(map(is_symbolic, energy.values()))
+    return isinstance(energy, sp.Expr) and bool(energy.free_symbols)

@@ -72,9 +72,8 @@ class Model:
                 f"h is {n}×{n}, so delta must be too, and there must be {n} distinct modes."
             )
         normal = Polynomial.collect(((ops[i].dagger, ops[j]), x) for (i, j), x in hopping.items())
-        return model_of(
-            System.checked(normal + pairing_terms(pairing, ops), leads, params, ops), cls
-        )
+        whole = normal + pairing_terms(pairing, ops) if pairing else normal
+        return model_of(System.checked(whole, leads, params, ops), cls)
 
     @cached_property
     def H(self) -> sp.Expr:

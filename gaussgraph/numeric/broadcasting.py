@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Evaluated, Values
+from ..console import progress
 from ..model.parameters import common_shape
 from .program import Program
 
@@ -55,8 +56,13 @@ def broadcast(
     out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
     width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
-    for part, points, here in chunks(
-        z, values, int(np.clip(_NUMBERS_AT_ONCE // width, *_POINTS_AT_ONCE))
-    ):
-        out[part] = function(points, here)
+    length = (
+        _POINTS_AT_ONCE[0]
+        if program.is_slow
+        else int(np.clip(_NUMBERS_AT_ONCE // width, *_POINTS_AT_ONCE))
+    )
+    with progress(len(out)) as count:
+        for part, points, here in chunks(z, values, length):
+            out[part] = function(points, here)
+            count(len(points))
     return out.reshape(shape + trailing)[()]

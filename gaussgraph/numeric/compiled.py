@@ -18,9 +18,9 @@ from ..model.system import System
 from ..symbolic.question import Question
 from ..text.indices import Whole
 from .broadcasting import broadcast
-from .multiprecision import from_above, run_precisely
 from .program import Program
 from .routes import require_retarded, solve
+from .safer.multiprecision import from_above, run_precisely
 
 _BITS_PER_DIGIT = 3.33
 #: The programs of this many sizes are kept.

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..aliases import Values
 from .broadcasting import scalars
-from .multiprecision import from_above, run_precisely
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
+from .safer.multiprecision import from_above, run_precisely
 
 #: Weaker poles are not reported.
 SMALLEST_WEIGHT = 1e-9

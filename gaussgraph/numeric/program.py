@@ -49,7 +49,12 @@ def _with_leads(graph: Graph) -> Links:
 
 def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, int]) -> np.ndarray:
     """The entries as columns, each expression by its number in `index`, which grows."""
-    rows = [(i, j, index.setdefault(x, len(index))) for i, j, x in entries]
+    listed = list(entries)
+    # Sympy hashes a float slowly, and a lattice has the same few many times.
+    numbers = {
+        key: index.setdefault(x, len(index)) for key, x in {id(x): x for *_, x in listed}.items()
+    }
+    rows = [(i, j, numbers[id(x)]) for i, j, x in listed]
     return np.array(rows, np.int64).reshape(-1, 3).T
 
 
@@ -61,7 +66,7 @@ class Program(PicklesWithoutCaches):
 
     def __init__(self, elimination: Elimination, diagonal: bool = False) -> None:
         graph, steps = elimination.graph, elimination.steps
-        self.system, self.diagonal = graph.system, diagonal
+        self.elimination, self.system, self.diagonal = elimination, graph.system, diagonal
         self.position = position = {step.vertex: k for k, step in enumerate(steps)}
         self.size = len(steps)
         self.neighbours = [sorted(position[v] for v in step.neighbours) for step in steps]
@@ -91,6 +96,13 @@ class Program(PicklesWithoutCaches):
             [0 if x.free_symbols else evaluate(x) for x in self.inputs], complex
         )
         self.sources = self._sources()
+
+    @cached_property
+    def is_slow(self) -> bool:
+        """Whether it has a wire whose g takes a millisecond for each point."""
+        lead_of, leads = self.system.lead_of, self.system.leads
+        joined = {u for u, _ in self.system.lead_green if leads[lead_of[u.name]].kind == "periodic"}
+        return not joined.isdisjoint(self.position)
 
     def _sources(self) -> np.ndarray:
         """The input that each of the kernel's slots starts from."""

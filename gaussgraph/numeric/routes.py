@@ -11,8 +11,9 @@ from ..algebra.evaluation.precise import mp, precision
 from ..aliases import Values
 from ..errors import ParameterError, listing
 from .broadcasting import scalars
-from .multiprecision import from_above, run_precisely
 from .program import Inputs, Program
+from .safer import closed_limit
+from .safer.multiprecision import from_above, from_nearby, run_precisely
 
 #: The relative error that the estimate may reach. The promise to users is 1e-9.
 TOLERANCE = 1e-10
@@ -62,8 +63,12 @@ def solve(
             skipped = ~np.isfinite(inputs.varying[of_leads]).all(axis=0)
             out[skipped], doubtful = np.nan, doubtful[~skipped[doubtful]]
         step = max(1, _INPUTS_AT_ONCE // len(program.inputs))
-        for points in (doubtful[k : k + step] for k in range(0, len(doubtful), step)):
-            for point, scale, lost in _with_pivoting(job, inputs, points, out, error):
+        pieces = (doubtful[k : k + step] for k in range(0, len(doubtful), step))
+        failed = [x for points in pieces for x in _with_pivoting(job, inputs, points, out, error)]
+        points = np.array([point for point, *_ in failed], int)
+        done = closed_limit.mend(program, z, values, points, out, continuous)
+        for point, scale, lost in failed:
+            if not done[point]:
                 out[point] = _in_multiprecision(job, point, scale, out[point], lost)
     return out.reshape(len(z), *program.shape)
 
@@ -103,7 +108,7 @@ def _with_pivoting(
 
     It returns those that still fail, each with its energy scale and the kernel's relative error.
     """
-    from . import pivoted
+    from .safer import pivoted
 
     table = inputs.table(points)
     scale = np.maximum(job.program.scale(table), abs(job.z[points]))
@@ -123,6 +128,9 @@ def _in_multiprecision(
     """The last route, for one point whose `rough` result had the relative error `lost`."""
     function = partial(run_precisely, job.program, values=scalars(job.values, point))
     if not (lost < _SOME_DIGITS and abs(rough).min() > 0):
+        first_try = job.program.is_slow and job.z[point].imag == 0
+        if first_try and (found := from_nearby(function, job.z[point], scale)) is not None:
+            return found.ravel()
         return from_above(function, job.z[point], scale, without_poles=job.continuous).ravel()
     with precision(_MORE_BITS):
         found = function(mp.mpc(job.z[point] + 1j * _HEIGHT * scale)).ravel().astype(complex)

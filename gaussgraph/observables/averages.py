@@ -3,23 +3,30 @@
 On the imaginary axis bound states need no special care.
 """
 
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.polynomial import Monomial, Op, Polynomial, term_text
+from ..algebra.sums import Term
 from ..aliases import ArrayLike, Complexes, Evaluated, OperatorLike, Params, Reals, Values
+from ..console import counted
 from ..errors import ModelError
-from ..leads.periodic import Periodic
 from ..model.model import Model, system_of
 from ..model.parameters import as_temperature, common_shape
 from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import at_points, chunks
+from ..numeric.integrals import fermi_difference, integrals
 from ..numeric.program import Program
 from ..numeric.quadrature import matsubara_rule
 from ..numeric.routes import TOLERANCE, solve
+from .bias import Bias, Temperature, reservoirs
 from .programs import program_between, singles
+from .scattering import Outlet, scattering
 
 #: T = 0 is this fraction of the largest energy, so a zero mode is half filled despite rounding.
 _COLDEST = 1e-9
@@ -35,13 +42,12 @@ def _matsubara_sums(program: Program, temperature: float, values: Values) -> np.
     scale, extent = program.scales(values)
     y, weights = matsubara_rule(max(temperature, _COLDEST * scale), _HIGHEST * extent)
     # Multi-precision is slow for a periodic lead, and the lowest nodes have little weight.
-    slow = any(isinstance(lead, Periodic) for lead in program.system.leads.values())
-    tolerance = np.maximum(TOLERANCE, slow * _NODE_NOISE * extent / y)
+    tolerance = np.maximum(TOLERANCE, program.is_slow * _NODE_NOISE * extent / y)
     upper = np.tensordot(weights, solve(program, 1j * y, values, tolerance), 1)
     return np.asarray(upper + upper.conj().T)
 
 
-def _mean(
+def _in_equilibrium(
     system: System, operator: Polynomial, params: Params, temperature: ArrayLike
 ) -> Evaluated:
     for monomial, coefficient in operator.terms.items():
@@ -59,7 +65,7 @@ def _mean(
     values = system.values(params, operator.symbols().union(*(g[0].symbols for g in groups)))
     temperatures = as_temperature(temperature)
     out = np.empty(common_shape([temperatures, *values.values()]), complex)
-    for part, t, here in chunks(temperatures, values, 1):
+    for part, t, here in counted(chunks(temperatures, values, 1), out.size):
         point = at_points(here, 0)
         evaluate = Evaluator(point)
         total = evaluate(operator.terms.get((), sp.S.Zero))
@@ -73,34 +79,101 @@ def _mean(
     return (out.real if operator == operator.dagger() else out)[()]
 
 
+def _driven(
+    system: System,
+    terms: Sequence[Term],
+    params: Params,
+    baths: Mapping[Outlet, tuple[np.ndarray, np.ndarray]],
+    reference: np.ndarray,
+    part: Callable[[np.ndarray], np.ndarray],
+) -> Reals:
+    """A `part` of what the leads add to the equilibrium at `reference`:
+    ⟨BA⟩ gains Σ ∫ dE/2π (f − f_reference) (G Γ G†)[A, B†], summed over the outlets."""
+    vertices = sorted({v for (b, a), _ in terms for v in (a, b.dagger)})
+    found = scattering(system, None, tuple(vertices))
+    values = system.values(params, found.symbols.union(*(c.free_symbols for _, c in terms)))
+    rows = [[vertices.index(v) for v in (a, b.dagger)] for (b, a), _ in terms]
+
+    def products(s: np.ndarray) -> np.ndarray:
+        waves = s[:, found.device]
+        each = waves[:, [a for a, _ in rows]] * waves[:, [b for _, b in rows]].conj()
+        return np.stack([each[..., x].sum(axis=-1) for x in found.columns.values()], 1)
+
+    def integrand(z: np.ndarray, here: Values) -> tuple[np.ndarray, np.ndarray]:
+        quantities, probes = found.integrand(products)(z, here)
+        evaluate = Evaluator(here)
+        return part(
+            sum(
+                quantities[..., k] * np.reshape(evaluate(c), (-1, 1))
+                for k, (_, c) in enumerate(terms)
+            )
+        ), probes
+
+    def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.asarray(-fermi_difference(x, t, 0)[:, 1:] / (2 * np.pi))
+
+    levels = [(np.zeros(()), reference), *baths.values()]
+    return integrals(integrand, weights, values, levels, slow=found.program.is_slow)
+
+
+def _mean(
+    system: System, operator: Polynomial, params: Params, temperature: Temperature, bias: Bias
+) -> Evaluated:
+    """A state that no lead reaches is in equilibrium at μ = 0 with the coldest lead."""
+    if bias is None and not isinstance(temperature, Mapping):
+        return _in_equilibrium(system, operator, params, temperature)
+    baths = reservoirs(system, bias, temperature)
+    if isinstance(temperature, Mapping):
+        temperature = reduce(np.minimum, [t for _, t in baths.values()] or [np.zeros(())])
+    found = _in_equilibrium(system, operator, params, temperature)
+    if baths and (terms := [term for term in operator.terms.items() if term[0]]):
+        driven = partial(_driven, system, terms, params, baths, as_temperature(temperature))
+        found = found + driven(np.real) + (1j * driven(np.imag) if np.iscomplexobj(found) else 0)
+    return found
+
+
 def _device_mean(
-    system: System, operator: Polynomial, params: Params, temperature: ArrayLike
+    system: System, operator: Polynomial, params: Params, temperature: Temperature, bias: Bias
 ) -> Evaluated:
     for mode in operator.modes():
         if mode.name in system.lead_of and not system.leads[system.lead_of[mode.name]].normalised:
             raise ModelError(
                 f"{mode} stands for a whole band, so a mean with it depends on the cutoff."
             )
-    return _mean(system, operator, params, temperature)
+    return _mean(system, operator, params, temperature, bias)
 
 
 @takes_sizes("operator", arrays=True)
 def expect(
-    model: Model, operator: OperatorLike, params: Params = None, *, temperature: ArrayLike = 0
+    model: Model,
+    operator: OperatorLike,
+    params: Params = None,
+    *,
+    temperature: Temperature = 0,
+    bias: Bias = None,
 ) -> Reals | Complexes:
-    """The equilibrium mean of a quadratic operator; real if the operator is Hermitian."""
+    """The mean of a quadratic operator; real if the operator is Hermitian.
+
+    With a `bias`, which maps leads to eV, or a `temperature` for each lead, it is that of the
+    steady state. A state that no lead reaches is in equilibrium at μ = 0 with the coldest lead.
+    """
     system = system_of(model)
-    return _device_mean(system, system.operator(operator), params, temperature)
+    return _device_mean(system, system.operator(operator), params, temperature, bias)
 
 
 @takes_sizes("a", arrays=True)
 def occupation(
-    model: Model, a: OperatorLike, params: Params = None, *, temperature: ArrayLike = 0
+    model: Model,
+    a: OperatorLike,
+    params: Params = None,
+    *,
+    temperature: Temperature = 0,
+    bias: Bias = None,
 ) -> Reals:
-    """⟨a† a⟩ in equilibrium, bound states included."""
+    """⟨a† a⟩, bound states included. See `expect`."""
     system = system_of(model)
     operator = system.operator(a)
-    return _device_mean(system, operator.dagger() * operator, params, temperature).real
+    return _device_mean(system, operator.dagger() * operator, params, temperature, bias).real
 
 
 @takes_sizes("a", "b", arrays=True)
@@ -110,11 +183,12 @@ def pair_amplitude(
     b: OperatorLike,
     params: Params = None,
     *,
-    temperature: ArrayLike = 0,
+    temperature: Temperature = 0,
+    bias: Bias = None,
 ) -> Reals | Complexes:
-    """⟨a b⟩ in equilibrium, bound states included."""
+    """⟨a b⟩, bound states included. See `expect`."""
     system = system_of(model)
-    return _device_mean(system, system.operator(a) * system.operator(b), params, temperature)
+    return _device_mean(system, system.operator(a) * system.operator(b), params, temperature, bias)
 
 
 @takes_sizes(arrays=True)
@@ -125,10 +199,16 @@ def josephson_current(
 
     For a superconductor with the phase φ it is −2 ∂F/∂φ, with F the free energy.
     """
-    system = system_of(model)
+    return particle_current(system_of(model), lead, params, temperature, None)
+
+
+def particle_current(
+    system: System, lead: str, params: Params, temperature: Temperature, bias: Bias
+) -> Reals:
+    """−dN/dt through the lead's contact."""
     modes = system.lead(lead).particles
     number = Polynomial({(c.dagger, c): sp.S.One for c in modes})
     contact = system.hamiltonian.where(lambda monomial: any(op.mode in modes for op in monomial))
     return _mean(
-        system, (number * contact - contact * number).scaled(sp.I), params, temperature
+        system, (number * contact - contact * number).scaled(sp.I), params, temperature, bias
     ).real

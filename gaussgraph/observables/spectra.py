@@ -20,7 +20,7 @@ from ..numeric.program import Program
 from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
-from . import closed_forms
+from .formulas import closed_forms
 from .programs import program_between
 
 

@@ -12,7 +12,7 @@ from ..algebra.names import typeset
 from ..algebra.operators import MajoranaOp
 from ..algebra.polynomial import Polynomial, as_on_paper
 from ..errors import ModelError
-from ..observables.pieces import Piece
+from ..observables.formulas.pieces import Piece
 from ..symbolic.definitions import Definition
 from ..symbolic.open_sums.recursion import Loop, Recursion
 from . import code, latex, listing

@@ -28,10 +28,10 @@ class Row(NamedTuple):
 def _loop_rows(loop: Loop, used: Mapping[int, sp.Symbol], taken: set[str]) -> Iterator[Row]:
     """`used` has the names of the last values that the formula needs."""
     j, closed, endless = loop.index, solution(loop), loop.first.is_infinite
-    named = {}
+    named, tag = {}, loop.states[0].name.rpartition("_{")[0].removeprefix("Sigma")
     for x in {u.args[1] for form in closed or () for u in form.atoms(ChebyshevU)}:
         named[x] = sp.Symbol(
-            next(n for k in itertools.count() if (n := "x" + "'" * k) not in taken)
+            next(n for k in itertools.count() if (n := f"x{tag}" + "'" * k) not in taken)
         )
         taken.add(named[x].name)
     for k, symbol in used.items():

@@ -1,6 +1,6 @@
 """Plot helpers, public as `gg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..model.model import Model, any_system_of, system_of
 from ..model.parameters import as_reals, by_name
 from ..model.sums.sizing import takes_sizes
 from ..model.system import System
+from ..observables import currents, spectra, transport
 from ..observables import signatures as majorana
-from ..observables import spectra, transport
+from ..observables.bias import Temperature
 from ..observables.signatures import Dot
 from .latex import combination
 
@@ -23,7 +24,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-__all__ = ["conductance", "ldos", "ldos_map", "signature_map", "spin_ldos"]
+__all__ = [
+    "conductance",
+    "conductance_map",
+    "current",
+    "ldos",
+    "ldos_map",
+    "signature_map",
+    "spin_ldos",
+]
 
 _SPIN_STYLES: dict[int, dict[str, Option]] = {
     1: {"color": "#3b6fb6", "linewidth": 2.6},
@@ -31,6 +40,8 @@ _SPIN_STYLES: dict[int, dict[str, Option]] = {
 }
 #: A few sharp peaks would take the whole colour scale, which ends at this quantile instead.
 _BRIGHTEST = 0.995
+#: A map whose lowest value is below zero by this share of its size gets two colours.
+_BOTH_SIGNS = 1e-3
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -230,8 +241,73 @@ def conductance(
     ]
     ax = axes(ax)
     for k, ((i, j), curve) in enumerate(zip(pairs, curves)):
-        current, voltage = typeset(i).latex(), typeset(j).latex()
-        ax.plot(energy, curve, _DASHES[k % 4], label=f"$dI_{{{current}}}/dV_{{{voltage}}}$")
+        ax.plot(energy, curve, _DASHES[k % 4], label=_derivative(i, j))
     ax.set(xlabel=in_units("$eV$", unit), ylabel="conductance ($e^2/h$)")
     ax.legend(frameon=False)
     return ax
+
+
+def conductance_map(
+    model: Model,
+    i: str,
+    j: str,
+    energy: ArrayLike,
+    scan: Params,
+    params: Params = None,
+    *,
+    temperature: ArrayLike = 0,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """dI_i/dV_j over the bias and one parameter, given as `scan={name: values}`."""
+    ((name, values),), energy = _scan(model, scan, 1), as_reals(energy, "energy")
+    grid = with_entries(params or {}, ()) | {name: values}
+    found = transport.conductance(model, i, j, energy[:, None], grid, temperature=temperature)
+    ax, top = axes(ax), abs(found).max() or 1
+    signed = found.min() < -_BOTH_SIGNS * top
+    colours: dict[str, Option] = {"cmap": "RdBu_r" if signed else "magma", "vmin": -top * signed}
+    mesh = ax.pcolormesh(values, energy, found, vmax=top, rasterized=True, **colours)
+    ax.figure.colorbar(mesh, ax=ax, label=f"{_derivative(i, j)} ($e^2/h$)")
+    ax.set(xlabel=in_units(math(name), unit), ylabel=in_units("$eV$", unit))
+    return ax
+
+
+def current(
+    model: Model,
+    leads: str | Sequence[str],
+    bias: Mapping[str, ArrayLike],
+    params: Params = None,
+    *,
+    temperature: Temperature = 0,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """I(V) of one lead or a list, against the first bias that is a list of values."""
+    curves = {
+        f"$I_{{{typeset(name).latex()}}}$": currents.current(
+            model, name, bias, params, temperature=temperature
+        )
+        for name in as_list(leads)
+    }
+    return against_bias(axes(ax), bias, curves, "current ($e/h$ × energy)", unit)
+
+
+def against_bias(
+    ax: "Axes",
+    bias: Mapping[str, ArrayLike],
+    curves: Mapping[str, Reals],
+    quantity: str,
+    unit: str | None,
+) -> "Axes":
+    swept = next((name for name, x in bias.items() if np.ndim(x)), None)
+    if swept is None or any(np.ndim(y) != 1 for y in curves.values()):
+        raise ParameterError("A plot takes a list of values as a bias, and one of each parameter.")
+    for k, (label, curve) in enumerate(curves.items()):
+        ax.plot(bias[swept], curve, _DASHES[k % 4], label=label)
+    ax.set(xlabel=in_units(f"$eV_{{{typeset(swept).latex()}}}$", unit), ylabel=quantity)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _derivative(i: str, j: str) -> str:
+    return f"$dI_{{{typeset(i).latex()}}}/dV_{{{typeset(j).latex()}}}$"

@@ -1,7 +1,8 @@
 """The one elimination: which vertex goes when, and what its going adds to the others."""
 
 import heapq
-from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
+import itertools
+from collections.abc import Callable, Collection, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -54,32 +55,56 @@ def eliminate(
             links[u, v] = links.get((u, v), 0) + passage * back
 
 
-Neighbours = dict[Op, set[Op]]
+#: By the vertices' places in their graph.
+Neighbours = list[set[int]]
 
 
-def _neighbours(graph: Graph) -> Neighbours:
-    neighbours: Neighbours = {v: set() for v in graph.vertices}
-    for u, v in graph.links:
-        if u != v:
-            neighbours[u].add(v)
-            neighbours[v].add(u)
-    for run in graph.runs:
-        arriving = {v for layer in run.exit for v in layer}
-        for v in arriving:
-            neighbours[v] |= arriving - {v}
+def _neighbours(graph: Graph, rank: Mapping[Op, int]) -> Neighbours:
+    neighbours: Neighbours = [set() for _ in rank]
+    arriving = (itertools.permutations(itertools.chain(*run.exit), 2) for run in graph.runs)
+    for u, v in itertools.chain(graph.links, *arriving):
+        if (i := rank[u]) != (j := rank[v]):
+            neighbours[i].add(j)
+            neighbours[j].add(i)
     return neighbours
 
 
-def _degree(neighbours: Neighbours, v: Op) -> int:
+def _degree(neighbours: Neighbours, v: int) -> int:
     return len(neighbours[v])
 
 
-def _fill(neighbours: Neighbours, v: Op) -> int:
+def _fill(neighbours: Neighbours, v: int) -> int:
     around = neighbours[v]
     return sum(len(around - neighbours[u]) - 1 for u in around) // 2
 
 
-ORDERS: dict[str, Callable[[Neighbours, Op], int]] = {"min_degree": _degree, "min_fill": _fill}
+ORDERS: dict[str, Callable[[Neighbours, int], int]] = {"min_degree": _degree, "min_fill": _fill}
+
+
+def _priorities(
+    graph: Graph,
+    neighbours: Neighbours,
+    last: set[Op],
+    first: Sequence[Op],
+    block_of: Mapping[Op, Sequence[Op]],
+) -> tuple[list[tuple[int, int, int]], list[tuple[int, ...]]]:
+    """For each vertex, what counts before its cost, and what breaks a tie."""
+    ties = [
+        (not graph.is_lead(v), v.kind == MAJORANA, v.dagger in last, -v.kind, -k)
+        for k, v in enumerate(graph.vertices)
+    ]
+    late = last | {v for u in last for v in block_of.get(u, ())}
+    early = [
+        (ties[k], v)
+        for k, v in enumerate(graph.vertices)
+        if v in block_of and graph.is_lead(v) and v not in late and len(neighbours[k]) <= _MOST_HELD
+    ]
+    given = {v: k for k, v in enumerate(dict.fromkeys([*first, *(v for _, v in sorted(early))]))}
+    stages = [
+        (graph.levels.get(v, 0), given.get(v, len(given)), (v in late) + (v in last))
+        for v in graph.vertices
+    ]
+    return stages, list(ties)
 
 
 def plan(
@@ -101,58 +126,45 @@ def plan(
         raise ModelError(
             f"There is no order {order}. {suggestion(order, ORDERS)} A list of vertices works too."
         )
-    cost, last = ORDERS[order], set(last)
-    neighbours = _neighbours(graph)
-    rank = {v: k for k, v in enumerate(graph.vertices)}
-    ties = {
-        v: (not graph.is_lead(v), v.kind == MAJORANA, v.dagger in last, -v.kind, -k)
-        for v, k in rank.items()
-    }
+    cost, vertices = ORDERS[order], graph.vertices
+    rank = {v: k for k, v in enumerate(vertices)}
+    neighbours, steps, stored = _neighbours(graph, rank), list[Step](), 0
     block_of = {v: x for x in (*blocks, *(run.cell for run in graph.runs)) for v in x}
-    held, last = last, last | {v for u in last for v in block_of.get(u, ())}
-    early = {
-        v
-        for v in block_of
-        if graph.is_lead(v) and v not in last and len(neighbours[v]) <= _MOST_HELD
-    }
-    given = {
-        v: k for k, v in enumerate([*first, *sorted(early - set(first), key=ties.__getitem__)])
-    }
-    steps: list[Step] = []
-    stored = 0
+    stages, ties = _priorities(graph, neighbours, set(last), first, block_of)
 
-    def remove(n: Op) -> set[Op]:
+    def remove(n: int) -> set[int]:
         """Record the step, and return the vertices whose cost it may have changed."""
         nonlocal stored
-        around = neighbours.pop(n)
+        around = neighbours[n]
         stored += len(around)
-        _check_fill(n, len(around), stored)
-        steps.append(Step(n, tuple(sorted(around, key=rank.__getitem__))))
+        _check_fill(vertices[n], len(around), stored)
+        steps.append(Step(vertices[n], tuple([vertices[u] for u in sorted(around)])))
         for u in around:
             neighbours[u] |= around
             neighbours[u] -= {u, n}
         return around if cost is _degree else around.union(*(neighbours[u] for u in around))
 
-    def key(v: Op) -> tuple[int, int, int, int, tuple[int, ...], Op]:
-        place, late = given.get(v, len(given)), (v in last) + (v in held)
-        return graph.levels.get(v, 0), place, late, cost(neighbours, v), ties[v], v
+    def key(v: int) -> tuple[tuple[int, ...], int, tuple[int, ...], int]:
+        return stages[v], cost(neighbours, v), ties[v], v
 
+    # A cost that has risen is noticed only when its old entry comes up, which spares most pushes.
     handed_on = graph.handed_on
-    current = {v: key(v) for v in neighbours if v not in handed_on}
-    heap = sorted(current.values())
-    while current:
-        entry = heapq.heappop(heap)
-        if current.get(entry[-1]) is not entry:
+    queued = {k: cost(neighbours, k) for k, v in enumerate(vertices) if v not in handed_on}
+    heap = sorted(map(key, queued))
+    while queued:
+        _, then, _, best = heapq.heappop(heap)
+        if queued.get(best) != then:
             continue
-        waiting = [v for v in block_of.get(entry[-1], entry[-1:]) if v in current]
+        changed = [best] if cost(neighbours, best) > then else []
+        own = [] if changed else block_of.get(vertices[best], [vertices[best]])
+        waiting = [k for v in own if (k := rank.get(v, -1)) in queued]
         while waiting:
-            n = min(waiting, key=current.__getitem__)
-            waiting.remove(n)
-            del current[n]
-            for v in remove(n):
-                if v in current and (new := key(v)) != current[v]:
-                    current[v] = new
-                    heapq.heappush(heap, new)
+            waiting.remove(n := min(waiting, key=key))
+            del queued[n]
+            changed += [v for v in remove(n) if cost(neighbours, v) < queued.get(v, 0)]
+        for v in (v for v in changed if v in queued):
+            queued[v] = cost(neighbours, v)
+            heapq.heappush(heap, key(v))
     return tuple(steps)
 
 

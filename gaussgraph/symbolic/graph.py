@@ -91,8 +91,12 @@ class Graph:
 
     def lead_blocks(self) -> list[tuple[Op, ...]]:
         """The vertices of a lead that its g joins, as those of a superconductor."""
+        if not self.system.lead_green:
+            return []
         parts = nx.connected_components(nx.Graph(list(self.system.lead_green)))
-        blocks = (tuple(v for v in self.vertices if v in part) for part in parts)
+        present = set(self.vertices)
+        in_order = dict.fromkeys(u for u, _ in self.system.lead_green if u in present)
+        blocks = (tuple(v for v in in_order if v in part) for part in parts)
         return [block for block in blocks if block]
 
     def condition(self) -> sp.Basic:

@@ -47,7 +47,7 @@ def _green(replay: Replay, vertices: Sequence[Op]) -> Links:
     found = {}
     for (u, v), x in system.lead_green.items():
         if u in vertices:
-            name = "s" if len(roots) == 1 else f"s_{{{system.lead_of[u.name]}}}"
+            name = replay.letters["root"] + f"_{{{system.lead_of[u.name]}}}" * (len(roots) > 1)
             found[u, v] = x.xreplace({root: replay.define(name, root) for root in x.atoms(GapRoot)})
     return found
 

@@ -24,6 +24,7 @@ _LETTERS = {
     "pivot": ("D", "P", "Q"),
     "energy": ("E", "Lambda", "M"),
     "tree": ("T", "J", "Y"),
+    "root": ("s", "q", "kappa"),
     "lead": ("g", r"\bar{g}", "F"),
 }
 #: Those of the releases up to 0.2.0.

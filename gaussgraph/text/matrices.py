@@ -13,6 +13,14 @@ from ..aliases import MatrixLike
 from ..errors import ModelError
 
 
+def as_sympy_number(x: complex) -> sp.Expr:
+    """What `sympify` gives, without its questions to sympy's assumptions, which are slow."""
+    if not x.imag or not np.isfinite(x):
+        return sp.Float(x.real) if np.isfinite(x) else sp.sympify(x)
+    imaginary = sp.Mul(sp.Float(x.imag), sp.I, evaluate=False)
+    return sp.Add._from_args((sp.Float(x.real), imaginary), True) if x.real else imaginary  # noqa: SLF001
+
+
 def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, int], sp.Expr]]:
     """The size and the non-zero entries of a square sympy, numpy, sparse or nested-list matrix."""
     if isinstance(matrix, sp.MatrixBase):
@@ -26,10 +34,16 @@ def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, 
         shape, entries = dense.shape, {at: dense[at] for at in zip(*np.nonzero(dense != 0))}
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ModelError(f"{name} must be a square matrix, but its shape is {shape}.")
-    values = {at: x.item() if isinstance(x, np.generic) else x for at, x in entries.items()}
-    return shape[0], {
-        (int(i), int(j)): as_expression(x, f"{name}[{i}, {j}]") for (i, j), x in values.items()
-    }
+    found, known = {}, dict[complex, sp.Expr]()
+    for (i, j), x in entries.items():
+        value = x.item() if isinstance(x, np.generic) else x
+        if type(value) not in (float, complex):
+            found[int(i), int(j)] = as_expression(value, f"{name}[{i}, {j}]")
+        else:
+            found[int(i), int(j)] = known.get(value) or known.setdefault(
+                value, as_sympy_number(value)
+            )
+    return shape[0], found
 
 
 def pairing_terms(delta: dict[tuple[int, int], sp.Expr], modes: Sequence[Op]) -> Polynomial:

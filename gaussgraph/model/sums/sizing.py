@@ -161,7 +161,8 @@ def takes_sizes(
                 return function(*args, **kwargs)
             call = signature.bind(*args, **kwargs)
             given = call.arguments
-            if given.get("symbolic") or is_symbolic(given.get("omega", given.get("energy"))):
+            energies = [given.get(name) for name in ("omega", "energy", "bias", "temperature")]
+            if given.get("symbolic") or any(map(is_symbolic, energies)):
                 return function(*args, **kwargs)
             named = list(_operators_in([given.get(name) for name in operators]))
 

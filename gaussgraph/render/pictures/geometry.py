@@ -21,6 +21,8 @@ _BENDS = (0.12, 0.2, 0.3, 0.42, 0.56, 0.75)
 _ALONG = np.array([50, 43, 57, 36, 64, 29, 71, 22, 78, 16, 84, 11, 89]) / 100
 #: Where something finds no room, the scale grows by this factor.
 _GROWTH = 1.12
+#: In a panel of few links it grows this often just so that no label hides another link.
+_FEW_LINKS, _FUSSY = 24, 4
 
 
 class Shape(NamedTuple):
@@ -145,8 +147,9 @@ def _rim_to_rim(points: np.ndarray, ends: Sequence[np.ndarray]) -> np.ndarray:
     return np.linalg.solve(bezier(np.eye(4), thirds), bezier(points, low + (high - low) * thirds))
 
 
-def _labelled(curves: Sequence[Curve], shapes: Iterable[Shape]) -> list[Curve] | None:
-    """Each label on its own curve, where it hides the fewest others. Short links choose first."""
+def _labelled(curves: Sequence[Curve], shapes: Iterable[Shape], strict: bool) -> list[Curve] | None:
+    """Each label on its own curve, where it hides the fewest others; if `strict`, none. Short
+    links choose first."""
     taken, found = [(x.centre, x.size + _CLEAR) for x in shapes], list(curves)
     traces = [sampled(curve.points) for curve in curves]
     owner = np.repeat(np.arange(len(curves)), list(map(len, traces)))
@@ -164,13 +167,18 @@ def _labelled(curves: Sequence[Curve], shapes: Iterable[Shape]) -> list[Curve] |
             axis=1
         )
         hidden = _covered(every[near], spots, size / 2 + 1)
-        best = spots[np.argmin([len(set(owner[near][column])) for column in hidden.T])]
+        counts = [len(set(owner[near][column])) for column in hidden.T]
+        if strict and min(counts):
+            return None
+        best = spots[np.argmin(counts)]
         taken.append((best, size))
         found[k] = curves[k]._replace(label=Shape(best, size, lines))
     return found
 
 
-def _at_scale(panels: Sequence[Panel], at: Places, sizes: Places) -> list[Placed] | None:
+def _at_scale(
+    panels: Sequence[Panel], at: Places, sizes: Places, strict: bool
+) -> list[Placed] | None:
     """A link keeps its curve from panel to panel."""
     routes: dict[frozenset[Unit], tuple[Unit, np.ndarray]] = {}
     middle, found = np.mean(list(at.values()) or [np.zeros(2)], axis=0), []
@@ -189,7 +197,9 @@ def _at_scale(panels: Sequence[Panel], at: Places, sizes: Places) -> list[Placed
             start, points = routes[key]
             points = points if start == link.u else points[::-1]
             curves.append(Curve(link, _rim_to_rim(points, [rims[link.u], rims[link.v]]), None))
-        if (labelled := _labelled(curves, shapes.values())) is None:
+        if (
+            labelled := _labelled(curves, shapes.values(), strict and len(curves) <= _FEW_LINKS)
+        ) is None:
             return None
         found.append(Placed(panel, shapes, labelled))
     return found
@@ -209,9 +219,10 @@ def placed(panels: Sequence[Panel], grid: Places) -> list[Placed]:
     )
     centres, halves = (np.reshape(list(x.values()), (-1, 2)) for x in (grid, sizes))
     needed = (halves[:, None] + halves) / 2 + 2 * _CLEAR
+    fussy = _FUSSY
     while True:
         touching = (abs(centres[:, None] - centres) * scale < needed).all(axis=-1).sum() > len(grid)
         at = {unit: p * scale for unit, p in grid.items()}
-        if not touching and (found := _at_scale(panels, at, sizes)) is not None:
+        if not touching and (found := _at_scale(panels, at, sizes, fussy > 0)) is not None:
             return found
-        scale = scale * _GROWTH
+        scale, fussy = scale * _GROWTH, fussy - (not touching)

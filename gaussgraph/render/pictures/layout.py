@@ -24,6 +24,8 @@ Site: TypeAlias = tuple[str, str]
 
 #: No two vertices stand closer than this.
 _NEAREST = 0.6
+#: Links that are at right angles to this degree are turned level and upright.
+_LATTICE = 0.8
 
 
 def _unstrained(graph: nx.Graph) -> dict[Site, np.ndarray]:
@@ -46,6 +48,10 @@ def _unstrained(graph: nx.Graph) -> dict[Site, np.ndarray]:
         far = next(p for p in points if np.linalg.norm(p) > 1e-6)
         axes = np.array([[-far[1], far[0]], far]).T / np.linalg.norm(far)
     points = points @ axes[:, ::-1]
+    square = np.exp(4j * np.angle(np.diff(points[ends], axis=1)[:, 0] @ [1, 1j])).mean()
+    if abs(square) > _LATTICE and len(graph.edges) > len(graph):
+        turned = points @ [1, 1j] * np.exp(-1j * np.angle(square) / 4)
+        points = np.stack([turned.real, turned.imag], 1)
     points *= np.where(points[0] > 0, -1, 1)
     return dict(
         zip(graph, points / np.median(np.linalg.norm(np.diff(points[ends], axis=1), axis=-1)))
@@ -148,10 +154,19 @@ def _by_structure(vertices: Sequence[Vertex], links: Sequence[Link]) -> Places:
     sites.add_nodes_from(site.values())
     sites.add_edges_from((site[x.u], site[x.v]) for x in links if site[x.u] != site[x.v])
     mirrored = {1, -1} <= set(side.values())
-    at = _device(sites.subgraph(x for x in sites if x[1] != "lead").copy(), mirrored)
+    inner = nx.Graph(sites.subgraph(x for x in sites if x[1] != "lead"))
+    for lead in (x for x in sites if x[1] == "lead"):  # One that alone joins two parts is inside.
+        if any(
+            not nx.has_path(inner, *pair) for pair in pairwise(x for x in sites[lead] if x in inner)
+        ):
+            inner.add_edges_from((lead, x) for x in sites[lead] if x in inner)
+    at = _device(inner, mirrored)
     if not mirrored and any(p[1] for p in at.values()):
         at = _unstrained(_connected(sites))
     at |= _leads(sites, at, {site[unit] for unit in site if not side[unit] and mirrored})
+    ends = [min(at, key=lambda x: sign * at[x][0]) for sign in (1, -1)]
+    if ends[0][1] == ends[1][1] == "lead" and ends[0] > ends[1]:
+        at = {x: p * [-1, 1] for x, p in at.items()}  # L before R.
     spins = {
         s: sorted({spin_of(u[0].name) for u in site if side[u] == s} - {0}) for s in (-1, 0, 1)
     }
@@ -192,10 +207,15 @@ def _around(given: Places, usual: Places, links: Sequence[Link]) -> Places:
     fixed = {unit: p / nearest for unit, p in given.items()}
     lowest = min(p[1] for unit, p in fixed.items())
     axis = min(
-        (p[1] for unit, p in fixed.items() if unit[0].kind == MAJORANA), default=lowest - 0.75
+        (p[1] for unit, p in fixed.items() if len({v.kind for v in unit} ^ {MAJORANA}) != 2),
+        default=lowest - 0.75,
     )
-    wanted = {(u[0].dagger,): p * [1, -1] + [0, 2 * axis] for u, p in fixed.items()}
-    wanted = {unit: p for unit, p in wanted.items() if unit in usual} | fixed
+    twins = (
+        (u, v) for u in fixed for v in usual if np.allclose(usual[u] * [1, -1], usual[v]) and u != v
+    )
+    wanted = {
+        v: fixed[u] * [1, -1] + [0, 2 * axis] for u, v in twins if site_of(u[0]) == site_of(v[0])
+    } | fixed
     pattern = nx.Graph(link[:2] for link in links)
     pattern.add_nodes_from(usual)
     while waiting := [unit for unit in usual if unit not in wanted]:

@@ -47,7 +47,7 @@ def title(panel: Panel) -> Text:
     first, last = panel.step + 1, panel.step + panel.ahead
     steps = f"step {first}" if first == last else f"steps {first} to {last}"
     names = [x for unit in panel.leaving for x in (Text(",", ", "), unit_text(unit))]
-    listed = names[1:] if len(panel.leaving) <= 4 else [words(f"{len(panel.leaving)} vertices")]
+    listed = names[1:] if len(panel.leaving) <= 4 else [words(f"{panel.ahead} vertices")]
     return joined(words(f"{steps}: remove "), *listed)
 
 

@@ -1,6 +1,9 @@
 """Painting a page: as an image by matplotlib, or as TikZ."""
 
 import io
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +42,17 @@ def _patch(stroke: Stroke, scale: float) -> "PathPatch":
     )
 
 
+@contextmanager
+def _without_font_warnings() -> Iterator[None]:
+    """Writing a PDF complains that Computer Modern's files have old dates."""
+    logger = logging.getLogger("fontTools.ttLib.tables._h_e_a_d")
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
 def image(dot: pydot.Dot, kind: str, scale: float = 1, dpi: float = 200) -> bytes:
     """As "png", "svg" or "pdf", whatever the user's own settings of matplotlib are."""
     from matplotlib import style, transforms
@@ -46,7 +60,7 @@ def image(dot: pydot.Dot, kind: str, scale: float = 1, dpi: float = 200) -> byte
 
     (low, high), out = corners(dot), io.BytesIO()
     inches = (high - low) * scale / 72
-    with ONE_AT_A_TIME, style.context(["default", _SETTINGS]):
+    with ONE_AT_A_TIME, style.context(["default", _SETTINGS]), _without_font_warnings():
         figure = Figure(figsize=inches)
         place = transforms.Affine2D().translate(*-low).scale(scale / 72) + figure.dpi_scale_trans
         for x in strokes(dot):

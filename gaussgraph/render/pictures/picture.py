@@ -112,7 +112,7 @@ class Picture(PicklesWithoutCaches):
         needed = least * _SMALLEST_SCALE / _POINTS_PER_CM + 0.05
         raise ParameterError(
             f"To stay legible this picture needs a width of {needed:.1f} cm. "
-            "Give it that, or draw one step, or use blocks=True."
+            "Give it that, or other positions, or use blocks=True."
         )
 
     @property

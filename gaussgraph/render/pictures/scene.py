@@ -11,6 +11,7 @@ import sympy as sp
 from ... import limits
 from ...algebra.branches import GapRoot
 from ...algebra.coefficients import BandSum, conjugate, omega, size
+from ...algebra.names import spin_of
 from ...algebra.polynomial import Op
 from ...algebra.sums import Rule
 from ...errors import LimitError
@@ -21,7 +22,7 @@ from ...symbolic.graph import Graph, Links, Run
 from ...symbolic.open_sums.recursion import Recursion, at_cell
 from ...symbolic.replay import Replay, is_port
 from .. import listing
-from ..listing import Row
+from ..listing import Note, Row
 
 #: The vertices that are drawn as one.
 Unit: TypeAlias = tuple[Op, ...]
@@ -286,6 +287,20 @@ def _links(graph: Graph, stage: _Stage, before: _Stage, names: _Names) -> Iterat
     yield from (Link(u, v) for u, v in stage.dotted)
 
 
+def _bases(graph: Graph, units: Iterable[Unit]) -> list[Row]:
+    """The vertices of the first block of each kind, in the order of its matrices."""
+    kinds: dict[object, Unit] = {}
+    for unit in (unit for unit in units if len(unit) > 1):
+        kinds.setdefault((graph.is_lead(unit[0]), *((v.kind, spin_of(v.name)) for v in unit)), unit)
+    return [
+        Row(
+            sp.Symbol(unit_name(unit, graph)),
+            sp.ImmutableMatrix([[sp.Symbol(str(v)) for v in unit]]),
+        )
+        for unit in kinds.values()
+    ]
+
+
 def _belong_together(graph: Graph, a: Move, b: Move) -> bool:
     """Leads go with each other, and a particle with its hole."""
     stars = {v for run in graph.runs if run.is_star for v in run.cell}
@@ -330,7 +345,8 @@ class Scene:
         for k, replay in enumerate(self.reading.stages()):
             if k in stages or k in before.values():
                 seen[k] = _stage(self.reading, replay, made[:k])
-        names, found = _Names(replay, self.rule), []
+        names, found = _Names(replay, self.rule), list[Panel]()
+        result = names.shown(sp.Symbol(self.reading.name))
         for k in stages:
             going = [
                 s.vertex for x in made[k : min((n for n in every if n > k), default=k)] for s in x
@@ -341,15 +357,31 @@ class Scene:
             labels = [v.label for v in vertices] + [
                 x for link in links for x in link[2:4] if x is not None
             ]
-            if self.marks and k == self.moves and made:
+            if self.marks and k == self.moves:
                 labels += self._result(replay, names)
-            found.append(Panel(stage.step, len(going), vertices, links, *names.new_in(labels)))
+            rows, left_out = names.new_in(labels)
+            rows = [
+                row._replace(note=self._operators()) if row.symbol == result else row
+                for row in rows
+            ]
+            rows[:0] = [] if found else _bases(graph, stage.present)
+            found.append(Panel(stage.step, len(going), vertices, links, rows, left_out))
         return found
 
     @property
     def marks(self) -> bool:
         """Whether it leads to a result, and is not a graph on its own."""
         return bool(self.reading.elimination.rows)
+
+    def _operators(self) -> Note:
+        """Of a G that is not ⟨⟨a; a†⟩⟩."""
+        a, b = (
+            [v for x in side for v in x]
+            for side in (self.reading.elimination.rows, self.reading.elimination.columns)
+        )
+        if a == b or not len(a) == len(b) == 1:
+            return ()
+        return "of ", sp.Symbol(str(a[0])), " and ", sp.Symbol(str(b[0].dagger))
 
     def _result(self, replay: Replay, names: _Names) -> list[sp.Expr]:
         symbol, value = sp.Symbol(self.reading.name), self.reading.result(replay)

@@ -78,7 +78,7 @@ def for_matplotlib(tex: str) -> tuple[str, float, float, float]:
 
     with ONE_AT_A_TIME:
         # Matplotlib has more letters than LaTeX, which gets their code points.
-        text = re.sub(r"\[([0-9A-F]{3,5})\]", _letter, tex).replace(r"\&", "&")
+        text = re.sub(r"\[([0-9A-F]{3,5})\]", _letter, tex).replace(r"\&", "&").replace(r"\#", "♯")
         try:
             found = MathTextParser("path").parse(f"${text}$", 72, font())
         except ValueError:  # A function that only LaTeX can set.
@@ -90,8 +90,10 @@ def for_matplotlib(tex: str) -> tuple[str, float, float, float]:
 def extent(text: Text) -> tuple[float, float, float]:
     """The width, and the height above and below the line. Short texts share one height."""
     _, width, above, below = for_matplotlib(text.tex)
-    # LaTeX sets scripts and spaces a little wider than matplotlib does.
-    return width + 1, max(above, 0.7 * FONT_SIZE), max(below, 0.2 * FONT_SIZE)
+    # LaTeX sets spaces a little wider than matplotlib does, and fractions taller.
+    levels = min(text.tex.count(r"\dfrac"), 3)
+    above, below = max(above, 0.7 * FONT_SIZE), max(below, 0.2 * FONT_SIZE)
+    return 1.02 * width + 1, above + 1.5 * levels, below + 2 * levels
 
 
 def stacked(lines: Sequence[Text]) -> tuple[np.ndarray, list[float]]:

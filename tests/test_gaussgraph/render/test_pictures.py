@@ -134,7 +134,10 @@ def test_texts_fit_their_shapes():
 def test_every_character_of_a_name_can_be_set():
     for character in (*map(chr, range(32, 127)), "ж", "é", "∂", "中"):
         tex = typeset(f"x{character}y").latex()
-        assert for_matplotlib(tex)[0].replace("&", r"\&") == f"${tex}$" or not character.isascii()
+        assert (
+            for_matplotlib(tex)[0].replace("&", r"\&").replace("♯", r"\#") == f"${tex}$"
+            or not character.isascii()
+        )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -206,7 +209,7 @@ def test_pictures_have_the_formulas_names_and_drop_no_definition():
         defined = {x.split(" = ")[0][1:] for x in drawn.texts("text")}
         used = set(
             re.findall(
-                r"\\Xi|[DETW]_\{(?:[^{}]|\{[^{}]*\})*\}(?:\^\{\(\d+\)\})?",
+                r"\\Xi|[DETW]_\{(?:[^{}]|\{[^{}]*\})*\}(?:\^\{\\mathrm\{\(\d+\)\}\})?",
                 " ".join(drawn.texts(*VERTICES, "label", "text")),
             )
         )

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from .kernel import ROUNDING
-from .program import Program
+from ..kernel import ROUNDING
+from ..program import Program
 
 Array = np.ndarray
 #: The solutions x and y from the left and the right, links·y, and |links|·|y|.

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ..algebra.coefficients import omega
-from ..algebra.polynomial import Monomial, Op, Polynomial
-from ..closed_form.bareiss import transport_entries
-from ..closed_form.cuts import unwrapped
-from ..closed_form.expansion import limit
-from ..closed_form.field import fraction_of
-from ..closed_form.open_sums.exact import walks
-from ..closed_form.writing import formula
-from ..errors import ModelError
-from ..symbolic.definitions import guarded
-from ..symbolic.reduction import Reduction
+from ...algebra.coefficients import omega
+from ...algebra.polynomial import Monomial, Op, Polynomial
+from ...closed_form.bareiss import transport_entries
+from ...closed_form.cuts import unwrapped
+from ...closed_form.expansion import limit
+from ...closed_form.field import fraction_of
+from ...closed_form.open_sums.exact import walks
+from ...closed_form.writing import formula
+from ...errors import ModelError
+from ...symbolic.definitions import guarded
+from ...symbolic.reduction import Reduction
 
 
 def _as_matrix(reduction: Reduction, entries: Mapping[tuple[Op, Op], sp.Expr]) -> sp.Matrix:

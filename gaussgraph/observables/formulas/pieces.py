@@ -9,22 +9,22 @@ import numpy as np
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.precise import elementwise, mp, to_mpmath
-from ..algebra.names import spelt_out
-from ..algebra.opaque import Opaque, opaque_entry
-from ..aliases import Evaluated
-from ..closed_form.open_sums.uniform import solved
-from ..console import printable
-from ..holding import PicklesWithoutCaches
-from ..model.sums.blueprint import Blueprint, symbols_in
-from ..model.system import System, symbols_of
-from ..numeric.broadcasting import broadcast
-from ..numeric.compiled import AnySize
-from ..numeric.multiprecision import run_precisely
-from ..numeric.routes import solve
-from ..symbolic.definitions import Definition
-from .programs import Frozen, between, program_between, question
+from ...algebra.coefficients import omega
+from ...algebra.evaluation.precise import elementwise, mp, to_mpmath
+from ...algebra.names import spelt_out
+from ...algebra.opaque import Opaque, opaque_entry
+from ...aliases import Evaluated
+from ...closed_form.open_sums.uniform import solved
+from ...console import printable
+from ...holding import PicklesWithoutCaches
+from ...model.sums.blueprint import Blueprint, symbols_in
+from ...model.system import System, symbols_of
+from ...numeric.broadcasting import broadcast
+from ...numeric.compiled import AnySize
+from ...numeric.routes import solve
+from ...numeric.safer.multiprecision import run_precisely
+from ...symbolic.definitions import Definition
+from ..programs import Frozen, between, program_between, question
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,20 @@ import gmpy2
 import mpmath
 import numpy as np
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.evaluation.precise import mp, precision, to_gmpy
-from ..aliases import Values
-from ..symbolic.elimination import eliminate
-from .program import Program
+from ...algebra.coefficients import omega
+from ...algebra.evaluation.evaluator import Evaluator
+from ...algebra.evaluation.precise import mp, precision, to_gmpy
+from ...aliases import Values
+from ...symbolic.elimination import eliminate
+from ..program import Program
 
 #: Takes an mpmath z and gives an array of gmpy2 numbers, at the working precision.
 Precise = Callable[[mpmath.mpc], np.ndarray]
 
 #: The two heights differ by this power of 2.
 _STRIDE = 60
+#: The first try for a periodic lead, in bits: the height, that stride, and the agreement asked.
+_NEARBY = 84, 6, 35
 #: How close to a whole power of √η a zero or a divergence must be.
 _WHOLE_POWER = 1e-5
 #: Along the real axis the distance is 2 to the minus these, and the height is 2 to the minus the
@@ -70,26 +72,30 @@ def _pass_back(
     return np.array([g[v, v] for v in range(len(factors))], object)
 
 
-def _trend(far: gmpy2.mpfr, near: gmpy2.mpfr, noise: gmpy2.mpfr, bits: int) -> gmpy2.mpfr | None:
+def _trend(
+    far: gmpy2.mpfr, near: gmpy2.mpfr, noise: gmpy2.mpfr, bits: int, stride: int
+) -> gmpy2.mpfr | None:
     """The limit of a real number from its values at two heights; None if they do not tell."""
     if abs(far - near) <= gmpy2.mul_2exp(abs(near), -bits - 2):
         return near
     if far and near:
         # A zero or a divergence goes as a power of √η.
-        power = float(gmpy2.log2(abs(near / far))) / (_STRIDE / 2)
+        power = float(gmpy2.log2(abs(near / far))) / (stride / 2)
         if round(power) and abs(power - round(power)) < _WHOLE_POWER:
             return gmpy2.mpfr(0) if power < 0 else gmpy2.inf(gmpy2.sign(near))
     return gmpy2.mpfr(0) if abs(near) <= noise else None
 
 
 def _limits(
-    far: np.ndarray, near: np.ndarray, floor: gmpy2.mpfr, bits: int
+    far: np.ndarray, near: np.ndarray, floor: gmpy2.mpfr, bits: int, stride: int = _STRIDE
 ) -> tuple[np.ndarray, bool]:
     """The limit of each entry, and whether two heights told them all. Below `floor` lies noise."""
     result, certain = near.copy(), True
     for k, (a, b) in enumerate(zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat))):
         noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
-        re, im = _trend(a.real, b.real, noise, bits), _trend(a.imag, b.imag, noise, bits)
+        re, im = (
+            _trend(x, y, noise, bits, stride) for x, y in ((a.real, b.real), (a.imag, b.imag))
+        )
         certain &= re is not None and im is not None
         result.flat[k] = gmpy2.mpc(b.real if re is None else re, b.imag if im is None else im)
     return result, certain
@@ -129,21 +135,39 @@ def from_above(
     return result
 
 
+def from_nearby(function: Precise, z: complex, scale: float) -> np.ndarray | None:
+    """The same limit from greater heights, which cost a periodic lead less: if they give it to the
+    promised accuracy, and it is finite."""
+    depth, stride, bits = _NEARBY
+    with precision(3 * (depth + stride) + 53):
+        far, near = (function(mp.mpc(z.real, mp.ldexp(scale, -k))) for k in (depth, depth + stride))
+        result, certain = _limits(far, near, gmpy2.mpfr(0), bits, stride)
+    return result if certain and all(map(gmpy2.is_finite, result.flat)) else None
+
+
 def along_the_axis(
-    function: Callable[[mpmath.mpc], gmpy2.mpfr], energy: float, scale: float
+    function: Callable[[mpmath.mpc], gmpy2.mpfr], energy: float, scale: float, nearby: bool = False
 ) -> float:
     """The limit of function(E + i0⁺) for real E → `energy`; at a step, the mean of both sides.
 
     Where bands touch, it differs from the limit from above, and is approached as a small power of
-    the distance. So the distance falls in equal ratios, and Aitken's rule sums the rest.
+    the distance. So the distance falls in equal ratios, and Aitken's rule sums the rest. With
+    `nearby`, a greater distance is tried first, at which both sides of a gap's edge may agree.
     """
     size, means = max(0, math.ceil(math.log2(scale))), []
-    for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
-        with precision(3 * (depth + _FLATNESS + size) + 53):
+
+    def sides(depth: int, flatness: int) -> list[float]:
+        with precision(3 * (depth + flatness + size) + 53):
             distance = mp.ldexp(min(scale, 1), -depth)
-            height = mp.ldexp(distance, -_FLATNESS)
-            sides = [function(mp.mpc(float(energy) + sign * distance, height)) for sign in (1, -1)]
-        means.append(float(sum(sides)) / 2)
+            height = mp.ldexp(distance, -flatness)
+            return [
+                float(function(mp.mpc(float(energy) + sign * distance, height))) for sign in (1, -1)
+            ]
+
+    if nearby and np.ptp(both := sides(_NEARBY[0], _NEARBY[2])) < _SETTLED * min(map(abs, both)):
+        return sum(both) / 2
+    for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
+        means.append(sum(sides(depth, _FLATNESS)) / 2)
         changes = np.diff(means[-3:])
         if len(changes) and abs(changes[-1]) < _SETTLED:
             return 0.0 if abs(means[-1]) < _SETTLED else means[-1]

@@ -13,28 +13,28 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .. import limits
-from ..algebra.coefficients import conjugate, omega
-from ..algebra.polynomial import Op, Polynomial
-from ..algebra.sums import put_in
-from ..aliases import OperatorLike, Params
-from ..closed_form.axis import Part, on_the_axis
-from ..closed_form.cuts import with_cuts
-from ..closed_form.field import Fraction, TooLarge, fraction_of
-from ..closed_form.open_sums.exact import fractions
-from ..closed_form.poles import residues
-from ..errors import ModelError, ParameterError
-from ..model.exact_values import exact_value
-from ..model.sums.blueprint import Blueprint
-from ..model.sums.wires import with_wires
-from ..model.system import System
-from ..symbolic.definitions import guarded
-from ..symbolic.elimination import Combination
+from ... import limits
+from ...algebra.coefficients import conjugate, omega
+from ...algebra.polynomial import Op, Polynomial
+from ...algebra.sums import put_in
+from ...aliases import OperatorLike, Params
+from ...closed_form.axis import Part, on_the_axis
+from ...closed_form.cuts import with_cuts
+from ...closed_form.field import Fraction, TooLarge, fraction_of
+from ...closed_form.open_sums.exact import fractions
+from ...closed_form.poles import residues
+from ...errors import ModelError, ParameterError
+from ...model.exact_values import exact_value
+from ...model.sums.blueprint import Blueprint
+from ...model.sums.wires import with_wires
+from ...model.system import System
+from ...symbolic.definitions import guarded
+from ...symbolic.elimination import Combination
+from ..programs import Frozen, between, singles
 from .pieces import piece
-from .programs import Frozen, between, singles
 
 
-class _Setting:
+class Exactly:
     """The model with the given parameters put in, and the energy.
 
     Symbols that must be real without saying so, such as a gap or the energy, have real stand-ins.
@@ -79,9 +79,9 @@ class _Setting:
 
 def _operator_setting(
     system: System, a: OperatorLike, energy: object, params: Params
-) -> tuple[_Setting, Frozen]:
+) -> tuple[Exactly, Frozen]:
     operator = system.linear(a)
-    setting = _Setting(
+    setting = Exactly(
         system, params, energy, *(s for c in operator.values() for s in c.free_symbols)
     )
     return setting, setting.operator(operator)
@@ -146,7 +146,7 @@ def _terms(
     return terms
 
 
-def _width(inverse: Mapping[tuple[Op, Op], Fraction], u: Op, v: Op) -> Fraction:
+def width_of(inverse: Mapping[tuple[Op, Op], Fraction], u: Op, v: Op) -> Fraction:
     """Γ = −i(g⁻¹ − g⁻¹†)."""
     x = inverse[u, v] - inverse[v, u].conjugate()
     return x.scaled(-x.field.ring.gen(x.field.i))
@@ -157,7 +157,7 @@ def _inverses(system: System, terms: Iterable[_Term]) -> dict[tuple[Op, Op], Fra
     return {pair: fraction_of(with_cuts(system.lead_block[pair])) for pair in pairs}
 
 
-def _part(setting: _Setting, terms: list[_Term]) -> Part:
+def _part(setting: Exactly, terms: list[_Term]) -> Part:
     rows, columns = (sorted({pair[k] for term in terms for pair in term.greens}) for k in (0, 1))
     found = setting.green(singles(rows), singles(columns), limits.SQUARED_TERMS)
     green = {pair: x for pair, x in zip(itertools.product(rows, columns), found) if x}
@@ -166,7 +166,7 @@ def _part(setting: _Setting, terms: list[_Term]) -> Part:
 
     def combine(inputs: list[Fraction]) -> Fraction:
         g, g_inverse = dict(zip(green, inputs)), dict(zip(inverse, inputs[len(green) :]))
-        width = cache(partial(_width, g_inverse))
+        width = cache(partial(width_of, g_inverse))
         total = inputs[-1]
         for term in terms:
             product = reduce(operator.mul, (width(*pair) for pair in term.widths))
@@ -180,7 +180,7 @@ def _part(setting: _Setting, terms: list[_Term]) -> Part:
     return Part([*green.values(), *inverse.values(), fraction_of(sp.S.Zero)], len(green), combine)
 
 
-def _width_formula(setting: _Setting, u: Op, v: Op) -> sp.Expr:
+def width_formula(setting: Exactly, u: Op, v: Op) -> sp.Expr:
     if u != v:
         there, back = (
             setting.system.lead_block[p].xreplace({omega: setting.energy}) for p in ((u, v), (v, u))
@@ -200,17 +200,17 @@ def _open_channel(system: System, a: Op) -> Part:
     return Part([fraction_of(with_cuts(system.lead_block[a, a]))], 0, combine)
 
 
-def _channels(setting: _Setting, source: str) -> tuple[list[Part], sp.Expr]:
+def _channels(setting: Exactly, source: str) -> tuple[list[Part], sp.Expr]:
     """The number of open channels: as parts, or for a g without a closed form as steps."""
     modes = setting.system.leads[source].particles
-    widths = [_width_formula(setting, a, a) for a in modes]
+    widths = [width_formula(setting, a, a) for a in modes]
     if any(width.has(sp.im) for width in widths):
         return [], sp.Add(*(sp.Heaviside(width, 0) for width in widths))
     return [_open_channel(setting.system, a) for a in modes], sp.S.Zero
 
 
-def _in_pieces(setting: _Setting, terms: list[_Term]) -> sp.Expr:
-    width = cache(partial(_width_formula, setting))
+def _in_pieces(setting: Exactly, terms: list[_Term]) -> sp.Expr:
+    width = cache(partial(width_formula, setting))
 
     @cache
     def green(u: Op, v: Op) -> sp.Expr:
@@ -234,6 +234,16 @@ def _in_pieces(setting: _Setting, terms: list[_Term]) -> sp.Expr:
     return sp.Add(*(widths * value for widths, value in found.items()))
 
 
+def for_transport(system: System, params: Params, energy: object, *terminals: str) -> Exactly:
+    setting = Exactly(system, params, energy)
+    if isinstance(setting.system, Blueprint):
+        setting.system = with_wires(setting.system)
+    setting.system.require_normal(*terminals)
+    if not setting.energy.is_extended_real:
+        raise ParameterError(f"energy must be real, not {energy}.")
+    return setting
+
+
 def probability(
     system: System,
     source: str,
@@ -246,12 +256,7 @@ def probability(
 ) -> sp.Expr:
     """Σ weight × the probability to go from `source` to each outlet, a lead's electrons (0) or
     holes (1); plus `not_reflected` times N − R; plus N itself with `channels`."""
-    setting = _Setting(system, params, energy)
-    if isinstance(setting.system, Blueprint):
-        setting.system = with_wires(setting.system)
-    setting.system.require_normal(source, *(name for name, _ in weights))
-    if not setting.energy.is_extended_real:
-        raise ParameterError(f"energy must be real, not {energy}.")
+    setting = for_transport(system, params, energy, source, *(name for name, _ in weights))
     terms = _terms(setting.system, source, weights, not_reflected)
     # A mode's terms are real by themselves only if the source's Γ is diagonal.
     apart = all(term.a == term.b for term in terms)

@@ -1,0 +1,1 @@
+"""The routes for the points at which the kernel has lost its digits."""

@@ -1,0 +1,50 @@
+"""The user's `bias` and `temperature`, as μ and T of each outlet."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..aliases import ArrayLike
+from ..errors import ParameterError
+from ..model.parameters import as_reals, as_temperature
+from ..model.system import System
+from .scattering import Outlet, outlets_of
+
+#: eV for some of the leads.
+Bias: TypeAlias = Mapping[str, ArrayLike] | None
+#: One for all leads, or one for some of them.
+Temperature: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
+Level = TypeVar("Level")
+
+
+def by_outlet(
+    system: System, bias: Bias, temperature: Temperature, read: Callable[[ArrayLike, str], Level]
+) -> dict[Outlet, tuple[Level, Level]]:
+    """(μ, T). A lead's holes have the opposite μ, and a lead that is not named has 0."""
+    if not isinstance(bias, Mapping | None):
+        raise ParameterError('bias maps leads to eV, as in {"L": 0.5, "R": -0.5}.')
+    heats = (
+        temperature
+        if isinstance(temperature, Mapping)
+        else dict.fromkeys(system.leads, temperature)
+    )
+    for name in (*(bias or {}), *heats):
+        system.lead(name)
+    found = {}
+    for name, holes in outlets_of(system):
+        mu: Any = read((bias or {}).get(name, 0), f"The bias of {name}")
+        if system.leads[name].superconducting and np.any(mu != 0):
+            raise ParameterError(
+                f"The lead {name} is superconducting, and so grounded: a bias on it has no steady "
+                "state. Shift the other biases instead."
+            )
+        found[name, holes] = -mu if holes else mu, read(heats.get(name, 0), "temperature")
+    return found
+
+
+def reservoirs(
+    system: System, bias: Bias, temperature: Temperature
+) -> dict[Outlet, tuple[np.ndarray, np.ndarray]]:
+    found = by_outlet(system, bias, temperature, as_reals)
+    return {outlet: (mu + 0.0, as_temperature(heat) + 0.0) for outlet, (mu, heat) in found.items()}

@@ -1,0 +1,1 @@
+"""The observables in closed form."""

@@ -1,0 +1,214 @@
+"""The scattering matrix, from the Green's function between the leads' own vertices.
+
+With Γ = −i(g⁻¹ − g⁻¹†), it is S = −1 + i Γ^½ G Γ^½. A closed channel has no width, and so −1.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache
+
+import gmpy2
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..algebra.coefficients import omega
+from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.precise import elementwise, inverse, mp, precision, to_gmpy, to_mpmath
+from ..algebra.polynomial import Op
+from ..aliases import Values
+from ..errors import ModelError
+from ..model.system import System
+from ..numeric.broadcasting import at_points, scalars
+from ..numeric.integrals import Integrand
+from ..numeric.routes import solve
+from ..numeric.safer.multiprecision import run_steps
+from .programs import program_between, singles
+
+#: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
+Outlet = tuple[str, int]
+#: A channel whose width is below this fraction of the lead's energies is closed.
+_CLOSED = 1e-10
+#: Where doubles fail, S is taken 2 to the minus the first above the energy, and the second off the
+#: axis, with the third number of bits.
+_ABOVE, _OFF_THE_AXIS, _BITS = 140, 190, 700
+
+
+def outlets_of(system: System) -> dict[Outlet, list[Op]]:
+    found: dict[Outlet, list[Op]] = {}
+    for name, lead in system.leads.items():
+        found[name, 0] = lead.particles
+        holes = [c.dagger for c in lead.particles]
+        found.setdefault((name, int(not lead.superconducting)), []).extend(holes)
+    return found
+
+
+def _root(gamma: np.ndarray) -> np.ndarray:
+    """Γ^½ at each point, or NaN where Γ is not finite."""
+    if gamma.shape[-1] == 1 or not (gamma * (1 - np.eye(gamma.shape[-1]))).any():
+        return np.asarray(np.sqrt(np.maximum(gamma.real, 0)))
+    finite = np.isfinite(gamma).all(axis=(1, 2), keepdims=True)
+    widths, vectors = np.linalg.eigh(np.where(finite, gamma, 0))
+    root = vectors * np.sqrt(np.maximum(widths, 0))[:, None] @ vectors.conj().mT
+    return np.where(finite, root, np.nan)
+
+
+def _precise_root(gamma: np.ndarray) -> np.ndarray:
+    widths, vectors = mp.eighe(mp.matrix(elementwise(to_mpmath, gamma).tolist()))
+    root = vectors * mp.diag([mp.sqrt(max(x, 0)) for x in widths]) * vectors.H
+    return elementwise(lambda x: to_gmpy(mp.mpc(x)), root.tolist())
+
+
+class Scattering:
+    """Where the waves from the `sources` go: into the leads, and onto `device` vertices."""
+
+    def __init__(self, system: System, sources: tuple[Outlet, ...], device: tuple[Op, ...]) -> None:
+        self.system, self.outlets = system, outlets_of(system)
+        rows = [v for vertices in self.outlets.values() for v in vertices]
+        columns = [v for source in sources for v in self.outlets[source]]
+        self.rows, self.columns = (
+            {x: slice(k := side.index(self.outlets[x][0]), k + len(self.outlets[x])) for x in some}
+            for side, some in ((rows, self.outlets), (columns, sources))
+        )
+        self.device = slice(len(rows), None)
+        self.program = program_between(system, singles([*rows, *device]), singles(columns))
+        self.symbols = self.program.symbols.union(*(x.symbols() for x in system.leads.values()))
+        self.reached = [
+            x for x, own in self.outlets.items() if any(v in self.program.position for v in own)
+        ]
+        self.varying = list(
+            {
+                x: None
+                for v in rows
+                if v in self.program.position and (x := system.lead_block[v, v]).has(omega)
+            }
+        )
+
+    def broadening(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+        """Γ at each point, or once if all have the same."""
+        vertices, block = self.outlets[outlet], self.system.lead_block
+        entries = [evaluate(block.get((u, v), sp.S.Zero)) for u in vertices for v in vertices]
+        table = (
+            elementwise(to_gmpy, entries)
+            if evaluate.precise
+            else np.stack(np.broadcast_arrays(*entries), -1)
+        )
+        inverse_g = table.reshape(-1, len(vertices), len(vertices))
+        return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
+
+    def _dressed(self, g: np.ndarray, roots: Mapping[Outlet, np.ndarray]) -> np.ndarray:
+        """S, and below it the waves G Γ^½ on the device."""
+
+        def times(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return np.asarray(x * y if x.shape[-1] == 1 else x @ y)
+
+        for outlet, part in self.columns.items():
+            g[:, :, part] = times(g[:, :, part], roots[outlet])
+        for outlet in self.reached:
+            g[:, self.rows[outlet]] = times(1j * roots[outlet], g[:, self.rows[outlet]])
+        for outlet, part in self.columns.items():
+            g[:, self.rows[outlet], part] -= np.eye(part.stop - part.start, dtype=int)
+        return g
+
+    def in_doubles(self, z: np.ndarray, values: Values, evaluate: Evaluator) -> np.ndarray:
+        """At real energies z. At an edge or a pole it may be 0 × ∞, and is then not finite."""
+        with np.errstate(all="ignore"):
+            roots = {x: _root(self.broadening(x, evaluate)) for x in self.reached}
+            return self._dressed(solve(self.program, z, values, leads_in_doubles=True), roots)
+
+    def _precisely(self, w: mpmath.mpc, evaluate: Evaluator) -> np.ndarray:
+        """The same at one point off the axis, at the working precision."""
+        roots = {x: _precise_root(self.broadening(x, evaluate)[0])[None] for x in self.reached}
+        return self._dressed(run_steps(self.program, w, evaluate)[None], roots)
+
+    def precise_probabilities(
+        self, outlets: Iterable[Outlet], w: mpmath.mpc, evaluate: Evaluator
+    ) -> list[gmpy2.mpfr]:
+        """Σ|S|² from the one source to other outlets, as Tr ΓGΓG†, which spares the roots."""
+        (source,), g = self.columns, run_steps(self.program, w, evaluate)
+        incoming, found = self.broadening(source, evaluate)[0], []
+        for outlet in outlets:
+            block = g[self.rows[outlet]]
+            flow = (
+                self.broadening(outlet, evaluate)[0] @ block @ incoming
+                if outlet in self.reached
+                else block
+            )
+            found.append((flow * block.conj()).sum().real)
+        return found
+
+    def amplitudes(self, z: np.ndarray, values: Values, evaluate: Evaluator) -> np.ndarray:
+        """Finite everywhere: on an edge, the limit from higher energies."""
+        found = self.in_doubles(z, values, evaluate)
+        for point in np.flatnonzero(~np.isfinite(found).all(axis=(1, 2))).tolist():
+            scale = self.program.scales(at_points(values, point))[1]
+            with precision(_BITS):
+                w = z[point].real + mp.mpc(
+                    mp.ldexp(scale, -_ABOVE), mp.ldexp(scale, -_OFF_THE_AXIS)
+                )
+                here = Evaluator(scalars(values, point) | {omega: w}, precise=True)
+                found[point] = self._precisely(w, here)[0].astype(complex)
+        return found
+
+    def integrand(self, quantities: Callable[[np.ndarray], np.ndarray]) -> Integrand:
+        """Of functions of the amplitudes. Each block of those, and each lead's g, shows where the
+        grid must be finer."""
+
+        def function(z: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+            evaluate = Wary({**values, omega: z})
+            s = self.amplitudes(z, values, evaluate)
+            with np.errstate(all="ignore"):
+                bands = [
+                    np.nan_to_num(1 / (evaluate(x) + 1j), nan=0, posinf=0, neginf=0)
+                    for x in self.varying
+                ]
+            probes = s.reshape(len(z), -1) @ self._probes
+            return quantities(s), np.column_stack([probes, *bands]) if bands else probes
+
+        return function
+
+    @cached_property
+    def _probes(self) -> np.ndarray:
+        """One generic combination of the entries of each block."""
+        shape = self.program.shape
+        parts = [self.rows[x] for x in self.reached] + [self.device] * (
+            shape[0] > self.device.start
+        )
+        found = np.zeros((*shape, len(parts), len(self.columns)), complex)
+        phases = np.exp(2.4j * np.arange(math.prod(shape)) ** 2).reshape(shape)
+        for (i, rows), (j, columns) in itertools.product(
+            enumerate(parts), enumerate(self.columns.values())
+        ):
+            found[rows, columns, i, j] = phases[rows, columns]
+        return found.reshape(math.prod(shape), -1)
+
+    def open_channels(
+        self, outlet: Outlet, evaluate: Evaluator, values: Values
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Γ's eigenvectors by ascending width, and how many are open: NaN if Γ is not finite."""
+        with np.errstate(all="ignore"):
+            gamma = self.broadening(outlet, evaluate)
+        widths, vectors = np.linalg.eigh(np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
+        unit = self.program.scales(values)[1] if self.system.leads[outlet[0]].normalised else 1
+        rank = (widths > _CLOSED * np.maximum(unit, widths[:, -1:])).sum(axis=1)
+        return vectors, np.where(np.isfinite(gamma).all(axis=(1, 2)), rank, np.nan)
+
+    def precise_channels(
+        self, outlet: Outlet, w: mpmath.mpc, values: Values, evaluate: Evaluator
+    ) -> gmpy2.mpfr:
+        """Doubling the height η leaves an open channel's width, and doubles a closed one's."""
+        higher = Evaluator({**values, omega: w + 1j * w.imag}, precise=True)
+        floor = np.eye(len(self.outlets[outlet]), dtype=int).astype(object) * to_gmpy(w).imag
+        low, high = (self.broadening(outlet, x)[0] for x in (evaluate, higher))
+        return 2 * len(floor) - np.trace(inverse(low + floor) @ (high + 2 * floor)).real
+
+
+@lru_cache(maxsize=16)
+def scattering(
+    system: System, sources: tuple[Outlet, ...] | None = None, device: tuple[Op, ...] = ()
+) -> Scattering:
+    """By default from all outlets."""
+    if not system.leads:
+        raise ModelError('The model has no lead. Give it one, as in leads={"L": gg.WideBand(l)}.')
+    return Scattering(system, tuple(outlets_of(system)) if sources is None else sources, device)
