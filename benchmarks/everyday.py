@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 import gaussgraph as gg
+from gaussgraph.leads import periodic
 from gaussgraph.numeric.safer import closed_limit
 from gaussgraph.observables.programs import program_between
 
@@ -33,6 +34,11 @@ def lattice(seeds=iter(range(100))):  # noqa: B008
     gg.ldos(
         gg.Model.from_matrices(HOPPING + scipy.sparse.diags_array(levels)), "c5050", 0.3 + 0.01j
     )
+
+
+def afresh(f, energies):
+    periodic._at_all.cache_clear()
+    f(energies)
 
 
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)
@@ -73,10 +79,10 @@ def main():
             ("ldos", partial(gg.ldos, model, d)),
             ("conductance", partial(gg.conductance, model, "N", "N")),
         ):
-            many = seconds(partial(f, ordinary + np.arange(50) / 1000)) / 50
+            many = seconds(partial(afresh, f, ordinary + np.arange(50) / 1000)) / 50
             report(
                 f"{what} at the edge of a {name} wire, in ordinary points",
-                seconds(partial(f, edge)) / many,
+                seconds(partial(afresh, f, edge)) / many,
                 20,
                 at_most=True,
             )

@@ -11,10 +11,12 @@ from .leads.periodic import Periodic
 from .leads.superconductor import Superconductor
 from .leads.tabulated import Tabulated
 from .model import library as models
+from .model.interactions.decoupling import decouple
 from .model.model import Model
 from .model.model_file import load, loads
 from .observables.averages import expect, josephson_current, occupation, pair_amplitude
 from .observables.currents import current, fano, noise, scattering_matrix
+from .observables.self_consistency import self_consistent
 from .observables.signatures import signatures
 from .observables.spectra import bound_states, ldos, site_ldos
 from .observables.transport import conductance, transmission
@@ -45,6 +47,7 @@ __all__ = [
     "conductance",
     "current",
     "dag",
+    "decouple",
     "equations",
     "expect",
     "fano",
@@ -65,6 +68,7 @@ __all__ = [
     "plus_hc",
     "reduce_to",
     "scattering_matrix",
+    "self_consistent",
     "signatures",
     "site_ldos",
     "transmission",

@@ -8,15 +8,18 @@ import sympy as sp
 
 from .algebra import printing
 from .algebra.coefficients import omega
-from .algebra.polynomial import Op
+from .algebra.names import product_name
+from .algebra.polynomial import Monomial, Op
 from .algebra.spinors import as_list
 from .aliases import ExprLike, OperatorLike, Operators
 from .console import printable
-from .errors import listing
+from .errors import ParameterError, listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
-from .model.model import Model, any_system_of
+from .model.interactions.means import Means, with_numbers
+from .model.model import Model, any_system_of, system_of
+from .model.system import System
 from .observables.formulas import effective
 from .render import latex
 from .render.pictures.picture import Picture, Positions, Style, drawn
@@ -24,6 +27,7 @@ from .render.pictures.scene import Scene
 from .symbolic.elimination import Combination, Elimination, Step, adjoint, sources
 from .symbolic.formula import Reading
 from .symbolic.graph import Graph
+from .symbolic.hierarchy import Equation, hierarchy
 from .symbolic.open_sums.runs import flow, whole_rows
 from .symbolic.reduction import Reduction
 
@@ -76,6 +80,71 @@ class Equations(PicklesWithoutCaches):
         if len(self) <= _MOST_SHOWN and not self._graph.chains:
             text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
         return text
+
+
+class _Hierarchy(Equations):
+    """Of an interacting model. `matrix` has fewer rows than columns, and `source` holds means."""
+
+    def __init__(self, system: System, start: Combination, depth: int) -> None:
+        vars(self).update(
+            _b=adjoint(start),
+            _rows=hierarchy(system, start, depth),
+            _means=Means.of(system.hamiltonian, {}),
+        )
+
+    _rows: list[Equation]
+    _means: Means
+
+    @property
+    def _columns(self) -> list[Monomial]:
+        reached = (m for row in self._rows for m in row.couplings)
+        return list(dict.fromkeys([*(row.operator for row in self._rows), *reached]))
+
+    @property
+    def operators(self) -> tuple[sp.Expr, ...]:
+        def product(counted: list[Op], rest: Monomial, sign: sp.Expr) -> sp.Expr:
+            return sp.Mul(
+                *(op.as_sympy() for op in (*(x for n in counted for x in (n.dagger, n)), *rest))
+            )
+
+        return tuple(product(*with_numbers(m)) for m in self._columns)
+
+    @cached_property
+    def matrix(self) -> sp.Matrix:
+        columns = self._columns
+        return sp.ImmutableMatrix(
+            [
+                [row.bare * int(m == row.operator) - row.couplings.get(m, 0) for m in columns]
+                for row in self._rows
+            ]
+        )
+
+    @property
+    def source(self) -> sp.Matrix:
+        return sp.ImmutableMatrix([row.source for row in self._rows])
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        def function(monomial: Monomial) -> sp.Symbol:
+            return sp.Symbol(
+                product_name(self._means.words(monomial)[0], "⟨⟩").join("⟨⟩"), commutative=False
+            )
+
+        lines = [
+            f"{printing.text((bare - x.get(own, 0)) * function(own))} = "
+            + printing.text(source + sum(c * function(m) for m, c in x.items() if m != own))
+            for own, bare, source, x in self._rows[:_MOST_SHOWN]
+        ]
+        return printable(
+            "\n".join(lines + [f"… {len(self) - _MOST_SHOWN} more"] * (len(self) > _MOST_SHOWN))
+        )
+
+    def _repr_latex_(self) -> str:
+        return latex.for_notebook(
+            latex.hierarchy_rows(self._rows, self._means, self._b, _MOST_SHOWN)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,9 +229,17 @@ class FlowGraph(PicklesWithoutCaches):
         )
 
 
-def equations(model: Model, a: OperatorLike) -> Equations:
-    """The equations of motion for ⟨⟨·; a†⟩⟩, closed over the operators that are reached."""
+def equations(model: Model, a: OperatorLike, depth: int | None = None) -> Equations:
+    """The equations of motion for ⟨⟨·; a†⟩⟩, closed over the operators that are reached.
+
+    With interactions they never close, and end after `depth` commutators, by default 2. The
+    `operators` then include composite ones, of which the last have no equation.
+    """
     start = any_system_of(model).linear(a)
+    if depth is not None and (not hasattr(depth, "__index__") or depth < 1):
+        raise ParameterError(f"depth must be a whole number, 1 or more, not {depth!r}.")
+    if depth or any(len(monomial) > 2 for monomial in any_system_of(model).hamiltonian.terms):
+        return _Hierarchy(system_of(model), start, depth or 2)
     return Equations(flow(any_system_of(model), start), adjoint(start))
 
 

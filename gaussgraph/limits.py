@@ -12,6 +12,7 @@ OPERATORS_PER_TERM = 16
 DEGREE = 2_000
 FILL = 5_000_000
 EXPRESSION_NODES = 5_000_000
+EQUATIONS = 2_000
 DRAWN_VERTICES = 300
 #: Closed forms: the vertices; the terms of a polynomial for G itself, and for an observable, which
 #: squares them; and the terms that an observable may print.

@@ -119,8 +119,8 @@ def _many_points(
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     model, given = shell.model_and_values(arguments)
-    system, params = sized(any_system_of(model), given, arguments.of or ())
-    model = model_of(system)
+    system, rest = sized(any_system_of(model), given, arguments.of or ())
+    model, params = model_of(system), dict(rest or {})
     if kind == "nc":
         system_data(system_of(model))  # A model that cannot be stored is refused before the run.
     options = {

@@ -84,11 +84,6 @@ CASES = {
         semicircle(-0.2),
         exports=True,
     ),
-    "ladder": Case(
-        gg.Periodic(*c, cell=[[0, 0.3], [0.3, 0]], hopping=np.eye(2)),
-        None,
-        nrg_refusal="several orbitals",
-    ),
     "padded table": Case(table(bell(0), edge=40), gaussian, tolerance=1e-4),
     "table of two spins": Case(
         table(bell(0.5), lambda x: -bell(-0.3)(x), edge=6, holds=["dos", "-dos"]),
@@ -290,6 +285,12 @@ def test_a_formal_lead_has_formulas_and_no_numbers():
             ask()
     with pytest.raises(gg.ModelError, match="no band of finite width"):
         nrg.solve(model, temperature=T)
+
+
+def test_nrg_refuses_linked_orbitals():
+    ladder = gg.Periodic(*c, cell=[[0, 0.3], [0.3, 0]], hopping=np.eye(2))
+    with pytest.raises(gg.ModelError, match="several orbitals"):
+        nrg.solve(model_of(ladder))
 
 
 def test_nrg_without_interaction(case, tmp_path):

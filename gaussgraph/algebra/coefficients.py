@@ -1,7 +1,7 @@
 """The commuting side of the algebra: the frequency, conjugation, and the retarded branch."""
 
 from functools import lru_cache
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -12,6 +12,9 @@ from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from ..console import printable
+
+if TYPE_CHECKING:
+    from .polynomial import Monomial, Op
 
 omega = sp.Symbol("omega")
 
@@ -30,7 +33,7 @@ def _conjugate(x: sp.Expr) -> sp.Expr:
     if x.is_Add or x.is_Mul or isinstance(x, _REAL_ON_THE_REAL_AXIS):
         parts = tuple(map(conjugate, x.args))
         return x if parts == x.args else x.func(*parts)
-    if x.is_Pow and (x.exp.is_Integer or x.base.is_nonnegative):
+    if x.is_Pow and (x.exp.is_Integer or x.base.is_nonnegative or _is_a_variance(x.base)):
         return conjugate(x.base) ** conjugate(x.exp)
     if isinstance(x, sp.conjugate | sp.adjoint):
         return x.args[0]
@@ -149,3 +152,43 @@ sp.Symbol._eval_subs = _substitute_by_name  # noqa: SLF001
 def exact(x: sp.Expr) -> sp.Expr:
     """With each float as the decimal that it prints as."""
     return x.xreplace({f: sp.Rational(repr(float(f))) for f in x.atoms(sp.Float)})
+
+
+class Mean(sp.Symbol):
+    """A parameter that stands for the mean of `factor` times the operators of `monomial`.
+
+    An occupation that Hubbard-I needs has the other spin of its site as `partner`.
+    """
+
+    monomial: "Monomial"
+    factor: sp.Expr
+    partner: "Op | None"
+
+    def __new__(
+        cls,
+        name: str,
+        monomial: "Monomial",
+        factor: sp.Expr,
+        real: bool,
+        partner: "Op | None" = None,
+    ) -> "Mean":
+        mean = sp.Symbol.__xnew__(cls, name, **({"real": True} if real else {}))
+        mean.monomial, mean.factor, mean.partner = monomial, factor, partner
+        return cast(Mean, mean)
+
+    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
+        return (self.name, self.monomial, self.factor, bool(self.is_real), self.partner), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return (*super()._hashable_content(), str(self.monomial), str(self.partner))
+
+    @property
+    def is_occupation(self) -> bool:
+        return len(self.monomial) == 2 and self.monomial[0] == self.monomial[1].dagger
+
+
+def _is_a_variance(x: sp.Expr) -> bool:
+    """n(1 − n) of an occupation, which is not negative."""
+    return x.is_Mul and any(
+        isinstance(n, Mean) and n.is_occupation and x == n * (1 - n) for n in x.args
+    )

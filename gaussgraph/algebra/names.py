@@ -21,6 +21,7 @@ _MACROS = GREEK | {
 _ACCENTS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302"}
 _LATEX = {letter: f"\\{name} " for name, letter in reversed(_MACROS.items())}
 _LATEX |= {"ο": "o", "'": r"\prime ", "−": "-", " ": r"\ ", "\\": r"\backslash "}
+_LATEX |= {"⟨": r"\langle ", "⟩": r"\rangle "}
 _LATEX |= {"^": r"\wedge ", "~": r"\sim ", '"': r"\prime\prime ", "`": r"\prime "}
 _LATEX |= {char: "\\" + char for char in "{}_%$#&"} | {"<": "{<}", ">": "{>}"}
 #: A number, or an index such as 2j+1.
@@ -55,10 +56,15 @@ class Typeset:
     base: str
     subscripts: tuple["Typeset", ...] = ()
     superscripts: tuple["Typeset", ...] = ()
+    #: Of a mean or a composite operator, which stand between the two brackets in `base`.
+    factors: tuple["Typeset", ...] = ()
 
     def latex(self) -> str:
         accent = next((k for k, mark in _ACCENTS.items() if self.base[1:] == mark), None)
-        if accent:
+        if self.factors:
+            left, right = map(_latex_character, self.base)
+            text = left + " ".join(x.latex() for x in self.factors) + right
+        elif accent:
             text = f"\\{accent}{{{_latex_character(self.base[0])}}}"
         elif len(self.base) == 1 or _INDEX.fullmatch(self.base):
             text = "".join(map(_latex_character, self.base))
@@ -71,6 +77,9 @@ class Typeset:
 
     def flat(self) -> str:
         """On one line, for scripts inside scripts."""
+        if self.factors:
+            inside = "".join(x.flat() for x in self.factors)
+            return inside.join(self.base) + "".join(x.flat() for x in self.superscripts)
         below = _joined(self.subscripts, [s.flat() for s in self.subscripts])
         return (
             self.base + below.translate(_SUBSCRIPTS) + "".join(s.flat() for s in self.superscripts)
@@ -78,6 +87,8 @@ class Typeset:
 
     def html(self) -> str:
         text = html_text(self.base)
+        if self.factors:
+            text = "".join(x.html() for x in self.factors).join(self.base)
         if len(self.base) == 1 and self.base.isalpha():
             text = f"<I>{text}</I>"
         for tag, scripts in (("SUB", self.subscripts), ("SUP", self.superscripts)):
@@ -99,6 +110,11 @@ _SCRIPT = rf"([_^])(?:\{{((?:[^{{}}]|\{{[^{{}}]*\}})+)\}}|({_PLAIN}))|\^?([†']
 @lru_cache(maxsize=10_000)
 def typeset(name: str) -> Typeset:
     """Read a name as a physicist would. What does not fit the pattern is one plain base."""
+    if product := re.fullmatch(r"(⟨.+⟩|\(δ.+\))(†?)", name):
+        words = re.findall(r"^δ|[^ ↑↓†]+[↑↓]?†?", product[1][1:-1])
+        factors = tuple(typeset(re.sub("([↑↓])", r"_\1", word)) for word in words)
+        brackets, marks = product[1][0] + product[1][-1], tuple(map(Typeset, product[2]))
+        return Typeset(brackets, (), marks, factors) if factors else Typeset(name)
     text = re.sub(r"\\(?:mathrm|text)\{(\w+)\}", r"\1", name)
     text = re.sub(r"\\([A-Za-z]+) ?", lambda m: _MACROS.get(m[1], m[0]), text)
     text = re.sub(r"\\(tilde|bar|hat)\{(\w)\}", lambda m: m[2] + _ACCENTS[m[1]], text)
@@ -129,11 +145,19 @@ def spelt_out(name: str) -> str:
     return "".join(_SPELT.get(c, c) for c in unicodedata.normalize("NFKC", name.replace("∆", "Δ")))
 
 
+def product_name(factors: Iterable[str], brackets: str) -> str:
+    """⟨d↑d↓⟩ for d_up and d_dn. A space stands only where no arrow or dagger ends a factor."""
+    arrows = (re.sub(r"_(up|dn|down)(†?)$", lambda m: _ARROWS[m[1]] + m[2], x) for x in factors)
+    return re.sub("(?<=[↑↓†]) ", "", " ".join(arrows)).join(brackets)
+
+
 def find_name(name: str, known: Container[str]) -> str | None:
     """The known name that `name` stands for: itself, or d_1, d1 or d[1] for d₁."""
     spelt = spelt_out(name)
     tight = re.sub(r"_(?=\d)", "", spelt, count=1) if spelt != name else name
     candidates = [name, spelt, tight, re.sub(r"_(\d+)$", r"[\1]", spelt)]
+    if name[:1] in "<⟨" and name[1:]:
+        candidates.append(product_name(name[1:-1].split(), "⟨⟩"))
     if "↓" in name:
         candidates += [c.replace("_dn", "_down") for c in candidates]
     return next((c for c in candidates if c in known), None)
@@ -155,5 +179,5 @@ def without_spin(name: str) -> str:
 
 def spin_of(name: str) -> int:
     """+1 for a name that ends in up or ↑, −1 for dn, down or ↓, and 0 otherwise."""
-    found = re.search(r"(?:(?<=[_\d])|(?<=^[A-Za-z]))(up|dn|down)(?=_|\d|$)", spelt_out(name))
+    found = re.search(r"(?:(?<=[_\d])|(?<=^[A-Za-z]))(up|dn|down)(?=[_)]|\d|$)", spelt_out(name))
     return 0 if found is None else 1 if found[1] == "up" else -1

@@ -34,7 +34,10 @@ def paper_order(expr: sp.Expr) -> list[sp.Expr]:
             sp.default_sort_key(rest),
         )
 
-    return sorted(expr.args, key=weight)
+    terms = sorted(expr.args, key=weight)
+    if len(terms) == 2 and terms[1].is_Number and terms[1] > 0 > terms[0].as_coeff_Mul()[0]:
+        terms.reverse()  # 1 − n
+    return terms
 
 
 class _InPaperOrder:

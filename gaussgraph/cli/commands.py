@@ -7,16 +7,22 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import sympy as sp
 
-from ..aliases import ArrayLike
+from ..algebra.coefficients import Mean
+from ..aliases import ArrayLike, Option, Reals
+from ..console import printable
 from ..errors import ModelError, ParameterError
 from ..files import check_writable
 from ..leads.lead import Lead
 from ..model.exact_values import exact_value
+from ..model.interactions.decoupling import METHODS
 from ..model.model import Model, any_system_of
 from ..model.sums.blueprint import Blueprint
 from ..model.sums.wires import with_wires
+from ..observables.bias import Bias, Temperature
 from ..observables.currents import current, noise
+from ..observables.self_consistency import self_consistent
 from ..observables.spectra import bound_states, ldos
 from ..observables.transport import conductance, transmission
 from ..render import formula_list, plot
@@ -59,6 +65,18 @@ def _setting(
     return kind, *shell.model_and_values(arguments, str if kind == "formula" else None)
 
 
+def _solved(
+    model: Model, params: dict[str, ArrayLike], temperature: Temperature = 0, bias: Bias = None
+) -> dict[str, ArrayLike]:
+    """With the means of a decoupled model, which are also printed."""
+    if not (means := [name for name, x in model.symbols.items() if isinstance(x, Mean)]):
+        return params
+    found = self_consistent(model, params, temperature=temperature, bias=bias)
+    for name in (name for name in means if not np.ndim(found[name])):
+        print(printable(f"{name} = {np.asarray(found[name]):.9g}"), file=sys.stderr)
+    return found
+
+
 def _as_formula(action: Action) -> Action:
     def checked(arguments: argparse.Namespace) -> None:
         _output_kind(arguments)
@@ -72,7 +90,7 @@ def _draw(arguments: argparse.Namespace) -> None:
     width, at = arguments.width, shell.assignments(arguments.at, shell.grid)
     formulas.green_of(arguments).draw(
         arguments.output,
-        positions=at,
+        positions={name: np.asarray(place).tolist() for name, place in at.items()},
         width=width if width in (None, *picture.WIDTHS) else shell.number(width).real,
         **{name: getattr(arguments, name) for name in ("step", "columns", "grouped", "grey")},
     )
@@ -84,6 +102,7 @@ def _ldos(arguments: argparse.Namespace) -> None:
     if kind == "formula":
         return formulas.spectra(arguments, model, params, operators)
     omega = shell.grid(arguments.omega)
+    params = _solved(model, params, shell.number(arguments.temperature))
     if kind != "csv":
         return shell.write_plot(
             lambda ax: plot.ldos(model, operators, omega, params, ax=ax), arguments.output
@@ -103,7 +122,9 @@ def _bound_states(arguments: argparse.Namespace) -> None:
     operator = arguments.of or shell.first_mode(model)
     if kind == "formula":
         return formulas.peaks(arguments, model, params, operator)
-    found = bound_states(model, operator, params)
+    found = bound_states(
+        model, operator, _solved(model, params, shell.number(arguments.temperature))
+    )
     shell.write_csv(
         {"energy": [e for e, _ in found], "weight": [w for _, w in found]}, arguments.output
     )
@@ -131,16 +152,15 @@ def _conductance_map(
 ) -> None:
     scan, energy = shell.assignments([arguments.scan], shell.grid), shell.grid(arguments.energy)
     heat, ((name, values),) = shell.number(arguments.temperature), scan.items()
+    params = _solved(model, params | scan, heat)
     if kind != "csv":
         draw = partial(
             plot.conductance_map, model, *pairs[0], energy, scan, params, temperature=heat
         )
         return shell.write_plot(lambda ax: draw(ax=ax), arguments.output)
-    x, y = np.meshgrid(values, energy, indexing="ij")
+    x, y = np.meshgrid(values, energy)
     found = {
-        f"dI_{i}/dV_{j}": conductance(
-            model, i, j, energy, params | {name: x[:, :1]}, temperature=heat
-        ).ravel()
+        f"dI_{i}/dV_{j}": conductance(model, i, j, y[:, :1], params, temperature=heat).ravel()
         for i, j in pairs
     }
     shell.write_csv({name: x.ravel(), "energy": y.ravel(), **found}, arguments.output)
@@ -156,10 +176,12 @@ def _under_bias(arguments: argparse.Namespace) -> None:
     given = [text if "=" in text else f"={text}" for text in arguments.temperature]
     heats = shell.assignments(given, exactly or shell.number)
     leads = _leads(model)
-    options = {
+    options: dict[str, Option] = {
         "temperature": dict.fromkeys(leads, heats.pop("", 0)) | heats,
         "symbolic": bool(exactly),
     }
+    params = params if exactly else _solved(model, params, options["temperature"], bias)
+    observable: Callable[..., Reals | sp.Expr]
     if "heat" in arguments:
         letter, observable = "Q" if arguments.heat else "I", partial(current, heat=arguments.heat)
         ends = [
@@ -197,6 +219,7 @@ def _conductance(arguments: argparse.Namespace) -> None:
     energy = shell.grid(arguments.energy)
     if arguments.scan:
         return _conductance_map(arguments, kind, model, params, pairs)
+    params = _solved(model, params, heat)
     if kind != "csv":
         return shell.write_plot(
             lambda ax: plot.conductance(model, pairs, energy, params, temperature=heat, ax=ax),
@@ -215,6 +238,7 @@ def _transmission(arguments: argparse.Namespace) -> None:
     if kind == "formula":
         return formulas.transport(arguments, params, pairs, observable, "transmission", "T")
     energy = shell.grid(arguments.energy)
+    params = _solved(model, params, shell.number(arguments.temperature))
     columns = {f"T({i},{j})": observable(i, j, energy, params) for i, j in pairs}
     shell.write_csv({"energy": energy, **columns}, arguments.output)
 
@@ -280,6 +304,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(action=action)
         shell.add_model_arguments(sub)
+        sub.add_argument("--decouple", metavar="METHOD", help=" or ".join(METHODS))
+        sub.add_argument(
+            "--broken", action="store_true", help="with the means that break symmetries"
+        )
         sub.add_argument("-o", "--output", metavar="FILE", required=name == "draw", help=output)
         return sub
 
@@ -342,4 +370,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     _add_transport(sub)
     sub.add_argument("--andreev", action="store_true", help="to leave as a hole")
+    for name in ("ldos", "bound-states", "transmission"):
+        commands.choices[name].add_argument(
+            "--temperature", default="0", help="of the means of --decouple"
+        )
     return shell.run(parser, argv)

@@ -17,6 +17,7 @@ from ..aliases import ArrayLike, Operators
 from ..console import printable
 from ..errors import FileError, GaussGraphError, ParameterError, suggestion
 from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
+from ..model.interactions.decoupling import decouple
 from ..model.library import NAMED
 from ..model.model import Model, any_system_of, model_of
 from ..model.model_file import load_sized
@@ -67,6 +68,8 @@ def model_and_values(
     if isinstance(system, Blueprint) and (sizes := system.split(texts)[0]):
         model = model_of(with_given_sizes(system, sizes))
         rest = system.left_for(any_system_of(model), rest)
+    if method := getattr(arguments, "decouple", None):
+        model = decouple(model, method, broken=arguments.broken)
     return model, {name: _listed(str(text), read or number) for name, text in rest.items()}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import networkx as nx
 import numpy as np
@@ -121,7 +121,7 @@ class _Wire:
     def __hash__(self) -> int:
         return int(self.cell.rows)  # Sympy hashes a matrix anew each time, entry by entry.
 
-    def _matrices(self, values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
+    def matrices(self, values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
         evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
         return [
             np.array([evaluate(x) for x in m], object if precise else complex).reshape(m.shape)
@@ -130,12 +130,19 @@ class _Wire:
 
     def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
         if precise:
-            return precise_surface_inverse(arguments[0], *self._matrices(arguments[1:], True))
+            return precise_surface_inverse(arguments[0], *self.matrices(arguments[1:], True))
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1)
         distinct, where = np.unique(points.reshape(-1, len(arguments)), axis=0, return_inverse=True)
-        wire = cache(lambda values: self._matrices(values, False))
-        blocks = np.array([surface_inverse(z, *wire(tuple(rest))) for z, *rest in distinct])
+        blocks = _at_all(self, distinct.astype(complex).tobytes())
         return blocks[where.ravel()].reshape(*points.shape[:-1], *self.cell.shape)
+
+
+@lru_cache(maxsize=4)
+def _at_all(wire: _Wire, points: bytes) -> np.ndarray:
+    """Transport asks twice for the same points: for the widths, and for G."""
+    matrices = cache(lambda values: wire.matrices(values, False))
+    rows = np.frombuffer(points, complex).reshape(-1, 1 + len(wire.symbols))
+    return np.array([surface_inverse(z, *matrices(tuple(rest))) for z, *rest in rows])
 
 
 @dataclass(frozen=True)

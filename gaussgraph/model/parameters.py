@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 import sympy as sp
 
+from ..algebra.coefficients import Mean
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import find_name
 from ..aliases import ArrayLike, Evaluated, Params, Values
@@ -63,6 +64,8 @@ def checked(symbol: sp.Symbol, value: ArrayLike) -> np.ndarray:
             f"The parameter {symbol.name} is real, but its value is complex. Declare it without "
             "real=True, or list it under `complex` in the model file."
         )
+    if isinstance(symbol, Mean) and symbol.is_occupation and np.any(abs(array.real - 0.5) > 0.5):
+        raise ParameterError(f"The occupation {symbol.name} must lie between 0 and 1.")
     for declared, wrong, word in (
         (symbol.is_nonnegative, np.less, "negative"),
         (symbol.is_nonpositive, np.greater, "positive"),
@@ -110,6 +113,11 @@ def resolve(
         missing -= seen
     if missing:
         names = sorted(s.name for s in missing)
+        if all(isinstance(s, Mean) for s in missing):
+            raise ParameterError(
+                f"No value for {listing(names)}. gg.self_consistent(model, params) solves for the "
+                "means, and returns params with them."
+            )
         for base, entries in bases_in(known).items():
             if set(entries.values()) <= set(names):
                 names = [base, *(name for name in names if name not in entries.values())]

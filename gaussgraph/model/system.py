@@ -177,7 +177,8 @@ class System(PicklesWithoutCaches):
             if len(monomial) > 2:
                 raise ModelError(
                     f"H is not quadratic: it has the term {term_text(monomial, coefficient)}. "
-                    "Leave the term out, or solve the model with nrg.solve or gaussgraph-nrg."
+                    "Decouple it with gg.decouple or --decouple, or solve the model with "
+                    "nrg.solve or gaussgraph-nrg."
                 )
 
     def has(self, mode: Op) -> bool:

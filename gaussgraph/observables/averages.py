@@ -102,12 +102,10 @@ def _driven(
     def integrand(z: np.ndarray, here: Values) -> tuple[np.ndarray, np.ndarray]:
         quantities, probes = found.integrand(products)(z, here)
         evaluate = Evaluator(here)
-        return part(
-            sum(
-                quantities[..., k] * np.reshape(evaluate(c), (-1, 1))
-                for k, (_, c) in enumerate(terms)
-            )
-        ), probes
+        each = [
+            quantities[..., k] * np.reshape(evaluate(c), (-1, 1)) for k, (_, c) in enumerate(terms)
+        ]
+        return part(np.sum(each, axis=0)), probes
 
     def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
         return np.asarray(-fermi_difference(x, t, 0)[:, 1:] / (2 * np.pi))

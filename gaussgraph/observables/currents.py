@@ -56,7 +56,8 @@ class ScatteringMatrix(_HasBlocks, np.ndarray):
 
     def block(self, i: str, j: str, andreev: bool = False) -> np.ndarray:
         """From the electrons of lead j to those of lead i, or with `andreev` to its holes."""
-        return np.asarray(self)[(..., *self._block(i, j, andreev))]
+        rows, columns = self._block(i, j, andreev)
+        return np.asarray(self)[..., rows, columns]
 
 
 class ScatteringFormula(_HasBlocks, sp.MutableDenseMatrix):

@@ -7,11 +7,13 @@ import sympy as sp
 
 from ..algebra import printing
 from ..algebra.coefficients import size
-from ..algebra.names import latex_text
-from ..algebra.polynomial import Op
+from ..algebra.names import latex_text, typeset
+from ..algebra.polynomial import Monomial, Op
 from ..algebra.printing import aligned, equation, latex, operator_latex, signed_terms
+from ..model.interactions.means import Means
 from ..symbolic.elimination import Combination
 from ..symbolic.graph import Graph
+from ..symbolic.hierarchy import Equation
 from ..symbolic.open_sums.recursion import Dots
 from ..symbolic.open_sums.runs import whole_rows
 from .listing import Note, Row
@@ -150,3 +152,26 @@ def document(body: str) -> str:
 
 def for_notebook(rows: Sequence[str]) -> str:
     return f"$${aligned(rows)}$$"
+
+
+def hierarchy_rows(
+    equations: Sequence[Equation], means: Means, b: Combination, most: int
+) -> list[str]:
+    """The same as `equation_rows`, for composite operators."""
+
+    def function(monomial: Monomial) -> str:
+        return zubarev(
+            " ".join(typeset(word).latex() for word in means.words(monomial)[0]), combination(b)
+        )
+
+    rows = []
+    for own, bare, source, couplings in equations[:most]:
+        bare = sp.Symbol(f"g_{{{own[0]},{own[0]}}}^{{-1}}") if size(bare) > 3 else bare
+        left = signed_terms([(bare - couplings.get(own, 0), function(own))])[0]
+        right = [(source, "")] * (source != 0) + [
+            (x, function(m)) for m, x in couplings.items() if m != own
+        ]
+        rows.append(equation(left, signed_terms(right), per_line=3))
+    if len(equations) > most:
+        rows.append(rf"&\ \vdots \quad \text{{{len(equations) - most} more equations}}")
+    return rows

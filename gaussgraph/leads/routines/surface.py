@@ -121,10 +121,10 @@ def precise_surface_inverse(z: mpmath.mpc, h: np.ndarray, v: np.ndarray) -> np.n
     """
     bits, one = mp.prec, np.eye(len(h), dtype=int).astype(object)
     depth = max(0, -int(mp.mag(z.imag))) if z.imag else 0
-    with _flint_precision(bits + min(bits, depth)):
+    with _flint_precision(max(bits, 3 * depth + 70)):
         forward, unit = _balls(v), _balls(one * mp.mpc(1))
         backward, surface = forward.transpose().conjugate(), _balls(one * z) - _balls(h)
-        bulk, negligible = surface, flint.arb(2) ** -(bits + depth)
+        bulk, negligible = surface, flint.arb(2) ** -(min(bits, 3 * depth + 70) + depth)
         for _ in range(4 * bits):
             g = bulk.solve(unit, nonstop=True, algorithm="approx")
             ahead, behind = forward * g, backward * g

@@ -301,7 +301,7 @@ def _refuse_stray_indices(hamiltonian: Polynomial) -> None:
                 )
 
 
-def _trial(hamiltonian: Polynomial, sizes: Collection[str], extra: int) -> Polynomial:
+def trial_hamiltonian(hamiltonian: Polynomial, sizes: Collection[str], extra: int) -> Polynomial:
     """H for small numbers as its sizes. Of an infinite sum, the part that no cut has spoilt."""
     indices = [x for op in hamiltonian.modes() for x in places(op)]
     least = _TRIAL + extra + int(max(abs(n) for x in indices for n in (0, *x.atoms(sp.Integer))))
@@ -342,7 +342,7 @@ def system_for(
         raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
     sizes = {s.name: s for s in sorted(_sizes_in(hamiltonian), key=str)}
     for extra in (0, 1):
-        trial = _trial(hamiltonian, sizes, extra)
+        trial = trial_hamiltonian(hamiltonian, sizes, extra)
         hermiticity.check_terms(trial)
         check_leads(leads, trial.modes(), trusted)
         hermiticity.hermitian(trial)

@@ -24,7 +24,9 @@ Precise = Callable[[mpmath.mpc], np.ndarray]
 #: The two heights differ by this power of 2.
 _STRIDE = 60
 #: The first try for a periodic lead, in bits: the height, that stride, and the agreement asked.
-_NEARBY = 84, 6, 35
+_NEARBY = 78, 6, 34
+#: The same along the axis: the distance, and the height's share of that.
+_BESIDE = 76, 39
 #: How close to a whole power of √η a zero or a divergence must be.
 _WHOLE_POWER = 1e-5
 #: Along the real axis the distance is 2 to the minus these, and the height is 2 to the minus the
@@ -139,7 +141,7 @@ def from_nearby(function: Precise, z: complex, scale: float) -> np.ndarray | Non
     """The same limit from greater heights, which cost a periodic lead less: if they give it to the
     promised accuracy, and it is finite."""
     depth, stride, bits = _NEARBY
-    with precision(3 * (depth + stride) + 53):
+    with precision(2 * (depth + stride) + 53):
         far, near = (function(mp.mpc(z.real, mp.ldexp(scale, -k))) for k in (depth, depth + stride))
         result, certain = _limits(far, near, gmpy2.mpfr(0), bits, stride)
     return result if certain and all(map(gmpy2.is_finite, result.flat)) else None
@@ -164,8 +166,8 @@ def along_the_axis(
                 float(function(mp.mpc(float(energy) + sign * distance, height))) for sign in (1, -1)
             ]
 
-    if nearby and np.ptp(both := sides(_NEARBY[0], _NEARBY[2])) < _SETTLED * min(map(abs, both)):
-        return sum(both) / 2
+    if nearby and np.ptp(both := sides(*_BESIDE)) < 2.0 ** -_NEARBY[2]:
+        return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
     for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
         means.append(sum(sides(depth, _FLATNESS)) / 2)
         changes = np.diff(means[-3:])

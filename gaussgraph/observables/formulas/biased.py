@@ -51,7 +51,8 @@ def matrix(system: System, energy: object, params: Params) -> tuple[sp.Matrix, l
     def entry(k: int, u: Op, v: Op) -> sp.Expr:
         root = sp.I * (widths[u] if widths[u] == widths[v] else sp.sqrt(widths[u] * widths[v]))
         if not green:
-            return root * piece(system, *singles([u, v]), setting.energy) - int(u == v)
+            a, b = singles([u, v])
+            return root * piece(system, a, b, setting.energy) - int(u == v)
         if (value := limit(green[k], omega, setting.energy)) is None:
             raise ModelError(f"G is infinite at the energy {energy}. Give that as a number.")
         if root.has(sp.Piecewise, sp.im):

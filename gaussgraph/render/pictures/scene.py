@@ -138,11 +138,12 @@ def _stage(reading: Reading, replay: Replay, done: Sequence[Move]) -> _Stage:
             links[pair] += x
     unit_of = {v: tuple(x) for x in (*reading.blocks, *leads) for v in x}
     unit_of |= {v: tuple(x) for v, x in members.items()}
-    shown, dotted = [v for v in graph.vertices if v not in gone | graph.handed_on], []
+    shown = [v for v in graph.vertices if v not in gone | graph.handed_on]
+    dotted: list[tuple[Op, Op]] = []
     for run, own in zip(replay.graph.chains, graph.chains):
         if own.cell[0] not in gone:
-            more, pairs = _with_cells(replay, links, run)
-            shown, dotted = shown + more, dotted + pairs
+            more, gaps = _with_cells(replay, links, run)
+            shown, dotted = shown + more, dotted + gaps
 
     def unit(v: Op) -> Unit:
         if v.name.endswith("…"):
@@ -157,7 +158,7 @@ def _stage(reading: Reading, replay: Replay, done: Sequence[Move]) -> _Stage:
     }
     pairs = {(unit(u), unit(v)): (u, v) for u, v in links if {unit(u), unit(v)} <= present.keys()}
     values = {
-        units: links[pair] if members else _joined(*units, links) for units, pair in pairs.items()
+        (a, b): links[pair] if members else _joined(a, b, links) for (a, b), pair in pairs.items()
     }
     dots = list(dict.fromkeys((unit(u), unit(v)) for u, v in dotted))
     return _Stage(len(gone), present, {pair: x for pair, x in values.items() if x != 0}, dots)

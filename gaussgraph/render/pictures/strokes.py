@@ -69,7 +69,7 @@ def _of_node(node: pydot.Node) -> Iterator[Stroke | Writing]:
 def strokes(dot: pydot.Dot) -> list[Stroke | Writing]:
     """From the back to the front."""
     nodes = (node for node in dot.get_nodes() if node.get("pos"))
-    edges = sorted(dot.get_edges(), key=lambda edge: edge.get_sequence())
+    edges = sorted(dot.get_edges(), key=lambda edge: edge.get_sequence() or 0)
     return [
         *(x for edge in edges for x in _of_edge(edge)),
         *(x for node in nodes for x in _of_node(node)),

@@ -155,7 +155,7 @@ def _definition(row: Row, width: float) -> Box:
     found = Box.of(joined(formula(row.symbol), Text("= {}", " =")))
     if row.value.is_Matrix:
         return found.add(_matrix(row.value), found.width)
-    parts = []
+    parts: list[Box] = []
     for term in printing.paper_order(row.value) if row.value.is_Add else [row.value]:
         minus = bool(parts) and term.could_extract_minus_sign()
         sign = [Text("{} -", " − ") if minus else Text("{} +", " + ")] * bool(parts)

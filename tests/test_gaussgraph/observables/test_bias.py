@@ -1,5 +1,6 @@
 """Current, noise and the scattering matrix, against dense matrices, closed forms and sum rules."""
 
+import os
 import pickle
 import sys
 from itertools import pairwise
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 
 import gaussgraph as gg
 from gaussgraph import console, dag, plus_hc
+from gaussgraph.algebra.evaluation.precise import elementwise, mp, precision
 from gaussgraph.cli import main
 from gaussgraph.leads.routines import surface
 from gaussgraph.numeric import routes
@@ -106,6 +108,8 @@ LEADS = {
     "function": gg.CustomLead(*s, g=lambda w: 1 / (w - 0.1 + 0.5j)),
     "ladder": gg.Periodic(*s, cell=[[0.5, 0.2j], [-0.2j, -0.3]], hopping=[[0.3, 0.1], [0, 0.2]]),
 }
+#: Integrals over a ladder's sixteen band edges take minutes, and are left to `make validate`.
+VALIDATING = "GAUSSGRAPH_MODELS" in os.environ
 
 
 def with_lead(name):
@@ -131,7 +135,7 @@ def test_the_matrix_is_unitary_and_holds_the_transmissions(name):
         )
 
 
-@pytest.mark.parametrize("name", LEADS)
+@pytest.mark.parametrize("name", [x for x in LEADS if x != "ladder" or VALIDATING])
 def test_sum_rules_with_every_lead(name):
     model, heat, step = with_lead(name), 0.06, 1e-4
     conductance = gg.conductance(model, "N", "N", [0, 0.4], temperature=heat)
@@ -394,11 +398,9 @@ def test_a_wires_edge_in_doubles(edge):
         np.array([[-1, 1], [-1, 1]]) * np.array([[1, 0.9], [0.9, 1]]) + 0j,
     )
     found = surface.surface_inverse(complex(edge), h, v)
-    with surface.precision(400):
-        matrices = (surface.elementwise(surface.mp.mpc, x) for x in (h, v))
-        expected = surface.precise_surface_inverse(surface.mp.mpc(edge, 1e-40), *matrices).astype(
-            complex
-        )
+    with precision(400):
+        matrices = (elementwise(mp.mpc, x) for x in (h, v))
+        expected = surface.precise_surface_inverse(mp.mpc(edge, 1e-40), *matrices).astype(complex)
     assert abs(found - expected).max() < routes.TOLERANCE
 
 

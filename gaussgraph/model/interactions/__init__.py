@@ -1,0 +1,1 @@
+"""From an interacting model to a quadratic one whose new parameters are means."""

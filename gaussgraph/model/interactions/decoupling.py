@@ -1,0 +1,124 @@
+"""Hartree-Fock and Hubbard-I as maps from one model to another."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import sympy as sp
+
+from ...algebra.names import product_name, spin_of, without_spin
+from ...algebra.polynomial import ANNIHILATION, Monomial, Op, Polynomial, term_text
+from ...algebra.spinors import as_list
+from ...algebra.sums import Term, places
+from ...aliases import Operators
+from ...errors import ModelError, suggestion
+from ..model import Model, any_system_of, model_of
+from ..sums.blueprint import Blueprint, trial_hamiltonian
+from ..system import System
+from .charges import Charges
+from .means import Means, number_name
+
+METHODS = ("hartree_fock", "hubbard_i")
+
+
+def _contracted(monomial: Monomial, mean: Callable[[Monomial], sp.Expr]) -> Iterator[Term]:
+    """Wick's six terms, each with one pair as its mean."""
+    for i, j in combinations(range(4), 2):
+        rest = tuple(op for k, op in enumerate(monomial) if k not in (i, j))
+        yield rest, (-1) ** (i + j + 1) * mean((monomial[i], monomial[j]))
+
+
+def _on_site(monomial: Monomial) -> tuple[Op, Op] | None:
+    """The two spins, if it is n↑n↓ of one site."""
+    a, b = monomial[2:]
+    paired = monomial[:2] == (a.dagger, b.dagger) and spin_of(a.name) * spin_of(b.name) == -1
+    return (a, b) if paired and without_spin(a.name) == without_spin(b.name) else None
+
+
+def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, means: Means) -> list[Term]:
+    """With n the other spin's mean, the atomic function is 1/(ω − ε − Un − U²n(1 − n)/(ω − ε_f)).
+
+    So the normalised (n̂ − n)d is a vertex with the energy ε_f = ε + U(1 − n).
+    """
+    n, number = means((other.dagger, other)), number_name(other, alone=True)
+    f = Op(ANNIHILATION, product_name(["δ" + number, d.name], "()"))
+    coupling = U * sp.sqrt(n * (1 - n))
+    return [
+        ((d.dagger, d), U * n),
+        ((f.dagger, f), level + U * (1 - n)),
+        ((f.dagger, d), coupling),
+        ((d.dagger, f), coupling),
+    ]
+
+
+def _charges(system: System, broken: bool | Operators) -> Callable[[Monomial], bool]:
+    if broken is True:
+        return lambda monomial: True
+    terms = system.hamiltonian
+    terms = trial_hamiltonian(terms, system.sizes, 0) if isinstance(system, Blueprint) else terms
+    more = [m for x in as_list(broken or []) for m in system.operator(x).terms]
+    return Charges([*terms.terms, *more, *((u.dagger, v) for u, v in system.lead_block)]).allow
+
+
+def _check(system: System, term: Term) -> None:
+    bands = [op for op in term[0] if op.name in system.lead_of]
+    if len(term[0]) > 4 or bands or any(map(places, term[0])):
+        cause = (
+            "has more than four operators"
+            if len(term[0]) > 4
+            else f"holds the lead's mode {bands[0].mode}. Give that site a mode of its own"
+            if bands
+            else "depends on an open size. Give that a number"
+        )
+        raise ModelError(f"The term {term_text(*term)} cannot be decoupled: it {cause}.")
+
+
+def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> Model:
+    """A quadratic model whose new parameters are means; `self_consistent` solves for them.
+
+    `method` is "hartree_fock", or "hubbard_i" for each on-site U n↑n↓ with Hartree-Fock for the
+    rest. Means that a symmetry of the model forbids are left out. `broken` keeps them all, or
+    those that the operators which it lists would allow, as "d_up d_dn" does pairing.
+
+    >>> import gaussgraph as gg
+    >>> list(decouple(gg.models.anderson(), "hartree_fock").symbols)[-2:]
+    ['⟨n↑⟩', '⟨n↓⟩']
+    """
+    system, chosen = any_system_of(model), re.sub("[- ]", "_", str(method).lower())
+    if chosen not in METHODS:
+        raise ModelError(f"There is no method {method}. {suggestion(chosen, METHODS)}")
+    quartic = system.hamiltonian.where(lambda monomial: len(monomial) > 2).terms
+    if not quartic:
+        return model
+    for term in quartic.items():
+        _check(system, term)
+    sites = {m: pair for m in quartic if chosen == "hubbard_i" and (pair := _on_site(m))}
+    if chosen == "hubbard_i" and not sites:
+        raise ModelError(
+            "Hubbard-I needs an on-site term U n↑ n↓, whose two modes are named as d_up and d_dn."
+        )
+    means = Means.of(
+        system.hamiltonian, {a: b for pair in sites.values() for a, b in (pair, pair[::-1])}
+    )
+    allowed = _charges(system, broken)
+    terms = [term for term in system.hamiltonian.terms.items() if len(term[0]) < 4]
+    for monomial, coefficient in (term for term in quartic.items() if term[0] not in sites):
+        contractions = _contracted(
+            monomial, lambda pair: means(pair) if allowed(pair) else sp.S.Zero
+        )
+        terms += [(rest, coefficient * mean) for rest, mean in contractions]
+    levels = Polynomial.collect(terms).terms
+    for monomial, pair in sites.items():
+        for d, other in (pair, pair[::-1]):
+            terms += _composite(
+                d, other, -quartic[monomial], levels.get((d.dagger, d), sp.S.Zero), means
+            )
+    hamiltonian = Polynomial.collect(terms)
+    if isinstance(system, Blueprint):
+        found = system.rebuilt(hamiltonian, system.leads, system.defaults, system.leads)
+        return model_of(found)
+    found = System.checked(
+        hamiltonian, system.leads, system.defaults, system.modes.values(), trusted=system.leads
+    )
+    return model_of(replace(found, sizes=system.sizes, families=system.families))
