@@ -35,11 +35,6 @@ from . import shell
 _MOST_SEARCHED = 200
 _TABLE = ".csv, .png, .svg or .pdf (default: print CSV); any name with --symbolic"
 
-_UNITS = {
-    "I": "current ($e/h$ × energy)",
-    "Q": "heat current (energy$^2/h$)",
-    "S": "noise ($e^2/h$ × energy)",
-}
 
 Action = Callable[[argparse.Namespace], None]
 
@@ -174,7 +169,11 @@ def _under_bias(arguments: argparse.Namespace) -> None:
     )
     bias = shell.assignments(arguments.bias, exactly or shell.number_or_grid)
     given = [text if "=" in text else f"={text}" for text in arguments.temperature]
+    if any(":" in text for text in given):
+        raise ParameterError("--temperature takes one value for a lead. Only --bias is swept.")
     heats = shell.assignments(given, exactly or shell.number)
+    if len({np.size(x) for x in bias.values() if np.ndim(x)}) > 1:
+        raise ParameterError("Biases are swept together, so give each range as many points.")
     leads = _leads(model)
     options: dict[str, Option] = {
         "temperature": dict.fromkeys(leads, heats.pop("", 0)) | heats,
@@ -199,7 +198,8 @@ def _under_bias(arguments: argparse.Namespace) -> None:
     if kind != "csv":
         curves = {plot.math(name): x for name, x in found.items()}
         return shell.write_plot(
-            lambda ax: plot.against_bias(ax, bias, curves, _UNITS[letter], None), arguments.output
+            lambda ax: plot.against_bias(ax, bias, curves, plot.FLOWS[letter], None),
+            arguments.output,
         )
     columns = {f"eV_{name}": x for name, x in bias.items()} | {
         re.sub("[{}]", "", n): x for n, x in found.items()

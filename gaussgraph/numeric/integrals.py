@@ -89,7 +89,7 @@ def _rule(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights, a row for each interval."""
     half = (high - low)[:, None] / 2
     nodes, weights = low[:, None] + half * (1 + _NODES), half * _WEIGHTS
-    if (narrow := half[:, 0] < _NARROW * abs(low)).any():
+    if (narrow := (half[:, 0] < _NARROW * abs(low)) & (np.diff(nodes) > 0).all(axis=1)).any():
         rounded = (nodes[narrow] - low[narrow, None]) / half[narrow] - 1
         weights[narrow] = (
             2 * half[narrow] * np.linalg.inv(legendre.legvander(rounded, _ORDER - 1))[:, 0]
@@ -130,9 +130,9 @@ def _moments(integrand: Integrand, values: Values, panels: np.ndarray) -> np.nda
         finest = high - low < np.maximum(_FINEST * abs(low), _FINEST_AT_ZERO * length[panel])
         finest = np.tile(np.logical_or(*np.split(finest, 2)), 2)
         rough = (change > _RELATIVE * size).any(axis=1)
-        _require_resolved(
-            low, finest & (change > _UNRESOLVED * size)[:, : moments.shape[-1]].any(axis=1)
-        )
+        unresolved = (change > _UNRESOLVED * size)[:, : moments.shape[-1]].any(axis=1)
+        # Two biases that differ by rounding leave a panel with nothing to halve.
+        _require_resolved(low, finest & unresolved & (length[panel] > _FINEST * abs(low)))
         done = finest | ~rough
         x = 2 * (nodes[done] - panels[0, panel[done], None]) / length[panel[done], None] - 1
         moments += (

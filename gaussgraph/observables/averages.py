@@ -26,7 +26,7 @@ from ..numeric.quadrature import matsubara_rule
 from ..numeric.routes import TOLERANCE, solve
 from .bias import Bias, Temperature, reservoirs
 from .programs import program_between, singles
-from .scattering import Outlet, scattering
+from .scattering import Scattering, scattering
 
 #: T = 0 is this fraction of the largest energy, so a zero mode is half filled despite rounding.
 _COLDEST = 1e-9
@@ -37,29 +37,43 @@ _NODE_NOISE = 1e-14
 _TERMS_AT_ONCE = 8
 
 
-def _matsubara_sums(program: Program, temperature: float, values: Values) -> np.ndarray:
+def _matsubara_sums(
+    program: Program, temperature: float, values: Values, coldest: float
+) -> np.ndarray:
     """T Σ_n of the program's square matrix, over all n."""
     scale, extent = program.scales(values)
-    y, weights = matsubara_rule(max(temperature, _COLDEST * scale), _HIGHEST * extent)
+    y, weights = matsubara_rule(max(temperature, coldest * scale), _HIGHEST * extent)
     # Multi-precision is slow for a periodic lead, and the lowest nodes have little weight.
     tolerance = np.maximum(TOLERANCE, program.is_slow * _NODE_NOISE * extent / y)
     upper = np.tensordot(weights, solve(program, 1j * y, values, tolerance), 1)
     return np.asarray(upper + upper.conj().T)
 
 
-def _in_equilibrium(
-    system: System, operator: Polynomial, params: Params, temperature: ArrayLike
-) -> Evaluated:
+def _pairs(system: System, operator: Polynomial) -> list[Term]:
     for monomial, coefficient in operator.terms.items():
         if len(monomial) not in (0, 2):
             raise ModelError(
                 f"The term {term_text(monomial, coefficient)} is not a product of two operators."
             )
     system.require_quadratic()
-    terms = [term for term in operator.terms.items() if term[0]]
+    return [term for term in operator.terms.items() if term[0]]
+
+
+def _vertices(terms: Sequence[Term]) -> list[Op]:
+    return sorted({v for (b, a), _ in terms for v in (a, b.dagger)})
+
+
+def _in_equilibrium(
+    system: System,
+    operator: Polynomial,
+    params: Params,
+    temperature: ArrayLike,
+    coldest: float = _COLDEST,
+) -> Evaluated:
+    terms = _pairs(system, operator)
     groups: list[tuple[Program, dict[Op, int], list[tuple[Monomial, sp.Expr]]]] = []
     for group in (terms[k : k + _TERMS_AT_ONCE] for k in range(0, len(terms), _TERMS_AT_ONCE)):
-        vertices = sorted({v for (b, a), _ in group for v in (a, b.dagger)})
+        vertices = _vertices(group)
         program = program_between(system, singles(vertices), singles(vertices))
         groups.append((program, {v: k for k, v in enumerate(vertices)}, group))
     values = system.values(params, operator.symbols().union(*(g[0].symbols for g in groups)))
@@ -70,7 +84,7 @@ def _in_equilibrium(
         evaluate = Evaluator(point)
         total = evaluate(operator.terms.get((), sp.S.Zero))
         for program, index, group in groups:
-            sums = _matsubara_sums(program, t[0].real, point)
+            sums = _matsubara_sums(program, t[0].real, point, coldest)
             for (b, a), coefficient in group:
                 total += evaluate(coefficient) * (
                     a.norm * (a == b.dagger) / 2 + sums[index[a], index[b.dagger]]
@@ -80,19 +94,15 @@ def _in_equilibrium(
 
 
 def _driven(
-    system: System,
+    found: Scattering,
     terms: Sequence[Term],
-    params: Params,
-    baths: Mapping[Outlet, tuple[np.ndarray, np.ndarray]],
-    reference: np.ndarray,
+    values: Values,
+    levels: Sequence[tuple[np.ndarray, np.ndarray]],
     part: Callable[[np.ndarray], np.ndarray],
 ) -> Reals:
-    """A `part` of what the leads add to the equilibrium at `reference`:
+    """A `part` of what the leads add to the equilibrium of the first of the `levels`:
     ⟨BA⟩ gains Σ ∫ dE/2π (f − f_reference) (G Γ G†)[A, B†], summed over the outlets."""
-    vertices = sorted({v for (b, a), _ in terms for v in (a, b.dagger)})
-    found = scattering(system, None, tuple(vertices))
-    values = system.values(params, found.symbols.union(*(c.free_symbols for _, c in terms)))
-    rows = [[vertices.index(v) for v in (a, b.dagger)] for (b, a), _ in terms]
+    rows = [[_vertices(terms).index(v) for v in (a, b.dagger)] for (b, a), _ in terms]
 
     def products(s: np.ndarray) -> np.ndarray:
         waves = s[:, found.device]
@@ -110,7 +120,6 @@ def _driven(
     def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
         return np.asarray(-fermi_difference(x, t, 0)[:, 1:] / (2 * np.pi))
 
-    levels = [(np.zeros(()), reference), *baths.values()]
     return integrals(integrand, weights, values, levels, slow=found.program.is_slow)
 
 
@@ -123,11 +132,20 @@ def _mean(
     baths = reservoirs(system, bias, temperature)
     if isinstance(temperature, Mapping):
         temperature = reduce(np.minimum, [t for _, t in baths.values()] or [np.zeros(())])
-    found = _in_equilibrium(system, operator, params, temperature)
-    if baths and (terms := [term for term in operator.terms.items() if term[0]]):
-        driven = partial(_driven, system, terms, params, baths, as_temperature(temperature))
-        found = found + driven(np.real) + (1j * driven(np.imag) if np.iscomplexobj(found) else 0)
-    return found
+    if not baths or not (terms := _pairs(system, operator)):
+        return _in_equilibrium(system, operator, params, temperature)
+    waves = scattering(system, None, tuple(_vertices(terms)))
+    values = system.values(params, waves.symbols | operator.symbols())
+    reference = as_temperature(temperature)
+    if 0 not in (shape := common_shape(values.values())):
+        # Both parts must take the same temperature for 0, or a narrow level there is counted twice.
+        points = chunks(np.zeros(()), values, 1)
+        scales = np.reshape([waves.program.scales(at_points(x, 0))[0] for *_, x in points], shape)
+        if (reference < (coldest := _COLDEST * 4 ** np.floor(np.log2(scales) / 2))).any():
+            reference = np.maximum(reference, coldest)
+    found = _in_equilibrium(system, operator, params, reference, coldest=0)
+    driven = partial(_driven, waves, terms, values, [(np.zeros(()), reference), *baths.values()])
+    return found + driven(np.real) + (1j * driven(np.imag) if np.iscomplexobj(found) else 0)
 
 
 def _device_mean(

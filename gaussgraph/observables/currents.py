@@ -27,9 +27,11 @@ _NO_CURRENT = 1e-28
 class _HasBlocks:
     #: For each row and column: its lead's name, and whether it is a hole's.
     channels: Sequence[tuple[str, bool]] = ()
-    _leads: Mapping[str, bool]
+    _leads: Mapping[str, bool] = {}
 
     def _block(self, i: str, j: str, andreev: bool) -> tuple[slice, ...]:
+        if not self._leads:
+            raise ModelError("This matrix was computed from S, and no longer knows its channels.")
         for name in (name for name in (i, j) if name not in self._leads):
             raise ModelError(f"S has no lead {name}. {suggestion(str(name), self._leads)}")
         if andreev and self._leads[i]:
@@ -44,8 +46,14 @@ class _HasBlocks:
 class ScatteringMatrix(_HasBlocks, np.ndarray):
     """An array whose two last axes are the outgoing and the incoming `channels`."""
 
-    def __array_finalize__(self, other: object) -> None:
-        vars(self).update(getattr(other, "__dict__", {}))
+    def __getitem__(self, key: Option) -> Option:
+        """Still S if whole matrices are picked, and else a plain array."""
+        found = np.asarray(self)[key]
+        if not self._leads or found.shape[-2:] != self.shape[-2:]:
+            return found
+        places = np.arange(len(self.channels) ** 2).reshape(self.shape[-2:])
+        whole = (np.broadcast_to(places, self.shape)[key] == places).all()
+        return _labelled(found, self.channels, self._leads) if whole else found
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return _labelled, (np.asarray(self), self.channels, self._leads)
@@ -62,6 +70,10 @@ class ScatteringMatrix(_HasBlocks, np.ndarray):
 
 class ScatteringFormula(_HasBlocks, sp.MutableDenseMatrix):
     """The same as a sympy matrix."""
+
+    def applyfunc(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Matrix:
+        """`subs` and `simplify` go through this, and so keep the channels."""
+        return _labelled(sp.Matrix(self).applyfunc(f), self.channels, self._leads)
 
     def block(self, i: str, j: str, andreev: bool = False) -> sp.Matrix:
         return sp.ImmutableMatrix(self[self._block(i, j, andreev)])

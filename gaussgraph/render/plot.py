@@ -42,6 +42,11 @@ _SPIN_STYLES: dict[int, dict[str, Option]] = {
 _BRIGHTEST = 0.995
 #: A map whose lowest value is below zero by this share of its size gets two colours.
 _BOTH_SIGNS = 1e-3
+FLOWS = {
+    "I": "current ($e/h$ × energy)",
+    "Q": "heat current (energy$^2/h$)",
+    "S": "noise ($e^2/h$ × energy)",
+}
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -279,17 +284,19 @@ def current(
     params: Params = None,
     *,
     temperature: Temperature = 0,
+    heat: bool = False,
     unit: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """I(V) of one lead or a list, against the first bias that is a list of values."""
+    letter = "Q" if heat else "I"
     curves = {
-        f"$I_{{{typeset(name).latex()}}}$": currents.current(
-            model, name, bias, params, temperature=temperature
+        f"${letter}_{{{typeset(name).latex()}}}$": currents.current(
+            model, name, bias, params, temperature=temperature, heat=heat
         )
         for name in as_list(leads)
     }
-    return against_bias(axes(ax), bias, curves, "current ($e/h$ × energy)", unit)
+    return against_bias(axes(ax), bias, curves, FLOWS[letter], unit)
 
 
 def against_bias(

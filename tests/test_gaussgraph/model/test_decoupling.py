@@ -222,7 +222,7 @@ def test_refusals(call, message):
 
 def test_a_failure_to_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(
-        "gaussgraph.observables.self_consistency.expect",
+        "gaussgraph.observables.mean_equations.expect",
         lambda m, x, p, **_: float(p["⟨n↑⟩"].real < 0.4),
     )
     with pytest.raises(gg.ParameterError, match="did not converge at U = 2"):
@@ -259,3 +259,31 @@ def test_the_commands_decouple(capsys):
             main([words[0], "dot_majorana_interacting", "--decouple", "hubbard_i", *words[1:]]) == 0
         )
         assert len(capsys.readouterr().out.split()) == 3
+
+
+def test_just_past_the_end_of_a_branch():
+    model, gates = (
+        gg.decouple(gg.models.dot_majorana(interacting=True), "hartree_fock"),
+        [6.4252, 6.43],
+    )
+    found = gg.self_consistent(model, {"delta": gates}, temperature=0.01)
+    assert gg.occupation(model, "d_up", found, temperature=0.01) == pytest.approx(found["⟨n↑⟩"])
+
+
+def test_without_a_start_the_lowest_solution_is_taken():
+    def solved(H, leads=None, **options):
+        return gg.self_consistent(gg.decouple(gg.Model(H, leads), "hartree_fock"), **options)
+
+    a, b = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "ab")
+    charges = [dag(x) * x - sp.S.Half for x in (*a, *b)]
+    dimer = solved(4 * (charges[0] * charges[1] + charges[2] * charges[3]) + plus_hc(dag(a) * b))
+    moment = np.sqrt(3) / 4  # m² = 1/4 − (t/U)²
+    assert [dimer[f"⟨n_{x}↑⟩"] for x in "ab"] == pytest.approx([0.5 + moment, 0.5 - moment])
+    for t in (0.1, -0.1):
+        bond = solved(2 * charges[0] * charges[2] + plus_hc(t * dag(a[0]) * b[0]))
+        assert min(bond.values(), key=lambda x: x * np.sign(t)) == pytest.approx(-np.sign(t) / 2)
+    assert list(solved(-2 * charges[0] * charges[2]).values()) == pytest.approx([1, 1])
+    dot = gg.decouple(ANDERSON, "hartree_fock")
+    in_a_field = gg.self_consistent(dot, {U: 20, B: [-0.1, 0.1]})
+    assert np.sign(in_a_field["⟨n↑⟩"] - in_a_field["⟨n↓⟩"]).tolist() == [1, -1]
+    assert gg.self_consistent(dot, {U: -20})["⟨n↑⟩"] > 0.9

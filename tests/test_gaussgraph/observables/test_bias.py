@@ -470,3 +470,30 @@ def test_long_work_shows_one_progress_bar_on_a_terminal(monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True, raising=False)
     gg.current(LEVEL, "L", {"L": 1})
     assert "gaussgraph: 100%" in capsys.readouterr().err
+
+
+def test_biases_that_differ_by_rounding():
+    bias = np.linspace(-2, 2, 81)
+    for model, lead in ((LEVEL, "L"), (andreev(), "N")):
+        found = gg.current(model, lead, {lead: bias})[::20]
+        assert found == pytest.approx(gg.current(model, lead, {lead: [-2, -1, 0, 1, 2]}), rel=1e-8)
+    assert np.ptp(gg.current(andreev(), "N", {"N": [1 - 2e-16, 1, 1 + 3e-16]})) < 1e-14
+
+
+@pytest.mark.parametrize("coupling", [1e-3, 1e-5])
+def test_a_narrow_level_at_the_fermi_energy_is_counted_once(coupling):
+    H = -dag(d) * d + plus_hc(dag(left) * d + coupling * dag(right) * d)
+    model = gg.Model(H, {"L": gg.WideBand(left)})
+    assert gg.occupation(model, right, bias={"L": [1, -1]}) == pytest.approx(
+        [1, 0], abs=coupling**2 + 1e-8
+    )
+
+
+def test_channels_stay_with_whole_matrices_only():
+    S = gg.scattering_matrix(LEVEL, [0.1, 0.2, 0.3, 0.4])
+    assert S[[2, 1]].block("L", "R") == pytest.approx(S.block("L", "R")[[2, 1]])
+    assert {type(x) for x in (S[:, 2:, 2:], S[..., ::-1], S[:, 0])} == {np.ndarray}
+    with pytest.raises(gg.ModelError, match="no longer knows"):
+        S.mT.block("L", "R")
+    formula = gg.scattering_matrix(LEVEL, E).subs({E: 0.1, e: 0.3, Gamma_L: 0.2, Gamma_R: 0.1})
+    assert complex(formula.block("L", "R")[0]) == pytest.approx(S[0].block("L", "R").item())
