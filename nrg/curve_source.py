@@ -45,7 +45,7 @@ class CurveSource:
         settings = replace(self.record.settings, sites=None, method="fdm")
         return Job(system_of(self.record.model), self.record.point, settings, curve=wanted)
 
-    def curve(self, quantity: Quantity, T: np.ndarray) -> Curve:
+    def curve(self, quantity: Quantity, T: np.ndarray, slope: bool = False) -> Curve:
         own = T.size == 1 and T.item() == self.record.point.temperature
         wanted = self.pass_for(quantity, T)
         self.asked.append((quantity, None if own else T))
@@ -53,7 +53,7 @@ class CurveSource:
         if isinstance(twists := self.made[wanted], BaseException):
             del self.made[wanted]
             raise twists
-        return Curve.read(wanted, twists, T)
+        return Curve.read(wanted, twists, T, slope)
 
     @contextmanager
     def collecting(self) -> Iterator[list[str]]:

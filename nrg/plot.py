@@ -17,7 +17,17 @@ from .result import Result, curves_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["conductance", "entropy", "flow", "ldos", "self_energy", "signatures", "susceptibility"]
+__all__ = [
+    "conductance",
+    "entropy",
+    "flow",
+    "ldos",
+    "self_energy",
+    "signatures",
+    "specific_heat",
+    "susceptibility",
+    "thermopower",
+]
 
 
 def ldos(
@@ -95,6 +105,15 @@ def entropy(
     )
 
 
+def specific_heat(
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The impurity's specific heat."""
+    return _against_temperature(
+        temperatures, result.specific_heat(temperatures), r"$C_\mathrm{imp}$", unit, ax
+    )
+
+
 def susceptibility(
     result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -117,6 +136,20 @@ def conductance(
     return _against_temperature(
         temperatures, result.conductance(i, j, temperatures), "$G$ ($e^2/h$)", unit, ax
     )
+
+
+def thermopower(
+    result: Result,
+    i: str,
+    j: str,
+    temperatures: ArrayLike,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The thermopower between two leads."""
+    found = result.thermopower(i, j, temperatures)
+    return _against_temperature(temperatures, found, "thermopower ($k_B/|e|$)", unit, ax)
 
 
 def signatures(

@@ -22,7 +22,7 @@ from gaussgraph.symbolic.elimination import Combination, adjoint
 
 from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.checks import Checks, check
-from .analysis.curves import Curve, kondo_point
+from .analysis.curves import Curve, kondo_point, thermopower
 from .analysis.passes import Quantity
 from .analysis.self_energy import dressed, interacting_in, self_energy
 from .curve_source import CurveSource
@@ -321,9 +321,11 @@ class Result(PicklesWithoutCaches):
             tolerance,
         )
 
-    def _curve(self, quantity: Quantity, temperature: ArrayLike | None) -> Curve:
+    def _curve(
+        self, quantity: Quantity, temperature: ArrayLike | None, slope: bool = False
+    ) -> Curve:
         T = as_reals(self.temperature if temperature is None else temperature, "temperature")
-        return self._curves.curve(quantity, T)
+        return self._curves.curve(quantity, T, slope)
 
     def entropy(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's entropy at any temperatures. A free Majorana adds (ln 2)/2."""
@@ -333,6 +335,10 @@ class Result(PicklesWithoutCaches):
         return (
             self._curves.judged(self._curve(("entropy",), temperature)) + others * math.log(2) / 2
         )
+
+    def specific_heat(self, temperature: ArrayLike | None = None) -> Reals:
+        """The impurity's C = T dS/dT at any temperatures."""
+        return self._curves.judged(self._curve(("entropy",), temperature, slope=True))
 
     def susceptibility(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
@@ -359,6 +365,15 @@ class Result(PicklesWithoutCaches):
         for name in (i, j):
             self._system.lead(name)
         return self._curves.judged(self._curve(("conductance", i, j), temperature))
+
+    def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
+        """Between two proportionally coupled leads, in k_B/|e|: negative for a level above μ."""
+        for name in (i, j):
+            self._system.lead(name)
+        curves = (
+            self._curve((kind, i, j), temperature) for kind in ("thermoelectric", "conductance")
+        )
+        return self._curves.judged(thermopower(*curves))
 
 
 def _upper_half_plane(z: ArrayLike) -> np.ndarray:

@@ -78,6 +78,12 @@ CASES = {
     "superconductor": Case(
         gg.Superconductor(*c, gap=0.3, phase=0.7), None, nrg_refusal="superconducting", exports=True
     ),
+    "finite superconductor": Case(
+        gg.Superconductor(*c, gap=0.3, phase=0.7, half_width=1),
+        None,
+        nrg_refusal="superconducting",
+        exports=True,
+    ),
     "periodic": Case(
         gg.Periodic(*c, cell=np.diag([0.5, -0.2]), hopping=np.eye(2)),
         semicircle(0.5),
@@ -128,6 +134,8 @@ def sigma(case, z):
     z, found = np.asarray(z) + 1e-30j, np.zeros((*np.shape(z), 2, 2), complex)
     if case.g is None:
         pair, factor = 0.3 * np.exp(0.7j), -(V**2) / np.sqrt(0.3**2 - z**2)
+        if width := case.lead.settings.get("half_width"):
+            factor = factor * 2 / np.pi * np.arctan(float(width) / np.sqrt(0.3**2 - z**2))
         found[..., 0, 0] = found[..., 1, 1] = z * factor
         found[..., 0, 1], found[..., 1, 0] = -pair * factor, -np.conj(pair) * factor
     else:
@@ -227,6 +235,24 @@ def test_transport(case):
         assert found + gg.transmission(model, "X", "X", ENERGIES) == pytest.approx(
             np.round(found + gg.transmission(model, "X", "X", ENERGIES)), abs=1e-9
         )
+
+
+def test_a_finite_superconductor_is_bcs_on_the_flat_band():
+    D, gap, width = sp.symbols("D Delta Gamma", positive=True)
+    lead = gg.Superconductor(*c, gap=gap, half_width=D)
+    z, values = 0.4 + 0.2j, {D: 0.8, gap: 0.6}
+    band = quad(lambda x: z / (z**2 - x**2 - 0.36) / np.pi, -0.8, 0.8, complex_func=True)[0]
+    alone = gg.green(gg.Model(0, {"X": lead}), c[0]).lambdify()
+    assert alone(z, values) == pytest.approx(band)
+    assert alone(ENERGIES, {D: 1, gap: 0}) == pytest.approx(flat(1)(ENERGIES + 1e-30j))
+    H = hop(c, d, sp.sqrt(width)) + hop(p, d, sp.sqrt(width))
+    found = gg.conductance(
+        gg.Model(H, {"X": lead, "P": gg.WideBand(*p)}), "P", "P", 0, symbolic=True
+    )
+    share = 2 / sp.pi * sp.atan(D / gap)
+    assert sp.simplify(found - 16 * share**2 / (1 + share**2) ** 2) == 0
+    with pytest.raises(gg.ModelError, match="half_width must be positive"):
+        gg.Superconductor(*c, gap=1, half_width=-1)
 
 
 def test_a_lead_alone(case):

@@ -122,3 +122,29 @@ class BandLog(Cut):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         x, w, _ = self.args
         return (-2 * w, 2 * x, sp.S.Zero)[argindex - 1] / (x**2 - w**2)
+
+
+class BandAngle(Cut):
+    """arctan(w/x), for a `GapRoot` x and a half-width w. Beyond the gap x is imaginary."""
+
+    @staticmethod
+    def printed(x: sp.Expr, w: sp.Expr) -> sp.Expr:
+        return sp.atan(w / x)
+
+    @staticmethod
+    def in_logarithms(x: sp.Expr, w: sp.Expr, frequency: sp.Expr) -> sp.Expr:
+        return sp.I / 2 * BandLog.split(*(Above(sp.I * x + y, frequency) for y in (-w, w)))
+
+    @classmethod
+    def eval(cls, x: sp.Expr, w: sp.Expr, frequency: sp.Expr) -> sp.Expr | None:
+        if x.is_positive:
+            return cls.printed(x, w)
+        return cls.in_logarithms(x, w, frequency) if frequency.is_number else None
+
+    @property
+    def retarded(self) -> sp.Expr:
+        return self.in_logarithms(*self.args)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        x, w, _ = self.args
+        return (-w, x, sp.S.Zero)[argindex - 1] / (x**2 + w**2)

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..algebra.branches import Cut, is_inside
 from ..algebra.coefficients import omega
-from .cuts import Positive, at_point
+from .cuts import Positive, at_point, held_angle
 from .expansion import limit
 from .field import Fraction, Singular, TooLarge, substituted
 from .shortening import Written, shortest, total
@@ -76,6 +76,8 @@ def in_region(region: Region, energy: sp.Expr) -> Callable[[sp.Expr], sp.Expr]:
             return x.on_the_axis(
                 distance.xreplace({omega: energy}), width, region[distance, width], Positive
             )
+        if (angle := held_angle(x)) is not None and region.get(angle.args[0].args[:2]):
+            return angle.printed(rule(angle.args[0]), angle.args[1])
         return at_point(x, omega, energy)
 
     return rule

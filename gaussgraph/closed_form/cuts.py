@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra.branches import BandLog, Cut, GapRoot
+from ..algebra.branches import BandAngle, BandLog, Cut, GapRoot
 from ..algebra.coefficients import Above, conjugate, omega
 
 #: The two sides of a cut differ by far more than this fraction.
@@ -16,6 +16,10 @@ class Held(sp.Function):
 
     nargs = 1
 
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return x if isinstance(x, sp.atan) and x.is_positive else None
+
 
 class Positive(sp.Function):
     """x, where it is known to be positive."""
@@ -26,6 +30,11 @@ class Positive(sp.Function):
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
         return x if x.is_number or x.is_nonnegative else None
+
+
+def held_angle(x: sp.Expr) -> BandAngle | None:
+    """That of a superconductor with a finite band. Within the gap it is a plain arctangent."""
+    return x.args[0] if isinstance(x, Held) and isinstance(x.args[0], BandAngle) else None
 
 
 def unwrapped(x: sp.Expr) -> sp.Expr:
@@ -156,4 +165,7 @@ def with_cuts(x: sp.Expr) -> sp.Expr:
     y = y.replace(lambda f: isinstance(f, sp.log) and f.has(omega), _logarithm)
     y = _paired_logarithms(y.replace(lambda f: f.is_Mul, _paired_roots))
     y = y.replace(Above, lambda z, _: z)
-    return y if _is_rational(y) else 1 / Held(1 / x)
+    # The edges of an angle are no band's, so it is an unknown of its own.
+    return (
+        y.xreplace({f: Held(f) for f in y.atoms(BandAngle)}) if _is_rational(y) else 1 / Held(1 / x)
+    )

@@ -18,7 +18,7 @@ from ..algebra.branches import BandLog, Cut, GapRoot
 from ..algebra.coefficients import BandSum
 from ..algebra.opaque import Opaque
 from ..errors import ModelError
-from .cuts import Held, Positive, at_point
+from .cuts import Held, Positive, at_point, held_angle
 from .field import (
     Field,
     Fraction,
@@ -76,6 +76,10 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
     """x as a rational function of τ, and of ln τ, that is right to the relative `order`."""
     if not x.has(_TAU, *rule) or x.is_Symbol:
         return rule.get(x, x)
+    if (angle := held_angle(x)) is not None:
+        root, width = (_near(part, rule, order + _FIRST_ORDER) for part in angle.args[:2])
+        if _leading(root)[0].is_positive:
+            return _near(angle.printed(root, width), {}, order)
     if isinstance(x, Opaque | BandSum | Held):
         raise ModelError(
             "This needs a series of a lead's g, which is not made of a band's roots and "

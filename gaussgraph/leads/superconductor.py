@@ -3,29 +3,38 @@
 import numpy as np
 import sympy as sp
 
-from ..algebra.branches import GapRoot
+from ..algebra.branches import BandAngle, GapRoot
 from ..algebra.coefficients import Above, omega
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError, ParameterError
+from .bands import FlatBand
 from .lead import Block, Lead, real_setting, require_real
 
 
 class Superconductor(Lead):
-    """A wide BCS band with the pairing Δ e^{iφ} c↑†c↓† + h.c.; g = −i far above the gap.
+    """A BCS band with the pairing Δ e^{iφ} c↑†c↓† + h.c.
 
+    Without its gap it is a `WideBand`, or with a `half_width` that `FlatBand`.
     A Dynes width η puts ω + iη in the place of ω, and so states into the gap.
     """
 
     kind = "superconductor"
 
     def __init__(
-        self, *modes: Operators, gap: ExprLike, phase: ExprLike = 0, dynes: ExprLike = 0
+        self,
+        *modes: Operators,
+        gap: ExprLike,
+        phase: ExprLike = 0,
+        dynes: ExprLike = 0,
+        half_width: ExprLike | None = None,
     ) -> None:
         super().__init__(*modes, gap=real_setting(gap, "gap"), phase=real_setting(phase, "phase"))
         if (width := real_setting(dynes, "dynes")).is_negative:
             raise ModelError(f"dynes must not be negative, but is {dynes}.")
         self._settings.update({} if width.is_zero else {"dynes": width})
+        if half_width is not None:
+            self._settings.update(FlatBand(*modes, half_width=half_width).settings)
         if len(self.modes) != 2:
             raise ModelError("A superconductor has two modes: spin up, then spin down.")
 
@@ -34,11 +43,11 @@ class Superconductor(Lead):
         return True
 
     def energies(self) -> list[sp.Expr]:
-        return [self._settings["gap"]]
+        return [self._settings[name] for name in ("gap", "half_width") if name in self._settings]
 
     def check(self, evaluate: Evaluator) -> None:
         for name, value in self._settings.items():
-            require_real(evaluate, value, name)
+            require_real(evaluate, value, name, positive=name == "half_width")
         if np.any(evaluate(width := self._settings.get("dynes", sp.S.Zero)).real < 0):
             raise ParameterError(f"dynes = {width} must not be negative.")
 
@@ -46,10 +55,19 @@ class Superconductor(Lead):
     def _frequency(self) -> sp.Expr:
         return omega + sp.I * self._settings.get("dynes", 0)
 
+    @property
+    def _share(self) -> sp.Expr:
+        """g over that of the wide band."""
+        if (width := self._settings.get("half_width")) is None:
+            return sp.S.One
+        root = GapRoot(self._frequency, self._settings["gap"], omega)
+        return 2 / sp.pi * BandAngle(root, width, omega)
+
     def inverse(self, label: str) -> Block:
         gap, (up, down) = self._settings["gap"], self.particles
         z = self._frequency
         factor = sp.I / (sp.sqrt(Above(z - gap, omega)) * sp.sqrt(Above(z + gap, omega)))
+        factor /= self._share
         pairing, conjugate = (gap * sp.exp(s * sp.I * self._settings["phase"]) for s in (1, -1))
         block = {(c, c): z * factor for c in (up, down, up.dagger, down.dagger)}
         for a, b, sign in ((up, down, 1), (down, up, -1)):
@@ -62,8 +80,9 @@ class Superconductor(Lead):
         if gap.is_zero:
             return {}
         root, phase = GapRoot(self._frequency, gap, omega), sp.exp(sp.I * self._settings["phase"])
-        block = {(c, c): -self._frequency / root for c in (up, down, up.dagger, down.dagger)}
+        factor = self._share / root
+        block = {(c, c): -self._frequency * factor for c in (up, down, up.dagger, down.dagger)}
         for a, b, sign in ((up, down, 1), (down, up, -1)):
-            block[a, b.dagger] = -sign * gap * phase / root
-            block[b.dagger, a] = -sign * gap / phase / root
+            block[a, b.dagger] = -sign * gap * phase * factor
+            block[b.dagger, a] = -sign * gap / phase * factor
         return block

@@ -5,14 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaussgraph.errors import ModelError
+
 from ..problem.settings import Settings
 from .checks import LEAST_CUTOFF, more_states, too_few_states
 from .passes import Pass
 from .thermal import Reading
 
-#: The absolute errors that pass without a warning: of S, of Tχ, and of G in e²/h.
-_ALLOWED = {"entropy": 0.02, "moment": 2e-3, "conductance": 0.04}
-_NAMES = {"entropy": "the entropy", "moment": "T*chi", "conductance": "the conductance"}
+#: The absolute errors that pass without a warning: of S, C and Tχ, of G in e²/h, and of the
+#: thermopower in k_B/e.
+_ALLOWED = {"entropy": 0.02, "heat": 0.02, "moment": 2e-3, "conductance": 0.04, "thermopower": 0.05}
+_NAMES = {
+    "entropy": "the entropy",
+    "heat": "the specific heat",
+    "thermopower": "the thermopower",
+    "moment": "T*chi",
+    "conductance": "the conductance",
+}
 #: The relative error that χ and T_K may have.
 _RELATIVE = 0.05
 #: Against exact curves, the error from the shells is about what one more site changes, plus this
@@ -35,20 +44,28 @@ class Curve(NamedTuple):
     cutoff: float
 
     @staticmethod
-    def read(made: Pass, twists: Sequence[Reading], T: np.ndarray) -> "Curve":
-        """Of the first two readings, each counts by the inverse square of its error."""
+    def read(made: Pass, twists: Sequence[Reading], T: np.ndarray, slope: bool = False) -> "Curve":
+        """Of the first two readings, each counts by the inverse square of its error.
+
+        With `slope` it is the entropy's derivative by ln T, which is closer to the true specific
+        heat than the variance of a shell's energy.
+        """
         from scipy.interpolate import CubicSpline  # Slow to load, and workers do without it.
         from scipy.ndimage import maximum_filter1d
 
         values, restored, ripple = (np.mean(x, axis=0) for x in zip(*(t[:3] for t in twists)))
+        x, at = np.log(made.grid), np.log(T)
+        if slope:
+            values, restored, ripple = (
+                CubicSpline(x, y, -1)(x, 1) for y in (values, restored, ripple)
+            )
         errors = abs(np.diff(values, axis=0)) + _OF_RESTORED * abs(restored[:2])
         # The errors oscillate with ln T, and where an estimate vanishes the true one need not.
-        errors, ripple = (maximum_filter1d(x, _SMOOTHING, axis=-1) for x in (errors, abs(ripple)))
+        errors, ripple = (maximum_filter1d(y, _SMOOTHING, axis=-1) for y in (errors, abs(ripple)))
         shares = (errors[::-1] + np.finfo(float).eps) ** 2
         shares /= shares.sum(axis=0)
-        x, at = np.log(made.grid), np.log(T)
         return Curve(
-            made.quantity[0],
+            "heat" if slope else made.quantity[0],
             T,
             CubicSpline(x, (shares * values[:2]).sum(axis=0))(at),
             np.asarray(np.interp(at, x, (shares * errors).sum(axis=0))),
@@ -88,6 +105,16 @@ class Curve(NamedTuple):
         mesh, shells = self.from_mesh.max(), self.from_shells.max()
         mends = [f"use more twists, such as z={2 * len(settings.z)}"] * bool(4 * mesh > shells)
         return ", and ".join(mends + [more_states(settings)] * bool(shells > mesh or not mends))
+
+
+def thermopower(weighted: Curve, conductance: Curve) -> Curve:
+    """−⟨ω⟩/T of the electrons that cross. The errors of both curves enter."""
+    G = conductance.values
+    if np.any(G <= 0):
+        raise ModelError("The conductance vanishes, so there is no thermopower.")
+    ratio = weighted.values / G
+    shells, mesh = ((a + abs(ratio) * b) / G for a, b in zip(weighted[3:5], conductance[3:5]))
+    return Curve("thermopower", weighted.T, -ratio, shells, mesh, weighted.cutoff)
 
 
 def kondo_point(moment: Curve) -> Curve | None:

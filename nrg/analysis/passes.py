@@ -19,7 +19,8 @@ _PER_DECADE = 16
 #: down to the second as a fraction of the band.
 _PROPORTIONAL, _FINEST = 1e-6, 1e-20
 
-#: ("entropy",), ("moment",) for Tχ, or ("conductance", i, j).
+#: ("entropy",), ("moment",) for Tχ, ("conductance", i, j), or ("thermoelectric", i, j) for the
+#: conductance weighted with ω/T.
 Quantity = tuple[str, ...]
 
 
@@ -89,4 +90,6 @@ def make_pass(problem: Problem, twist: Twist, wanted: Pass, tick: Tick) -> therm
         for k, channel in enumerate(problem.channels)
         if any(member.lead in leads for member in channel.members)
     ]
-    return thermal.transport(problem, twist, wanted.grid, contacts, tick)
+    return thermal.transport(
+        problem, twist, wanted.grid, contacts, int(kind == "thermoelectric"), tick
+    )

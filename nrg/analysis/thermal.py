@@ -226,9 +226,10 @@ def transport(
     twist: Twist,
     temperatures: np.ndarray,
     contacts: list[Contact],
+    power: int,
     tick: Tick,
 ) -> Reading:
-    """Σ ∫ dω (−f′) factor(ω) ρ_X(ω) over the contacts."""
+    """Σ ∫ dω (−f′) (ω/T)^power factor(ω) ρ_X(ω) over the contacts."""
     operators: list[Sparse | Operator] = [contact.operator for contact in contacts]
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
@@ -247,9 +248,10 @@ def transport(
                     squares = abs(product.between(q, low_to, low)) ** 2 * np.interp(
                         energies, mesh, factor, 0, 0
                     )
+                    squares = squares * energies if power else squares
                     for k, t in enumerate(T):
                         p, p_to = weights[q][low, k], weights[to][low_to, k, None]
-                        total[k] += (squares / (1 / p + 1 / p_to)).sum() / t
+                        total[k] += (squares / (1 / p + 1 / p_to)).sum() / t ** (1 + power)
             return total
 
         return quantity

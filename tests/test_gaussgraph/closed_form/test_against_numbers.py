@@ -80,11 +80,15 @@ def number(x, values):
     return complex(value(sp.sympify(x)))
 
 
-@pytest.mark.parametrize(("lead", "seed"), CASES)
+@pytest.mark.parametrize(("lead", "seed"), [*CASES, ("finite superconductor", 4)])
 def test_observables(lead, seed):
-    model, values = random_model(seed, LEADS[lead])
+    model, values = random_model(
+        seed, LEADS.get(lead, gg.Superconductor(up, dn, gap=W, half_width=2))
+    )
     asks = [(gg.ldos, "a"), (gg.conductance, "P", "P")]
-    asks += [(gg.conductance, "P", "X"), (gg.transmission, "X", "X")] * (lead != "superconductor")
+    asks += [(gg.conductance, "P", "X"), (gg.transmission, "X", "X")] * (
+        "superconductor" not in lead
+    )
     # One parameter stays a symbol in the formula for all energies, and all of them at one energy.
     given_ = dict(list(values.items())[1:])
     for function, *names in asks:

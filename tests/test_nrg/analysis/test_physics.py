@@ -241,3 +241,40 @@ def test_plots_and_the_progress_bar(capsys):
     ):
         assert plot(result, *arguments, ax=next(axes)).has_data()
     figure.draw_without_rendering()
+
+
+def test_thermopower_and_specific_heat_of_a_resonant_level():
+    d, left, right = gg.fermions("d l r")
+    leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
+    model = gg.Model(0.01 * dag(d) * d + plus_hc(dag(d) * (0.05 * left + 0.07 * right)), leads)
+    result, T = nrg.solve(model, temperature=1e-3, keep=200, workers=1), np.geomspace(1e-4, 0.03, 6)
+    heat, charge = (
+        gg.current(model, "L", {"L": 1e-5 * T}, temperature=T, heat=q) for q in (True, False)
+    )
+    assert result.thermopower("L", "R", T) == pytest.approx(-heat / charge / T, rel=0.01)  # Onsager
+
+    def entropy(t):
+        """From the phase shift."""
+        x = np.linspace(-30, 30, 6001)
+        phase = np.angle(gg.green(model, d).lambdify()(x * t))
+        return trapezoid(phase / np.pi * x / (4 * np.cosh(x / 2) ** 2), x)
+
+    exact = [(entropy(t * 1.001) - entropy(t / 1.001)) / (2 * np.log(1.001)) for t in T]
+    assert result.specific_heat(T) == pytest.approx(exact, rel=0.01, abs=2e-4)
+    for ax in (
+        nrg.plot.specific_heat(result, T, ax=Figure().subplots()),
+        nrg.plot.thermopower(result, "L", "R", T, ax=Figure().subplots()),
+    ):
+        assert len(ax.lines[0].get_ydata()) == len(T)
+
+
+def test_the_thermopower_of_an_interacting_dot_is_odd_in_the_gate():
+    leads = {
+        "L": (gg.FlatBand(c_up, c_dn, half_width=1), 0.2),
+        "R": (gg.FlatBand(r_up, r_dn, half_width=1), 0.2),
+    }
+    low, high = (
+        nrg.solve(dot(0.5, level, leads), temperature=0.03, **QUICK).thermopower("L", "R")
+        for level in (-0.55, 0.05)
+    )
+    assert low == pytest.approx(-high) and high < -0.5
