@@ -20,7 +20,7 @@ from gaussgraph.render.plot import in_units, math
 from . import plot
 from .problem.settings import METHODS
 from .result import Result, record_of
-from .solver import solve
+from .solver import by_parity, solve
 from .storage.model_json import system_data
 from .storage.result_file import in_memory
 from .sweeps import sweep
@@ -51,17 +51,22 @@ def _one_point(
     path: str | None,
     options: dict[str, Option],
 ) -> int:
-    result, operators = solve(model, params, **options), options["spectra"]
+    operators, even = by_parity(system_of(model), options["spectra"])
+    if kind in shell.IMAGES and operators and even:
+        raise ParameterError("A picture shows spectra or responses, and not both. Write .csv.")
+    result = solve(model, params, **options)
     print(result, file=sys.stderr)
     omega = _frequencies(result) if omega is None else omega
     if kind == "nc":
         result.save(str(path))
     elif kind == "csv":
-        shell.write_csv(
-            {"omega": omega} | {f"ldos({a})": result.ldos(a, omega) for a in operators}, path
-        )
+        columns = {"omega": omega} | {f"ldos({a})": result.ldos(a, omega) for a in operators}
+        for A, chi in ((A, result.response(A, omega)) for A in even):
+            columns |= {f"Re chi({A})": chi.real, f"Im chi({A})": chi.imag}
+        shell.write_csv(columns, path)
     else:
-        shell.write_plot(lambda ax: plot.ldos(result, operators, omega, ax=ax), str(path))
+        draw = plot.response if even else plot.ldos
+        shell.write_plot(lambda ax: draw(result, operators + even, omega, ax=ax), str(path))
     return 0
 
 
@@ -89,9 +94,11 @@ def _many_points(
     options: dict[str, Option],
 ) -> int:
     omega = np.zeros(1) if omega is None else omega
-    if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1):
+    operators, even = by_parity(system_of(model), options["spectra"])
+    if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1 or even):
         raise ParameterError(
-            "A picture shows one swept parameter at one frequency. Write .nc or .csv instead."
+            "A picture shows one swept parameter at one frequency, and no response. Write .nc or "
+            ".csv instead."
         )
     options["temperature"] = axes.pop("temperature", options["temperature"])
     table = sweep(model, params | axes, omega=omega, **options)
@@ -102,10 +109,8 @@ def _many_points(
         with in_memory(str(path)) as buffer, h5netcdf.File(buffer, "w") as file:
             table.dump_to_store(H5NetCDFStore(file, mode="w"))
     elif kind == "csv":
-        wide = table.drop_vars(["ldos", "expect"]).drop_dims(["operator", "observable"])
-        wide = wide.assign(
-            {f"ldos({a})": table.ldos.sel(operator=a, drop=True) for a in table.operator.values}
-        )
+        wide = table.drop_dims(["operator", "observable"], errors="ignore")
+        wide = wide.assign({f"ldos({a})": table.ldos.sel(operator=a, drop=True) for a in operators})
         wide = wide.assign(
             {f"<{x}>": table.expect.sel(observable=x, drop=True) for x in table.observable.values}
         )
@@ -170,7 +175,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--of",
         action="append",
         metavar="A",
-        help="an operator's spectrum; repeat for more (default: all dots)",
+        help="an operator's spectrum or response; repeat for more (default: all dots)",
     )
     add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
     add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")

@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeVar
 
 import cloudpickle
 
-from gaussgraph.algebra.polynomial import Op
 from gaussgraph.errors import GaussGraphError
 from gaussgraph.model.system import System
 
@@ -18,7 +17,7 @@ from .engine.run import Run, Tick, run
 from .parallel import Task, Workers
 from .problem.memory import available_memory, check_memory, needed_memory
 from .problem.preparation import prepare
-from .problem.problem import Outline, Problem
+from .problem.problem import Outline, Probe, Problem
 from .problem.settings import Settings
 from .problem.twist import twist_of
 from .storage.record import Point
@@ -42,12 +41,12 @@ class Refusal(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A run with the spectra of the `wanted` modes, or else the pass `curve`."""
+    """A run with the spectra of the `wanted` operators, or else the pass `curve`."""
 
     system: System
     point: Point
     settings: Settings
-    wanted: frozenset[Op] = frozenset()
+    wanted: frozenset[Probe] = frozenset()
     curve: Pass | None = None
 
     def problem(self) -> Problem:

@@ -10,6 +10,7 @@ from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option
 from gaussgraph.model.model import system_of
 from gaussgraph.model.parameters import as_reals
 from gaussgraph.observables.signatures import Dot
+from gaussgraph.render.latex import products
 from gaussgraph.render.plot import axes, draw_spectra, in_units
 
 from .result import Result, curves_of
@@ -22,6 +23,7 @@ __all__ = [
     "entropy",
     "flow",
     "ldos",
+    "response",
     "self_energy",
     "signatures",
     "specific_heat",
@@ -58,6 +60,24 @@ def self_energy(
     ax.plot(omega, sigma.real, "--", label=r"Re $\Sigma$")
     ax.plot(omega, sigma.imag, label=r"Im $\Sigma$")
     ax.set(xlabel=in_units(r"$\omega$", unit), ylabel=in_units(r"$\Sigma$", unit))
+    ax.legend(frameon=False)
+    return ax
+
+
+def response(
+    result: Result,
+    A: Operators,
+    omega: ArrayLike,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Im χ of one even operator or a list."""
+    ax, system = axes(ax), system_of(result.model)
+    for x in as_list(A):
+        label = f"${products(system.operator(x))}$"
+        ax.plot(omega, result.response(x, omega).imag, label=label)
+    ax.set(xlabel=in_units(r"$\omega$", unit), ylabel=r"Im $\chi$ (1/energy)")
     ax.legend(frameon=False)
     return ax
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial
+from gaussgraph.algebra.polynomial import MAJORANA, Polynomial
 from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
 from gaussgraph.console import Printable, printable
 from gaussgraph.errors import ModelError, ParameterError, listing
@@ -18,8 +18,9 @@ from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_numbers, as_reals
 from gaussgraph.model.system import System
 from gaussgraph.observables.signatures import Dot, Signatures, classify
-from gaussgraph.symbolic.elimination import Combination, adjoint
+from gaussgraph.symbolic.elimination import Combination
 
+from .analysis import products
 from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.checks import Checks, check
 from .analysis.curves import Curve, kondo_point, thermopower
@@ -30,6 +31,7 @@ from .engine.binning import Poles, merged
 from .parallel import Workers
 from .problem.channels import Terms
 from .problem.preparation import numbers
+from .problem.problem import Probe
 from .problem.settings import Settings, resolution
 from .storage import result_file
 from .storage.record import Record
@@ -114,17 +116,22 @@ class Result(PicklesWithoutCaches):
         values = self._system.values(self.params, polynomial.symbols())
         return numbers(device_operator(self._system, polynomial), Evaluator(values))
 
+    def _means(self, terms: Terms) -> np.ndarray:
+        """In each twist. An odd term has none, and nor has one with a Majorana that is left out."""
+        fock = self._outline.impurity
+        matrix = fock.matrix(
+            {
+                m: c
+                for m, c in terms.items()
+                if len(m) % 2 == 0 and all(op in fock.operators for op in m)
+            }
+        )
+        return np.array([(matrix * run.density.T).sum() for run in self._runs])
+
     def expect(self, operator: OperatorLike) -> complex:
         """The thermal mean of any impurity operator; real if the operator is Hermitian."""
-        polynomial, fock = self._system.operator(operator), self._outline.impurity
-        # An odd term has no mean, and nor has one with a Majorana that couples to nothing.
-        terms = {
-            m: c
-            for m, c in self._numbers(polynomial).items()
-            if len(m) % 2 == 0 and all(op in fock.operators for op in m)
-        }
-        matrix = fock.matrix(terms)
-        mean = np.mean([(matrix * run.density.T).sum() for run in self._runs])
+        polynomial = self._system.operator(operator)
+        mean = self._means(self._numbers(polynomial)).mean()
         return float(mean.real) if polynomial == polynomial.dagger() else complex(mean)
 
     def levels(self, twist: int = -1) -> "xarray.Dataset":
@@ -157,7 +164,11 @@ class Result(PicklesWithoutCaches):
     @cached_property
     def _poles(self) -> list[Poles]:
         sums = map(merged, map(list, zip(*(run.poles for run in self._runs))))
-        return [Poles(p.energies, p.weights / len(self._runs)) for p in sums]
+        means = (Poles(p.energies, p.weights / len(self._runs)) for p in sums)
+        return [
+            products.relaxation(poles) if group[0].is_even else poles
+            for group, poles in zip(self._outline.groups, means)
+        ]
 
     def _correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
@@ -185,40 +196,38 @@ class Result(PicklesWithoutCaches):
             self._outline.groups[group], self._correlators(group, z, broadening), total
         )
 
-    def _pair(self, a: Operators, b: OperatorLike | None) -> tuple[Combination, Combination]:
+    def _pair(
+        self, a: Operators, b: OperatorLike | None, even: bool = False
+    ) -> tuple[Polynomial, Polynomial]:
         if b is None and isinstance(a, tuple) and len(a) == 2:
             a, b = a
-        first = self._system.linear(a)
-        second = adjoint(first) if b is None else self._system.linear(b)
-        known = {probe.op for group in self._outline.groups for probe in group}
-        if missing := sorted({op.name for op in (*first, *second) if op not in known}):
+        first = self._system.operator(a)
+        second = first.dagger() if b is None else self._system.operator(b)
+        known = {probe for group in self._outline.groups for probe in group}
+        for given, operator in ((a, first), (b or a, second)):
+            products.require_one_parity(operator, given)
+            if products.is_even(operator) != even:
+                kind, mend = ("odd", "green or ldos") if even else ("even", "response")
+                raise ModelError(f"The operator {given} is {kind}. Ask for its {mend}.")
+        unknown = (m for m in (*first.terms, *second.terms) if m and Probe.of(m) not in known)
+        if missing := sorted({" ".join(map(str, m)) if m[1:] else m[0].name for m in unknown}):
             raise ModelError(
                 f"The spectrum of {listing(missing)} was not computed. Solve with "
                 f"spectra={missing}."
             )
         return first, second
 
-    def _vectors(
-        self, a: Combination, b: Combination, ops: list[Op | None]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients of `ops` in a, and of their conjugates in b."""
-        left, right = (self._numbers(Polynomial({(op,): c for op, c in x.items()})) for x in (a, b))
-        return np.array([left.get((op,), 0) if op else 0 for op in ops]), np.array(
-            [right.get((op.dagger,), 0) if op else 0 for op in ops]
-        )
-
-    def _plain_vectors(
-        self, a: Combination, b: Combination
-    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
-        found = [
-            (g, *self._vectors(a, b, [None if p.composite else p.op for p in group]))
-            for g, group in enumerate(self._outline.groups)
-        ]
-        return [(g, left, right) for g, left, right in found if left.any() and right.any()]
-
-    def _require_self_energy(self) -> None:
+    def _linear(self, *operators: Polynomial) -> list[Combination]:
         if not self.settings.self_energy:
             raise ParameterError("The self-energy was not computed. Solve with self_energy=True.")
+        if not all(map(products.is_linear, operators)):
+            raise ModelError("A product of operators has no self-energy.")
+        return [self._system.linear(x.as_sympy()) for x in operators]
+
+    def _plain_vectors(
+        self, a: Polynomial, b: Polynomial
+    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        return products.vectors(self._outline.groups, self._numbers(a), self._numbers(b))
 
     def _green(
         self,
@@ -232,18 +241,21 @@ class Result(PicklesWithoutCaches):
         (first, second), points = self._pair(a, b), _upper_half_plane(z)
         flat = points.ravel()
         total = np.zeros(len(flat), complex)
-        if not (self.settings.self_energy if improved is None else improved):
+        if improved is None:
+            improved = self.settings.self_energy and all(map(products.is_linear, (first, second)))
+        if not improved:
             for g, left, right in self._plain_vectors(first, second):
                 total += left @ self._correlators(g, flat, broadening) @ right
         elif len(flat):
-            self._require_self_energy()
+            combinations = self._linear(first, second)
             blocks = [
                 (interacting_in(group), partial(self._sigma, g, flat, broadening))
                 for g, group in enumerate(self._outline.groups)
             ]
-            symbols = set().union(*(c.free_symbols for x in (first, second) for c in x.values()))
-            values = self._system.values(self.params, symbols)
-            total = dressed(self._system, values, first, second, flat, blocks, continuous)
+            values = self._system.values(self.params, first.symbols() | second.symbols())
+            total = dressed(
+                self._system, values, combinations[0], combinations[1], flat, blocks, continuous
+            )
         return total.reshape(points.shape)[()]
 
     def green(
@@ -282,26 +294,47 @@ class Result(PicklesWithoutCaches):
         broadening: float | None = None,
     ) -> Complexes:
         """The interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
-        self._require_self_energy()
-        (first, second), points = self._pair(a, b), _upper_half_plane(z)
+        pair, points = self._pair(a, b), _upper_half_plane(z)
+        self._linear(*pair)
+        groups = [list(map(Probe, interacting_in(group))) for group in self._outline.groups]
         total = np.zeros(points.size, complex)
-        for g, group in enumerate(self._outline.groups):
-            left, right = self._vectors(first, second, [*interacting_in(group)])
-            if left.any() and right.any():
-                total += left @ self._sigma(g, points.ravel(), broadening) @ right
+        for g, left, right in products.vectors(groups, *map(self._numbers, pair)):
+            total += left @ self._sigma(g, points.ravel(), broadening) @ right
+        return total.reshape(points.shape)[()]
+
+    def response(
+        self,
+        A: OperatorLike,
+        z: ArrayLike,
+        B: OperatorLike | None = None,
+        *,
+        broadening: float | None = None,
+    ) -> Complexes:
+        """χ(z) = −⟨⟨A; B⟩⟩ with a commutator, for even operators in `spectra`; B = A† by default.
+
+        z = 0 gives the isothermal χ, with the Curie term and without ⟨A⟩⟨B⟩/T.
+        """
+        pair, points = self._pair(A, B, even=True), _upper_half_plane(z)
+        a, b = ({m: c for m, c in self._numbers(x).items() if m} for x in pair)
+        flat, total = points.ravel(), np.zeros(points.size, complex)
+        moving, found = flat != 0, products.vectors(self._outline.groups, a, b)
+        for g, left, right in found:
+            total += left @ self._poles[g].weights.sum(axis=0) @ right
+            if len(self._poles[g].energies):
+                total[moving] -= flat[moving] * (
+                    left @ self._correlators(g, flat[moving], broadening) @ right
+                )
+        for run, means in zip(self._runs, self._means(a) * self._means(b)):
+            curie = products.curie_term(
+                *products.combined(run.poles, found), means, self.temperature
+            )
+            total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
         return total.reshape(points.shape)[()]
 
     def weights(self, a: Operators, b: OperatorLike | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The raw energies and weights of the plain ⟨⟨a; b⟩⟩ = Σ weight/(z − energy)."""
-        parts = [Poles(np.zeros(0), np.zeros((0, 1, 1), complex))]
-        for g, left, right in self._plain_vectors(*self._pair(a, b)):
-            parts.append(
-                Poles(
-                    self._poles[g].energies, (left @ self._poles[g].weights @ right)[:, None, None]
-                )
-            )
-        energies, weights = merged(parts)
-        return energies, np.real_if_close(weights[:, 0, 0])
+        energies, weights = products.combined(self._poles, self._plain_vectors(*self._pair(a, b)))
+        return energies, np.real_if_close(weights)
 
     def signatures(
         self,

@@ -6,7 +6,6 @@ from contextlib import closing
 from dataclasses import replace
 from typing import TypeAlias
 
-from gaussgraph.algebra.polynomial import Op
 from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option, Params
 from gaussgraph.errors import ParameterError
 from gaussgraph.files import PathLike
@@ -16,9 +15,11 @@ from gaussgraph.model.sums.sizing import takes_sizes
 from gaussgraph.model.system import System, symbols_of
 
 from .analysis.checks import ConvergenceWarning, warn
+from .analysis.products import is_even, require_one_parity
 from .analysis.thermal import Reading
 from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Cluster, Workers
+from .problem.problem import Probe
 from .problem.settings import Settings
 from .result import Result, device_operator
 from .storage.record import Point, Record
@@ -32,12 +33,23 @@ def spectrum_list(spectra: Spectra) -> list[Operators]:
     return list(spectra) if isinstance(spectra, list | tuple | set) else [spectra]
 
 
-def wanted_operators(system: System, spectra: Spectra) -> set[Op]:
-    """The modes in `spectra`, whose items are operators or pairs of them."""
-    operators = [x for item in spectrum_list(spectra) for x in spectrum_list(item)]
-    for operator in operators:
-        device_operator(system, system.operator(operator))
-    return {op.mode for operator in operators for op in system.linear(operator)}
+def wanted_operators(system: System, spectra: Spectra) -> set[Probe]:
+    """The modes and the products in `spectra`, whose items are operators or pairs of them."""
+    found = set()
+    for operator in (x for item in spectrum_list(spectra) for x in spectrum_list(item)):
+        polynomial = device_operator(system, system.operator(operator))
+        require_one_parity(polynomial, operator)
+        for monomial in filter(None, [*polynomial.terms, *polynomial.dagger().terms]):
+            found.add(Probe.of(monomial if len(monomial) > 1 else (monomial[0].mode,)))
+    return found
+
+
+def by_parity(
+    system: System, operators: Sequence[OperatorLike]
+) -> tuple[list[OperatorLike], list[OperatorLike]]:
+    """The odd ones, which have a spectrum, and the even ones, which have a response."""
+    even = [x for x in operators if is_even(system.operator(x))]
+    return [x for x in operators if x not in even], even
 
 
 def point_of(system: System, params: Params, temperature: ArrayLike) -> Point:
@@ -56,7 +68,7 @@ class Solver:
     def __init__(
         self,
         model: Model,
-        wanted: set[Op],
+        wanted: set[Probe],
         settings: Settings,
         folder: PathLike | None,
         workers: Workers,
@@ -74,7 +86,7 @@ class Solver:
                 "The store has some twists of a point from gaussgraph 0.1.0, whose method may be "
                 "off there. They are left as they are, and made again so that the two do not mix.",
                 ConvergenceWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
             return current
         return found
@@ -143,7 +155,8 @@ def solve(
 ) -> Result:
     """Solve a model by the numerical renormalization group.
 
-    `spectra` lists the operators whose Green's functions are wanted; means need no listing.
+    `spectra` lists the operators whose Green's functions or responses are wanted; means need no
+    listing.
     The settings, `more` among them, are those of `nrg.Settings`. The twists run on `workers`
     processes, by default on all cores, or on an `executor`. A `store` is a folder that keeps each
     finished twist, and is read instead of computing again. A result that fails its own checks
@@ -158,5 +171,5 @@ def solve(
     ((_, outcome),) = solver.outcomes({0: point})
     if not isinstance(outcome, Result):
         raise outcome.error if isinstance(outcome, Refusal) else outcome
-    warn(outcome.checks.problems, stacklevel=2)
+    warn(outcome.checks.problems, stacklevel=3)
     return outcome

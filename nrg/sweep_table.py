@@ -17,7 +17,7 @@ from gaussgraph.model.system import System
 from .analysis.checks import ConvergenceWarning
 from .problem.settings import Settings
 from .result import Result, curves_of, device_operator
-from .solver import Spectra, spectrum_list
+from .solver import Spectra, by_parity, spectrum_list
 from .storage import result_file
 
 if TYPE_CHECKING:
@@ -93,6 +93,7 @@ class Columns:
     """What is read off each result."""
 
     operators: list[OperatorLike]
+    even: list[OperatorLike]
     omega: np.ndarray
     means: dict[str, OperatorLike]
     real_means: bool
@@ -107,7 +108,8 @@ class Columns:
         measure: Measure | None,
     ) -> "Columns":
         frequencies = np.atleast_1d(as_reals(omega, "omega")).ravel()
-        operators = [x for x in spectrum_list(spectra) if not isinstance(x, list | tuple)]
+        single = [x for x in spectrum_list(spectra) if not isinstance(x, list | tuple)]
+        operators, even = by_parity(system, single)
         if expect is None:
             modes = [op for op in system.device_modes() if op.kind != MAJORANA]
             means = {f"{op}† {op}": op.dagger.as_sympy() * op.as_sympy() for op in modes}
@@ -115,13 +117,14 @@ class Columns:
             means = {str(x): x for x in spectrum_list(expect)}
         polynomials = [device_operator(system, system.operator(x)) for x in means.values()]
         real = all(p == p.dagger() for p in polynomials)
-        return Columns(operators, frequencies, means, real, measure)
+        return Columns(operators, even, frequencies, means, real, measure)
 
     def read(self, result: Result, axes: Iterable[str]) -> dict[str, ArrayLike]:
         own = dict(self.measure(result)) if self.measure else {}
         if clashes := own.keys() & {*_RESERVED, *axes, "omega"}:
             raise ParameterError(f"measure returns {listing(clashes)}, a name that the table uses.")
         row: dict[str, ArrayLike] = {name: _one_real(name, x) for name, x in own.items()}
+        row |= {f"chi({A})": result.response(A, 0).real for A in self.even}
         spectra = [result.ldos(a, self.omega) for a in self.operators]
         row["ldos"] = np.reshape(spectra, (-1, len(self.omega)))
         row["expect"] = [result.expect(x) for x in self.means.values()]

@@ -102,5 +102,5 @@ def sweep(
     for k, refusal in refused.items():
         table.enter(k, refusal)
     for message, category in table.warnings():
-        warnings.warn(message, category, stacklevel=2)
+        warnings.warn(message, category, stacklevel=3)
     return table.dataset(checked)

@@ -316,7 +316,7 @@ def test_a_formal_lead_has_formulas_and_no_numbers():
 def test_nrg_refuses_linked_orbitals():
     ladder = gg.Periodic(*c, cell=[[0, 0.3], [0.3, 0]], hopping=np.eye(2))
     with pytest.raises(gg.ModelError, match="several orbitals"):
-        nrg.solve(model_of(ladder))
+        nrg.solve(model_of(ladder), temperature=T)
 
 
 def test_nrg_without_interaction(case, tmp_path):

@@ -8,7 +8,7 @@ import sympy as sp
 from ..algebra import printing
 from ..algebra.coefficients import size
 from ..algebra.names import latex_text, typeset
-from ..algebra.polynomial import Monomial, Op
+from ..algebra.polynomial import Monomial, Op, Polynomial
 from ..algebra.printing import aligned, equation, latex, operator_latex, signed_terms
 from ..model.interactions.means import Means
 from ..symbolic.elimination import Combination
@@ -29,8 +29,14 @@ PREAMBLE = r"""\documentclass[a4paper]{article}
 
 
 def combination(operators: Combination) -> str:
-    terms = signed_terms((c, operator_latex(op)) for op, c in islice(operators.items(), 6))
-    return " ".join(terms + [r"+ \dots"] * (len(operators) > 6))
+    return products(Polynomial({(op,): c for op, c in operators.items()}))
+
+
+def products(operator: Polynomial) -> str:
+    """The first terms of any operator."""
+    terms = islice(operator.terms.items(), 6)
+    shown = signed_terms((c, " ".join(map(operator_latex, monomial))) for monomial, c in terms)
+    return " ".join(shown + [r"+ \dots"] * (len(operator.terms) > 6))
 
 
 def zubarev(a: str, b: str) -> str:

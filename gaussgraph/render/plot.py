@@ -18,7 +18,7 @@ from ..observables import currents, spectra, transport
 from ..observables import signatures as majorana
 from ..observables.bias import Temperature
 from ..observables.signatures import Dot
-from .latex import combination
+from .latex import combination, products
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,14 +80,14 @@ def draw_spectra(
             raise ParameterError(
                 "A plot takes a list of frequencies, and one value of each parameter."
             )
-        operators = system.linear(a)
-        spin = spin_of(next(iter(operators)).name) if len(operators) == 1 else 0
+        operator = system.operator(a)
+        spin = spin_of(next(iter(operator.modes())).name) if len(operator.modes()) == 1 else 0
         style: dict[str, Option] = {
             **_SPIN_STYLES.get(spin, {}),
             "linestyle": _DASHES[seen[spin] % 4],
         }
         seen[spin] += 1
-        lines += ax.plot(omega, density, label=f"${combination(operators)}$", **style)
+        lines += ax.plot(omega, density, label=f"${products(operator)}$", **style)
     ax.set_xlabel(in_units(r"$\omega$", unit))
     ax.set_ylabel(rf"$\rho(\omega)$ · {math(unit)}" if unit else r"$\rho(\omega)$ (1/energy)")
     ax.set_xlim(np.min(omega), np.max(omega))

@@ -55,7 +55,7 @@ def _sum_rule(outline: Outline, runs: list[Run]) -> float:
         for run in runs
         for group, poles in zip(outline.groups, run.poles)
         for k, probe in enumerate(group)
-        if not probe.composite
+        if not (probe.composite or probe.rest)
     ]
     return float(max(errors, default=0))
 

@@ -6,9 +6,13 @@ pair r, s in the shell that discards the first of them (Peters, Pruschke and And
 
 Exchanging r and s gives the weights of the conjugate operators at the opposite energy, so only
 half of the pairs are visited, and the mirror image is added at the end.
+
+Even operators get the weights of ρB − Bρ. Those miss what lies within T of zero, so the
+isothermal χ is taken from ρB + Bρ, and its excess is kept as a weight at E = 0: the Curie constant
+plus ⟨A⟩⟨B†⟩.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -49,10 +53,10 @@ def _collect(
     density: Density,
     group: tuple[Probe, ...],
     products: list[Product],
-    add: Callable[..., None] | None,
+    adds: Mapping[int, Callable[..., None]],
     patching: bool,
 ) -> list[Operator]:
-    """Hand one shell's pairs to `add`, and return the group's operators among the kept states."""
+    """Hand one shell's pairs to `adds`, by the sign in ρB ± Bρ, and return the kept operators."""
     kept: list[Operator] = [{} for _ in group]
     fresh: list[int | None] = [None] * len(group)
     for q, to in sorted({pair for product in products for pair in product.target.items()}):
@@ -64,28 +68,30 @@ def _collect(
         )
         weights, weights_to = density.discarded.get(q), density.discarded.get(to)
         if k:
-            a = _stack(products, q, slice(None if add else k_to), slice(k), fresh)
+            a = _stack(products, q, slice(None if adds else k_to), slice(k), fresh)
             for operator, matrix in zip(kept, a) if k_to else ():
                 operator[q] = (to, matrix[:k_to].copy())
             low = 0 if patching else k_to
-            if add and low < len(levels_to) and (q in density.kept or weights_to is not None):
+            if adds and low < len(levels_to) and (q in density.kept or weights_to is not None):
                 a = np.ascontiguousarray(a[:, low:])
-                b = a @ density.kept[q] if q in density.kept else np.zeros_like(a)
-                if weights_to is not None:
-                    b += weights_to[:, None] * a
-                add(a, b, levels_to[low:], levels[:k])
+                for sign, add in adds.items():
+                    b = a @ (sign * density.kept[q]) if q in density.kept else np.zeros_like(a)
+                    if weights_to is not None:
+                        b += weights_to[:, None] * a
+                    add(a, b, levels_to[low:], levels[:k])
         both_discard = k < len(levels) and k_to < len(levels_to)
-        if add and q <= to and both_discard and not (weights is None and weights_to is None):
+        if adds and q <= to and both_discard and not (weights is None and weights_to is None):
             # The adjoint of q is −[a†, H_int]; `_signs` has made the two exact adjoints.
             done = [
                 group.index(p.dagger) if q == to and p.dagger in group[:i] else None
                 for i, p in enumerate(group)
             ]
             a = _stack(products, q, slice(k_to, None), slice(k, None), done)
-            both = (0 if weights is None else weights) + (
-                0 if weights_to is None else weights_to[:, None]
-            )
-            add(a, a * (both / (1 + (q == to))), levels_to[k_to:], levels[k:])
+            for sign, add in adds.items():
+                both = (0 if weights is None else sign * weights) + (
+                    0 if weights_to is None else weights_to[:, None]
+                )
+                add(a, a * (both / (1 + (q == to))), levels_to[k_to:], levels[k:])
     return kept
 
 
@@ -123,13 +129,16 @@ def correlators(
         return Exact(count, dtype) if exact else Binned(count, dtype, lowest, highest)
 
     halves = [collector(len(group)) for group in groups]
+    commutators = {g: collector(len(group)) for g, group in enumerate(groups) if group[0].is_even}
     for n, density in enumerate(densities):
         shell = shells[n]
         for g, (group, half) in enumerate(zip(groups, halves)):
-            products = [Product(shell, source, problem.site.parity) for source in operators[g]]
+            signs = problem.site.parity ** (1 + group[0].is_even)
+            products = [Product(shell, source, signs) for source in operators[g]]
             own = collector(len(group)) if patching and first < last else half
+            adds = {1: own.add} | ({-1: commutators[g].add} if g in commutators else {})
             operators[g] = _collect(
-                shell, density, group, products, own.add if n >= first else None, patching
+                shell, density, group, products, adds if n >= first else {}, patching
             )
             if own is not half and isinstance(half, Binned) and n >= first:
                 energies = np.maximum(abs(half.energies), lowest / 2)
@@ -137,10 +146,29 @@ def correlators(
                 share = window(energies, centres, n, first, problem.settings.Lambda)
                 half.table += share[:, None, None] * own.poles().weights
 
-    return _with_mirror_images(groups, [half.poles() for half in halves])
+    found = _with_mirror_images(groups, [half.poles() for half in halves], 1)
+    even = _with_mirror_images(
+        [groups[g] for g in commutators], [x.poles() for x in commutators.values()], -1
+    )
+    for g, poles in zip(commutators, even):
+        found[g] = _with_curie_weight(poles, found[g], problem.temperature)
+    return found
 
 
-def _with_mirror_images(groups: tuple[tuple[Probe, ...], ...], halves: list[Poles]) -> list[Poles]:
+def _with_curie_weight(commutator: Poles, fluctuations: Poles, T: float) -> Poles:
+    """A fluctuation at E adds tanh(E/2T)/E of its weight to the isothermal χ."""
+    (E, S), moving = fluctuations, Poles(*(x[commutator.energies != 0] for x in commutator))
+    weight = S[E == 0].sum(axis=0) / 2
+    if T:
+        E, S = E[E != 0], S[E != 0]
+        weight += T * np.tensordot(np.tanh(E / (2 * T)) / E, S, 1)
+        weight -= T * np.tensordot(1 / moving.energies, moving.weights, 1)
+    return merged([moving, Poles(np.zeros(1), weight[None])])
+
+
+def _with_mirror_images(
+    groups: Sequence[tuple[Probe, ...]], halves: list[Poles], sign: int
+) -> list[Poles]:
     """Each group's half of the poles, and the other half from the group of its conjugates."""
     found = []
     for group, half in zip(groups, halves):
@@ -148,7 +176,7 @@ def _with_mirror_images(groups: tuple[tuple[Probe, ...], ...], halves: list[Pole
         order = [groups[other].index(p.dagger) for p in group]
         mirror = halves[other]
         energies, weights = merged(
-            [half, Poles(-mirror.energies, mirror.weights[:, order][:, :, order].conj())]
+            [half, Poles(-mirror.energies, sign * mirror.weights[:, order][:, :, order].conj())]
         )
         weights = (weights + weights.conj().mT) / 2 * np.outer(_signs(group).conj(), _signs(group))
         found.append(Poles(energies, weights))

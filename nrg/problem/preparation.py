@@ -66,9 +66,9 @@ def _require_local_interaction(system: System, terms: Terms) -> None:
         )
 
 
-def _probes(first: Fock, terms: Terms, wanted: set[Op], improve: bool) -> dict[Probe, Sparse]:
+def _probes(first: Fock, terms: Terms, wanted: set[Probe], improve: bool) -> dict[Probe, Sparse]:
     """The wanted operators, and with `improve` all that the self-energy needs."""
-    probes = {Probe(v): first.operators[v] for op in wanted for v in (op, op.dagger)}
+    probes = {p: first.matrix({p.factors: 1}) for probe in wanted for p in (probe, probe.dagger)}
     for op in interacting(terms) if improve else ():
         probes[Probe(op)] = first.operators[op]
         probes[Probe(op, True)] = first.matrix(_composite(op, terms))
@@ -78,18 +78,21 @@ def _probes(first: Fock, terms: Terms, wanted: set[Op], improve: bool) -> dict[P
 def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> symmetry.Charges:
     """The conserved charges that each probe changes by a definite amount."""
     shifts = {probe: first.changes(matrix) for probe, matrix in probes.items()}
-    spread = [shift - shifts[Probe(probe.op)][0] for probe, shift in shifts.items()]
+    spread = [shift - shifts[probe._replace(composite=False)][0] for probe, shift in shifts.items()]
     return symmetry.conserved(
         np.vstack([first.changes(hamiltonian), *spread]), symmetry.spins_of(first.orbitals)
     )
 
 
 def _groups(
-    first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Op]
+    first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Probe]
 ) -> tuple[tuple[Probe, ...], ...]:
-    """The probes that change the charges as one of the wanted operators does."""
-    shift_of = {p: charges.labels(first.changes(first.operators[p.op]))[0] for p in probes}
-    asked = sorted({shift_of[Probe(v)] for op in wanted for v in (op, op.dagger)})
+    """The probes that change the charges and the parity as one of the wanted ones does."""
+    shift_of = {
+        p: (p.is_even, charges.labels(first.changes(first.matrix({p.factors: 1})))[0])
+        for p in probes
+    }
+    asked = sorted({shift_of[p] for probe in wanted for p in (probe, probe.dagger)})
     return tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
 
 
@@ -108,17 +111,19 @@ def _lost_term(system: System, evaluate: Evaluator, largest: float) -> float:
 
 
 def prepare(
-    system: System, values: Values, temperature: float, wanted: set[Op], settings: Settings
+    system: System, values: Values, temperature: float, wanted: set[Probe], settings: Settings
 ) -> Problem:
     """Everything that can be refused is refused here, before any diagonalisation."""
     evaluate = Evaluator(values)
     terms = numbers(system.hamiltonian, evaluate)
     channels = find_channels(system, terms, evaluate)
-    if improve := settings.self_energy and bool(wanted):
+    if settings.method == "dmnrg" and any(probe.is_even for probe in wanted):
+        raise ParameterError('Patching loses the static part of a response. Use method="fdm".')
+    if improve := settings.self_energy and any(not probe.rest for probe in wanted):
         _require_local_interaction(system, terms)
     terms = _with_channels(terms, system, channels)
 
-    impurity = impurity_space(system, terms, wanted)
+    impurity = impurity_space(system, terms, {op.mode for p in wanted for op in p.factors})
     site = Fock(tuple((channel.mode,) for channel in channels))
     first = Fock(impurity.orbitals + site.orbitals, impurity.unpaired)
     hamiltonian, probes = first.matrix(terms), _probes(first, terms, wanted, improve)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gaussgraph.algebra.polynomial import Op
+from gaussgraph.algebra.polynomial import Monomial, Op
 
 from . import symmetry
 from .channels import Channel
@@ -16,14 +16,29 @@ _SMALL = 1e8
 
 
 class Probe(NamedTuple):
-    """An operator whose correlators are collected: a itself, or q = [a, H_int] if `composite`."""
+    """An operator whose correlators are collected: a itself, q = [a, H_int] if `composite`, or the
+    product of a and the `rest`."""
 
     op: Op
     composite: bool = False
+    rest: Monomial = ()
+
+    @staticmethod
+    def of(monomial: Monomial) -> "Probe":
+        return Probe(monomial[0], rest=monomial[1:])
+
+    @property
+    def factors(self) -> Monomial:
+        return (self.op, *self.rest)
+
+    @property
+    def is_even(self) -> bool:
+        return len(self.rest) % 2 == 1
 
     @property
     def dagger(self) -> "Probe":
-        return Probe(self.op.dagger, self.composite)
+        first, *rest = (op.dagger for op in reversed(self.factors))
+        return Probe(first, self.composite, tuple(rest))
 
 
 @dataclass(frozen=True)

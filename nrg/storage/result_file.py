@@ -24,7 +24,7 @@ from .migration import from_version_1
 from .model_json import Json, read_op, system_data, system_from
 from .record import Point, Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RESULT, SWEEP, STORE, PASS = (f"gaussgraph-nrg {x}" for x in ("result", "sweep", "store", "pass"))
 
 
@@ -114,6 +114,11 @@ def write(record: Record, path: PathLike) -> None:
                 _put(group, f"weights_of_group_{g}", poles.weights)
 
 
+def _probe(op: Json, composite: bool, rest: Json = ()) -> Probe:
+    """Before version 3 there were no products."""
+    return Probe(read_op(op), composite, tuple(map(read_op, rest)))
+
+
 def _outline(data: dict[str, Json]) -> Outline:
     orbitals, unpaired = data["impurity"]
     return Outline(
@@ -125,10 +130,7 @@ def _outline(data: dict[str, Json]) -> Outline:
         tuple(data["charge_names"]),
         data["copies"],
         data["half_width"],
-        tuple(
-            tuple(Probe(read_op(op), composite) for op, composite in group)
-            for group in data["groups"]
-        ),
+        tuple(tuple(_probe(*probe) for probe in group) for group in data["groups"]),
     )
 
 

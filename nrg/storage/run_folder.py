@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import Op
 from gaussgraph.errors import FileError, listing
 from gaussgraph.files import PathLike, check_writable, write_file
 from gaussgraph.model.system import System
 
 from ..analysis.passes import Pass
 from ..analysis.thermal import Reading
+from ..problem.problem import Probe
 from ..problem.settings import Settings
 from . import result_file
 from .model_json import Json, system_data
@@ -44,11 +44,14 @@ class Store:
     Nothing is written before the first run has finished.
     """
 
-    def __init__(self, path: PathLike, system: System, wanted: set[Op], settings: Settings) -> None:
+    def __init__(
+        self, path: PathLike, system: System, wanted: set[Probe], settings: Settings
+    ) -> None:
         self.folder, self.twists = Path(path).absolute(), settings.z
         self.manifest = self.folder / "store.json"
         described = {key: value for key, value in system_data(system).items() if key != "defaults"}
-        purpose = {"model": described, "spectra": sorted({op.name for op in wanted})}
+        names = {" ".join(map(str, p.factors)) if p.rest else p.op.name for p in wanted}
+        purpose = {"model": described, "spectra": sorted(names)}
         self.purpose = json.loads(json.dumps(purpose | _numerical(settings)))
         self._tag = _digest(self.purpose)
         try:

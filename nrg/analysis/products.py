@@ -1,0 +1,76 @@
+"""Correlators of products of operators, and the response that belongs to an even one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaussgraph.algebra.polynomial import Polynomial
+from gaussgraph.errors import ModelError
+
+from ..engine.binning import Poles, merged
+from ..problem.channels import Terms
+from ..problem.problem import Probe
+
+#: A Curie constant below this fraction of the whole weight is rounding; at T = 0, where the chain's
+#: end leaves a trace of it, below the second.
+_ROUNDING, _NO_MOMENT = 1e-13, 1e-10
+
+
+def is_even(operator: Polynomial) -> bool:
+    return all(len(monomial) % 2 == 0 for monomial in operator.terms)
+
+
+def is_linear(operator: Polynomial) -> bool:
+    return all(len(monomial) == 1 for monomial in operator.terms)
+
+
+def require_one_parity(operator: Polynomial, given: object) -> None:
+    if not operator.modes() or len({len(monomial) % 2 for monomial in operator.terms}) > 1:
+        raise ModelError(
+            f"{given} has no spectrum. Its terms must all have an odd number of operators, or all "
+            "an even number."
+        )
+
+
+def vectors(
+    groups: Sequence[Sequence[Probe]], a: Terms, b: Terms
+) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """Each group that both touch, with the coefficients of its probes in a, and conjugates in b."""
+    found = []
+    for g, group in enumerate(groups):
+        left = np.array([0 if p.composite else a.get(p.factors, 0) for p in group])
+        right = np.array([0 if p.composite else b.get(p.dagger.factors, 0) for p in group])
+        if left.any() and right.any():
+            found.append((g, left, right))
+    return found
+
+
+def combined(
+    poles: Sequence[Poles], found: Sequence[tuple[int, np.ndarray, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The energies and weights of one correlator, from its `vectors`."""
+    parts = [
+        Poles(poles[g].energies, (a @ poles[g].weights @ b)[:, None, None]) for g, a, b in found
+    ]
+    energies, weights = merged([Poles(np.zeros(0), np.zeros((0, 1, 1), complex)), *parts])
+    return energies, weights[:, 0, 0]
+
+
+def relaxation(poles: Poles) -> Poles:
+    """The commutator's weights over their energies, u, so that χ(z) = Σ u − z Σ u/(z − E).
+
+    Broadening these keeps the static χ, and the slope of Im χ.
+    """
+    moving = poles.energies != 0
+    E = poles.energies[moving]
+    return Poles(E, poles.weights[moving] / E[:, None, None])
+
+
+def curie_term(
+    energies: np.ndarray, weights: np.ndarray, means: complex, temperature: float
+) -> complex:
+    """By how much the isothermal χ exceeds the limit z → 0."""
+    moment, size = weights[energies == 0].sum() - means, abs(weights).sum()
+    if temperature:
+        return complex(moment / temperature) * bool(abs(moment) > _ROUNDING * size)
+    return 0 if abs(moment) <= _NO_MOMENT * size else complex(np.copysign(np.inf, moment.real))
