@@ -21,18 +21,17 @@ from gaussgraph.observables.signatures import Dot, Signatures, classify
 from gaussgraph.symbolic.elimination import Combination
 
 from .analysis import products
-from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.checks import Checks, check
 from .analysis.curves import Curve, kondo_point, thermopower
 from .analysis.passes import Quantity
-from .analysis.self_energy import dressed, interacting_in, self_energy
+from .analysis.self_energy import dressed, interacting_in
 from .curve_source import CurveSource
-from .engine.binning import Poles, merged
 from .parallel import Workers
 from .problem.channels import Terms
 from .problem.preparation import numbers
 from .problem.problem import Probe
-from .problem.settings import Settings, resolution
+from .problem.settings import Settings
+from .spectrum_source import SpectrumSource
 from .storage import result_file
 from .storage.record import Record
 from .storage.run_folder import Store
@@ -43,6 +42,8 @@ if TYPE_CHECKING:
 
 #: T_K is looked for down to these fractions of the band, one after the other.
 _KONDO_DEPTHS = (1e-7, 1e-16)
+#: Up to this fraction of the gap, the sharp levels have all but 1e-3 of their weight.
+_SHARP = 1 / 10
 
 
 def device_operator(system: System, polynomial: Polynomial) -> Polynomial:
@@ -64,8 +65,8 @@ class Result(PicklesWithoutCaches):
         self._curves = CurveSource(record, workers or Workers(), store)
 
     @cached_property
-    def _smooth(self) -> dict[tuple[int, float], Smooth]:
-        return {}
+    def _spectra(self) -> SpectrumSource:
+        return SpectrumSource(self._record)
 
     @property
     def model(self) -> Model:
@@ -161,41 +162,6 @@ class Result(PicklesWithoutCaches):
             {"z": run.z, "copies": self._outline.copies},
         )
 
-    @cached_property
-    def _poles(self) -> list[Poles]:
-        sums = map(merged, map(list, zip(*(run.poles for run in self._runs))))
-        means = (Poles(p.energies, p.weights / len(self._runs)) for p in sums)
-        return [
-            products.relaxation(poles) if group[0].is_even else poles
-            for group, poles in zip(self._outline.groups, means)
-        ]
-
-    def _correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
-        """One group's matrix at each z: broadened near the real axis, and raw away from it."""
-        s, poles = self.settings, self._poles[group]
-        width = kernel_width(broadening, s)
-        half_width, truncated = self._outline.half_width, self._runs[0].truncated
-        floor = resolution(self.temperature, half_width)
-        if truncated or not floor:
-            floor = max(floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self._runs))
-        height = min(self.temperature or np.inf, 2 * floor)
-        share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
-        out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
-        out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
-        if share.any():
-            if (group, width) not in self._smooth:
-                self._smooth[group, width] = Smooth(poles, width, floor)
-            out[share > 0] += share[share > 0, None, None] * self._smooth[group, width].green(
-                z[share > 0]
-            )
-        return out
-
-    def _sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
-        total = self._poles[group].weights.sum(axis=0)
-        return self_energy(
-            self._outline.groups[group], self._correlators(group, z, broadening), total
-        )
-
     def _pair(
         self, a: Operators, b: OperatorLike | None, even: bool = False
     ) -> tuple[Polynomial, Polynomial]:
@@ -224,9 +190,7 @@ class Result(PicklesWithoutCaches):
             raise ModelError("A product of operators has no self-energy.")
         return [self._system.linear(x.as_sympy()) for x in operators]
 
-    def _plain_vectors(
-        self, a: Polynomial, b: Polynomial
-    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    def _plain_vectors(self, a: Polynomial, b: Polynomial) -> products.Vectors:
         return products.vectors(self._outline.groups, self._numbers(a), self._numbers(b))
 
     def _green(
@@ -245,11 +209,11 @@ class Result(PicklesWithoutCaches):
             improved = self.settings.self_energy and all(map(products.is_linear, (first, second)))
         if not improved:
             for g, left, right in self._plain_vectors(first, second):
-                total += left @ self._correlators(g, flat, broadening) @ right
+                total += left @ self._spectra.correlators(g, flat, broadening) @ right
         elif len(flat):
             combinations = self._linear(first, second)
             blocks = [
-                (interacting_in(group), partial(self._sigma, g, flat, broadening))
+                (interacting_in(group), partial(self._spectra.sigma, g, flat, broadening))
                 for g, group in enumerate(self._outline.groups)
             ]
             values = self._system.values(self.params, first.symbols() | second.symbols())
@@ -299,7 +263,7 @@ class Result(PicklesWithoutCaches):
         groups = [list(map(Probe, interacting_in(group))) for group in self._outline.groups]
         total = np.zeros(points.size, complex)
         for g, left, right in products.vectors(groups, *map(self._numbers, pair)):
-            total += left @ self._sigma(g, points.ravel(), broadening) @ right
+            total += left @ self._spectra.sigma(g, points.ravel(), broadening) @ right
         return total.reshape(points.shape)[()]
 
     def response(
@@ -316,25 +280,28 @@ class Result(PicklesWithoutCaches):
         """
         pair, points = self._pair(A, B, even=True), _upper_half_plane(z)
         a, b = ({m: c for m, c in self._numbers(x).items() if m} for x in pair)
-        flat, total = points.ravel(), np.zeros(points.size, complex)
-        moving, found = flat != 0, products.vectors(self._outline.groups, a, b)
-        for g, left, right in found:
-            total += left @ self._poles[g].weights.sum(axis=0) @ right
-            if len(self._poles[g].energies):
-                total[moving] -= flat[moving] * (
-                    left @ self._correlators(g, flat[moving], broadening) @ right
-                )
-        for run, means in zip(self._runs, self._means(a) * self._means(b)):
-            curie = products.curie_term(
-                *products.combined(run.poles, found), means, self.temperature
-            )
-            total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
-        return total.reshape(points.shape)[()]
+        found, means = products.vectors(self._outline.groups, a, b), self._means(a) * self._means(b)
+        return self._spectra.response(found, means, points.ravel(), broadening).reshape(
+            points.shape
+        )[()]
 
     def weights(self, a: Operators, b: OperatorLike | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The raw energies and weights of the plain ⟨⟨a; b⟩⟩ = Σ weight/(z − energy)."""
-        energies, weights = products.combined(self._poles, self._plain_vectors(*self._pair(a, b)))
+        energies, weights = products.combined(
+            self._spectra.poles, self._plain_vectors(*self._pair(a, b))
+        )
         return energies, np.real_if_close(weights)
+
+    def bound_states(self, a: OperatorLike) -> list[tuple[float, float]]:
+        """The delta peaks within the gap, as (energy, weight). `ldos` leaves them out."""
+        found = self._plain_vectors(*self._pair(a, None))
+        return self._spectra.bound_states(found)
+
+    def josephson_current(self, lead: str) -> float:
+        """The particle current −dN/dt from a lead into the device, in units of energy/ħ."""
+        self._system.lead(lead)
+        currents = np.mean([run.currents for run in self._runs], axis=0).tolist()
+        return dict(zip(self._outline.superconductors, currents)).get(lead, 0.0)
 
     def signatures(
         self,

@@ -81,7 +81,6 @@ CASES = {
     "finite superconductor": Case(
         gg.Superconductor(*c, gap=0.3, phase=0.7, half_width=1),
         None,
-        nrg_refusal="superconducting",
         exports=True,
     ),
     "periodic": Case(
@@ -321,7 +320,7 @@ def test_nrg_refuses_linked_orbitals():
 
 def test_nrg_without_interaction(case, tmp_path):
     model = model_of(case.lead)
-    options = {"temperature": T, "spectra": [d[0]], "z": 2, "workers": 1}
+    options = {"temperature": T, "spectra": [d[0]], "z": 2 if case.g else 4, "workers": 1}
     if case.nrg_refusal:
         with pytest.raises(gg.ModelError, match=case.nrg_refusal):
             nrg.solve(model, **options)
@@ -331,9 +330,13 @@ def test_nrg_without_interaction(case, tmp_path):
     assert result.expect(dag(d[0]) * d[0]) == pytest.approx(occupation(case), abs=1e-3)
     assert result.green(d[0], z, self_energy=False) == pytest.approx(exact, rel=0.01)
     assert result.ldos(d[0], ENERGIES) == pytest.approx(gg.ldos(model, d[0], ENERGIES), rel=1e-9)
-    assert result.entropy() == pytest.approx(entropy(case, T), abs=0.005)
+    if case.g is None:
+        with pytest.raises(gg.ModelError, match="beside a superconductor"):
+            result.entropy()
+    else:
+        assert result.entropy() == pytest.approx(entropy(case, T), abs=0.005)
+        assert copied(result).entropy() == result.entropy()
     result.save(tmp_path / "r.nc")
-    assert copied(result).entropy() == result.entropy()
     assert copied(result).green(d[0], z) == pytest.approx(exact, rel=case.tolerance)
     # A file holds a function as a table across its `band`, which is coarse if that is padded.
     assert nrg.load(tmp_path / "r.nc").green(d[0], z) == pytest.approx(exact, rel=1e-4)

@@ -9,7 +9,7 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError, ParameterError
 from .bands import FlatBand
-from .lead import Block, Lead, real_setting, require_real
+from .lead import Band, Block, Lead, real_setting, require_real
 
 
 class Superconductor(Lead):
@@ -74,6 +74,14 @@ class Superconductor(Lead):
             block[a, b.dagger] = -sign * pairing * factor
             block[b.dagger, a] = -sign * conjugate * factor
         return {pair: value for pair, value in block.items() if value != 0}
+
+    def band(self, evaluate: Evaluator) -> Band:
+        """That of its normal state."""
+        if "half_width" not in self._settings:
+            raise ModelError("it is a superconducting wide band. Give it a half_width.")
+        if evaluate(self._settings.get("dynes", sp.S.Zero)) != 0:
+            raise ModelError("a Dynes width has no Wilson chain. Couple a normal lead instead.")
+        return FlatBand(*self.modes, half_width=self._settings["half_width"]).band(evaluate)
 
     def joined_green(self, label: str) -> Block:
         gap, (up, down) = self._settings["gap"], self.particles

@@ -15,6 +15,9 @@ from ..problem.problem import Probe
 #: end leaves a trace of it, below the second.
 _ROUNDING, _NO_MOMENT = 1e-13, 1e-10
 
+#: Groups by number, each with the coefficients of two operators.
+Vectors = list[tuple[int, np.ndarray, np.ndarray]]
+
 
 def is_even(operator: Polynomial) -> bool:
     return all(len(monomial) % 2 == 0 for monomial in operator.terms)
@@ -32,9 +35,7 @@ def require_one_parity(operator: Polynomial, given: object) -> None:
         )
 
 
-def vectors(
-    groups: Sequence[Sequence[Probe]], a: Terms, b: Terms
-) -> list[tuple[int, np.ndarray, np.ndarray]]:
+def vectors(groups: Sequence[Sequence[Probe]], a: Terms, b: Terms) -> Vectors:
     """Each group that both touch, with the coefficients of its probes in a, and conjugates in b."""
     found = []
     for g, group in enumerate(groups):
@@ -45,9 +46,7 @@ def vectors(
     return found
 
 
-def combined(
-    poles: Sequence[Poles], found: Sequence[tuple[int, np.ndarray, np.ndarray]]
-) -> tuple[np.ndarray, np.ndarray]:
+def combined(poles: Sequence[Poles], found: Vectors) -> tuple[np.ndarray, np.ndarray]:
     """The energies and weights of one correlator, from its `vectors`."""
     parts = [
         Poles(poles[g].energies, (a @ poles[g].weights @ b)[:, None, None]) for g, a, b in found

@@ -87,6 +87,32 @@ class Exact:
         return Poles(*map(np.concatenate, zip(*self.found)))
 
 
+class Gapped:
+    """Beyond a gap, weights on a mesh in √(E² − gap²), which keeps them there."""
+
+    def __init__(
+        self, count: int, dtype: np.dtype, lowest: float, highest: float, gap: float
+    ) -> None:
+        self.gap, self.lowest = gap, lowest
+        self.inside, self.outside = (Binned(count, dtype, lowest, highest) for _ in range(2))
+
+    def add(self, a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+        E = columns - rows[:, None]
+        beyond = abs(E) >= self.gap
+        shifted = np.sign(E[beyond]) * np.maximum(
+            np.sqrt(E[beyond] ** 2 - self.gap**2), self.lowest
+        )
+        for mesh, where, energies in (
+            (self.outside, beyond, shifted),
+            (self.inside, ~beyond, E[~beyond]),
+        ):
+            mesh.add(a[:, None, where], b[:, None, where], np.zeros(1), energies)
+
+    def poles(self) -> Poles:
+        x, weights = self.outside.poles()
+        return merged([self.inside.poles(), Poles(np.sign(x) * np.hypot(x, self.gap), weights)])
+
+
 def merged(parts: list[Poles]) -> Poles:
     """The sum of several sets, with one entry for each energy that has weight."""
     energies, weights = map(np.concatenate, zip(*parts))

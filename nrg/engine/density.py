@@ -43,14 +43,16 @@ def _weights(problem: Problem, shells: list[Shell], twist: Twist) -> list[dict[L
     """Each discarded state's share, which counts the states of the sites after it too."""
     last, T = len(shells) - 1, problem.temperature
     logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
-    above = 0.0
+    above, gaps = 0.0, np.array([abs(channel.pairing) for channel in problem.channels])
+    # ln Z of one mode of a later site, whose pairing is not small beside its hopping.
+    free = np.logaddexp(gaps / (2 * T), -gaps / (2 * T)) if T else gaps
     for n in range(last, -1 if T and problem.settings.method == "fdm" else last - 1, -1):
         for q, energies in shells[n].energies.items():
             levels = energies[shells[n].kept[q] :] + above
             if not T:
                 logs[n][q] = np.where(levels <= DEGENERATE * twist.scales[n], 0, -np.inf)
             elif may_have_weight(problem, twist, shells[n], q, n):
-                logs[n][q] = twist.later_entropy(n, last) - levels / T
+                logs[n][q] = (twist.lengths[last] - twist.lengths[n]) @ free - levels / T
         above -= shells[n].ground
     total = logsumexp(np.concatenate([x for shell in logs for x in shell.values()]))
     weights = [
@@ -60,12 +62,15 @@ def _weights(problem: Problem, shells: list[Shell], twist: Twist) -> list[dict[L
     return [{q: w for q, w in shell.items() if w.sum() > _NEGLIGIBLE} for shell in weights]
 
 
-def densities(problem: Problem, shells: Shells, twist: Twist) -> tuple[list[Density], np.ndarray]:
-    """ρ in each shell, and the impurity's reduced density matrix."""
+def densities(
+    problem: Problem, shells: Shells, twist: Twist
+) -> tuple[list[Density], np.ndarray, np.ndarray]:
+    """ρ in each shell, the impurity's reduced density matrix, and the superconductors' currents."""
     found: list[Density] = []
     kept: dict[Label, np.ndarray] = {}
     size = problem.outline.impurity.size
     impurity = np.zeros((size, size), problem.hamiltonian.dtype)
+    currents = np.zeros(len(problem.currents))
     for n, weights in reversed(list(enumerate(_weights(problem, shells.outlines, twist)))):
         shell, earlier = shells[n], dict[Label, np.ndarray]()
         found.append(Density(kept, weights))
@@ -75,13 +80,17 @@ def densities(problem: Problem, shells: Shells, twist: Twist) -> tuple[list[Dens
                 trace_out_site(shell, q, block, weights.get(q), earlier)
                 continue
             weighted, vectors = weighted_vectors(shell, q, block, weights.get(q))
+            for k, current in enumerate(problem.currents):
+                currents[k] += np.vdot(
+                    vectors, current[shell.states[q]][:, shell.states[q]] @ weighted
+                ).real
             site, own = np.divmod(shell.states[q], size)
             for s in np.unique(site):
                 impurity[np.ix_(own[site == s], own[site == s])] += weighted[site == s] @ adjoint(
                     vectors[site == s]
                 )
         kept = earlier
-    return found[::-1], impurity
+    return found[::-1], impurity, currents
 
 
 def discarded_weight(

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from ..problem.chain import Chain
+from ..problem.channels import pairing_terms
 from ..problem.problem import Problem
 from ..problem.symmetry import Label
 from ..problem.twins import Relabelling, Twin, along_the_chain
@@ -145,6 +146,7 @@ class Iteration:
         site = problem.site
         self.modes = [orbital[0] for orbital in site.orbitals]
         self.lowering = [site.operators[mode].toarray() for mode in self.modes]
+        self.pairing = np.tril(site.matrix(pairing_terms(problem.channels)).toarray())
         self.site_labels = problem.charges.labels(
             site.occupations, slice(len(problem.outline.impurity.orbitals), None)
         )
@@ -196,6 +198,9 @@ class Iteration:
                 for k, hop in hops.items():
                     if not s >> k & 1 and old in ends[k]:
                         h[parts[q][s | 1 << k].rows, rows] = hop[s | 1 << k, s] * ends[k][old][1]
+                for paired in np.flatnonzero(self.pairing[:, s]).tolist():
+                    if paired in parts[q]:
+                        np.fill_diagonal(h[parts[q][paired].rows, rows], self.pairing[paired, s])
             np.fill_diagonal(h, diagonal)
             return h
 

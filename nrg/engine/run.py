@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.twist import Twist
+from ..problem.twist import BELOW_THE_GAP, Twist
 from .binning import Poles
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
@@ -45,6 +45,9 @@ class Run:
     lost_term: float
     #: Whether it is a run of format version 1 that today's method would make differently.
     outdated: bool = False
+    currents: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    #: With a gap: those of each group's `poles` that join two levels within it.
+    bound: list[Poles] = field(default_factory=list)
 
 
 def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,10 +81,11 @@ def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
     iteration = Iteration(problem, twist)
     with one_thread(), closing(Shells(problem.settings.memory)) as shells:
         _forward(iteration, shells, tick)
-        found, impurity = densities(problem, shells, twist)
-        poles = correlators(problem, shells, found, twist) if problem.probes else []
+        found, impurity, currents = densities(problem, shells, twist)
+        poles, bound = correlators(problem, shells, found, twist) if problem.probes else ([], [])
     outlines, scales = shells.outlines, twist.scales[: len(shells)]
     cutoffs = [s.highest_kept / scale for s, scale in zip(outlines[:-1], scales) if s.truncated]
+    goes_on = bool(twist.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
     return Run(
         twist.z,
         impurity,
@@ -91,7 +95,9 @@ def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
         discarded_weight=discarded_weight(problem, outlines, found, twist),
         cutoff=float(min(cutoffs, default=np.inf)),
         scales=scales,
-        end=float(scales[-1]) if twist.chains else 0.0,
-        flowing=bool(twist.chains) and not (problem.temperature or iteration.flow.has_stopped()),
+        end=float(scales[-1]) if goes_on else 0.0,
+        flowing=goes_on and not (problem.temperature or iteration.flow.has_stopped()),
         lost_term=problem.lost_term,
+        currents=currents,
+        bound=bound,
     )

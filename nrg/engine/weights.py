@@ -13,6 +13,7 @@ plus ⟨A⟩⟨B†⟩.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..problem.problem import Probe, Problem
 from ..problem.settings import resolution
 from ..problem.symmetry import Label
 from ..problem.twist import Twist
-from .binning import Binned, Exact, Poles, merged
+from .binning import Binned, Exact, Gapped, Poles, merged
 from .blocks import Operator, Product, Shell, adjoint
 from .density import Density
 from .patching import window
@@ -107,8 +108,8 @@ def _signs(group: tuple[Probe, ...]) -> np.ndarray:
 
 def correlators(
     problem: Problem, shells: Shells, densities: list[Density], twist: Twist
-) -> list[Poles]:
-    """The poles of each group of probes."""
+) -> tuple[list[Poles], list[Poles]]:
+    """The poles of each group of probes, and with a gap those of them that lie sharp within it."""
     groups, last = problem.outline.groups, len(shells) - 1
     first = next(n for n, shell in enumerate(shells.outlines) if shell.truncated)
     patching = problem.settings.method == "dmnrg"
@@ -124,19 +125,28 @@ def correlators(
     ) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 
-    def collector(count: int) -> Binned | Exact:
-        exact = first == last and pairs * count**2 < _MOST_EXACT_WEIGHTS
-        return Exact(count, dtype) if exact else Binned(count, dtype, lowest, highest)
+    gap = problem.outline.gap
 
-    halves = [collector(len(group)) for group in groups]
-    commutators = {g: collector(len(group)) for g, group in enumerate(groups) if group[0].is_even}
+    def collector(group: tuple[Probe, ...]) -> Binned | Exact | Gapped:
+        if first == last and pairs * len(group) ** 2 < _MOST_EXACT_WEIGHTS:
+            return Exact(len(group), dtype)
+        if gap and not group[0].is_even:
+            return Gapped(len(group), dtype, twist.scales[last] / 32, highest, gap)
+        return Binned(len(group), dtype, lowest, highest)
+
+    sharp = [Exact(len(group), dtype) for group in groups if gap]
+
+    halves = [collector(group) for group in groups]
+    commutators = {g: collector(group) for g, group in enumerate(groups) if group[0].is_even}
     for n, density in enumerate(densities):
         shell = shells[n]
         for g, (group, half) in enumerate(zip(groups, halves)):
             signs = problem.site.parity ** (1 + group[0].is_even)
             products = [Product(shell, source, signs) for source in operators[g]]
-            own = collector(len(group)) if patching and first < last else half
+            own = collector(group) if patching and first < last else half
             adds = {1: own.add} | ({-1: commutators[g].add} if g in commutators else {})
+            if gap and n == last and not group[0].is_even:
+                adds[1] = partial(_apart, sharp[g], own.add, gap)
             operators[g] = _collect(
                 shell, density, group, products, adds if n >= first else {}, patching
             )
@@ -152,7 +162,27 @@ def correlators(
     )
     for g, poles in zip(commutators, even):
         found[g] = _with_curie_weight(poles, found[g], problem.temperature)
-    return found
+    if not gap:
+        return found, []
+    bound = _with_mirror_images(groups, [x.poles() for x in sharp], 1)
+    return [merged(list(pair)) for pair in zip(found, bound)], bound
+
+
+def _apart(
+    sharp: Exact,
+    add: Callable[..., None],
+    gap: float,
+    a: np.ndarray,
+    b: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> None:
+    """Pairs of two levels within the gap go to `sharp`, and the others to `add`."""
+    r, c = (int(np.searchsorted(x, gap)) for x in (rows, columns))
+    if r and c:
+        sharp.add(a[:, :r, :c], b[:, :r, :c], rows[:r], columns[:c])
+        b[:, :r, :c] = 0
+    add(a, b, rows, columns)
 
 
 def _with_curie_weight(commutator: Poles, fluctuations: Poles, T: float) -> Poles:

@@ -1,15 +1,18 @@
 """From a model's leads to the modes of the chain's sites."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+import sympy as sp
 
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Monomial, Op
 from gaussgraph.errors import ModelError, listing
 from gaussgraph.leads.lead import Band
+from gaussgraph.leads.superconductor import Superconductor
 from gaussgraph.model.system import System
 
 from .chain import Measures, measures
@@ -40,6 +43,12 @@ class Channel:
     members: list[Member]
     #: X in the coupling c†X + h.c., if that is all there is to it.
     contact: Terms | None
+    #: A superconductor's Δe^{iφ}, which pairs this channel with the other of its lead on each site.
+    pairing: complex = 0
+
+    @property
+    def lead(self) -> str:
+        return self.members[0].lead
 
     @property
     def mode(self) -> Op:
@@ -66,10 +75,10 @@ class Channel:
 
 def _bands(system: System, name: str, evaluate: Evaluator) -> list[Band]:
     lead = system.leads[name]
-    if lead.superconducting:
+    if lead.superconducting and not isinstance(lead, Superconductor):
         raise ModelError(
-            f"nrg does not support superconducting leads, such as {name}: a gap stops the "
-            "logarithmic mesh. For a large gap, put the induced pairing on the dots instead."
+            f"nrg does not support superconducting wires, such as {name}. Use a Superconductor "
+            "with a half_width, or put the induced pairing on the dots."
         )
     try:
         return lead.bands(evaluate)
@@ -85,7 +94,7 @@ def _require_metal(channel: Channel) -> None:
         and np.all(band.density(probes) > _LEAST_DENSITY / np.ptp(band.knots))
     ):
         raise ModelError(
-            f"nrg cannot use the lead {channel.members[0].lead}: it has no states on both sides of "
+            f"nrg cannot use the lead {channel.lead}: it has no states on both sides of "
             "the Fermi level ω = 0, and gapped bands are not supported."
         )
 
@@ -108,7 +117,15 @@ def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Cha
     """Modes that couple to the same combination of operators merge; uncoupled ones drop out."""
     channels: list[Channel] = []
     for name, lead in system.leads.items():
-        for mode, band in zip(lead.particles, _bands(system, name, evaluate)):
+        modes = list(zip(lead.particles, _bands(system, name, evaluate)))
+        if lead.superconducting and (gap := complex(evaluate(lead.settings["gap"]))):
+            if any(op.name in lead.modes for monomial in terms for op in monomial):
+                pairing = gap * complex(evaluate(sp.exp(sp.I * lead.settings["phase"])))
+                channels += [
+                    Channel([Member(name, c, 1.0, band)], None, pairing) for c, band in modes
+                ]
+            continue
+        for mode, band in modes:
             contact = _contact(mode, terms, set(system.lead_of))
             if contact == {}:
                 continue
@@ -127,3 +144,13 @@ def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Cha
     for channel in channels:
         _require_metal(channel)
     return channels
+
+
+def pairing_terms(channels: Sequence[Channel]) -> Terms:
+    """What the superconductors add to H on one site."""
+    terms: Terms = {}
+    for up, down in pairwise(channels):
+        if up.pairing and up.lead == down.lead:
+            terms[up.mode.dagger, down.mode.dagger] = up.pairing
+            terms[down.mode, up.mode] = up.pairing.conjugate()
+    return terms

@@ -13,7 +13,7 @@ from gaussgraph.errors import ModelError, ParameterError, listing
 from gaussgraph.model.system import System
 
 from . import symmetry
-from .channels import Channel, Terms, find_channels
+from .channels import Channel, Terms, find_channels, pairing_terms
 from .fock import Fock, Sparse
 from .impurity import impurity_space
 from .problem import Outline, Probe, Problem
@@ -96,6 +96,11 @@ def _groups(
     return tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
 
 
+def _current(first: Fock, terms: Terms, modes: list[Op]) -> Sparse:
+    number, h = first.matrix({(c.dagger, c): 1 for c in modes}), first.matrix(terms)
+    return 1j * (number @ h - h @ number)
+
+
 def _copies(system: System, impurity: Fock) -> int:
     majoranas = sum(op.kind == MAJORANA for op in system.device_modes())
     return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
@@ -126,7 +131,12 @@ def prepare(
     impurity = impurity_space(system, terms, {op.mode for p in wanted for op in p.factors})
     site = Fock(tuple((channel.mode,) for channel in channels))
     first = Fock(impurity.orbitals + site.orbitals, impurity.unpaired)
-    hamiltonian, probes = first.matrix(terms), _probes(first, terms, wanted, improve)
+    paired = [channel for channel in channels if channel.pairing]
+    if paired and (settings.method != "fdm" or settings.keep_energy):
+        raise ParameterError('A superconductor needs method="fdm", and keep without keep_energy.')
+    hamiltonian = first.matrix(terms)
+    hamiltonian = hamiltonian + first.matrix(pairing_terms(channels)) if paired else hamiltonian
+    probes = _probes(first, terms, wanted, improve)
     charges, twins = _charges(first, hamiltonian, probes), []
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
@@ -141,6 +151,8 @@ def prepare(
         _copies(system, impurity),
         float(max(extents, default=abs(hamiltonian).max() or 1.0)),
         _groups(first, charges, probes, wanted),
+        min((abs(channel.pairing) for channel in channels), default=0.0),
+        tuple(dict.fromkeys(channel.lead for channel in paired)),
     )
     fixed_length = settings.sites is not None
     settings = settings.completed(
@@ -165,4 +177,5 @@ def prepare(
         channels,
         fixed_length,
         lost,
+        [_current(first, terms, system.leads[name].particles) for name in outline.superconductors],
     )

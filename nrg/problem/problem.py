@@ -53,6 +53,10 @@ class Outline:
     half_width: float
     #: Probes that change the charges alike; only within a group are there correlators.
     groups: tuple[tuple[Probe, ...], ...]
+    #: The smallest gap, if every channel has one.
+    gap: float = 0.0
+    #: The superconductors whose currents a run keeps.
+    superconductors: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ class Problem:
     fixed_length: bool
     #: The largest part of a coefficient that rounding loses beside the others, or 0.
     lost_term: float
+    #: −dN/dt of each of the outline's superconductors.
+    currents: list[Sparse]
 
     @property
     def last_shell_size(self) -> int:

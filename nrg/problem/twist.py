@@ -28,6 +28,9 @@ _LOOK_AHEAD = 8
 DEEPEST = 1e-60
 #: Among the first sites, a hopping this much above the one before it is a rise.
 _FIRST_SITES, _RISE = 12, 1.2
+#: A superconductor's chain ends at this fraction of its gap. Later sites would only resolve the
+#: continuum closer to its edge.
+BELOW_THE_GAP = 1 / 50
 _FLAT = Band(np.array([-1.0, 1.0]), np.ones_like)
 
 
@@ -85,8 +88,10 @@ def _laid_out(channels: list[Channel], Lambda: float, z: float, shells: int) -> 
     shells = min(shells, sites - _LOOK_AHEAD)
     own = np.array([_scales(chain, Lambda, z)[: sites - 1] for chain in chains])
     lengths, scales = np.ones((shells + 1, len(chains)), int), np.empty(shells)
+    ends = BELOW_THE_GAP * np.array([abs(channel.pairing) for channel in channels])
     for n in range(shells):
         ahead = own[np.arange(len(chains)), lengths[n] - 1]
+        ahead = ahead * (ahead > ends) if (ahead > ends).any() else ahead
         scales[n] = ahead.max()
         lengths[n + 1] = lengths[n] + (ahead >= scales[n] * Lambda**-_TOGETHER)
     return Twist(z, chains, lengths[:-1], scales, shells)
@@ -112,9 +117,12 @@ def twist_of(problem: Problem, z: float) -> Twist:
         return Twist(
             z, [], np.zeros((1, 0), int), shell_scale(half_width, s.Lambda, z, np.zeros(1)), 1
         )
+    lowest = BELOW_THE_GAP * problem.outline.gap
     if problem.fixed_length:
-        return _laid_out(problem.channels, s.Lambda, z, s.sites)
-    end = last_scale(T, half_width, s.method, s.Lambda) * s.Lambda**-z
+        twist = _laid_out(problem.channels, s.Lambda, z, s.sites)
+        useful = max(FEWEST_SITES, 1 + int(np.count_nonzero(twist.scales > lowest)))
+        return _shortened(twist, useful, useful) if useful < len(twist.scales) else twist
+    end = max(last_scale(T, half_width, s.method, s.Lambda) * s.Lambda**-z, lowest)
     deepest = min(MOST_SITES, math.ceil(-2 * math.log(DEEPEST, s.Lambda)))
     for shells in (s.sites + 2 if T else deepest, 2 * s.sites, MOST_SITES):
         twist = _laid_out(problem.channels, s.Lambda, z, shells)
@@ -122,4 +130,4 @@ def twist_of(problem: Problem, z: float) -> Twist:
             break
     shells = len(twist.scales)
     least = min(shells, max(FEWEST_SITES, 1 + int(np.count_nonzero(twist.scales > end))))
-    return _shortened(twist, least if T else shells, least)
+    return _shortened(twist, least if T or lowest else shells, least)

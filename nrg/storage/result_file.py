@@ -107,11 +107,12 @@ def write(record: Record, path: PathLike) -> None:
                 lost_term=run.lost_term,
                 outdated=int(run.outdated),
             )
-            for name in ("density", "levels", "charges", "scales"):
+            for name in ("density", "levels", "charges", "scales", "currents"):
                 _put(group, name, getattr(run, name))
-            for g, poles in enumerate(run.poles):
-                _put(group, f"energies_of_group_{g}", poles.energies)
-                _put(group, f"weights_of_group_{g}", poles.weights)
+            for prefix, listed in (("", run.poles), ("bound_", run.bound)):
+                for g, poles in enumerate(listed):
+                    _put(group, f"{prefix}energies_of_group_{g}", poles.energies)
+                    _put(group, f"{prefix}weights_of_group_{g}", poles.weights)
 
 
 def _probe(op: Json, composite: bool, rest: Json = ()) -> Probe:
@@ -131,20 +132,26 @@ def _outline(data: dict[str, Json]) -> Outline:
         data["copies"],
         data["half_width"],
         tuple(tuple(_probe(*probe) for probe in group) for group in data["groups"]),
+        data.get("gap", 0.0),
+        tuple(data.get("superconductors", ())),
     )
 
 
-def _run(group: h5netcdf.Group, count: int) -> Run:
+def _run(group: h5netcdf.Group, outline: Outline) -> Run:
     attrs = group.attrs
+
+    def poles(prefix: str) -> list[Poles]:
+        return [
+            Poles(*(_get(group, f"{prefix}{x}_of_group_{g}") for x in ("energies", "weights")))
+            for g in range(len(outline.groups))
+        ]
+
     return Run(
         z=float(attrs["z"]),
         density=_get(group, "density"),
         levels=_get(group, "levels"),
         charges=_get(group, "charges"),
-        poles=[
-            Poles(_get(group, f"energies_of_group_{g}"), _get(group, f"weights_of_group_{g}"))
-            for g in range(count)
-        ],
+        poles=poles(""),
         truncated=bool(attrs["truncated"]),
         discarded_weight=float(attrs["discarded_weight"]),
         cutoff=float(attrs["cutoff"]),
@@ -154,6 +161,8 @@ def _run(group: h5netcdf.Group, count: int) -> Run:
         flowing=bool(attrs.get("flowing")),
         lost_term=float(attrs.get("lost_term", 0)),
         outdated=bool(attrs.get("outdated")),
+        currents=_get(group, "currents") if outline.superconductors else np.zeros(0),
+        bound=poles("bound_") if outline.gap else [],
     )
 
 
@@ -194,7 +203,7 @@ def read(path: PathLike) -> Record:
     with _opened(path) as file:
         settings = Settings.checked(**_json(file, "settings"))
         outline = _outline(_json(file, "outline"))
-        runs = [_run(file[f"twist_{k}"], len(outline.groups)) for k in range(len(settings.z))]
+        runs = [_run(file[f"twist_{k}"], outline) for k in range(len(settings.z))]
         model = model_of(system_from(_json(file, "model")))
         record = Record(model, _point(file), settings, outline, runs)
         return from_version_1(record) if file.attrs["format_version"] == 1 else record

@@ -24,7 +24,7 @@ READY_MADE = (
 )
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
     return HERE / request.param
 

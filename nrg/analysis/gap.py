@@ -1,0 +1,70 @@
+"""Spectra of a model whose leads all have a gap: sharp levels, and a continuum with its edge."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaussgraph.leads.routines.hilbert import hilbert
+
+from ..engine.binning import Poles, merged
+from .broadening import Smooth, raw_green
+from .checks import ConvergenceWarning
+
+#: Below this fraction of the gap, no quasiparticles are excited. What truncation then leaves within
+#: the gap belongs to the continuum.
+_COLD = 1 / 30
+#: Levels this close, in units of the gap, are one. Less than the second weight is none.
+_SAME, _NO_WEIGHT = 1e-8, 1e-8
+
+
+class SmoothBeyondTheGap:
+    """Each side is broadened in √(E² − gap²), in which the discrete levels are spaced as usual."""
+
+    def __init__(
+        self, poles: Poles, bound: Poles, gap: float, T: float, width: float, floor: float
+    ) -> None:
+        self.bound, self.sides = bound, []
+        E, weights = merged([poles, Poles(bound.energies, -bound.weights)])
+        thermal = (abs(E) < gap) & (_COLD * gap < T)
+        self.within = (
+            Smooth(Poles(E[thermal], weights[thermal]), width, floor) if thermal.any() else None
+        )
+        for sign in (1, -1):
+            if (own := ((E >= 0) == (sign > 0)) & ~thermal).any():
+                x = np.sqrt(np.maximum(E[own] ** 2 - gap**2, 0))
+                even = Smooth(Poles(np.r_[x, -x], np.concatenate([weights[own]] * 2)), width, floor)
+                x, density = even.mesh[even.mesh > 0], even.density[even.mesh > 0]
+                mesh = np.r_[gap, np.hypot(x, gap)]
+                density = np.concatenate([0 * density[:1], density * (mesh[1:] / x)[:, None, None]])
+                self.sides.append((sign * mesh[::sign], density[::sign]))
+
+    def green(self, z: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            found = np.nan_to_num(raw_green(self.bound, z), nan=0, posinf=0, neginf=0)
+        found += sum(hilbert(z, mesh, density) for mesh, density in self.sides)
+        return np.asarray(found + self.within.green(z) if self.within else found)
+
+
+def sharp_levels(
+    twists: Sequence[tuple[np.ndarray, np.ndarray]], gap: float
+) -> list[tuple[float, float]]:
+    """The mean over the twists of each level's energy and weight."""
+    tables = []
+    for energies, weights in twists:
+        starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _SAME * gap)
+        sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
+        tables.append(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
+    if len(set(map(len, tables))) > 1:
+        warnings.warn(
+            "The twists disagree on the number of levels in the gap, as near its edge or a "
+            "transition. These are the last twist's: lower Lambda, and raise keep with it.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+        tables = tables[-1:]
+    (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
+    # Levels that change places between the twists cannot be told apart.
+    starts = np.flatnonzero(np.diff(energies) > spread[1:] + spread[:-1]) + 1
+    parts = zip(np.split(energies, starts), np.split(weights, starts))
+    return [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]

@@ -1,0 +1,107 @@
+"""Where a result gets its correlators: the twists' poles, averaged and broadened."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gaussgraph.errors import ModelError, ParameterError
+
+from .analysis import products
+from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
+from .analysis.gap import SmoothBeyondTheGap, sharp_levels
+from .analysis.products import Vectors
+from .analysis.self_energy import self_energy
+from .engine.binning import Poles, merged
+from .problem.settings import resolution
+from .storage.record import Record
+
+#: Up to this fraction of the gap, the sharp levels have all but about 1e-3 of their weight.
+_SHARP = 1 / 10
+
+
+def _mean_of(twists: Sequence[Poles]) -> Poles:
+    energies, weights = merged(list(twists))
+    return Poles(energies, weights / len(twists))
+
+
+class SpectrumSource:
+    """Broadens each group once for each width."""
+
+    def __init__(self, record: Record) -> None:
+        self._outline, self._runs = record.outline, record.runs
+        self.settings, self.temperature = record.settings, record.point.temperature
+        self._smooth: dict[tuple[int, float], Smooth | SmoothBeyondTheGap] = {}
+
+    @cached_property
+    def poles(self) -> list[Poles]:
+        means = map(_mean_of, zip(*(run.poles for run in self._runs)))
+        return [
+            products.relaxation(poles) if group[0].is_even else poles
+            for group, poles in zip(self._outline.groups, means)
+        ]
+
+    def _broadened(self, group: int, width: float, floor: float) -> Smooth | SmoothBeyondTheGap:
+        poles, gap = self.poles[group], self._outline.gap
+        if not gap or self._outline.groups[group][0].is_even:
+            return Smooth(poles, width, floor)
+        bound = _mean_of([run.bound[group] for run in self._runs])
+        return SmoothBeyondTheGap(poles, bound, gap, self.temperature, width, floor)
+
+    def correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
+        """One group's matrix at each z: broadened near the real axis, and raw away from it."""
+        s, poles = self.settings, self.poles[group]
+        width = kernel_width(broadening, s)
+        half_width, truncated = self._outline.half_width, self._runs[0].truncated
+        floor = resolution(self.temperature, half_width)
+        if truncated or not floor:
+            floor = max(floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self._runs))
+        height = min(self.temperature or np.inf, 2 * floor)
+        share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
+        out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
+        out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
+        if share.any():
+            if (group, width) not in self._smooth:
+                self._smooth[group, width] = self._broadened(group, width, floor)
+            out[share > 0] += share[share > 0, None, None] * self._smooth[group, width].green(
+                z[share > 0]
+            )
+        return out
+
+    def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
+        total = self.poles[group].weights.sum(axis=0)
+        return self_energy(
+            self._outline.groups[group], self.correlators(group, z, broadening), total
+        )
+
+    def response(
+        self, found: Vectors, means: np.ndarray, z: np.ndarray, broadening: float | None
+    ) -> np.ndarray:
+        """`means` is ⟨A⟩⟨B⟩ in each twist."""
+        total, moving = np.zeros(len(z), complex), z != 0
+        for g, left, right in found:
+            total += left @ self.poles[g].weights.sum(axis=0) @ right
+            if len(self.poles[g].energies):
+                total[moving] -= z[moving] * (
+                    left @ self.correlators(g, z[moving], broadening) @ right
+                )
+        for run, product in zip(self._runs, means):
+            curie = products.curie_term(
+                *products.combined(run.poles, found), product, self.temperature
+            )
+            total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
+        return total
+
+    def bound_states(self, found: Vectors) -> list[tuple[float, float]]:
+        if not self._outline.gap:
+            raise ModelError(
+                "Sharp levels need a gap, so every coupled lead must be a superconductor."
+            )
+        if self.temperature > _SHARP * self._outline.gap:
+            raise ParameterError(
+                f"Above T = {_SHARP * self._outline.gap:.2g}, quasiparticles share the weight of "
+                "the levels in the gap, and `ldos` has that share. Solve at a lower temperature."
+            )
+        return sharp_levels(
+            [products.combined(run.bound, found) for run in self._runs], self._outline.gap
+        )
