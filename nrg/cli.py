@@ -12,6 +12,7 @@ import numpy as np
 from gaussgraph.algebra.polynomial import MAJORANA
 from gaussgraph.aliases import ArrayLike, Option
 from gaussgraph.cli import shell
+from gaussgraph.console import printable
 from gaussgraph.errors import ParameterError
 from gaussgraph.model.model import Model, any_system_of, model_of, system_of
 from gaussgraph.model.sums.sizing import sized
@@ -56,6 +57,12 @@ def _one_point(
         raise ParameterError("A picture shows spectra or responses, and not both. Write .csv.")
     result = solve(model, params, **options)
     print(result, file=sys.stderr)
+    for a in operators if record_of(result).outline.gap else ():
+        for energy, weight in result.bound_states(a):
+            print(
+                printable(f"{a} also has a delta peak at {energy:.6g}, of weight {weight:.6g}"),
+                file=sys.stderr,
+            )
     omega = _frequencies(result) if omega is None else omega
     if kind == "nc":
         result.save(str(path))

@@ -11,9 +11,9 @@ from gaussgraph.model.model import system_of
 from gaussgraph.model.parameters import as_reals
 from gaussgraph.observables.signatures import Dot
 from gaussgraph.render.latex import products
-from gaussgraph.render.plot import axes, draw_spectra, in_units
+from gaussgraph.render.plot import axes, draw_peaks, draw_spectra, in_units
 
-from .result import Result, curves_of
+from .result import Result, curves_of, record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,9 +41,11 @@ def ldos(
     ax: "Axes | None" = None,
     **options: Option,
 ) -> "Axes":
-    """The spectrum of one operator or a list; `options` go to `Result.ldos`."""
+    """The spectrum of one operator or a list, with its delta peaks; `options` go to its `ldos`."""
     curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], axes(ax)
-    draw_spectra(ax, system_of(result.model), curves, omega, unit)
+    lines = draw_spectra(ax, system_of(result.model), curves, omega, unit)
+    if record_of(result).outline.gap:
+        draw_peaks(ax, lines, [result.bound_states(x) for x, _ in curves], as_reals(omega, "omega"))
     return ax
 
 

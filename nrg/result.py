@@ -367,7 +367,7 @@ class Result(PicklesWithoutCaches):
         return self._curves.judged(self._curve(("conductance", i, j), temperature))
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
-        """Between two proportionally coupled leads, in k_B/|e|: negative for a level above μ."""
+        """Of two proportionally coupled leads, in k_B/e, and negative for a level above μ."""
         for name in (i, j):
             self._system.lead(name)
         curves = (

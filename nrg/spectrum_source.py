@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaussgraph.errors import ModelError, ParameterError
+from gaussgraph.errors import ModelError
 
 from .analysis import products
 from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
@@ -15,9 +15,6 @@ from .analysis.self_energy import self_energy
 from .engine.binning import Poles, merged
 from .problem.settings import resolution
 from .storage.record import Record
-
-#: Up to this fraction of the gap, the sharp levels have all but about 1e-3 of their weight.
-_SHARP = 1 / 10
 
 
 def _mean_of(twists: Sequence[Poles]) -> Poles:
@@ -86,9 +83,7 @@ class SpectrumSource:
                     left @ self.correlators(g, z[moving], broadening) @ right
                 )
         for run, product in zip(self._runs, means):
-            curie = products.curie_term(
-                *products.combined(run.poles, found), product, self.temperature
-            )
+            curie = products.curie_term(run.poles, found, product, self.temperature)
             total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
         return total
 
@@ -97,11 +92,8 @@ class SpectrumSource:
             raise ModelError(
                 "Sharp levels need a gap, so every coupled lead must be a superconductor."
             )
-        if self.temperature > _SHARP * self._outline.gap:
-            raise ParameterError(
-                f"Above T = {_SHARP * self._outline.gap:.2g}, quasiparticles share the weight of "
-                "the levels in the gap, and `ldos` has that share. Solve at a lower temperature."
-            )
         return sharp_levels(
-            [products.combined(run.bound, found) for run in self._runs], self._outline.gap
+            [products.combined(run.bound, found) for run in self._runs],
+            self._outline.gap,
+            self.temperature,
         )

@@ -10,7 +10,8 @@ from oracles import ROOT
 LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
     "model symbolic closed_form numeric observables render derivation green_function __init__ cli",
-    "nrg": "problem engine analysis storage parallel jobs curve_source result solver "
+    "nrg": "problem engine analysis storage parallel jobs curve_source spectrum_source result "
+    "solver "
     "sweep_table sweeps plot __init__ cli",
 }
 ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]

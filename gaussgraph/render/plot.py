@@ -96,29 +96,12 @@ def draw_spectra(
     return lines
 
 
-@takes_sizes("a")
-def ldos(
-    model: Model,
-    a: Operators,
-    omega: ArrayLike,
-    params: Params = None,
-    *,
-    unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """The spectrum of one operator or a list. An arrow with its weight marks each delta peak.
-
-    `unit` names the energy in which the numbers are given, such as "Gamma_1"; it labels the axes.
-    """
-    omega, operators = as_reals(omega, "omega"), as_list(a)
-    curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
-    ax = axes(ax)
-    for k, (x, line) in enumerate(
-        zip(operators, draw_spectra(ax, system_of(model), curves, omega, unit))
-    ):
-        peaks = [
-            p for p in spectra.bound_states(model, x, params) if omega.min() <= p[0] <= omega.max()
-        ]
+def draw_peaks(
+    ax: "Axes", lines: "list[Line2D]", deltas: Sequence[Sequence[tuple[float, float]]], omega: Reals
+) -> None:
+    """An arrow for each (energy, weight) of each spectrum, in the colour of its line."""
+    for k, (line, own) in enumerate(zip(lines, deltas)):
+        peaks = [p for p in own if np.min(omega) <= p[0] <= np.max(omega)]
         for energy, weight in peaks:
             height, colour = 0.9 * min(weight, 1) ** 0.5, line.get_color()
             place: dict[str, Option] = {"xycoords": ax.get_xaxis_transform(), "color": colour}
@@ -137,6 +120,27 @@ def ldos(
                     **side,
                     **place,
                 )
+
+
+@takes_sizes("a")
+def ldos(
+    model: Model,
+    a: Operators,
+    omega: ArrayLike,
+    params: Params = None,
+    *,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The spectrum of one operator or a list. An arrow with its weight marks each delta peak.
+
+    `unit` names the energy in which the numbers are given, such as "Gamma_1"; it labels the axes.
+    """
+    omega, operators = as_reals(omega, "omega"), as_list(a)
+    curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
+    ax = axes(ax)
+    lines = draw_spectra(ax, system_of(model), curves, omega, unit)
+    draw_peaks(ax, lines, [spectra.bound_states(model, x, params) for x in operators], omega)
     return ax
 
 

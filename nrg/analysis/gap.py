@@ -1,6 +1,5 @@
 """Spectra of a model whose leads all have a gap: sharp levels, and a continuum with its edge."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +8,13 @@ from gaussgraph.leads.routines.hilbert import hilbert
 
 from ..engine.binning import Poles, merged
 from .broadening import Smooth, raw_green
-from .checks import ConvergenceWarning
+from .checks import warn
 
 #: Below this fraction of the gap, no quasiparticles are excited. What truncation then leaves within
 #: the gap belongs to the continuum.
 _COLD = 1 / 30
+#: Up to this fraction of the gap, the sharp levels have all but about 1e-3 of their weight.
+_SHARP = 1 / 10
 #: Levels this close, in units of the gap, are one. Less than the second weight is none.
 _SAME, _NO_WEIGHT = 1e-8, 1e-8
 
@@ -47,7 +48,7 @@ class SmoothBeyondTheGap:
 
 
 def sharp_levels(
-    twists: Sequence[tuple[np.ndarray, np.ndarray]], gap: float
+    twists: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float
 ) -> list[tuple[float, float]]:
     """The mean over the twists of each level's energy and weight."""
     tables = []
@@ -55,16 +56,22 @@ def sharp_levels(
         starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _SAME * gap)
         sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
         tables.append(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
-    if len(set(map(len, tables))) > 1:
-        warnings.warn(
-            "The twists disagree on the number of levels in the gap, as near its edge or a "
-            "transition. These are the last twist's: lower Lambda, and raise keep with it.",
-            ConvergenceWarning,
-            stacklevel=4,
-        )
-        tables = tables[-1:]
+    agree = len(set(map(len, tables))) == 1
+    tables = tables if agree else tables[-1:]
     (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
+    problems = []
+    if not agree or np.any(spread > np.maximum(abs(energies) / 2, _SAME * gap)):
+        problems.append(
+            "the twists disagree on the levels in the gap, as near its edge or a transition: lower "
+            "Lambda, and raise keep with it"
+        )
+    if _SHARP * gap < T:
+        problems.append(
+            f"above T = {_SHARP * gap:.2g} quasiparticles take a share of the levels' weights, "
+            "which the plain ldos has: use a lower temperature"
+        )
+    warn(problems, stacklevel=4)
     # Levels that change places between the twists cannot be told apart.
-    starts = np.flatnonzero(np.diff(energies) > spread[1:] + spread[:-1]) + 1
-    parts = zip(np.split(energies, starts), np.split(weights, starts))
+    apart = (np.diff(energies) > spread[1:] + spread[:-1]) | (np.diff(np.sign(energies)) > 0)
+    parts = zip(*(np.split(x, np.flatnonzero(apart) + 1) for x in (energies, weights)))
     return [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]

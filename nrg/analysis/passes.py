@@ -81,10 +81,6 @@ def _contact(problem: Problem, k: int, i: str, j: str) -> thermal.Contact:
 
 def make_pass(problem: Problem, twist: Twist, wanted: Pass, tick: Tick) -> thermal.Reading:
     kind, *leads = wanted.quantity
-    if paired := problem.outline.superconductors:
-        raise ModelError(
-            f"nrg has no curves against T beside a superconductor, such as {paired[0]}."
-        )
     if kind == "entropy":
         return thermal.entropy(problem, twist, wanted.grid, tick)
     if kind == "moment":

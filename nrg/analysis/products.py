@@ -11,8 +11,8 @@ from ..engine.binning import Poles, merged
 from ..problem.channels import Terms
 from ..problem.problem import Probe
 
-#: A Curie constant below this fraction of the whole weight is rounding; at T = 0, where the chain's
-#: end leaves a trace of it, below the second.
+#: A Curie constant below this fraction of the operators' size is rounding; at T = 0, where the
+#: chain's end leaves a trace of it, below the second.
 _ROUNDING, _NO_MOMENT = 1e-13, 1e-10
 
 #: Groups by number, each with the coefficients of two operators.
@@ -65,11 +65,12 @@ def relaxation(poles: Poles) -> Poles:
     return Poles(E, poles.weights[moving] / E[:, None, None])
 
 
-def curie_term(
-    energies: np.ndarray, weights: np.ndarray, means: complex, temperature: float
-) -> complex:
+def curie_term(poles: Sequence[Poles], found: Vectors, means: complex, T: float) -> complex:
     """By how much the isothermal χ exceeds the limit z → 0."""
-    moment, size = weights[energies == 0].sum() - means, abs(weights).sum()
-    if temperature:
-        return complex(moment / temperature) * bool(abs(moment) > _ROUNDING * size)
-    return 0 if abs(moment) <= _NO_MOMENT * size else complex(np.copysign(np.inf, moment.real))
+    energies, weights = combined(poles, found)
+    moment = weights[energies == 0].sum() - means
+    size = sum(abs(a).sum() * abs(b).sum() for _, a, b in found)
+    if T:
+        return complex(moment / T) * bool(abs(moment) > _ROUNDING * size)
+    parts = (moment.real, moment.imag)
+    return complex(*(np.copysign(np.inf, x) if abs(x) > _NO_MOMENT * size else 0 for x in parts))

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import sympy as sp
+from matplotlib.figure import Figure
 from oracles import Exact, flat_band_hoppings
 
 import gaussgraph as gg
@@ -84,6 +85,13 @@ def test_andreev_levels_and_the_edge_without_interaction(tmp_path):
     assert continuum + exact[:, 1].sum() == pytest.approx(1, abs=0.01)
 
 
+def test_a_large_gap_is_a_pairing_on_the_dot():
+    lead = gg.Superconductor(*left, gap=300, half_width=3e4)
+    result = nrg.solve(dot(1, -0.4, 0.8, L=lead), temperature=0, spectra=[d[0]], **QUICK)
+    level = np.hypot(0.1, 0.8) - 0.5  # from the singlet to the doublet
+    assert [x for x, _ in result.bound_states(d[0])] == pytest.approx([-level, level], rel=0.01)
+
+
 @rough
 def test_transitions_of_one_energy_are_one_level():
     model = dot(0, 0.05, 0.09, L=bcs(left, 0.3))
@@ -98,7 +106,7 @@ def test_quasiparticles_at_half_the_gap():
     result = nrg.solve(model, temperature=0.005, spectra=[d[0]], **QUICK)
     exact = gg.pair_amplitude(model, *d, temperature=0.005)
     assert result.expect(d[0] * d[1]) == pytest.approx(exact, rel=0.01)
-    with pytest.raises(gg.ParameterError, match="lower temperature"):
+    with pytest.warns(nrg.ConvergenceWarning, match="lower temperature"):
         result.bound_states(d[0])
 
 
@@ -114,6 +122,16 @@ def test_the_current_turns_round_from_singlet_to_doublet():
     assert current == pytest.approx(-singlet.josephson_current("R"), rel=0.01)
     assert current * doublet.josephson_current("L") < 0
     assert [abs(x.levels()["2Sz"][-1, 0]) for x in (singlet, doublet)] == [0, 1]
+
+
+def test_a_doublet_has_a_curie_term_in_its_spin_alone():
+    spin, charge = (dag(d[0]) * d[0] - dag(d[1]) * d[1]) / 2, dag(d) * d
+    model = dot(0.5, -0.15, 0.04, L=bcs(left, 0.05))
+    result = nrg.solve(model, temperature=0, spectra=[spin, charge, d[0]], **QUICK)
+    assert result.response(spin, 0) == np.inf and 0 < result.response(charge, 0).real < np.inf
+    assert result.response(spin, 0, charge) == pytest.approx(0, abs=1e-8)
+    ax = nrg.plot.ldos(result, d[0], np.linspace(-0.2, 0.2, 41), ax=Figure().subplots())
+    assert len(ax.texts) >= len(result.bound_states(d[0])) == 2
 
 
 @rough
