@@ -17,6 +17,8 @@ _COLD = 1 / 30
 _SHARP = 1 / 10
 #: Levels this close, in units of the gap, are one. Less than the second weight is none.
 _SAME, _NO_WEIGHT = 1e-8, 1e-8
+#: The twists may differ by this fraction of a level.
+_SPREAD = 0.2
 
 
 class SmoothBeyondTheGap:
@@ -60,7 +62,7 @@ def sharp_levels(
     tables = tables if agree else tables[-1:]
     (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
     problems = []
-    if not agree or np.any(spread > np.maximum(abs(energies) / 2, _SAME * gap)):
+    if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), _SAME * gap)):
         problems.append(
             "the twists disagree on the levels in the gap, as near its edge or a transition: lower "
             "Lambda, and raise keep with it"

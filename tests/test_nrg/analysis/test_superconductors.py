@@ -86,10 +86,12 @@ def test_andreev_levels_and_the_edge_without_interaction(tmp_path):
 
 
 def test_a_large_gap_is_a_pairing_on_the_dot():
-    lead = gg.Superconductor(*left, gap=300, half_width=3e4)
-    result = nrg.solve(dot(1, -0.4, 0.8, L=lead), temperature=0, spectra=[d[0]], **QUICK)
-    level = np.hypot(0.1, 0.8) - 0.5  # from the singlet to the doublet
+    model = dot(1, -0.4, 0.8, L=gg.Superconductor(*left, gap=300, half_width=3e4))
+    result = nrg.solve(model, temperature=0, spectra=[d[0]], self_energy=False, z=2, workers=1)
+    level = np.hypot(0.1, 0.8 * 2 / np.pi * np.arctan(100)) - 0.5  # from the singlet to the doublet
     assert [x for x, _ in result.bound_states(d[0])] == pytest.approx([-level, level], rel=0.01)
+    with pytest.warns(nrg.ConvergenceWarning, match="twists disagree on the levels"):
+        nrg.solve(model, temperature=0, spectra=[d[0]], **QUICK).bound_states(d[0])
 
 
 @rough
