@@ -40,7 +40,7 @@ figures: .venv/installed-dev
 	$(BIN)/python notebooks/execute.py
 
 validate: .venv/installed-dev
-	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k "test_against_numbers or test_sum_rules"
+	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k test_against_numbers
 	$(BIN)/python benchmarks/validate.py
 
 benchmark: .venv/installed

@@ -191,7 +191,10 @@ class MeanEquations:
         seen = set()
         for pattern in (spins, alternating, np.ones(len(spins))):
             for sign in (1, -1):
-                start = self.bounded * (0.5 + sign * (_OFFSET + _POLARISED * pattern)) + 0j
+                start = (
+                    self.bounded * (0.5 + sign * (_OFFSET * (1 + spins) + _POLARISED * pattern))
+                    + 0j
+                )
                 start[list(atoms)] = list(atoms.values())
                 if not self.bounded.all():
                     own = self._response(start)

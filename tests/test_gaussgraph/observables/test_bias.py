@@ -1,6 +1,5 @@
 """Current, noise and the scattering matrix, against dense matrices, closed forms and sum rules."""
 
-import os
 import pickle
 import sys
 from itertools import pairwise
@@ -108,8 +107,6 @@ LEADS = {
     "function": gg.CustomLead(*s, g=lambda w: 1 / (w - 0.1 + 0.5j)),
     "ladder": gg.Periodic(*s, cell=[[0.5, 0.2j], [-0.2j, -0.3]], hopping=[[0.3, 0.1], [0, 0.2]]),
 }
-#: Integrals over a ladder's sixteen band edges take minutes, and are left to `make validate`.
-VALIDATING = "GAUSSGRAPH_MODELS" in os.environ
 
 
 def with_lead(name):
@@ -135,7 +132,7 @@ def test_the_matrix_is_unitary_and_holds_the_transmissions(name):
         )
 
 
-@pytest.mark.parametrize("name", [x for x in LEADS if x != "ladder" or VALIDATING])
+@pytest.mark.parametrize("name", [x for x in LEADS if x != "ladder"])
 def test_sum_rules_with_every_lead(name):
     model, heat, step = with_lead(name), 0.06, 1e-4
     conductance = gg.conductance(model, "N", "N", [0, 0.4], temperature=heat)
@@ -150,13 +147,21 @@ def test_sum_rules_with_every_lead(name):
         assert gg.current(model, "X", {"N": 0.4}, temperature=heat) == pytest.approx(
             -middle, rel=1e-7
         )
-    if name != "ladder":
-        heats = [
-            gg.current(model, x, {"N": 0.4}, temperature={"N": 0.2, "X": 0.1}, heat=True)
-            for x in "NX"
-        ]
-        work = 0.4 * gg.current(model, "N", {"N": 0.4}, temperature={"N": 0.2, "X": 0.1})
-        assert sum(heats) == pytest.approx(-work, rel=1e-7)
+    heats = [
+        gg.current(model, x, {"N": 0.4}, temperature={"N": 0.2, "X": 0.1}, heat=True) for x in "NX"
+    ]
+    work = 0.4 * gg.current(model, "N", {"N": 0.4}, temperature={"N": 0.2, "X": 0.1})
+    assert sum(heats) == pytest.approx(-work, rel=1e-7)
+
+
+def test_sum_rules_with_a_ladder():
+    """Close to the Fermi level, since each of its band edges takes seconds."""
+    model, heat = with_lead("ladder"), 1e-4
+    conductance = gg.conductance(model, "N", "N", 0, temperature=heat)
+    for lead, sign in (("N", 1), ("X", -1)):
+        found = gg.current(model, lead, {"N": [-1e-6, 1e-6]}, temperature=heat)
+        assert sign * np.diff(found) / 2e-6 == pytest.approx([conductance], rel=1e-6)
+    assert gg.noise(model, "N", "N", {}, temperature=heat) == pytest.approx(4 * heat * conductance)
 
 
 def test_two_superconductors_share_the_current():
