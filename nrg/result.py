@@ -42,8 +42,6 @@ if TYPE_CHECKING:
 
 #: T_K is looked for down to these fractions of the band, one after the other.
 _KONDO_DEPTHS = (1e-7, 1e-16)
-#: Up to this fraction of the gap, the sharp levels have all but 1e-3 of their weight.
-_SHARP = 1 / 10
 
 
 def device_operator(system: System, polynomial: Polynomial) -> Polynomial:

@@ -82,6 +82,8 @@ class SpectrumSource:
                 total[moving] -= z[moving] * (
                     left @ self.correlators(g, z[moving], broadening) @ right
                 )
+        if moving.all():
+            return total
         for run, product in zip(self._runs, means):
             curie = products.curie_term(run.poles, found, product, self.temperature)
             total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)

@@ -63,17 +63,21 @@ class Superconductor(Lead):
         root = GapRoot(self._frequency, self._settings["gap"], omega)
         return 2 / sp.pi * BandAngle(root, width, omega)
 
-    def inverse(self, label: str) -> Block:
+    def _nambu(self, diagonal: sp.Expr, factor: sp.Expr) -> Block:
+        """The pattern of both g and g⁻¹: one diagonal, and the pairing times a `factor`."""
         gap, (up, down) = self._settings["gap"], self.particles
-        z = self._frequency
-        factor = sp.I / (sp.sqrt(Above(z - gap, omega)) * sp.sqrt(Above(z + gap, omega)))
-        factor /= self._share
         pairing, conjugate = (gap * sp.exp(s * sp.I * self._settings["phase"]) for s in (1, -1))
-        block = {(c, c): z * factor for c in (up, down, up.dagger, down.dagger)}
+        block = {(c, c): diagonal for c in (up, down, up.dagger, down.dagger)}
         for a, b, sign in ((up, down, 1), (down, up, -1)):
             block[a, b.dagger] = -sign * pairing * factor
             block[b.dagger, a] = -sign * conjugate * factor
         return {pair: value for pair, value in block.items() if value != 0}
+
+    def inverse(self, label: str) -> Block:
+        gap, z = self._settings["gap"], self._frequency
+        factor = sp.I / (sp.sqrt(Above(z - gap, omega)) * sp.sqrt(Above(z + gap, omega)))
+        factor /= self._share
+        return self._nambu(z * factor, factor)
 
     def band(self, evaluate: Evaluator) -> Band:
         """That of its normal state."""
@@ -84,13 +88,7 @@ class Superconductor(Lead):
         return FlatBand(*self.modes, half_width=self._settings["half_width"]).band(evaluate)
 
     def joined_green(self, label: str) -> Block:
-        gap, (up, down) = self._settings["gap"], self.particles
-        if gap.is_zero:
+        if (gap := self._settings["gap"]).is_zero:
             return {}
-        root, phase = GapRoot(self._frequency, gap, omega), sp.exp(sp.I * self._settings["phase"])
-        factor = self._share / root
-        block = {(c, c): -self._frequency * factor for c in (up, down, up.dagger, down.dagger)}
-        for a, b, sign in ((up, down, 1), (down, up, -1)):
-            block[a, b.dagger] = -sign * gap * phase * factor
-            block[b.dagger, a] = -sign * gap / phase * factor
-        return block
+        factor = self._share / GapRoot(self._frequency, gap, omega)
+        return self._nambu(-self._frequency * factor, factor)

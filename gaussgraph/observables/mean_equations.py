@@ -53,6 +53,9 @@ class MeanEquations:
     ) -> None:
         self.model, self.means, self.params = model, means, params
         self.options: dict[str, Option] = {"temperature": temperature, "bias": bias}
+        heat: Option = temperature
+        self.coldest = min(heat.values(), default=0) if isinstance(heat, Mapping) else heat
+        self.operators = [Polynomial({mean.monomial: mean.factor}).as_sympy() for mean in means]
         self.complex = np.array([not mean.is_real for mean in means])
         self.bounded = np.array([mean.is_occupation for mean in means])
         self.system, self.rest = sized(any_system_of(model), self._with(np.zeros(len(means))))
@@ -70,8 +73,9 @@ class MeanEquations:
 
     def _response(self, values: np.ndarray) -> np.ndarray:
         params = self._with(values)
-        operators = (Polynomial({mean.monomial: mean.factor}).as_sympy() for mean in self.means)
-        return np.array([expect(self.model, x, params, **self.options) for x in operators], complex)
+        return np.array(
+            [expect(self.model, x, params, **self.options) for x in self.operators], complex
+        )
 
     def _residual(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._packed(self._response(self._unpacked(x))) - x)
@@ -156,13 +160,14 @@ class MeanEquations:
             {m: sp.sympify(complex(after(c) - before(c))) for m, c in terms.items()}
         )
         operator = change.as_sympy()
-        options = self.options | {"bias": None}
-        if isinstance(heat := options["temperature"], Mapping):
-            options["temperature"] = min(heat.values(), default=0)
 
         def slope(x: float) -> float:
             return float(
-                np.real(expect(self.model, operator, self._with(a + x * (b - a)), **options))
+                np.real(
+                    expect(
+                        self.model, operator, self._with(a + x * (b - a)), temperature=self.coldest
+                    )
+                )
             )
 
         first, last = slope(0), slope(1)
@@ -226,9 +231,7 @@ class MeanEquations:
         levels = [system.hamiltonian.terms.get((op.dagger, op), sp.S.Zero) for op in (d, other)]
         evaluate = Evaluator(system.values(params, sp.Tuple(*levels).free_symbols))
         a, b, U = (float(evaluate(x).real) for x in (*levels, levels[1].diff(mean)))
-        heat = self.options["temperature"]
-        heat = min(heat.values(), default=0) if isinstance(heat, Mapping) else heat
         weights = scipy.special.softmax(
-            -np.array([0, a, b, a + b + U]) / (max(heat, _COLDEST * abs(U)) or 1)
+            -np.array([0, a, b, a + b + U]) / (max(self.coldest, _COLDEST * abs(U)) or 1)
         )
         return float(weights[1] + weights[3])

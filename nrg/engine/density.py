@@ -35,7 +35,7 @@ class Density(NamedTuple):
 def may_have_weight(problem: Problem, twist: Twist, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
     discarded = shell.energies[q][shell.kept[q] :]
-    reach = problem.temperature * (_COLD + twist.later_entropy(n, -1))
+    reach = problem.temperature * (_COLD + twist.later_entropy(n))
     return not any(shell.kept.values()) or (len(discarded) > 0 and discarded[0] < reach)
 
 

@@ -96,8 +96,8 @@ def _groups(
     return tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
 
 
-def _current(first: Fock, terms: Terms, modes: list[Op]) -> Sparse:
-    number, h = first.matrix({(c.dagger, c): 1 for c in modes}), first.matrix(terms)
+def _current(first: Fock, h: Sparse, modes: list[Op]) -> Sparse:
+    number = first.matrix({(c.dagger, c): 1 for c in modes})
     return 1j * (number @ h - h @ number)
 
 
@@ -134,8 +134,8 @@ def prepare(
     paired = [channel for channel in channels if channel.pairing]
     if paired and (settings.method != "fdm" or settings.keep_energy):
         raise ParameterError('A superconductor needs method="fdm", and keep without keep_energy.')
-    hamiltonian = first.matrix(terms)
-    hamiltonian = hamiltonian + first.matrix(pairing_terms(channels)) if paired else hamiltonian
+    own = first.matrix(terms)
+    hamiltonian = own + first.matrix(pairing_terms(channels)) if paired else own
     probes = _probes(first, terms, wanted, improve)
     charges, twins = _charges(first, hamiltonian, probes), []
     if settings.symmetry == "none":
@@ -177,5 +177,5 @@ def prepare(
         channels,
         fixed_length,
         lost,
-        [_current(first, terms, system.leads[name].particles) for name in outline.superconductors],
+        [_current(first, own, system.leads[name].particles) for name in outline.superconductors],
     )

@@ -49,9 +49,9 @@ class Twist:
         """Which chains get a site in the shell n."""
         return np.asarray(self.lengths[n] > (self.lengths[n - 1] if n else 0))
 
-    def later_entropy(self, n: int, last: int) -> float:
-        """The logarithm of the number of states that the shells from n + 1 to `last` add."""
-        return float((self.lengths[last] - self.lengths[n]).sum() * math.log(2))
+    def later_entropy(self, n: int) -> float:
+        """The logarithm of the number of states that the shells after n add."""
+        return float((self.lengths[-1] - self.lengths[n]).sum() * math.log(2))
 
 
 def _envelope(values: np.ndarray) -> np.ndarray:
