@@ -50,7 +50,8 @@ class Printable(str):
 
 def is_watched() -> bool:
     """Whether someone is there to see a progress bar: at a terminal, or in a notebook."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
 
 
 @contextmanager

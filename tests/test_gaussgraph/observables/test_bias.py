@@ -470,6 +470,7 @@ def test_commands_and_plots(tmp_path, capsys):
 
 def test_long_work_shows_one_progress_bar_on_a_terminal(monkeypatch, capsys):
     monkeypatch.setattr(console, "PATIENCE", 0)
+    pytest.importorskip("ipykernel")  # Importing it does not make a notebook.
     gg.current(LEVEL, "L", {"L": 1})
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True, raising=False)
