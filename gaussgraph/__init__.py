@@ -2,6 +2,7 @@
 
 from .algebra.coefficients import omega
 from .algebra.operators import dag, fermions, majoranas, plus_hc
+from .algebra.spins_and_bosons import bosons, spin, spin_of
 from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
 from .errors import FileError, GaussGraphError, LimitError, ModelError, ParameterError, ParseError
 from .green_function import GreenFunction, green
@@ -43,6 +44,7 @@ __all__ = [
     "Tabulated",
     "WideBand",
     "__version__",
+    "bosons",
     "bound_states",
     "conductance",
     "current",
@@ -71,5 +73,7 @@ __all__ = [
     "self_consistent",
     "signatures",
     "site_ldos",
+    "spin",
+    "spin_of",
     "transmission",
 ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import h5netcdf
 import numpy as np
 
-from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.algebra.polynomial import SPIN
 from gaussgraph.aliases import ArrayLike, Option
 from gaussgraph.cli import shell
 from gaussgraph.console import printable
@@ -151,7 +151,8 @@ def _run(arguments: argparse.Namespace) -> int:
     options["spectra"] = list(
         dict.fromkeys(
             arguments.of
-            or [op.name for op in system_of(model).device_modes() if op.kind != MAJORANA]
+            or [op.name for op in system.device_fermions()]
+            or [str(op) for op in system.device_modes() if op.kind == SPIN]
         )
     )
     options["temperature"] = shell.number(arguments.temperature)
@@ -182,7 +183,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--of",
         action="append",
         metavar="A",
-        help="an operator's spectrum or response; repeat for more (default: all dots)",
+        help="an operator's spectrum or response; repeat for more (default: all dots, or else each S_z)",
     )
     add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
     add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaussgraph.aliases import Reals
-from gaussgraph.errors import ModelError, ParameterError
+from gaussgraph.errors import ParameterError
 from gaussgraph.model.model import system_of
 
 from .analysis.checks import warn
@@ -35,10 +35,6 @@ class CurveSource:
 
     def pass_for(self, quantity: Quantity, T: np.ndarray | None) -> Pass:
         """One that was made already, if it covers these temperatures."""
-        if paired := self.record.outline.superconductors:
-            raise ModelError(
-                f"nrg has no curves against T beside a superconductor, such as {paired[0]}."
-            )
         T = np.array(self.record.point.temperature) if T is None else T
         if not T.size or T.min() <= 0:
             raise ParameterError("Give temperatures above zero.")

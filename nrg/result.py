@@ -8,26 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import MAJORANA, Polynomial
+from gaussgraph.algebra.polynomial import MAJORANA, Polynomial, is_odd
 from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
 from gaussgraph.console import Printable, printable
-from gaussgraph.errors import ModelError, ParameterError, listing
+from gaussgraph.errors import LimitError, ModelError, ParameterError, listing
 from gaussgraph.files import PathLike
 from gaussgraph.holding import PicklesWithoutCaches, ReadOnly
 from gaussgraph.model.model import Model, system_of
 from gaussgraph.model.parameters import as_numbers, as_reals
-from gaussgraph.model.system import System
 from gaussgraph.observables.signatures import Dot, Signatures, classify
 from gaussgraph.symbolic.elimination import Combination
 
 from .analysis import products
-from .analysis.checks import Checks, check
+from .analysis.checks import TWISTS_DISAGREE, Checks, check, warn
 from .analysis.curves import Curve, kondo_point, thermopower
 from .analysis.passes import Quantity
 from .analysis.self_energy import dressed, interacting_in
 from .curve_source import CurveSource
+from .engine.local import GroundState
 from .parallel import Workers
-from .problem.channels import Terms
+from .problem.channels import Terms, on_the_first_site, require_combinations
 from .problem.preparation import numbers
 from .problem.problem import Probe
 from .problem.settings import Settings
@@ -42,14 +42,6 @@ if TYPE_CHECKING:
 
 #: T_K is looked for down to these fractions of the band, one after the other.
 _KONDO_DEPTHS = (1e-7, 1e-16)
-
-
-def device_operator(system: System, polynomial: Polynomial) -> Polynomial:
-    if in_leads := sorted({op.name for op in polynomial.modes()} & system.lead_of.keys()):
-        raise ModelError(
-            f"{listing(in_leads)} belongs to a lead. nrg gives the impurity's operators only."
-        )
-    return polynomial
 
 
 class Result(PicklesWithoutCaches):
@@ -113,22 +105,31 @@ class Result(PicklesWithoutCaches):
 
     def _numbers(self, polynomial: Polynomial) -> Terms:
         values = self._system.values(self.params, polynomial.symbols())
-        return numbers(device_operator(self._system, polynomial), Evaluator(values))
+        terms, channels = numbers(polynomial, Evaluator(values)), self._outline.channels
+        require_combinations(terms, self._system, channels)
+        return on_the_first_site(terms, self._system, channels)
 
     def _means(self, terms: Terms) -> np.ndarray:
         """In each twist. An odd term has none, and nor has one with a Majorana that is left out."""
-        fock = self._outline.impurity
+        fock, densities = self._outline.impurity, [run.density for run in self._runs]
+        if any(op.name in self._system.lead_of for m in terms for op in m):
+            fock, densities = self._outline.first, [run.local for run in self._runs]
+            if any(density is None for density in densities):
+                raise LimitError(
+                    f"With the leads' modes the impurity has {fock.size:,} states, too many to "
+                    "keep their density matrix. Ask for means of the impurity alone."
+                )
         matrix = fock.matrix(
             {
                 m: c
                 for m, c in terms.items()
-                if len(m) % 2 == 0 and all(op in fock.operators for op in m)
+                if not is_odd(m) and all(op in fock.operators for op in m)
             }
         )
-        return np.array([(matrix * run.density.T).sum() for run in self._runs])
+        return np.array([(matrix * density.T).sum() for density in densities])
 
     def expect(self, operator: OperatorLike) -> complex:
-        """The thermal mean of any impurity operator; real if the operator is Hermitian."""
+        """The thermal mean of any operator; real if it is Hermitian. A lead's mode is as in H."""
         polynomial = self._system.operator(operator)
         mean = self._means(self._numbers(polynomial)).mean()
         return float(mean.real) if polynomial == polynomial.dagger() else complex(mean)
@@ -173,8 +174,9 @@ class Result(PicklesWithoutCaches):
             if products.is_even(operator) != even:
                 kind, mend = ("odd", "green or ldos") if even else ("even", "response")
                 raise ModelError(f"The operator {given} is {kind}. Ask for its {mend}.")
-        unknown = (m for m in (*first.terms, *second.terms) if m and Probe.of(m) not in known)
-        if missing := sorted({" ".join(map(str, m)) if m[1:] else m[0].name for m in unknown}):
+        unknown = {Probe.of(m) for x in (first, second) for m in self._numbers(x) if m} - known
+        names = {p.op.name if p.is_linear else " ".join(map(str, p.factors)) for p in unknown}
+        if missing := sorted(names):
             raise ModelError(
                 f"The spectrum of {listing(missing)} was not computed. Solve with "
                 f"spectra={missing}."
@@ -186,7 +188,7 @@ class Result(PicklesWithoutCaches):
             raise ParameterError("The self-energy was not computed. Solve with self_energy=True.")
         if not all(map(products.is_linear, operators)):
             raise ModelError("A product of operators has no self-energy.")
-        return [self._system.linear(x.as_sympy()) for x in operators]
+        return [{m[0]: c for m, c in x.terms.items()} for x in operators]
 
     def _plain_vectors(self, a: Polynomial, b: Polynomial) -> products.Vectors:
         return products.vectors(self._outline.groups, self._numbers(a), self._numbers(b))
@@ -294,6 +296,18 @@ class Result(PicklesWithoutCaches):
         """The delta peaks within the gap, as (energy, weight). `ldos` leaves them out."""
         found = self._plain_vectors(*self._pair(a, None))
         return self._spectra.bound_states(found)
+
+    def ground_state(self) -> GroundState:
+        """Its `spin`, `parity` and `degeneracy`, for a model whose leads all have a gap."""
+        found = [run.ground for run in self._runs]
+        if found[-1] is None:
+            raise ModelError(
+                "A ground state stands apart only if every coupled lead has a gap, and the chain "
+                "reaches it: solve at a temperature below the gap. For a metal, read the entropy."
+            )
+        if len(set(found)) > 1:
+            warn([TWISTS_DISAGREE.format("the ground state, as near a transition")], stacklevel=2)
+        return max(filter(None, found), key=found.count)
 
     def josephson_current(self, lead: str) -> float:
         """The particle current −dN/dt from a lead into the device, in units of energy/ħ."""

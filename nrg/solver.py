@@ -21,7 +21,7 @@ from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Cluster, Workers
 from .problem.problem import Probe
 from .problem.settings import Settings
-from .result import Result, device_operator
+from .result import Result
 from .storage.record import Point, Record
 from .storage.run_folder import Store
 
@@ -37,10 +37,10 @@ def wanted_operators(system: System, spectra: Spectra) -> set[Probe]:
     """The modes and the products in `spectra`, whose items are operators or pairs of them."""
     found = set()
     for operator in (x for item in spectrum_list(spectra) for x in spectrum_list(item)):
-        polynomial = device_operator(system, system.operator(operator))
+        polynomial = system.operator(operator)
         require_one_parity(polynomial, operator)
         for monomial in filter(None, [*polynomial.terms, *polynomial.dagger().terms]):
-            found.add(Probe.of(monomial if len(monomial) > 1 else (monomial[0].mode,)))
+            found.add(Probe.of((monomial[0].mode,) if Probe.of(monomial).is_linear else monomial))
     return found
 
 

@@ -92,7 +92,8 @@ class SpectrumSource:
     def bound_states(self, found: Vectors) -> list[tuple[float, float]]:
         if not self._outline.gap:
             raise ModelError(
-                "Sharp levels need a gap, so every coupled lead must be a superconductor."
+                "Sharp levels need a gap, so every coupled lead must be a superconductor or an "
+                "insulator."
             )
         return sharp_levels(
             [products.combined(run.bound, found) for run in self._runs],

@@ -7,8 +7,9 @@ from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
-from gaussgraph.algebra.polynomial import MAJORANA
+from gaussgraph.algebra.polynomial import MAJORANA, SPIN, Polynomial
 from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Params
 from gaussgraph.errors import ParameterError, listing
 from gaussgraph.model.parameters import as_numbers, as_reals, by_name
@@ -16,7 +17,7 @@ from gaussgraph.model.system import System
 
 from .analysis.checks import ConvergenceWarning
 from .problem.settings import Settings
-from .result import Result, curves_of, device_operator
+from .result import Result, curves_of
 from .solver import Spectra, by_parity, spectrum_list
 from .storage import result_file
 
@@ -112,10 +113,11 @@ class Columns:
         operators, even = by_parity(system, single)
         if expect is None:
             modes = [op for op in system.device_modes() if op.kind != MAJORANA]
-            means = {f"{op}† {op}": op.dagger.as_sympy() * op.as_sympy() for op in modes}
+            usual = ((op,) if op.kind == SPIN else (op.dagger, op) for op in modes)
+            means = {" ".join(map(str, m)): Polynomial({m: sp.S.One}) for m in usual}
         else:
             means = {str(x): x for x in spectrum_list(expect)}
-        polynomials = [device_operator(system, system.operator(x)) for x in means.values()]
+        polynomials = [system.operator(x) for x in means.values()]
         real = all(p == p.dagger() for p in polynomials)
         return Columns(operators, even, frequencies, means, real, measure)
 

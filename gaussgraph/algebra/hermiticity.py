@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import ModelError, listing
 from .coefficients import conjugate
 from .evaluation.evaluator import Evaluator
-from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, term_text
+from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, is_odd, term_text
 from .sums import Index
 
 #: Coefficients that differ by less than this, relative to their largest term, are equal.
@@ -55,10 +55,10 @@ def check_terms(hamiltonian: Polynomial) -> None:
             monomial = next(m for m, c in hamiltonian.terms.items() if c is coefficient)
             raise ModelError(f"The term {term_text(monomial, coefficient)} of H is not finite.")
     for monomial, coefficient in hamiltonian.terms.items():
-        if len(monomial) % 2:
+        if is_odd(monomial):
             raise ModelError(
                 f"H has an odd term: {term_text(monomial, coefficient)}. Every term needs an even "
-                "number of operators; look for one that is missing, or taken for a parameter."
+                "number of fermions; look for one that is missing, or taken for a parameter."
             )
 
 

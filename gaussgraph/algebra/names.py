@@ -14,6 +14,7 @@ _LOWER = (
 GREEK = dict(zip(_LOWER.split(), "αβγδεζηθικλμνξοπρςστυφχψω"))
 GREEK |= {name.title(): letter.upper() for name, letter in GREEK.items() if letter in "γδθλξπσυφψω"}
 _ARROWS = {"up": "↑", "dn": "↓", "down": "↓"}
+_SCRIPT_SIGNS = _ARROWS | {"plus": "+", "minus": "−"}
 _MACROS = GREEK | {
     **{"varepsilon": "ε", "varphi": "φ", "vartheta": "θ", "uparrow": "↑", "downarrow": "↓"},
     **{"dagger": "†", "prime": "'", "pm": "±", "hbar": "ħ", "perp": "⊥", "parallel": "∥"},
@@ -129,7 +130,7 @@ def typeset(name: str) -> Typeset:
         scripts["_"].append(Typeset(numbered[2]))
     for mark, braced, bare, raised in re.findall(_SCRIPT, whole[2]):
         for part in re.split(r",(?![^{]*\})", braced or bare or raised):
-            scripts[mark or "^"].append(typeset(_ARROWS.get(part, part)))
+            scripts[mark or "^"].append(typeset(_SCRIPT_SIGNS.get(part, part)))
     return Typeset(GREEK.get(base, base), tuple(scripts["_"]), tuple(scripts["^"]))
 
 

@@ -104,7 +104,7 @@ class Family:
         return printable(f"{self.name}[…]")
 
 
-def _split(names: str) -> list[str]:
+def split_names(names: str) -> list[str]:
     if not isinstance(names, str) or not names.strip(" ,"):
         raise ModelError('Give the names as one text, such as "d1 d2 c" or "c0:10".')
     found = []
@@ -126,7 +126,9 @@ def fermions(names: str, *, indexed: bool = False) -> Modes:
     >>> fermions("c", indexed=True)[3]
     c_3
     """
-    made = tuple(Family(name) if indexed else FermionOp(sp.Symbol(name)) for name in _split(names))
+    made = tuple(
+        Family(name) if indexed else FermionOp(sp.Symbol(name)) for name in split_names(names)
+    )
     return made[0] if len(made) == 1 and ":" not in names else made
 
 
@@ -139,7 +141,7 @@ def majoranas(names: str, square: ExprLike = sp.S.Half, *, indexed: bool = False
     if square not in (1, 0.5, sp.S.Half):
         raise ModelError(f"The square of a Majorana is 1/2 or 1, not {square!r}.")
     kind, square = Family if indexed else MajoranaOp, sp.S.One if square == 1 else sp.S.Half
-    made = tuple(kind(name, square) for name in _split(names))
+    made = tuple(kind(name, square) for name in split_names(names))
     return made[0] if len(made) == 1 and ":" not in names else made
 
 

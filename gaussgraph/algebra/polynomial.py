@@ -1,4 +1,4 @@
-"""Normal-ordered polynomials in fermions and Majoranas."""
+"""Normal-ordered polynomials in fermions, Majoranas, spins and bosons."""
 
 import itertools
 import re
@@ -17,27 +17,50 @@ from ..errors import LimitError, ModelError, abridge
 from .coefficients import conjugate
 from .members import label_of, name_of, overlap
 from .operators import MajoranaOp, MemberOp, as_expression
+from .spins_and_bosons import PhononOp, SpinOp
 from .sums import holds, places, plain_coefficient, summed, unbound
 
 CREATION, MAJORANA, ANNIHILATION = 0, 1, 2
+RAISING, SPIN, LOWERING, BOSON_CREATION, BOSON = 3, 4, 5, 6, 7
 _ONE = sp.S.One
+#: By kind: that of the conjugate, that of the mode, and what follows the name.
+_DAGGERS, _MODES = (2, 1, 0, 5, 4, 3, 7, 6), (2, 1, 2, 4, 4, 4, 7, 7)
+_ENDINGS = ("†", "", "", "_plus", "_z", "_minus", "†", "")
+#: [x, y] of one spin or boson for x > y: a factor, and the kinds of the operators that remain.
+_COMMUTATORS = {
+    (SPIN, RAISING): (1, (RAISING,)),
+    (LOWERING, SPIN): (1, (LOWERING,)),
+    (LOWERING, RAISING): (-2, (SPIN,)),
+    (BOSON, BOSON_CREATION): (1, ()),
+}
 
 
 class Op(NamedTuple):
-    """One operator. Tuples sort into normal order: creators, Majoranas, annihilators."""
+    """One operator. Tuples sort into normal order: creators, Majoranas, annihilators, and then
+    S₊, S_z, S₋, b† and b."""
 
     kind: int
     name: str
+    #: A Majorana's γ², a spin's size, or a boson's cutoff.
     square: float = 0.0
 
     @property
     def dagger(self) -> "Op":
-        return tuple.__new__(Op, (2 - self.kind, self.name, self.square))
+        return tuple.__new__(Op, (_DAGGERS[self.kind], self.name, self.square))
 
     @property
     def mode(self) -> "Op":
-        """The operator without its dagger."""
-        return self.dagger if self.kind == CREATION else self
+        """The operator without its dagger. S_z stands for a spin."""
+        kind = _MODES[self.kind]
+        return self if kind == self.kind else tuple.__new__(Op, (kind, self.name, self.square))
+
+    @property
+    def is_fermionic(self) -> bool:
+        return self.kind <= ANNIHILATION
+
+    @property
+    def noun(self) -> str:
+        return {MAJORANA: "Majorana", SPIN: "spin", BOSON: "boson"}.get(self.mode.kind, "fermion")
 
     @property
     def norm(self) -> int:
@@ -47,20 +70,49 @@ class Op(NamedTuple):
     def as_sympy(self) -> sp.Expr:
         if self.kind == MAJORANA:
             return MajoranaOp(label_of(self.name), sp.Rational(self.square))
-        return MemberOp(label_of(self.name), self.kind == ANNIHILATION)
+        if self.is_fermionic:
+            return MemberOp(label_of(self.name), self.kind == ANNIHILATION)
+        label = sp.Symbol(self.name), sp.Rational(self.square)
+        if self.mode.kind == BOSON:
+            return PhononOp(*label, int(self.kind == BOSON_CREATION))
+        x, y, z = (SpinOp(*label, axis) for axis in range(3))
+        return z if self.kind == SPIN else x + (SPIN - self.kind) * sp.I * y
 
     def __str__(self) -> str:
-        return self.name + "†" * (self.kind == CREATION)
+        return self.name + _ENDINGS[self.kind]
 
 
 Monomial = tuple[Op, ...]
 
 
+def is_odd(monomial: Monomial) -> bool:
+    """Whether it has an odd number of fermions and Majoranas."""
+    return sum(op.kind <= ANNIHILATION for op in monomial) % 2 == 1
+
+
+def is_interaction(monomial: Monomial) -> bool:
+    """Whether a normal-ordered term is anything but quadratic in fermions and Majoranas."""
+    return len(monomial) > 2 or (bool(monomial) and not monomial[-1].is_fermionic)
+
+
+def spin_component(spin: Op, axis: str) -> "Polynomial":
+    """The `axis` is x, y, z, plus or minus."""
+    plus, half = spin._replace(kind=RAISING), sp.S.Half
+    parts = {
+        "x": {plus: half, plus.dagger: half},
+        "y": {plus: -sp.I * half, plus.dagger: sp.I * half},
+        "z": {spin: _ONE},
+        "plus": {plus: _ONE},
+        "minus": {plus.dagger: _ONE},
+    }
+    return Polynomial({(op,): c for op, c in parts[axis].items()})
+
+
 @lru_cache(maxsize=10_000)
 def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
-    """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx."""
+    """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx or its like."""
     for i, (x, y) in enumerate(itertools.pairwise(ops)):
-        if x < y:
+        if x < y or (x == y and not x.is_fermionic):
             continue
         if len(ops) > limits.OPERATORS_PER_TERM:
             raise LimitError(
@@ -70,8 +122,14 @@ def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
         if x == y:
             square = sp.Rational(x.square)
             return tuple((m, square * c) for m, c in _normal_order(rest)) if square else ()
-        terms = {m: -c for m, c in _normal_order((*ops[:i], y, x, *ops[i + 2 :]))}
-        if x.kind + y.kind == 2 and (delta := overlap(x.name, y.name)) != 0:
+        swapped = _normal_order((*ops[:i], y, x, *ops[i + 2 :]))
+        terms = {m: -c if x.is_fermionic else c for m, c in swapped}
+        if x.name == y.name and (x.kind, y.kind) in _COMMUTATORS:
+            factor, kinds = _COMMUTATORS[x.kind, y.kind]
+            left = (x._replace(kind=kind) for kind in kinds)
+            for m, c in _normal_order((*ops[:i], *left, *ops[i + 2 :])):
+                terms[m] = terms.get(m, sp.S.Zero) + factor * c
+        elif x.kind + y.kind == 2 and (delta := overlap(x.name, y.name)) != 0:
             for m, c in _normal_order(rest):
                 terms[m] = terms.get(m, sp.S.Zero) + _times(delta * x.norm, c)
         return tuple((m, c) for m, c in terms.items() if c != 0)
@@ -168,9 +226,13 @@ def commutator(a: Op, terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
 def as_on_paper(monomial: Monomial, coefficient: sp.Expr) -> tuple[Monomial, sp.Expr]:
     """The same term with its annihilators mirroring its creators: a† b† b a."""
     count = sum(op.kind == ANNIHILATION for op in monomial)
-    split = len(monomial) - count
+    end = sum(op.is_fermionic for op in monomial)
     sign = (-1) ** (count * (count - 1) // 2)
-    return monomial[:split] + monomial[split:][::-1], sign * coefficient
+    return (
+        *monomial[: end - count],
+        *reversed(monomial[end - count : end]),
+        *monomial[end:],
+    ), sign * coefficient
 
 
 def term_text(monomial: Monomial, coefficient: sp.Expr) -> str:
@@ -187,6 +249,11 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
         yield (Op(ANNIHILATION if x.is_annihilation else CREATION, name_of(x.name)),), sp.S.One
     elif isinstance(x, MajoranaOp):
         yield (Op(MAJORANA, name_of(x.name), float(x.square)),), sp.S.One
+    elif isinstance(x, SpinOp):
+        spin = Op(SPIN, str(x.name), float(x.args[1]))
+        yield from spin_component(spin, "xyz"[x.args[2]]).terms.items()
+    elif isinstance(x, PhononOp):
+        yield (Op(BOSON_CREATION if x.args[2] else BOSON, str(x.name), float(x.args[1])),), _ONE
     elif isinstance(x, sp.MatrixBase):
         yield from _expand(as_expression(x, "A term of H"))
     elif isinstance(x, sp.Sum) and not x.is_commutative:
@@ -215,7 +282,8 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
         if spelt_out == x:
             raise ModelError(
                 f"{abridge(str(x))} is not a polynomial in fermions and Majoranas. "
-                "Make operators with gg.fermions or gg.majoranas, and only add and multiply them."
+                "Make operators with gg.fermions, gg.majoranas, gg.spin or gg.bosons, and only add "
+                "and multiply them."
             )
         yield from _expand(spelt_out)
 

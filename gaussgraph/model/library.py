@@ -8,10 +8,12 @@ import sympy as sp
 
 from ..algebra.operators import dag, fermions, majoranas, plus_hc
 from ..algebra.polynomial import Polynomial
+from ..algebra.spins_and_bosons import bosons, spin, spin_of
 from ..aliases import ExprLike
 from ..errors import ModelError, suggestion
 from ..leads.bands import Chain, Continuum, FlatBand, WideBand
 from ..leads.lead import Lead
+from ..leads.superconductor import Superconductor
 from .model import Model, model_of
 from .system import Notation, System
 
@@ -19,9 +21,13 @@ __all__ = [
     "anderson",
     "dot_majorana",
     "double_dot",
+    "holstein",
+    "josephson_dot",
     "kitaev_chain",
+    "kondo",
     "minimal_kitaev",
     "rashba_wire",
+    "shiba_dot",
 ]
 
 _GEOMETRIES = {
@@ -182,17 +188,80 @@ def dot_majorana(
     )
 
 
+def _anderson_dot(p: _Parameters, widths: dict[str, str]) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
+    """H and the dot's modes. `widths` names the Γ of each lead, by the stem of its modes."""
+    dot = _spins("d", True)
+    up, down = map(_number, dot)
+    H = p("epsilon", -p("U", 1) / 2) * (up + down) + p("U", 1) * up * down
+    H += p("B", 0) / 2 * (up - down)
+    for stem, width in widths.items():
+        hopping = sum(dag(c) * d for c, d in zip(_spins(stem, True), dot))
+        H += plus_hc(sp.sqrt(p(width, 0.1 / len(widths))) * hopping)
+    return H, dot
+
+
+def _metal(p: _Parameters) -> dict[str, Lead]:
+    return {"metal": FlatBand(*_spins("c", True), half_width=p("D", 1))}
+
+
+def _bcs(p: _Parameters, stem: str, phase: ExprLike = 0) -> Lead:
+    gap, half_width = p("Delta", 0.01), p("D", 1)
+    return Superconductor(*_spins(stem, True), gap=gap, phase=phase, half_width=half_width)
+
+
 def anderson() -> Model:
     """The Anderson dot d_up, d_dn: epsilon = −U/2, U = 1, B = 0, Gamma = 0.1, a flat band D = 1."""
-    p, dot, band = _Parameters(), _spins("d", True), _spins("c", True)
-    up, down = map(_number, dot)
-    H = (
-        p("epsilon", -p("U", 1) / 2) * (up + down)
-        + p("U", 1) * up * down
-        + p("B", 0) / 2 * (up - down)
-    )
-    H += plus_hc(sp.sqrt(p("Gamma", 0.1)) * sum(dag(c) * d for c, d in zip(band, dot)))
-    return p.model(H, {"metal": FlatBand(*band, half_width=p("D", 1))}, dot)
+    p = _Parameters()
+    H, dot = _anderson_dot(p, {"c": "Gamma"})
+    return p.model(H, _metal(p), dot)
+
+
+def holstein(cutoff: int = 15) -> Model:
+    """The `anderson` dot with Omega b† b + g (n − 1)(b + b†), where Omega = 0.2 and g = 0.1."""
+    p, b = _Parameters(), bosons("b", cutoff=cutoff)
+    H, dot = _anderson_dot(p, {"c": "Gamma"})
+    H += p("Omega", 0.2) * _number(b) + p("g", 0.1) * (_number(*dot) - 1) * (b + dag(b))
+    return p.model(H, _metal(p), dot)
+
+
+def kondo(s: ExprLike = sp.S.Half, *, channels: int = 1) -> Model:
+    """A spin S of the size s with J S·s + B S_z, and anisotropy·S_z² if s > 1/2.
+
+    s is the spin of a flat band's normalised local mode, so ρJ = J/2D. J = 0.3 and D = 1. The leads
+    are `metal` with the modes c, or for two channels L and R with l and r.
+    """
+    if channels not in (1, 2):
+        raise ModelError(f"channels is 1 or 2, not {channels!r}.")
+    p, S = _Parameters(), spin("S", s)
+    stems = {"metal": "c"} if channels == 1 else {"L": "l", "R": "r"}
+    H = p("B", 0) * S[2] + (p("anisotropy", 0) * S[2] ** 2 if s >= 1 else 0)
+    for stem in stems.values():
+        H += sp.pi * p("J", 0.3) / (2 * p("D", 1)) * S.dot(spin_of(*_spins(stem, True)))
+    leads = {name: FlatBand(*_spins(x, True), half_width=p("D", 1)) for name, x in stems.items()}
+    return p.model(H, dict(leads), [S[2]])
+
+
+def shiba_dot(*, majorana: bool = False) -> Model:
+    """The `anderson` dot on a superconductor S with the gap Delta = 0.01.
+
+    `majorana` adds t d_dn† gamma + h.c., with t = 0.002.
+    """
+    p = _Parameters()
+    H, dot = _anderson_dot(p, {"c": "Gamma"})
+    if majorana:
+        H += plus_hc(p("t", 0.002) * dag(dot[1]) * majoranas("gamma"))
+    return p.model(H, {"S": _bcs(p, "c")}, dot)
+
+
+def josephson_dot() -> Model:
+    """The `anderson` dot between superconductors L and R, whose phases are ±phi/2.
+
+    Gamma_L = Gamma_R = 0.05, Delta = 0.01 and phi = π/2.
+    """
+    p = _Parameters()
+    H, dot = _anderson_dot(p, {"l": "Gamma_L", "r": "Gamma_R"})
+    phi = p("phi", sp.pi / 2)
+    return p.model(H, {"L": _bcs(p, "l", phi / 2), "R": _bcs(p, "r", -phi / 2)}, dot)
 
 
 def _end_leads(
@@ -276,6 +345,11 @@ NAMED: dict[str, Callable[[], Model]] = {
     "dot_majorana": dot_majorana,
     "dot_majorana_interacting": partial(dot_majorana, interacting=True),
     "anderson": anderson,
+    "holstein": holstein,
+    "kondo": kondo,
+    "shiba_dot": shiba_dot,
+    "shiba_dot_majorana": partial(shiba_dot, majorana=True),
+    "josephson_dot": josephson_dot,
     "kitaev_chain": partial(kitaev_chain, leads=True),
     "minimal_kitaev": minimal_kitaev,
     "rashba_wire": partial(rashba_wire, leads=True),

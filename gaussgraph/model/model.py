@@ -9,7 +9,8 @@ import sympy as sp
 
 from ..algebra import printing
 from ..algebra.operators import Family, as_expression, fermions
-from ..algebra.polynomial import ANNIHILATION, Op, Polynomial
+from ..algebra.polynomial import ANNIHILATION, SPIN, Op, Polynomial
+from ..algebra.spins_and_bosons import spin
 from ..aliases import ExprLike, MatrixLike, OperatorLike, Params
 from ..console import printable
 from ..errors import ModelError, listing
@@ -97,8 +98,11 @@ class Model:
 
     @property
     def modes(self) -> Mapping[str, sp.Expr]:
-        """The fermions and Majoranas by name, and the families of the sums that are open."""
-        modes = {name: op.as_sympy() for name, op in self._system.modes.items()}
+        """The modes and spins by name, and the families of the sums that are open."""
+        modes = {
+            name: spin(name, op.square) if op.kind == SPIN else op.as_sympy()
+            for name, op in self._system.modes.items()
+        }
         for name, op in self._open_families.items():
             modes[name] = Family(name, sp.Rational(op.square) if op.square else None)
         return ReadOnly(modes)

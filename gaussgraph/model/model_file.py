@@ -15,7 +15,8 @@ from .. import limits
 from ..algebra.coefficients import omega
 from ..algebra.members import Member
 from ..algebra.names import find_name, spelt_out
-from ..algebra.polynomial import ANNIHILATION, MAJORANA, Op, Polynomial
+from ..algebra.polynomial import ANNIHILATION, BOSON, MAJORANA, SPIN, Op, Polynomial, is_odd
+from ..algebra.spins_and_bosons import checked_cutoff, spin_size
 from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion
 from ..files import PathLike
 from ..leads.kinds import LEAD_KINDS
@@ -36,6 +37,8 @@ _KEYS = (
     "fermions",
     "majoranas",
     "majorana_square",
+    "spins",
+    "bosons",
     "hamiltonian",
     "complex",
     "leads",
@@ -209,6 +212,17 @@ class _Reader:
             return value
         return self.scalar(value, of_omega=key == "g")
 
+    def add_modes(self, names: object, kind: int, square: float) -> None:
+        for member in self.names(names, self.size):
+            name = member.family if isinstance(member, Member) else member
+            if name in self.modes or name in self.families or name == "I":
+                other = "the imaginary unit" if name == "I" else "another mode"
+                raise ModelError(f"The name {name} is used for {other} too. Rename one.")
+            if isinstance(member, Member) and kind in (SPIN, BOSON):
+                raise ModelError(f"The range of {name} needs numbers at its ends.")
+            owner = self.families if isinstance(member, Member) else self.modes
+            owner[name] = Op(kind, member, float(square))
+
     def declare(self) -> None:
         with self.blame("majorana_square"):
             square = self.scalar(self.file.get("majorana_square", 0.5))
@@ -216,13 +230,19 @@ class _Reader:
                 raise ParseError("majorana_square is 1/2 or 1.")
         for key, kind in (("fermions", ANNIHILATION), ("majoranas", MAJORANA)):
             with self.blame(key):
-                for member in self.names(self.file.get(key, []), self.size):
-                    name = member.family if isinstance(member, Member) else member
-                    if name in self.modes or name in self.families or name == "I":
-                        other = "the imaginary unit" if name == "I" else "another mode"
-                        raise ModelError(f"The name {name} is used for {other} too. Rename one.")
-                    owner = self.families if isinstance(member, Member) else self.modes
-                    owner[name] = Op(kind, member, float(square) * (kind == MAJORANA))
+                self.add_modes(self.file.get(key, []), kind, square if kind == MAJORANA else 0)
+        for key, kind, example in (("spins", SPIN, 'S = "1/2"'), ("bosons", BOSON, "b = 10")):
+            if not isinstance(table := self.file.get(key, {}), dict):
+                raise ParseError(
+                    f"{self.source.find(key)}: give each its size, as in {key} = {{{example}}}."
+                )
+            for names, value in table.items():
+                with self.blame(key):
+                    named = self.constant(value) if isinstance(value, str) else None
+                    size = self.scalar(value) if named is None else named
+                    self.add_modes(
+                        names, kind, (spin_size if kind == SPIN else checked_cutoff)(size)
+                    )
         with self.blame("complex"):
             listed = self.names(self.file.get("complex", []), self.constant)
             self.complex.update(getattr(name, "family", name) for name in listed)
@@ -258,6 +278,8 @@ class _Reader:
                 self.symbols.clear()
                 hamiltonian = self.interpreter.read(tree)
             self.catch_misspelt_modes(hamiltonian, text)
+            for op in (op for op in self.modes.values() if not op.is_fermionic):
+                self.catch_misspelt_uses(op, hamiltonian)
             check_ranges(hamiltonian, self.families, self.ranges)
             if not hamiltonian.modes() and not self.modes:
                 raise ParseError('No modes are declared. Add fermions = ["d", ...].')
@@ -271,7 +293,7 @@ class _Reader:
                     f"{symbol} is read as a parameter, which leaves a term without operators. "
                     "Write a number operator as d† d."
                 )
-        odd = hamiltonian.where(lambda monomial: len(monomial) % 2 == 1)
+        odd = hamiltonian.where(is_odd)
         suspects = sorted(
             {s.name for s in odd.symbols() if s.name not in self.structural} - self.defaults.keys(),
             key=len,
@@ -284,6 +306,17 @@ class _Reader:
                     f"{abridge(name)} is not a declared mode, which leaves an odd term. "
                     f"Did you mean {close[0]}?",
                     found.start() if found else None,
+                )
+
+    def catch_misspelt_uses(self, op: Op, hamiltonian: Polynomial) -> None:
+        """No odd term betrays a misspelt spin or boson."""
+        if op.kind == BOSON and op not in hamiltonian.modes():
+            raise ParseError(f"The boson {op.name} is declared, but is not in H.")
+        component = re.compile(rf"{re.escape(op.name)}_?[xyz]", re.IGNORECASE)
+        for name in filter(component.fullmatch, self.symbols.keys() - self.defaults.keys()):
+            if op.kind == SPIN:
+                raise ParseError(
+                    f"{name} is read as a parameter. Did you mean {op.name}_{name[-1].lower()}?"
                 )
 
     def lead(self, name: str, table: object) -> Lead:

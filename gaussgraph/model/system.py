@@ -14,7 +14,7 @@ from ..algebra.coefficients import is_frequency
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import typeset
 from ..algebra.operators import as_expression
-from ..algebra.polynomial import MAJORANA, Monomial, Op, Polynomial, term_text
+from ..algebra.polynomial import ANNIHILATION, MAJORANA, SPIN, Monomial, Op, Polynomial, term_text
 from ..algebra.sums import Rule, Term, bound_in, named_entries, places, put_in, written_out
 from ..aliases import Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
@@ -159,6 +159,9 @@ class System(PicklesWithoutCaches):
     def device_modes(self) -> list[Op]:
         return [op for name, op in self.modes.items() if name not in self.lead_of]
 
+    def device_fermions(self) -> list[Op]:
+        return [op for op in self.device_modes() if op.kind == ANNIHILATION]
+
     def lead(self, name: str) -> Lead:
         if name not in self.leads:
             raise ModelError(f"The model has no lead {name}. {suggestion(str(name), self.leads)}")
@@ -172,7 +175,15 @@ class System(PicklesWithoutCaches):
                     "current into the superconductors is minus the sum of theirs."
                 )
 
+    def require_fermions(self) -> None:
+        for mode in (op for op in self.modes.values() if not op.is_fermionic):
+            raise ModelError(
+                f"The model has the {mode.noun} {mode.name}, and equations of motion are for "
+                "fermions and Majoranas only. Solve it with nrg.solve or gaussgraph-nrg."
+            )
+
     def require_quadratic(self) -> None:
+        self.require_fermions()
         for monomial, coefficient in self.hamiltonian.terms.items():
             if len(monomial) > 2:
                 raise ModelError(
@@ -196,15 +207,15 @@ class System(PicklesWithoutCaches):
             polynomial = with_sizes(polynomial, self.sizes)
         for mode in polynomial.modes():
             if not self.has(mode):
-                kind = "Majorana" if mode.kind == MAJORANA else "fermion"
                 hint = suggestion(mode.name, self.modes)
                 if mode.name in self.modes:
                     hint = "It has that name for an operator of another kind or normalisation."
-                raise ModelError(f"The model has no {kind} {mode.name}. {hint}")
+                raise ModelError(f"The model has no {mode.noun} {mode.name}. {hint}")
         return polynomial
 
     def linear(self, x: OperatorLike | Op | Polynomial) -> dict[Op, sp.Expr]:
         """A linear combination of single operators."""
+        self.require_fermions()
         terms = self.operator(x).terms
         if not terms or any(len(monomial) != 1 for monomial in terms):
             raise ModelError(
@@ -281,7 +292,7 @@ def _may_be_absent(lead: Lead, device: set[Op]) -> int:
     if lead.kind == "superconductor":
         stem = "".join(x for x, _ in takewhile(lambda pair: pair[0] == pair[1], zip(*lead.modes)))
         return not any(
-            op.kind != MAJORANA and op.name.startswith(stem.rstrip("_")) for op in device
+            op.kind == ANNIHILATION and op.name.startswith(stem.rstrip("_")) for op in device
         )
     return len(lead.modes) - 1 if lead.kind == "periodic" else 0
 
@@ -315,13 +326,20 @@ def index_names(
     for mode in modes:
         other = by_name.setdefault(mode.name, mode)
         if other != mode:
-            both = mode.kind == other.kind == MAJORANA
-            things = "Majoranas with different squares" if both else "a fermion and a Majorana"
+            things = " and ".join(sorted({f"a {op.noun}" for op in (mode, other)}, key=str.lower))
+            if mode.kind == other.kind:
+                differing = {MAJORANA: "squares", SPIN: "sizes"}.get(mode.kind, "cutoffs")
+                things = f"{mode.noun}s with different {differing}"
             raise ModelError(f"The name {mode.name} is used for {things}. Rename one of them.")
+    components = {
+        f"{op.name}_{axis}" for op in by_name.values() if op.kind == SPIN for axis in "xyz"
+    }
+    for name in components & by_name.keys():
+        raise ModelError(f"The name {name} is used for a mode and a spin's component. Rename one.")
     parameters: dict[str, sp.Symbol] = {}
     for symbol in sorted(symbols, key=str):
         name = str(symbol.name)
-        if name in by_name:
+        if name in by_name or name in components:
             raise ModelError(
                 f"The name {name} is used for an operator and a parameter. Rename one."
             )

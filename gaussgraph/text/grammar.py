@@ -4,13 +4,16 @@ sum     = [sign] term { sign (term | "h.c.") }
 term    = factor { ["*" | "/" | "%"] factor }
 factor  = [sign] atom { "†" | "^†" | "^\dagger" } [ ("^" | "**") factor ]
 atom    = number | name [ "[" sum { "," sum } "]" ] | "(" sum ")" | function "(" sum ")"
-        | "kron" "(" sum { "," sum } ")" | "sum" "(" range { "," range } "," sum ")"
+        | ("kron" | pairing) "(" sum { "," sum } ")"
+        | "sum" "(" range { "," range } "," sum ")"
+pairing = "dot" | "spin" | "spin_x" | "spin_y" | "spin_z"
 range   = name "=" sum ".." sum
 """
 
 import re
 import unicodedata
 from collections.abc import Collection
+from itertools import islice
 from typing import NamedTuple, NoReturn
 
 from .. import limits
@@ -22,6 +25,9 @@ SPECIAL_FUNCTIONS = (
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
     *("erf", "erfc", "erfi", "elliptic_k", "elliptic_e", "digamma"),
 )
+
+#: Functions of two arguments. Without the comma, these names are parameters like any other.
+_OF_TWO = ("dot", "spin", "spin_x", "spin_y", "spin_z")
 
 #: What a PDF or a word processor puts in the place of plain signs, one character for one.
 LOOKALIKES = str.maketrans(
@@ -191,11 +197,14 @@ class _Parser:
         name = plain_name(token.text)
         if name in ("sum", "Σ") and self.peek(2).kind == "=" and (bracket := self.take("(")):
             return self.closed(self.loop(), bracket)
-        if name == "kron" and name in self.functions and (bracket := self.take("(")):
+        is_kron = name == "kron" and name in self.functions
+        if (is_kron or (name in _OF_TWO and self.has_comma())) and (bracket := self.take("(")):
             factors = [self.sum()]
             while self.take(","):
                 factors.append(self.sum())
-            return self.closed(Node("kron", token.offset, name, tuple(factors)), bracket)
+            return self.closed(
+                Node("kron" if is_kron else "of_two", token.offset, name, tuple(factors)), bracket
+            )
         if name in self.functions and (bracket := self.take("(")):
             return Node("call", token.offset, name, (self.closed(self.sum(), bracket),))
         if (
@@ -212,6 +221,15 @@ class _Parser:
                 indices.append(self.index())
             self.expect("]", "the bracket ]")
         return Node("name", token.offset, name, tuple(indices))
+
+    def has_comma(self) -> bool:
+        """Whether a bracket opens here that holds several arguments."""
+        depth = 0
+        for token in islice(self.tokens, self.position, None):
+            depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
+            if depth < 1 or (depth == 1 and token.kind == ","):
+                break
+        return depth == 1 and token.kind == ","
 
     def closed(self, inside: Node, bracket: Token) -> Node:
         if self.peek().kind == "end":

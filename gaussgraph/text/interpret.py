@@ -1,5 +1,6 @@
 """From the tree of a text to its polynomial."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import cast
@@ -10,7 +11,16 @@ from .. import limits
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.members import Member, member
 from ..algebra.names import find_name, indexed, spelt_out
-from ..algebra.polynomial import Op, Polynomial, refuse_named_index, require_index, term_text
+from ..algebra.polynomial import (
+    SPIN,
+    Op,
+    Polynomial,
+    is_odd,
+    refuse_named_index,
+    require_index,
+    spin_component,
+    term_text,
+)
 from ..algebra.sums import bound_in, named_entries, places, summed
 from ..errors import LimitError, ModelError, ParseError, abridge, suggestion
 from . import arithmetic, indices
@@ -19,6 +29,7 @@ from .indices import Running, Whole
 
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi}
 INFINITY = ("oo", "inf", "∞")
+_COMPONENT = re.compile(r"(.+?)_?(x|y|z|plus|minus|p|m)")
 _ONE = Polynomial({(): sp.S.One})
 
 
@@ -69,7 +80,14 @@ class Interpreter:
             return Polynomial.of(op._replace(name=member(family, sp.sympify(at), bracketed)))
         name = indexed(node.text, at)
         if (mode := find_name(name, self.modes)) is not None:
+            if self.modes[mode].kind == SPIN:
+                raise ParseError(
+                    f"{mode} is a spin. Write a component, such as {mode}_z, or a product, such "
+                    f"as dot({mode}, spin(d_up, d_dn))."
+                )
             return Polynomial.of(self.modes[mode])
+        if (parts := _COMPONENT.fullmatch(node.text)) and (spin := self._spin(parts[1], at)):
+            return spin_component(spin, {"p": "plus", "m": "minus"}.get(parts[2], parts[2]))
         for op in () if at else self.families.values():
             if cast(Member, op.name).indices_of(name):
                 return Polynomial.of(op._replace(name=name))
@@ -83,6 +101,48 @@ class Interpreter:
         if find_name(name, self.families):
             raise ParseError(f"{abridge(name)} is a family. Give it an index, as in {name}[1].")
         return _constant(self.parameter(name))
+
+    def _spin(self, name: str, at: tuple[Whole, ...]) -> Op | None:
+        mode = self.modes.get(find_name(indexed(name, at), self.modes) or "")
+        return mode if mode and mode.kind == SPIN else None
+
+    def _vector(self, node: Node, running: Running) -> list[Polynomial]:
+        """A spin, that of two fermions, or a sum of such."""
+        if node.kind == "bracket":
+            return self._vector(node.children[0], running)
+        if node.kind == "sum":
+            rows = [self._vector(child, running) for child in node.children]
+            signs = [sp.Integer(sign + "1") for sign in node.text]
+            return [Polynomial.sum(map(Polynomial.scaled, column, signs)) for column in zip(*rows)]
+        if (node.kind, node.text) == ("of_two", "spin"):
+            return [self.value(node._replace(text=f"spin_{axis}"), running) for axis in "xyz"]
+        if node.kind == "name":
+            at = tuple(indices.integer(child, running, self.constant) for child in node.children)
+            if spin := self._spin(node.text, at):
+                return [spin_component(spin, axis) for axis in "xyz"]
+        raise ParseError(
+            "dot(...) takes spins that are declared under [spins], spin(up, dn), or sums of them.",
+            node.offset,
+        )
+
+    def of_two(self, node: Node, running: Running) -> Polynomial:
+        if len(node.children) != 2:
+            raise ParseError(f"{node.text}(...) takes two arguments.")
+        if node.text == "dot":
+            left, right = (self._vector(child, running) for child in node.children)
+            return Polynomial.sum(_multiplied([a, b]) for a, b in zip(left, right))
+        if node.text == "spin":
+            raise ParseError("spin(...) is a vector. Put it into dot(...), or write spin_z(...).")
+        up, dn = (self.value(child, running) for child in node.children)
+        if up == dn or not all(len(m) == 1 and is_odd(m) for m in (*up.terms, *dn.terms)):
+            raise ParseError("A spin is made of two different declared fermions: spin(up, dn).")
+        if node.text == "spin_z":
+            squares = [_multiplied([x.dagger(), x]) for x in (up, dn)]
+            return (squares[0] - squares[1]).scaled(sp.S.Half)
+        half = _multiplied([up.dagger(), dn]).scaled(
+            (1 if node.text == "spin_x" else -sp.I) * sp.S.Half
+        )
+        return half + half.dagger()
 
     def bracket(self, node: Node, running: Running) -> Polynomial:
         return self.value(node.children[0], running)
@@ -229,7 +289,7 @@ def read_operator(
     """An operator's text, whose names must all be the model's modes, parameters and sizes."""
     # A name from Python need not be one that the grammar can spell.
     bare = text.strip().removesuffix("†")
-    if bare in modes:
+    if bare in modes and modes[bare].kind != SPIN:
         return Polynomial.of(modes[bare] if bare == text.strip() else modes[bare].dagger)
 
     def parameter(name: str) -> sp.Expr:

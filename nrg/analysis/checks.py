@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaussgraph.algebra.polynomial import BOSON
+
 from ..engine.run import Run
 from ..problem.problem import Outline
 from ..problem.settings import MOST_SITES, Settings
@@ -15,8 +17,12 @@ from ..problem.twist import DEEPEST
 _SUM_RULE, _PATCHED_SUM_RULE = 1e-8, 0.05
 #: Past these, means and low-energy spectra are off by a per cent or more.
 _MOST_LOST, LEAST_CUTOFF, _MOST_SPREAD = 1e-3, 2.5, 0.05
+#: The probability that a boson's highest state may have.
+MOST_AT_CUTOFF = 1e-4
 #: A term is felt at temperatures below this multiple of it.
 _FELT = 100
+
+TWISTS_DISAGREE = "the twists disagree on {}: lower Lambda, and raise keep with it"
 
 
 class ConvergenceWarning(UserWarning):
@@ -55,7 +61,7 @@ def _sum_rule(outline: Outline, runs: list[Run]) -> float:
         for run in runs
         for group, poles in zip(outline.groups, run.poles)
         for k, probe in enumerate(group)
-        if not (probe.composite or probe.rest)
+        if probe.is_linear and not probe.composite
     ]
     return float(max(errors, default=0))
 
@@ -113,6 +119,17 @@ def _of_the_input(temperature: float, runs: list[Run]) -> Iterator[str]:
         )
 
 
+def _of_the_bosons(outline: Outline, runs: list[Run]) -> Iterator[str]:
+    for k, (op, *_) in enumerate(outline.impurity.orbitals):
+        top = outline.impurity.occupations[:, k] == op.square
+        weight = max(run.density.diagonal().real[top].sum() for run in runs)
+        if op.kind == BOSON and weight > MOST_AT_CUTOFF:
+            yield (
+                f"the boson {op.name} is in its highest state, of {op.square:g} quanta, with the "
+                f"probability {weight:.1g}: raise its cutoff"
+            )
+
+
 def check(outline: Outline, settings: Settings, temperature: float, runs: list[Run]) -> Checks:
     found = Checks(
         _sum_rule(outline, runs),
@@ -125,6 +142,7 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
         *_of_the_states(found, settings),
         *_of_the_end(settings, temperature, runs),
         *_of_the_input(temperature, runs),
+        *_of_the_bosons(outline, runs),
     )
     return found._replace(problems=problems)
 

@@ -8,7 +8,7 @@ from gaussgraph.leads.routines.hilbert import hilbert
 
 from ..engine.binning import Poles, merged
 from .broadening import Smooth, raw_green
-from .checks import warn
+from .checks import TWISTS_DISAGREE, warn
 
 #: Below this fraction of the gap, no quasiparticles are excited. What truncation then leaves within
 #: the gap belongs to the continuum.
@@ -63,10 +63,8 @@ def sharp_levels(
     (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
     problems = []
     if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), _SAME * gap)):
-        problems.append(
-            "the twists disagree on the levels in the gap, as near its edge or a transition: lower "
-            "Lambda, and raise keep with it"
-        )
+        what = "the levels in the gap, as near its edge or a transition"
+        problems.append(TWISTS_DISAGREE.format(what))
     if _SHARP * gap < T:
         problems.append(
             f"above T = {_SHARP * gap:.2g} quasiparticles take a share of the levels' weights, "

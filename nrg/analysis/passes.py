@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gaussgraph.algebra.names import spin_of
+from gaussgraph.algebra.polynomial import ANNIHILATION
 from gaussgraph.errors import ModelError
 
 from ..engine.run import Tick
 from ..problem.problem import Problem
-from ..problem.symmetry import spins_of
+from ..problem.symmetries.charges import spins_of
 from ..problem.twist import Twist
 from . import thermal
 
@@ -47,8 +48,8 @@ class Pass(NamedTuple):
 
 
 def _spins(problem: Problem) -> np.ndarray:
-    for op in (orbital[0] for orbital in problem.first.orbitals if len(orbital) == 1):
-        if not spin_of(op.name):
+    for op in (orbital[0] for orbital in problem.first.orbitals):
+        if op.kind == ANNIHILATION and not spin_of(op.name):
             raise ModelError(
                 f"The spin of {op} is unknown. End the names of the modes in _up and _dn."
             )

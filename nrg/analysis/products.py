@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import Polynomial
+from gaussgraph.algebra.polynomial import Polynomial, is_odd
 from gaussgraph.errors import ModelError
 
 from ..engine.binning import Poles, merged
@@ -20,17 +20,17 @@ Vectors = list[tuple[int, np.ndarray, np.ndarray]]
 
 
 def is_even(operator: Polynomial) -> bool:
-    return all(len(monomial) % 2 == 0 for monomial in operator.terms)
+    return not any(map(is_odd, operator.terms))
 
 
 def is_linear(operator: Polynomial) -> bool:
-    return all(len(monomial) == 1 for monomial in operator.terms)
+    return all(len(monomial) == 1 and is_odd(monomial) for monomial in operator.terms)
 
 
 def require_one_parity(operator: Polynomial, given: object) -> None:
-    if not operator.modes() or len({len(monomial) % 2 for monomial in operator.terms}) > 1:
+    if not operator.modes() or len(set(map(is_odd, operator.terms))) > 1:
         raise ModelError(
-            f"{given} has no spectrum. Its terms must all have an odd number of operators, or all "
+            f"{given} has no spectrum. Its terms must all have an odd number of fermions, or all "
             "an even number."
         )
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.polynomial import Op
+from gaussgraph.algebra.polynomial import Op, is_interaction
 from gaussgraph.aliases import Values
 from gaussgraph.model.system import System
 from gaussgraph.numeric.program import Program
@@ -49,10 +49,9 @@ def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) ->
 
 @lru_cache(maxsize=8)
 def quadratic_part(system: System) -> System:
-    quadratic = system.hamiltonian.where(lambda monomial: len(monomial) <= 2)
-    return System.checked(
-        quadratic, system.leads, None, system.modes.values(), trusted=system.leads
-    )
+    quadratic = system.hamiltonian.where(lambda monomial: not is_interaction(monomial))
+    modes = (op for op in system.modes.values() if op.is_fermionic)
+    return System.checked(quadratic, system.leads, None, modes, trusted=system.leads)
 
 
 def dressed(

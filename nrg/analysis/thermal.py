@@ -7,18 +7,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-from scipy.linalg import eigvalsh_tridiagonal
 from scipy.special import expit
 
-from ..engine.blocks import Operator, Product, Shell, adjoint, site_operator
+from ..engine.blocks import Operator, Product, Shell, adjoint, bare
 from ..engine.iteration import Iteration
 from ..engine.patching import window
 from ..engine.run import Tick
 from ..engine.threads import one_thread
-from ..problem.fock import Sparse
+from ..problem.fock import Sparse, diagonal
 from ..problem.problem import Problem
-from ..problem.symmetry import Label
+from ..problem.symmetries.charges import Label
 from ..problem.twist import Twist
 from .ripples import ripples
 
@@ -33,6 +31,7 @@ _UNDERFLOW, _FROZEN, _DEGENERATE = 300, 25, 1e-6
 _SMOOTHING = 0.1
 _ALL = slice(None)
 
+#: The weight of each whole multiplet, at each temperature.
 Boltzmann = dict[Label, np.ndarray]
 #: Given a shell and its number, returns the quantity as a function of temperatures and weights.
 Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
@@ -52,16 +51,16 @@ class Reading(NamedTuple):
 
 
 def _curve(
-    problem: Problem, twist: Twist, T: np.ndarray, read: Reader, ripple: np.ndarray, tick: Tick
+    iteration: Iteration, T: np.ndarray, read: Reader, ripple: np.ndarray, tick: Tick
 ) -> Reading:
     """A shell lacks the states that were discarded before it, so what each truncation took from
     the quantity is added back."""
-    Lambda, first, cutoff = problem.settings.Lambda, None, np.inf
+    twist, Lambda, first, cutoff = iteration.twist, iteration.problem.settings.Lambda, None, np.inf
     centres = np.outer(READING * np.sqrt(Lambda) ** np.arange(3), twist.scales)
     before = np.r_[centres[-1, 0] * np.sqrt(Lambda), centres[-1]]
     (values, restored), lost = np.zeros((2, 3, len(T))), np.zeros(len(T))
     with one_thread():
-        for n, shell in enumerate(Iteration(problem, twist)):
+        for n, shell in enumerate(iteration):
             quantity = read(shell, n)
             tick()
             if first is None and not shell.truncated:
@@ -87,18 +86,15 @@ def _boltzmann(shell: Shell, T: np.ndarray, only_kept: bool = False) -> Boltzman
     exponents = {q: np.minimum(e[:, None] / T, _UNDERFLOW) for q, e in shell.energies.items()}
     for q, kept in shell.kept.items() if only_kept else ():
         exponents[q][kept:] = _UNDERFLOW
-    weights = {q: np.exp(-x) for q, x in exponents.items()}
+    weights = {q: shell.group.size(q) * np.exp(-x) for q, x in exponents.items()}
     Z = sum(w.sum(axis=0) for w in weights.values())
     return {q: w / Z for q, w in weights.items()}
 
 
-def _free_levels(twist: Twist, n: int) -> Iterator[np.ndarray]:
-    """The one-particle levels of each bare chain in the shell n."""
-    tiny = np.finfo(float).tiny
-    return (
-        eigvalsh_tridiagonal(c.onsite[:j], c.hopping[: j - 1], lapack_driver="stebz", tol=tiny)
-        for c, j in zip(twist.chains, twist.lengths[n])
-    )
+def _free_levels(problem: Problem, twist: Twist, n: int) -> Iterator[np.ndarray]:
+    """The energies of each bare chain's excitations in the shell n."""
+    for channel, chain, length in zip(problem.channels, twist.chains, twist.lengths[n]):
+        yield np.hypot(chain.levels(length), abs(channel.pairing))
 
 
 def entropy(problem: Problem, twist: Twist, temperatures: np.ndarray, tick: Tick) -> Reading:
@@ -106,8 +102,8 @@ def entropy(problem: Problem, twist: Twist, temperatures: np.ndarray, tick: Tick
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            total = -sum((w * np.log(w)).sum(axis=0) for w in weights.values())
-            for levels in _free_levels(twist, n):
+            total = -sum((w * np.log(w / shell.group.size(q))).sum(0) for q, w in weights.items())
+            for levels in _free_levels(problem, twist, n):
                 y = abs(levels[:, None]) / T
                 total -= (np.log1p(np.exp(-y)) + y * expit(-y)).sum(axis=0)
             return np.asarray(total)
@@ -115,59 +111,51 @@ def entropy(problem: Problem, twist: Twist, temperatures: np.ndarray, tick: Tick
         return quantity
 
     ripple = ripples(problem, twist, temperatures).entropy.sum(axis=0)
-    return _curve(problem, twist, temperatures, read, ripple, tick)
+    return _curve(Iteration(problem, twist), temperatures, read, ripple, tick)
 
 
 class _Spin:
     """The total S_z in each shell, and the second-order shift that discarded states have left."""
 
     def __init__(self, problem: Problem, twist: Twist, spins: np.ndarray) -> None:
-        self.problem, self.twist = problem, twist
-        self.first = problem.first.occupations @ spins
+        self.problem, self.twist, self.reading = problem, twist, problem.charges.reading(spins)
+        self.iteration = Iteration(problem, twist, [spins] if self.reading is None else [])
         self.site = problem.site.occupations @ spins[len(spins) - len(problem.site.orbitals) :]
-        labels = problem.charges.labels(problem.first.occupations)
-        self.conserved = len(set(zip(labels, self.first))) == len(set(labels))
-        self.values = dict(zip(labels, self.first))
-        self.spin: Sparse | Operator = scipy.sparse.diags_array(self.first, format="csr")
-        self.shift: Operator = {}
+        self.spin = self.shift = Operator(self.iteration.group.zero, False, {})
+        if self.reading is None:
+            first = self.iteration.first
+            self.spin = bare(
+                first, first.tensor(diagonal(problem.first.occupations @ spins)), False
+            )
 
     def __call__(self, shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         """⟨S_z; S_z⟩ in Kubo's sense, which is Tχ."""
-        if not self.conserved:
+        if self.reading is None:
             return self._kubo(shell, n)
-        if n:
-            self.values = {
-                q: next(self.site[s] + self.values[p.old] for s, p in parts.items())
-                for q, parts in shell.parts.items()
-            }
+        values = {q: np.array(shell.group.members(q)) @ self.reading for q in shell.energies}
 
         def variance(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             mean, square = (
-                sum(self.values[q] ** k * w.sum(axis=0) for q, w in weights.items()) for k in (1, 2)
+                sum((values[q] ** k).mean() * w.sum(axis=0) for q, w in weights.items())
+                for k in (1, 2)
             )
             return np.asarray(square - mean**2)
 
         return variance
 
     def _kubo(self, shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
-        even = np.ones(self.problem.site.size)
-        old, carried = Product(shell, self.spin, even), Product(shell, self.shift, even)
-        new = site_operator(shell, np.diag(self.site), everything=True) if n else {}
+        products = Product(shell, self.spin, self.site if n else None), Product(shell, self.shift)
         spin, shift = {}, {}
-        self.spin, self.shift = {}, {}
+        self.spin, self.shift = (x._replace(blocks={}) for x in (self.spin, self.shift))
         for q, levels in shell.energies.items():
-            zero = np.zeros((len(levels),) * 2, self.problem.hamiltonian.dtype)
-            spin[q] = (old.between(q, _ALL, _ALL) if q in old.target else zero) + (
-                new[q][1] if q in new else 0
-            )
-            shift[q] = carried.between(q, _ALL, _ALL) if q in carried.target else zero
+            spin[q], shift[q] = (product.between(q, q, _ALL, _ALL) for product in products)
             if k := shell.kept[q]:
                 gaps, out = levels[k:, None] - levels[:k], spin[q][k:, :k]
                 second = adjoint(out) @ (
                     out * gaps / (gaps**2 + (_SMOOTHING * self.twist.scales[n]) ** 2)
                 )
-                self.spin[q] = (q, spin[q][:k, :k])
-                self.shift[q] = (q, shift[q][:k, :k] + (second + adjoint(second)) / 2)
+                self.spin.blocks[q] = {q: spin[q][:k, :k]}
+                self.shift.blocks[q] = {q: shift[q][:k, :k] + (second + adjoint(second)) / 2}
 
         def kubo(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             mean, total = np.zeros((2, len(T)))
@@ -199,7 +187,7 @@ def moment(
         whole = spin(shell, n)
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            filled = [expit(-levels[:, None] / T) for levels in _free_levels(twist, n)]
+            filled = [expit(-levels[:, None] / T) for levels in _free_levels(problem, twist, n)]
             free = sum(s**2 * (f * (1 - f)).sum(axis=0) for s, f in zip(spins[::-1], filled[::-1]))
             return np.asarray(whole(T, weights) - free)
 
@@ -207,7 +195,7 @@ def moment(
 
     own = spins[len(spins) - len(twist.chains) :]
     ripple = own**2 @ ripples(problem, twist, temperatures).variance
-    return _curve(problem, twist, temperatures, read, ripple, tick)
+    return _curve(spin.iteration, temperatures, read, ripple, tick)
 
 
 class Contact(NamedTuple):
@@ -230,27 +218,32 @@ def transport(
     tick: Tick,
 ) -> Reading:
     """Σ ∫ dω (−f′) (ω/T)^power factor(ω) ρ_X(ω) over the contacts."""
-    operators: list[Sparse | Operator] = [contact.operator for contact in contacts]
+    iteration, operators, factors = Iteration(problem, twist), [], []
+    for contact in contacts:
+        for tensor, shares in zip(*iteration.first.decomposed([contact.operator])):
+            operators.append(bare(iteration.first, tensor, True))
+            factors.append((contact.mesh, contact.factor * (abs(shares) ** 2).mean()))
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
-        products = [Product(shell, source, problem.site.parity) for source in operators]
+        products = [Product(shell, source) for source in operators]
         operators[:] = [product.kept() for product in products]
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             total = np.zeros(len(T))
-            for product, (_, mesh, factor, _, _) in zip(products, contacts):
-                for q, to in product.target.items():
+            for product, (mesh, factor) in zip(products, factors):
+                for q, to in product.terms:
                     low, low_to = (
                         slice(int(np.searchsorted(shell.energies[x], _FROZEN * T.max())))
                         for x in (q, to)
                     )
                     energies = shell.energies[q][low] - shell.energies[to][low_to, None]
-                    squares = abs(product.between(q, low_to, low)) ** 2 * np.interp(
+                    squares = abs(product.between(q, to, low_to, low)) ** 2 * np.interp(
                         energies, mesh, factor, 0, 0
                     )
                     squares = squares * energies if power else squares
+                    ratio = shell.group.size(to) / shell.group.size(q)
                     for k, t in enumerate(T):
-                        p, p_to = weights[q][low, k], weights[to][low_to, k, None]
+                        p, p_to = ratio * weights[q][low, k], weights[to][low_to, k, None]
                         total[k] += (squares / (1 / p + 1 / p_to)).sum() / t ** (1 + power)
             return total
 
@@ -258,4 +251,4 @@ def transport(
 
     each = ripples(problem, twist, temperatures).transmission
     ripple = sum((c.peak * each[c.channel] for c in contacts), np.zeros(len(temperatures)))
-    return _curve(problem, twist, temperatures, read, ripple, tick)
+    return _curve(iteration, temperatures, read, ripple, tick)

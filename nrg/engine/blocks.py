@@ -1,44 +1,50 @@
-"""Block matrices: a shell's eigenstates, and the three ways an operator enters their basis.
+"""Block matrices: a shell's eigenstates, and the ways an operator enters their basis.
 
-A sector is put together from a site's states and the previous shell's sectors. With multiplets, the
-plain signs here would become recoupling factors.
+A sector is put together from a site's multiplets and the previous shell's sectors. In the first
+shell the site is empty, and the multiplets of the impurity and f₀ stand for a previous shell.
 """
 
-from collections.abc import Hashable, MutableMapping
+from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.fock import Sparse
-from ..problem.symmetry import Label
+from ..problem.symmetries.charges import Label
+from ..problem.symmetries.multiplets import Group, Multiplets, Tensor
+from ..problem.symmetries.recoupling import on_the_chain, on_the_site
+from .sites import SiteOperator
+
+#: A multiplet of the new site, and a sector of the last shell.
+Part = tuple[int, Label]
+#: The first shell's blocks stay sparse if they have more entries than this.
+_DENSE = 256**2
 
 
-class Part(NamedTuple):
-    """The rows of a sector that hold one state of the new site times a sector of the last shell."""
+class Operator(NamedTuple):
+    """A tensor's reduced matrices, by the sector that it acts on and the one that it leads to."""
 
-    old: Label
-    rows: slice
-
-
-#: For each sector that it acts on, the sector that it leads to and the matrix between them.
-Operator = dict[Label, tuple[Label, np.ndarray]]
+    shift: Label
+    is_odd: bool
+    blocks: dict[Label, dict[Label, np.ndarray | Sparse]]
 
 
 @dataclass
 class Shell:
     """The eigenstates of the chain up to one site. The lowest `kept` of each sector go on."""
 
-    #: For each sector, its parts by the state of the site; in the first shell, its Fock states.
-    parts: dict[Label, dict[int, Part]]
-    states: dict[Label, np.ndarray]
-    #: The sector of each (state of the site, old sector); in the first shell, of each Fock state.
-    home: dict[Hashable, Label]
+    group: Group
+    #: The label and the fermion parity of each multiplet of the site.
+    site: dict[int, Label]
+    parity: np.ndarray
+    #: For each sector, the rows of its parts.
+    parts: dict[Label, dict[Part, slice]]
     energies: dict[Label, np.ndarray]
     vectors: MutableMapping[Label, np.ndarray]
     kept: dict[Label, int]
     #: The lowest level, measured from that of the previous shell; `energies` are measured from it.
-    ground: float
+    ground: float = 0
 
     @property
     def truncated(self) -> bool:
@@ -48,96 +54,124 @@ class Shell:
     def highest_kept(self) -> float:
         return float(max(e[: self.kept[q]].max(initial=0) for q, e in self.energies.items()))
 
+    def levels(self) -> np.ndarray:
+        """Those of all states, in ascending order."""
+        each = (np.tile(e, self.group.size(q)) for q, e in self.energies.items())
+        return np.sort(np.concatenate(list(each)))
+
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
 
 
+def bare_blocks(
+    multiplets: Multiplets, matrix: Sparse
+) -> Iterator[tuple[Label, Label, np.ndarray | Sparse]]:
+    """Of a matrix between the first shell's multiplets: each sector, its target and the block."""
+    labels, sectors = multiplets.labels, multiplets.sectors
+    pairs = {(labels[c], labels[r]) for r, c in zip(*(x.tolist() for x in matrix.nonzero()))}
+    source = matrix.toarray() if len(labels) ** 2 <= 4 * _DENSE else matrix
+    for q, to in sorted(pairs):
+        yield q, to, source[sectors[to]][:, sectors[q]]
+
+
+def bare(multiplets: Multiplets, tensor: Tensor, is_odd: bool) -> Operator:
+    """A tensor of the impurity and f₀, as the first shell takes it."""
+    found = Operator(tensor.shift, is_odd, {})
+    for q, to, block in bare_blocks(multiplets, multiplets.reduced(tensor)):
+        found.blocks.setdefault(q, {})[to] = block
+    return found
+
+
 class Product:
-    """An operator in a shell's product basis, ready to act on eigenvectors."""
+    """An operator of the last shell in this one's product basis, ready to act on eigenvectors.
 
-    def __init__(self, shell: Shell, source: Sparse | Operator, signs: np.ndarray) -> None:
-        """`source` is a Fock-space matrix for the first shell, and for a later one its blocks in
-        the previous shell; `signs` is then the site's parity, or ones for an even operator."""
-        self.shell, self.source, self.signs = shell, source, signs
-        self.target: dict[Label, Label] = {}
-        if isinstance(source, dict):
-            for q, parts in shell.parts.items():
-                for s, part in parts.items():
-                    if part.old in source:
-                        self.target[q] = shell.home[s, source[part.old][0]]
-        else:
-            self.target = {
-                shell.home[c]: shell.home[r]
-                for r, c in zip(*map(np.ndarray.tolist, source.nonzero()))
-            }
+    `own` is the value, in each multiplet of the new site, of a scalar that is added to it.
+    """
 
-    def between(self, q: Label, rows: slice, columns: slice) -> np.ndarray:
-        """The matrix from the eigenstates `columns` of q to those in `rows` of its target."""
-        shell, to = self.shell, self.target[q]
-        left, right = shell.vectors[to][:, rows], shell.vectors[q][:, columns]
-        if not isinstance(self.source, dict):
-            return np.asarray(
-                adjoint(left) @ (self.source[shell.states[to]][:, shell.states[q]] @ right)
-            )
-        acted = np.zeros(
-            (len(left), right.shape[1]), np.result_type(right, next(iter(self.source.values()))[1])
-        )
-        for s, part in shell.parts[q].items():
-            if part.old in self.source:
-                block = self.source[part.old][1]
-                np.matmul(
-                    block if self.signs[s] > 0 else -block,
-                    right[part.rows],
-                    out=acted[shell.parts[to][s].rows],
-                )
+    def __init__(self, shell: Shell, source: Operator, own: np.ndarray | None = None) -> None:
+        self.shell, self.source = shell, source
+        #: For each sector and target: the rows in both, a factor, and a block unless that is 1.
+        self.terms: dict[tuple[Label, Label], list[tuple[slice, slice, float, Sparse | None]]] = {}
+        group = shell.group
+        spins, rank = group.spins, group.spins(source.shift)
+        for q, parts in shell.parts.items():
+            targets = [
+                (to, shell.parts[to]) for to in group.fuse(q, source.shift) if to in shell.parts
+            ]
+            for (s, old), rows in parts.items():
+                sign = shell.parity[s] if source.is_odd else 1
+                for old_to, block in source.blocks.get(old, {}).items():
+                    inner = spins(old), spins(old_to), spins(shell.site[s]), rank, spins(q)
+                    for to, there in targets:
+                        if (s, old_to) in there and (factor := on_the_chain(*inner, spins(to))):
+                            term = rows, there[s, old_to], sign * factor, block
+                            self.terms.setdefault((q, to), []).append(term)
+                if own is not None and own[s]:
+                    self.terms.setdefault((q, q), []).append((rows, rows, own[s], None))
+
+    def between(self, q: Label, to: Label, rows: slice, columns: slice) -> np.ndarray:
+        """The matrix from the eigenstates `columns` of q to those in `rows` of `to`."""
+        left, right = self.shell.vectors[to][:, rows], self.shell.vectors[q][:, columns]
+        terms = self.terms.get((q, to), [])
+        kinds = (block.dtype for *_, block in terms if block is not None)
+        acted, used = np.zeros((len(left), right.shape[1]), np.result_type(right, *kinds)), set()
+        for start, end, factor, block in terms:
+            if block is None:
+                acted[end] += factor * right[start]
+            elif end.start in used or not isinstance(block, np.ndarray):
+                acted[end] += (factor * block) @ right[start]
+            else:
+                np.matmul(block if factor == 1 else factor * block, right[start], out=acted[end])
+            used.add(end.start)
         return np.asarray(adjoint(left) @ acted)
 
     def kept(self) -> Operator:
         """The operator among the kept states."""
-        count = self.shell.kept
-        return {
-            q: (to, self.between(q, slice(count[to]), slice(count[q])))
-            for q, to in self.target.items()
-            if count[q] and count[to]
-        }
+        count, found = self.shell.kept, self.source._replace(blocks={})
+        for q, to in self.terms:
+            if count[q] and count[to]:
+                block = self.between(q, to, slice(count[to]), slice(count[q]))
+                found.blocks.setdefault(q, {})[to] = block
+        return found
 
 
-def site_operator(shell: Shell, matrix: np.ndarray, everything: bool = False) -> Operator:
-    """An operator of the newest site among the kept states, or among all."""
-    count = {q: len(e) for q, e in shell.energies.items()} if everything else shell.kept
-    entries = list(zip(*map(np.ndarray.tolist, np.nonzero(matrix))))
-    found: Operator = {}
+def site_operator(shell: Shell, operator: SiteOperator) -> Operator:
+    """An odd operator of the newest site, among the kept states."""
+    group, count, found = shell.group, shell.kept, Operator(operator.shift, True, {})
+    spins, rank = group.spins, group.spins(operator.shift)
     for q, parts in shell.parts.items():
-        for after, before in entries if count[q] else ():
-            if before in parts and count[to := shell.home[after, parts[before].old]]:
-                left = shell.vectors[to][shell.parts[to][after].rows, : count[to]]
-                term = adjoint(left) @ shell.vectors[q][parts[before].rows, : count[q]]
-                term *= matrix[after, before]
-                found[q] = (to, found[q][1] + term if q in found else term)
+        for to in group.fuse(q, operator.shift) if count[q] else ():
+            if not count.get(to):
+                continue
+            there, pieces = shell.parts[to], []
+            for (s, old), rows in parts.items():
+                for after, value in operator.moves.get(s, ()):
+                    if (after, old) in there:
+                        sites = spins(shell.site[s]), spins(shell.site[after])
+                        factor = value * on_the_site(spins(old), *sites, rank, spins(q), spins(to))
+                        left = shell.vectors[to][there[after, old], : count[to]]
+                        pieces.append((left, factor * shell.vectors[q][rows, : count[q]]))
+            if pieces:
+                left, right = map(np.concatenate, zip(*pieces))
+                found.blocks.setdefault(q, {})[to] = adjoint(left) @ right
     return found
 
 
 def trace_out_site(
     shell: Shell,
     q: Label,
-    density: np.ndarray,
+    density: np.ndarray | None,
     weights: np.ndarray | None,
     into: dict[Label, np.ndarray],
 ) -> None:
     """Add a sector's density matrix, `density` on kept and `weights` on discarded states, to that
-    of the previous shell."""
-    weighted, vectors = weighted_vectors(shell, q, density, weights)
-    for old, rows in shell.parts[q].values():
-        into[old] = into.get(old, 0) + weighted[rows] @ adjoint(vectors[rows])
-
-
-def weighted_vectors(
-    shell: Shell, q: Label, density: np.ndarray, weights: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """V ρ and V, over the columns that have weight."""
+    of the previous shell. Each holds for one state of a multiplet."""
     kept, vectors = shell.kept[q], shell.vectors[q]
-    weighted = vectors[:, :kept] @ density
-    if weights is not None:
-        weighted = np.hstack([weighted, vectors[:, kept:] * weights])
-    return weighted, vectors[:, : weighted.shape[1]]
+    pieces = [] if density is None else [vectors[:, :kept] @ density]
+    pieces += [] if weights is None else [vectors[:, kept:] * weights]
+    weighted = np.hstack(pieces) if pieces[1:] else pieces[0]
+    vectors = vectors[:, kept if density is None else 0 :][:, : weighted.shape[1]]
+    for (_, old), rows in shell.parts[q].items():
+        share = shell.group.size(q) / shell.group.size(old)
+        into[old] = into.get(old, 0) + share * (weighted[rows] @ adjoint(vectors[rows]))

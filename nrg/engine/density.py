@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..problem.problem import Problem
-from ..problem.symmetry import Label
+from ..problem.symmetries.charges import Label
 from ..problem.twist import Twist
-from .blocks import Shell, adjoint, trace_out_site, weighted_vectors
+from .blocks import Shell, trace_out_site
 from .iteration import DEGENERATE
 from .spill import Shells
 
@@ -32,29 +32,44 @@ class Density(NamedTuple):
     discarded: dict[Label, np.ndarray]
 
 
-def may_have_weight(problem: Problem, twist: Twist, shell: Shell, q: Label, n: int) -> bool:
+def may_have_weight(T: float, twist: Twist, shell: Shell, q: Label, n: int) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
     discarded = shell.energies[q][shell.kept[q] :]
-    reach = problem.temperature * (_COLD + twist.later_entropy(n))
+    reach = T * (_COLD + twist.later_entropy(n))
     return not any(shell.kept.values()) or (len(discarded) > 0 and discarded[0] < reach)
 
 
-def _weights(problem: Problem, shells: list[Shell], twist: Twist) -> list[dict[Label, np.ndarray]]:
+def _later_sites(problem: Problem, twist: Twist, n: int, last: int, T: float) -> float:
+    """ln Z of the sites after the shell n. Only a gap is not small beside their hoppings."""
+    total = 0.0
+    for k, (channel, chain) in enumerate(zip(problem.channels, twist.chains)):
+        short, long = twist.lengths[[n, last], k]
+        if min(channel.measures.gaps):
+            for sign, length in ((1, long), (-1, short)):
+                total += sign * np.logaddexp(0, -chain.levels(length) / T).sum()
+        else:
+            total += (long - short) * np.logaddexp(channel.gap / (2 * T), -channel.gap / (2 * T))
+    return total
+
+
+def discarded_shares(
+    problem: Problem, shells: list[Shell], twist: Twist, T: float
+) -> list[dict[Label, np.ndarray]]:
     """Each discarded state's share, which counts the states of the sites after it too."""
-    last, T = len(shells) - 1, problem.temperature
+    last, size, above = len(shells) - 1, shells[0].group.size, 0.0
     logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
-    above, gaps = 0.0, np.array([abs(channel.pairing) for channel in problem.channels])
-    # ln Z of one mode of a later site, whose pairing is not small beside its hopping.
-    free = np.logaddexp(gaps / (2 * T), -gaps / (2 * T)) if T else gaps
     for n in range(last, -1 if T and problem.settings.method == "fdm" else last - 1, -1):
+        later = _later_sites(problem, twist, n, last, T) if T else 0
         for q, energies in shells[n].energies.items():
             levels = energies[shells[n].kept[q] :] + above
             if not T:
                 logs[n][q] = np.where(levels <= DEGENERATE * twist.scales[n], 0, -np.inf)
-            elif may_have_weight(problem, twist, shells[n], q, n):
-                logs[n][q] = (twist.lengths[last] - twist.lengths[n]) @ free - levels / T
+            elif may_have_weight(T, twist, shells[n], q, n):
+                logs[n][q] = later - levels / T
         above -= shells[n].ground
-    total = logsumexp(np.concatenate([x for shell in logs for x in shell.values()]))
+    total = logsumexp(
+        np.concatenate([x + np.log(size(q)) for shell in logs for q, x in shell.items()])
+    )
     weights = [
         {q: np.exp(np.where(x - total > -_UNDERFLOW, x - total, -np.inf)) for q, x in shell.items()}
         for shell in logs
@@ -62,35 +77,25 @@ def _weights(problem: Problem, shells: list[Shell], twist: Twist) -> list[dict[L
     return [{q: w for q, w in shell.items() if w.sum() > _NEGLIGIBLE} for shell in weights]
 
 
+def traced(shell: Shell, density: Density) -> dict[Label, np.ndarray]:
+    """ρ on the kept states of the shell before."""
+    earlier: dict[Label, np.ndarray] = {}
+    for q in sorted(density.kept.keys() | density.discarded.keys()):
+        trace_out_site(shell, q, density.kept.get(q), density.discarded.get(q), earlier)
+    return earlier
+
+
 def densities(
     problem: Problem, shells: Shells, twist: Twist
-) -> tuple[list[Density], np.ndarray, np.ndarray]:
-    """ρ in each shell, the impurity's reduced density matrix, and the superconductors' currents."""
+) -> tuple[list[Density], dict[Label, np.ndarray]]:
+    """ρ in each shell, and on the multiplets of the impurity and f₀."""
     found: list[Density] = []
     kept: dict[Label, np.ndarray] = {}
-    size = problem.outline.impurity.size
-    impurity = np.zeros((size, size), problem.hamiltonian.dtype)
-    currents = np.zeros(len(problem.currents))
-    for n, weights in reversed(list(enumerate(_weights(problem, shells.outlines, twist)))):
-        shell, earlier = shells[n], dict[Label, np.ndarray]()
+    shares = discarded_shares(problem, shells.outlines, twist, problem.temperature)
+    for n, weights in reversed(list(enumerate(shares))):
         found.append(Density(kept, weights))
-        for q in sorted(kept.keys() | weights.keys()):
-            block = kept.get(q, np.zeros((shell.kept[q],) * 2))
-            if n:
-                trace_out_site(shell, q, block, weights.get(q), earlier)
-                continue
-            weighted, vectors = weighted_vectors(shell, q, block, weights.get(q))
-            for k, current in enumerate(problem.currents):
-                currents[k] += np.vdot(
-                    vectors, current[shell.states[q]][:, shell.states[q]] @ weighted
-                ).real
-            site, own = np.divmod(shell.states[q], size)
-            for s in np.unique(site):
-                impurity[np.ix_(own[site == s], own[site == s])] += weighted[site == s] @ adjoint(
-                    vectors[site == s]
-                )
-        kept = earlier
-    return found[::-1], impurity, currents
+        kept = traced(shells[n], found[-1])
+    return found[::-1], kept
 
 
 def discarded_weight(
@@ -104,8 +109,14 @@ def discarded_weight(
     worst = 0.0
     for n, (shell, density) in enumerate(zip(shells[:-1], found)):
         if shell.truncated and density.kept:
-            levels = np.concatenate([shell.energies[q][: shell.kept[q]] for q in density.kept])
-            weights = np.concatenate([block.diagonal().real for block in density.kept.values()])
+            levels = shell.levels()
+            top = np.quantile(levels[levels <= shell.highest_kept], 1 - _TOP)
+            weights = (
+                shell.group.size(q)
+                * block.diagonal().real
+                @ (shell.energies[q][: len(block)] >= top)
+                for q, block in density.kept.items()
+            )
             if twist.scales[n] > _WELL_ABOVE * problem.temperature:
-                worst = max(worst, weights[levels >= np.quantile(levels, 1 - _TOP)].sum())
+                worst = max(worst, sum(weights))
     return float(worst)

@@ -24,7 +24,7 @@ class Flow:
         self.levels: list[np.ndarray] = []
 
     def add(self, shell: Shell, scale: float) -> None:
-        self.levels.append(np.sort(np.concatenate(list(shell.energies.values())))[:_LEVELS] / scale)
+        self.levels.append(shell.levels()[:_LEVELS] / scale)
 
     def has_stopped(self) -> bool:
         recent = self.levels[::-2][:_SHELLS][::-1]

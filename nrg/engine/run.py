@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..problem.chain import BELOW_THE_GAP
+from ..problem.fock import Sparse
 from ..problem.problem import Problem
-from ..problem.twist import BELOW_THE_GAP, Twist
+from ..problem.twist import Twist
 from .binning import Poles
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
 from .iteration import Iteration
+from .local import GroundState, ground_state, local_densities
 from .spill import Shells
 from .threads import one_thread
 from .weights import correlators
@@ -48,18 +51,27 @@ class Run:
     currents: np.ndarray = field(default_factory=lambda: np.zeros(0))
     #: With a gap: those of each group's `poles` that join two levels within it.
     bound: list[Poles] = field(default_factory=list)
+    #: The density matrix of the impurity with f₀, unless it is too large.
+    local: Sparse | None = None
+    #: Only with a gap, or without leads.
+    ground: GroundState | None = None
 
 
-def _flow(shells: list[Shell], count: int) -> tuple[np.ndarray, np.ndarray]:
+def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each state of a multiplet has its own entry. Equal levels go by their charges."""
     levels = np.full((len(shells), FLOW_LEVELS), np.nan)
-    charges = np.zeros((len(shells), FLOW_LEVELS, count), np.int16)
+    charges = np.zeros((len(shells), FLOW_LEVELS, len(offsets)), np.int16)
     for n, shell in enumerate(shells):
-        energies = np.concatenate(list(shell.energies.values()))
-        labels = np.repeat(
-            np.array(list(shell.energies)), list(map(len, shell.energies.values())), axis=0
-        )
-        lowest = np.argsort(energies, kind="stable")[:FLOW_LEVELS]
-        levels[n, : len(lowest)], charges[n, : len(lowest)] = energies[lowest], labels[lowest]
+        top = shell.levels()[:FLOW_LEVELS][-1]
+        states = sorted(
+            (energy, label)
+            for q, energies in shell.energies.items()
+            if energies[0] <= top
+            for energy in energies[energies <= top].tolist()
+            for label in shell.group.members(q)
+        )[:FLOW_LEVELS]
+        energies, labels = zip(*states)
+        levels[n, : len(states)], charges[n, : len(states)] = energies, labels + offsets
     return levels, charges
 
 
@@ -69,7 +81,7 @@ def _forward(iteration: Iteration, shells: Shells, tick: Tick) -> None:
     for n, shell in enumerate(iteration):
         vectors = {
             q: v
-            if problem.probes or may_have_weight(problem, twist, shell, q, n)
+            if problem.probes or may_have_weight(problem.temperature, twist, shell, q, n)
             else v[:, : shell.kept[q]].copy("F")
             for q, v in shell.vectors.items()
         }
@@ -81,15 +93,16 @@ def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
     iteration = Iteration(problem, twist)
     with one_thread(), closing(Shells(problem.settings.memory)) as shells:
         _forward(iteration, shells, tick)
-        found, impurity, currents = densities(problem, shells, twist)
-        poles, bound = correlators(problem, shells, found, twist) if problem.probes else ([], [])
+        found, blocks = densities(problem, shells, twist)
+        impurity, local, currents = local_densities(problem, iteration.first, blocks)
+        poles, bound = correlators(iteration, shells, found) if problem.probes else ([], [])
     outlines, scales = shells.outlines, twist.scales[: len(shells)]
     cutoffs = [s.highest_kept / scale for s, scale in zip(outlines[:-1], scales) if s.truncated]
     goes_on = bool(twist.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
     return Run(
         twist.z,
         impurity,
-        *_flow(outlines, len(problem.charges.is_parity)),
+        *_flow(outlines, problem.charges.offsets(problem.first)),
         poles,
         truncated=bool(cutoffs),
         discarded_weight=discarded_weight(problem, outlines, found, twist),
@@ -100,4 +113,6 @@ def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
         lost_term=problem.lost_term,
         currents=currents,
         bound=bound,
+        local=local,
+        ground=None if goes_on else ground_state(problem, twist, outlines[-1], len(scales) - 1),
     )

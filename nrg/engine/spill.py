@@ -11,7 +11,7 @@ import numpy as np
 
 from gaussgraph.errors import FileError
 
-from ..problem.symmetry import Label
+from ..problem.symmetries.charges import Label
 from .blocks import Shell
 
 

@@ -1,99 +1,36 @@
 """The raw spectral weights of all probes.
 
-⟨⟨A; B†⟩⟩ has the weight A_rs·conj((ρB + Bρ)_rs) at E_s − E_r. The complete-basis methods count a
-pair r, s in the shell that discards the first of them (Peters, Pruschke and Anders, Phys. Rev. B
-74, 245114); DM-NRG patches windows of all shells together (Hofstetter, Phys. Rev. Lett. 85, 1508).
-
-Exchanging r and s gives the weights of the conjugate operators at the opposite energy, so only
-half of the pairs are visited, and the mirror image is added at the end.
+They are collected for the irreducible tensors that span the probes, for half of the pairs of states,
+and the mirror image is added at the end. DM-NRG patches windows of all shells together
+(Hofstetter, Phys. Rev. Lett. 85, 1508).
 
 Even operators get the weights of ρB − Bρ. Those miss what lies within T of zero, so the
 isothermal χ is taken from ρB + Bρ, and its excess is kept as a weight at E = 0: the Curie constant
 plus ⟨A⟩⟨B†⟩.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.fock import Sparse
 from ..problem.problem import Probe, Problem
 from ..problem.settings import resolution
-from ..problem.symmetry import Label
-from ..problem.twist import Twist
+from ..problem.symmetries.charges import Label
+from ..problem.symmetries.multiplets import Multiplets
 from .binning import Binned, Exact, Gapped, Poles, merged
-from .blocks import Operator, Product, Shell, adjoint
+from .blocks import Operator, Product, Shell, bare
 from .density import Density
+from .iteration import Iteration
+from .pairs import collect
 from .patching import window
 from .spill import Shells
 
 _MOST_EXACT_WEIGHTS = 3e7
 #: DM-NRG reads each shell around this multiple of its scale.
 _WINDOW = 2.5
-
-
-def _stack(
-    products: list[Product], q: Label, rows: slice, columns: slice, done: list[int | None]
-) -> np.ndarray:
-    """The matrices of a group. `done[k]` names an earlier member whose adjoint is the k-th."""
-    found: list[np.ndarray | None] = []
-    for product, partner in zip(products, done):
-        if q not in product.target:
-            found.append(None)
-        elif partner is not None and (earlier := found[partner]) is not None:
-            found.append(adjoint(earlier))
-        else:
-            found.append(product.between(q, rows, columns))
-    shape = next(matrix.shape for matrix in found if matrix is not None)
-    return np.array([np.zeros(shape) if matrix is None else matrix for matrix in found], order="C")
-
-
-def _collect(
-    shell: Shell,
-    density: Density,
-    group: tuple[Probe, ...],
-    products: list[Product],
-    adds: Mapping[int, Callable[..., None]],
-    patching: bool,
-) -> list[Operator]:
-    """Hand one shell's pairs to `adds`, by the sign in ρB ± Bρ, and return the kept operators."""
-    kept: list[Operator] = [{} for _ in group]
-    fresh: list[int | None] = [None] * len(group)
-    for q, to in sorted({pair for product in products for pair in product.target.items()}):
-        k, k_to, levels, levels_to = (
-            shell.kept[q],
-            shell.kept[to],
-            shell.energies[q],
-            shell.energies[to],
-        )
-        weights, weights_to = density.discarded.get(q), density.discarded.get(to)
-        if k:
-            a = _stack(products, q, slice(None if adds else k_to), slice(k), fresh)
-            for operator, matrix in zip(kept, a) if k_to else ():
-                operator[q] = (to, matrix[:k_to].copy())
-            low = 0 if patching else k_to
-            if adds and low < len(levels_to) and (q in density.kept or weights_to is not None):
-                a = np.ascontiguousarray(a[:, low:])
-                for sign, add in adds.items():
-                    b = a @ (sign * density.kept[q]) if q in density.kept else np.zeros_like(a)
-                    if weights_to is not None:
-                        b += weights_to[:, None] * a
-                    add(a, b, levels_to[low:], levels[:k])
-        both_discard = k < len(levels) and k_to < len(levels_to)
-        if adds and q <= to and both_discard and not (weights is None and weights_to is None):
-            # The adjoint of q is −[a†, H_int]; `_signs` has made the two exact adjoints.
-            done = [
-                group.index(p.dagger) if q == to and p.dagger in group[:i] else None
-                for i, p in enumerate(group)
-            ]
-            a = _stack(products, q, slice(k_to, None), slice(k, None), done)
-            for sign, add in adds.items():
-                both = (0 if weights is None else sign * weights) + (
-                    0 if weights_to is None else weights_to[:, None]
-                )
-                add(a, a * (both / (1 + (q == to))), levels_to[k_to:], levels[k:])
-    return kept
 
 
 def _signs(group: tuple[Probe, ...]) -> np.ndarray:
@@ -106,65 +43,118 @@ def _signs(group: tuple[Probe, ...]) -> np.ndarray:
     )
 
 
+class _Family(NamedTuple):
+    """Tensors that transform alike. Only among such are there correlators."""
+
+    operators: list[Operator]
+    #: For each group of probes that they enter, the coefficients [component, probe, tensor].
+    shares: dict[int, np.ndarray]
+    #: The earlier member whose adjoint a member is.
+    adjoints: dict[int, int]
+
+    @property
+    def is_even(self) -> bool:
+        return not self.operators[0].is_odd
+
+
+def _families(problem: Problem, first: Multiplets) -> list[_Family]:
+    groups = problem.outline.groups
+    listed = [(g, p) for g, group in enumerate(groups) for p in group]
+    signs = np.concatenate(list(map(_signs, groups)))
+    signs = [x if x.imag else x.real for x in signs]
+    tensors, shares = first.decomposed([x * problem.probes[p] for x, (_, p) in zip(signs, listed)])
+    alike: dict[tuple[Label, bool], list[int]] = {}
+    for t, (tensor, share) in enumerate(zip(tensors, shares)):
+        if tensor.components[0].nnz:
+            owner = listed[share.any(axis=1).argmax()][1]
+            alike.setdefault((tensor.shift, owner.is_even), []).append(t)
+    found, group_of = [], np.array([g for g, _ in listed])
+    for (_, even), members in alike.items():
+        whole = np.transpose([shares[t] for t in members])
+        own = {g: x for g in range(len(groups)) if (x := whole[:, group_of == g]).any()}
+        probes = [] if first.raising else [listed[t][1] for t in members]
+        adjoints = {
+            k: probes.index(p.dagger) for k, p in enumerate(probes) if p.dagger in probes[:k]
+        }
+        found.append(_Family([bare(first, tensors[t], not even) for t in members], own, adjoints))
+    return found
+
+
+def _of_the_probes(
+    groups: Sequence[tuple[Probe, ...]], families: list[_Family], found: Mapping[int, Poles]
+) -> list[Poles]:
+    """From the poles of some families, by number."""
+    parts = [[Poles(np.zeros(0), np.zeros((0, len(group), len(group))))] for group in groups]
+    for f, (energies, weights) in found.items():
+        for g, shares in families[f].shares.items():
+            shares = shares if shares.imag.any() else shares.real
+            parts[g].append(
+                Poles(energies, sum(x @ weights @ x.conj().T for x in shares if x.any()))
+            )
+    return list(map(merged, parts))
+
+
+def _pair_count(shell: Shell) -> int:
+    """That of states with the same charges."""
+    sizes: Counter[Label] = Counter()
+    for q, levels in shell.energies.items():
+        for label in shell.group.members(q):
+            sizes[label] += len(levels)
+    return sum(n**2 for n in sizes.values())
+
+
 def correlators(
-    problem: Problem, shells: Shells, densities: list[Density], twist: Twist
+    iteration: Iteration, shells: Shells, densities: list[Density]
 ) -> tuple[list[Poles], list[Poles]]:
     """The poles of each group of probes, and with a gap those of them that lie sharp within it."""
-    groups, last = problem.outline.groups, len(shells) - 1
+    problem, scales, last = iteration.problem, iteration.twist.scales, len(shells) - 1
+    groups, gap, T = problem.outline.groups, problem.outline.gap, problem.temperature
     first = next(n for n, shell in enumerate(shells.outlines) if shell.truncated)
-    patching = problem.settings.method == "dmnrg"
-    operators: list[Sequence[Sparse | Operator]] = [
-        [sign * problem.probes[p] for p, sign in zip(g, _signs(g))] for g in groups
-    ]
-    dtype = np.result_type(
-        problem.hamiltonian.dtype, *(m.dtype for m in problem.probes.values()), *map(_signs, groups)
-    )
-    pairs = sum(len(e) ** 2 for e in shells.outlines[last].energies.values())
-    lowest = (
-        resolution(problem.temperature, problem.outline.half_width) or twist.scales[last]
-    ) / 32
+    patching, families = problem.settings.method == "dmnrg", _families(problem, iteration.first)
+    blocks = (x.blocks.values() for family in families for x in family.operators)
+    kinds = {block.dtype for rows in blocks for row in rows for block in row.values()}
+    dtype = np.result_type(problem.hamiltonian.dtype, *kinds)
+    exact = _pair_count(shells.outlines[last]) * max(map(len, groups)) ** 2 < _MOST_EXACT_WEIGHTS
+    lowest = (resolution(T, problem.outline.half_width) or scales[last]) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 
-    gap = problem.outline.gap
+    def collector(family: _Family) -> Binned | Exact | Gapped:
+        if first == last and exact:
+            return Exact(len(family.operators), dtype)
+        if gap and not family.is_even:
+            return Gapped(len(family.operators), dtype, scales[last] / 32, highest, gap)
+        return Binned(len(family.operators), dtype, lowest, highest)
 
-    def collector(group: tuple[Probe, ...]) -> Binned | Exact | Gapped:
-        if first == last and pairs * len(group) ** 2 < _MOST_EXACT_WEIGHTS:
-            return Exact(len(group), dtype)
-        if gap and not group[0].is_even:
-            return Gapped(len(group), dtype, twist.scales[last] / 32, highest, gap)
-        return Binned(len(group), dtype, lowest, highest)
-
-    sharp = [Exact(len(group), dtype) for group in groups if gap]
-
-    halves = [collector(group) for group in groups]
-    commutators = {g: collector(group) for g, group in enumerate(groups) if group[0].is_even}
+    halves = dict(enumerate(map(collector, families)))
+    sharp = {f: Exact(len(x.operators), dtype) for f, x in enumerate(families) if gap}
+    commutators = {f: collector(family) for f, family in enumerate(families) if family.is_even}
     for n, density in enumerate(densities):
         shell = shells[n]
-        for g, (group, half) in enumerate(zip(groups, halves)):
-            signs = problem.site.parity ** (1 + group[0].is_even)
-            products = [Product(shell, source, signs) for source in operators[g]]
-            own = collector(group) if patching and first < last else half
-            adds = {1: own.add} | ({-1: commutators[g].add} if g in commutators else {})
-            if gap and n == last and not group[0].is_even:
-                adds[1] = partial(_apart, sharp[g], own.add, gap)
-            operators[g] = _collect(
-                shell, density, group, products, adds if n >= first else {}, patching
-            )
+        for f, (family, half) in enumerate(zip(families, halves.values())):
+            own = collector(family) if patching and first < last else half
+            adds = {1: own.add} | ({-1: commutators[f].add} if family.is_even else {})
+            if gap and n == last and not family.is_even:
+                adds[1] = partial(_apart, sharp[f], own.add, gap)
+            products = [Product(shell, source) for source in family.operators]
+            takers = [(density, adds)] if n >= first else []
+            family.operators[:] = collect(shell, products, takers, family.adjoints, patching)
             if own is not half and isinstance(half, Binned) and n >= first:
                 energies = np.maximum(abs(half.energies), lowest / 2)
-                centres = _WINDOW * twist.scales[: last + 1]
+                centres = _WINDOW * scales[: last + 1]
                 share = window(energies, centres, n, first, problem.settings.Lambda)
                 half.table += share[:, None, None] * own.poles().weights
 
-    found = _with_mirror_images(groups, [half.poles() for half in halves], 1)
-    even = _with_mirror_images(
-        [groups[g] for g in commutators], [x.poles() for x in commutators.values()], -1
-    )
-    for g, poles in zip(commutators, even):
-        found[g] = _with_curie_weight(poles, found[g], problem.temperature)
+    def whole(collectors: Mapping[int, Binned | Exact | Gapped], sign: int) -> list[Poles]:
+        own = _of_the_probes(groups, families, {f: x.poles() for f, x in collectors.items()})
+        return _with_mirror_images(groups, own, sign)
+
+    found = [
+        _with_curie_weight(commutator, poles, T) if group[0].is_even else poles
+        for group, poles, commutator in zip(groups, whole(halves, 1), whole(commutators, -1))
+    ]
     if not gap:
         return found, []
-    bound = _with_mirror_images(groups, [x.poles() for x in sharp], 1)
+    bound = whole(sharp, 1)
     return [merged(list(pair)) for pair in zip(found, bound)], bound
 
 

@@ -3,7 +3,7 @@
 The mesh is ε(x) = D·Λ^(2−x), and the band's edge for x ≤ 2. With W(ε) the weight between 0 and ε,
 the interval at x = 1 + z, 2 + z, … has the weight W(ε(x)) − W(ε(x+1)). Its level E solves
 W(E) = ∫_x^{x+1} W(ε(x′)) dx′, which makes the mean over twists reproduce the density exactly.
-See Phys. Rev. B 79, 085106 (2009).
+See Phys. Rev. B 79, 085106 (2009). With a gap, ε counts from each edge, and the chain is finite.
 """
 
 import math
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from gaussgraph.leads.lead import Band
 
@@ -25,6 +26,13 @@ _NEGLIGIBLE = 1e-4
 #: Edges are sought where the tail holds these shares, since tables are padded with noise too.
 _NEAR, _EDGES = 1.25, (0, 1e-12, 1e-9, 1e-6, _NEGLIGIBLE)
 _DENSE = 5000
+#: A metal has states at this fraction of its extent on both sides of 0. The least density that
+#: counts lies above what a custom g leaves in a gap, at its height of 1e-100.
+_NEAR_FERMI, _LEAST_DENSITY = 1e-9, 1e-60
+#: A chain with a gap resolves this fraction of it. Later sites would only resolve the continuum
+#: closer to its edge.
+BELOW_THE_GAP = 1 / 50
+FEWEST_SITES = 4
 
 _X, _W = np.polynomial.legendre.leggauss(20)
 _X, _W = (_X + 1) / 2, _W / 2
@@ -36,6 +44,18 @@ class Chain:
 
     onsite: np.ndarray
     hopping: np.ndarray
+
+    def levels(self, sites: int) -> np.ndarray:
+        """The one-particle levels of its first sites, each to its own relative accuracy."""
+        first = self.onsite[:sites], self.hopping[: sites - 1]
+        return np.asarray(
+            eigvalsh_tridiagonal(*first, lapack_driver="stebz", tol=np.finfo(float).tiny)
+        )
+
+    @property
+    def length(self) -> float:
+        """The sites after this many are not connected."""
+        return math.inf if self.hopping.all() else int(np.argmin(self.hopping > 0)) + 1
 
 
 class _Side:
@@ -76,11 +96,42 @@ class Measures(NamedTuple):
 
     weight: float
     extents: tuple[float, float]
+    #: How far each side's states start from 0; infinite if it has none.
+    gaps: tuple[float, float]
+
+
+def _gap(band: Band, sign: int) -> float:
+    top, least = abs(band.knots).max(), _LEAST_DENSITY / np.ptp(band.knots)
+
+    def filled(energy: np.ndarray) -> np.ndarray:
+        inside = (band.knots[0] < sign * energy) & (sign * energy < band.knots[-1])
+        return np.asarray(inside & (band.density(sign * energy) > least))
+
+    knots = np.unique(np.r_[top * np.geomspace(_NEAR_FERMI, 1, 2000), abs(band.knots)])
+    knots = knots[knots >= _NEAR_FERMI * top]
+    points = np.sort(np.r_[knots, (knots[1:] + knots[:-1]) / 2])
+    if not (found := filled(points)).any() or found[0]:
+        return 0 if found[0] else math.inf
+    low, high = points[found.argmax() - 1 :][:2]
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if filled(np.array([middle]))[0] else (middle, high)
+    return float(low)
+
+
+def _beyond(band: Band, sign: int, gap: float) -> Band:
+    """One side as a band that starts at 0."""
+    knots = np.unique((sign * band.knots - gap).clip(0))
+    return Band(np.union1d(knots, [0]), lambda x: band.density(sign * (x + gap)))
 
 
 def measures(band: Band) -> Measures:
-    above, below = (_Side(band, sign, _WHOLE_DEPTH) for sign in (1, -1))
-    return Measures(float(above.below[-1] + below.below[-1]), (above.extent, below.extent))
+    gaps, weight, extents = (_gap(band, 1), _gap(band, -1)), 0.0, [0.0, 0.0]
+    for k, (sign, gap) in enumerate(zip((1, -1), gaps)):
+        if gap < math.inf:
+            side = _Side(*((_beyond(band, sign, gap), 1) if gap else (band, sign)), _WHOLE_DEPTH)
+            weight, extents[k] = weight + side.below[-1], gap + side.extent
+    return Measures(float(weight), (extents[0], extents[1]), gaps)
 
 
 def fine_star(band: Band, finest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -149,9 +200,34 @@ def tridiagonalise(levels: np.ndarray, weights: np.ndarray, length: int) -> Chai
     return Chain(np.array(onsite[:length]), np.array(inward[1 : length + 1]))
 
 
+def _gapped_star(
+    band: Band, sign: int, gap: float, extent: float, Lambda: float, z: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """One side's. What lies nearest to the edge is one level."""
+    reach = math.ceil(math.log((extent - gap) / (BELOW_THE_GAP * gap), Lambda))
+    count = max(reach + 1, FEWEST_SITES)
+    more = math.ceil(math.log(1e16, Lambda))
+    levels, weights = _star(_beyond(band, sign, gap), 1, extent - gap, Lambda, z, count + more)
+    rest = weights[count - 1 :].sum()
+    levels[count - 1] = levels[count - 1 :] @ weights[count - 1 :] / (rest or 1)
+    return sign * (gap + levels[:count]), np.r_[weights[: count - 1], rest]
+
+
+def _gapped_chain(band: Band, found: Measures, Lambda: float, z: float, sites: int) -> Chain:
+    """Past its end it has empty sites that nothing couples to."""
+    sides = zip((1, -1), found.gaps, found.extents)
+    stars = [_gapped_star(band, *side, Lambda, z) for side in sides if side[1] < math.inf]
+    chain = tridiagonalise(*map(np.concatenate, zip(*stars)), sites)
+    onsite, hopping = np.full(sites, max(found.extents)), np.zeros(sites)
+    onsite[: len(chain.onsite)], hopping[: len(chain.hopping)] = chain.onsite, chain.hopping
+    return Chain(onsite, hopping)
+
+
 def wilson_chain(band: Band, Lambda: float, z: float, sites: int) -> Chain:
     """`sites` on-site energies and as many hoppings; the last leads to a site that is left out."""
-    extents = measures(band).extents
+    _, extents, gaps = found = measures(band)
+    if min(gaps):
+        return _gapped_chain(band, found, Lambda, z, sites)
 
     def star(sign: int, extent: float) -> tuple[np.ndarray, np.ndarray]:
         # Both sides reach sixteen decades below the last site, whatever lies empty on the way.

@@ -1,9 +1,10 @@
 """From a model's leads to the modes of the chain's sites."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -21,19 +22,20 @@ Terms = dict[Monomial, complex]
 MOST_SITE_MODES = 4
 #: Two contacts are proportional if their ratios agree to this.
 _PROPORTIONAL = 1e-13
-#: A metal has states at this fraction of its extent on both sides of 0. The least density that
-#: counts lies above what a custom g leaves in a gap, at its height of 1e-100.
-_NEAR_FERMI, _LEAST_DENSITY = 1e-9, 1e-60
 
 
 @dataclass(frozen=True)
 class Member:
-    """A lead's mode that couples `strength` times as strongly as the first of its channel."""
+    """A lead's mode that stands in H with `ratio` times the factor of its channel's first."""
 
     lead: str
     mode: Op
-    strength: float
+    ratio: complex
     band: Band
+
+    @property
+    def strength(self) -> float:
+        return abs(self.ratio) ** 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Channel:
     """One mode of each site. Its first member stands for all in H, as √weight·f₀."""
 
     members: list[Member]
-    #: X in the coupling c†X + h.c., if that is all there is to it.
+    #: The X of all terms c†X. A superconductor has none.
     contact: Terms | None
     #: A superconductor's Δe^{iφ}, which pairs this channel with the other of its lead on each site.
     pairing: complex = 0
@@ -72,6 +74,22 @@ class Channel:
     def measures(self) -> Measures:
         return measures(self.band)
 
+    @property
+    def gap(self) -> float:
+        """How far the nearest state lies from the Fermi level."""
+        return abs(self.pairing) or min(self.measures.gaps)
+
+    @property
+    def combination(self) -> "Combination":
+        return Combination(self.measures.weight, {m.mode: m.ratio for m in self.members})
+
+
+class Combination(NamedTuple):
+    """What a channel's f₀ stands for: √weight·f₀† = Σ ratio·c†."""
+
+    weight: float
+    ratios: dict[Op, complex]
+
 
 def _bands(system: System, name: str, evaluate: Evaluator) -> list[Band]:
     lead = system.leads[name]
@@ -86,24 +104,18 @@ def _bands(system: System, name: str, evaluate: Evaluator) -> list[Band]:
         raise ModelError(f"nrg cannot use the lead {name}: {error}") from None
 
 
-def _require_metal(channel: Channel) -> None:
-    band = channel.band
-    probes = abs(band.knots).max() * np.array([-_NEAR_FERMI, _NEAR_FERMI])
-    if not (
-        band.knots[0] < 0 < band.knots[-1]
-        and np.all(band.density(probes) > _LEAST_DENSITY / np.ptp(band.knots))
-    ):
+def _require_metal_or_gap(channel: Channel) -> None:
+    if min(channel.measures.gaps) == 0 < max(channel.measures.gaps):
         raise ModelError(
-            f"nrg cannot use the lead {channel.lead}: it has no states on both sides of "
-            "the Fermi level ω = 0, and gapped bands are not supported."
+            f"nrg cannot use the lead {channel.lead}: an edge of its band lies at the Fermi level "
+            "ω = 0. Shift the band, so that 0 lies within it or within a gap."
         )
 
 
-def _contact(mode: Op, terms: Terms, lead_modes: set[str]) -> Terms | None:
-    own = [m for m in terms if any(op.name == mode.name for op in m)]
-    if any(len(m) != 2 or sum(op.name in lead_modes for op in m) != 1 for m in own):
-        return None
-    return {(m[1 - k],): (-1) ** k * terms[m] for m in own for k in (0, 1) if m[k] == mode.dagger}
+def _contact(op: Op, terms: Terms) -> Terms:
+    """What remains of the terms that hold `op`, once it is moved to their left."""
+    places = ((m, m.index(op)) for m in terms if op in m)
+    return {m[:k] + m[k + 1 :]: (-1) ** k * terms[m] for m, k in places}
 
 
 def _ratio(a: Terms | None, b: Terms | None) -> complex | None:
@@ -113,8 +125,11 @@ def _ratio(a: Terms | None, b: Terms | None) -> complex | None:
     return complex(ratios[0]) if np.allclose(ratios, ratios[0], _PROPORTIONAL, 0) else None
 
 
-def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Channel]:
-    """Modes that couple to the same combination of operators merge; uncoupled ones drop out."""
+def find_channels(
+    system: System, terms: Terms, evaluate: Evaluator, apart: Collection[str] = ()
+) -> list[Channel]:
+    """Modes that couple to the same combination of operators merge, unless just one of two
+    is in a lead that is kept `apart`. Uncoupled ones drop out."""
     channels: list[Channel] = []
     for name, lead in system.leads.items():
         modes = list(zip(lead.particles, _bands(system, name, evaluate)))
@@ -126,12 +141,13 @@ def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Cha
                 ]
             continue
         for mode, band in modes:
-            contact = _contact(mode, terms, set(system.lead_of))
+            contact = _contact(mode.dagger, terms)
             if contact == {}:
                 continue
             for channel in channels:
-                if (ratio := _ratio(contact, channel.contact)) is not None:
-                    channel.members.append(Member(name, mode, abs(ratio) ** 2, band))
+                may_merge = name == channel.lead or not {name, channel.lead} & set(apart)
+                if may_merge and (ratio := _ratio(contact, channel.contact)) is not None:
+                    channel.members.append(Member(name, mode, ratio, band))
                     break
             else:
                 channels.append(Channel([Member(name, mode, 1.0, band)], contact))
@@ -142,8 +158,37 @@ def find_channels(system: System, terms: Terms, evaluate: Evaluator) -> list[Cha
             f"modes, but this model has {len(channels)}: {listing(c.mode for c in channels)}."
         )
     for channel in channels:
-        _require_metal(channel)
+        _require_metal_or_gap(channel)
     return channels
+
+
+def on_the_first_site(terms: Terms, system: System, channels: Sequence[Combination]) -> Terms:
+    """With f₀ in place of each channel's combination, under the name of its first mode."""
+    factors = dict.fromkeys(system.lead_of, 0.0)
+    factors |= {next(iter(ratios)).name: weight**0.5 for weight, ratios in channels}
+    scaled = {m: c * np.prod([factors.get(op.name, 1) for op in m]) for m, c in terms.items()}
+    return {m: c for m, c in scaled.items() if c}
+
+
+def require_combinations(terms: Terms, system: System, channels: Sequence[Combination]) -> None:
+    """Refuse an operator that holds more of the leads than what couples to the impurity."""
+    known = {mode.name for _, ratios in channels for mode in ratios}
+    if stray := {op.name for m in terms for op in m} & system.lead_of.keys() - known:
+        raise ModelError(f"The lead mode {listing(sorted(stray))} is not coupled in this result.")
+    for _, ratios in channels:
+        first, *others = ratios
+        for mode in others:
+            for x, y, ratio in (
+                (mode.dagger, first.dagger, ratios[mode]),
+                (mode, first, np.conj(ratios[mode])),
+            ):
+                own, common = _contact(x, terms), _contact(y, terms)
+                if (own or common) and not np.isclose(_ratio(own, common) or 0, ratio, 1e-9, 0):
+                    parts = (f"{np.real_if_close(np.conj(r)):.12g} {c}" for c, r in ratios.items())
+                    raise ModelError(
+                        f"{first} and {mode} couple alike, so nrg has only their combination. "
+                        f"Write the operator in ({' + '.join(parts)})."
+                    )
 
 
 def pairing_terms(channels: Sequence[Channel]) -> Terms:

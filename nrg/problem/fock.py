@@ -7,66 +7,96 @@ of each state, so this halves all work.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from math import prod
+from operator import matmul
 from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 
-from gaussgraph.algebra.polynomial import Monomial, Op
+from gaussgraph.algebra.polynomial import BOSON, RAISING, SPIN, Monomial, Op
 
 Sparse: TypeAlias = scipy.sparse.csr_array
 
 
+def diagonal(values: np.ndarray) -> Sparse:
+    return scipy.sparse.diags_array(np.asarray(values, float), format="csr")
+
+
+def largest(matrix: Sparse) -> float:
+    return float(abs(matrix.data).max(initial=0))
+
+
 @dataclass(frozen=True)
 class Fock:
-    """Each of the `orbitals` is one fermion or a pair of Majoranas, and one bit of a state.
+    """Each of the `orbitals` is a fermion, a pair of Majoranas, a spin or a boson, and one digit
+    of a state. That of a spin is m + s.
 
-    Orbital 0 is the lowest bit. An operator's string runs over the higher bits, so sites that
+    Orbital 0 is the lowest digit. An operator's string runs over the higher ones, so sites that
     are added later stand to the left, and an odd operator O grows as parity ⊗ O.
     """
 
     orbitals: tuple[tuple[Op, ...], ...]
     unpaired: Op | None = None
 
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """The number of each orbital's states."""
+        ops = (orbital[0] for orbital in self.orbitals)
+        tops = ({SPIN: 2 * op.square, BOSON: op.square}.get(op.kind, 1) for op in ops)
+        return np.array([top + 1 for top in tops], int)
+
     @property
     def size(self) -> int:
-        return int(2 ** len(self.orbitals))
+        return prod(self.lengths.tolist())
+
+    @property
+    def strides(self) -> np.ndarray:
+        return np.cumprod(self.lengths) // self.lengths
+
+    @property
+    def fermionic(self) -> np.ndarray:
+        return np.array([orbital[0].is_fermionic for orbital in self.orbitals], bool)
 
     @cached_property
     def occupations(self) -> np.ndarray:
-        return (np.arange(self.size)[:, None] >> np.arange(len(self.orbitals))) & 1
+        return np.arange(self.size)[:, None] // self.strides % self.lengths
 
-    @property
+    @cached_property
     def parity(self) -> np.ndarray:
-        return np.asarray(1 - 2 * (self.occupations.sum(axis=1) % 2))
+        return np.asarray(1 - 2 * (self.occupations @ self.fermionic % 2))
 
     @cached_property
     def operators(self) -> dict[Op, Sparse]:
         found = {}
         for k, orbital in enumerate(self.orbitals):
             filled = np.flatnonzero(self.occupations[:, k])
-            signs = (-1.0) ** self.occupations[filled, k + 1 :].sum(axis=1)
-            c = Sparse((signs, (filled - 2**k, filled)), shape=(self.size,) * 2)
-            if len(orbital) == 1:
+            op, n = orbital[0], self.occupations[filled, k]
+            if op.is_fermionic:
+                entries = (-1.0) ** (self.occupations[filled, k + 1 :] @ self.fermionic[k + 1 :])
+            else:
+                entries = np.sqrt(n * (self.lengths[k] - n if op.kind == SPIN else 1))
+            c = Sparse((entries, (filled - self.strides[k], filled)), shape=(self.size,) * 2)
+            if op.kind == SPIN:
+                plus = op._replace(kind=RAISING)
+                found[op] = diagonal(self.occupations[:, k] - op.square)
+                found[plus.dagger], found[plus] = c, c.T.tocsr()
+            elif len(orbital) == 1:
                 found[orbital[0]], found[orbital[0].dagger] = c, c.T.tocsr()
             else:
                 found[orbital[0]] = orbital[0].square ** 0.5 * (c + c.T)
                 found[orbital[1]] = orbital[1].square ** 0.5 * 1j * (c.T - c)
         if self.unpaired is not None:
-            found[self.unpaired] = scipy.sparse.diags_array(
-                self.unpaired.square**0.5 * self.parity, format="csr"
-            )
+            found[self.unpaired] = diagonal(self.unpaired.square**0.5 * self.parity)
         return found
 
     def matrix(self, terms: Mapping[Monomial, complex]) -> Sparse:
         """The matrix of a polynomial, real if it can be."""
         total = Sparse((self.size,) * 2, dtype=complex)
         for monomial, coefficient in terms.items():
-            product = scipy.sparse.eye_array(self.size, format="csr")
-            for op in monomial:
-                product = product @ self.operators[op]
-            total = total + coefficient * product
+            factors = [self.operators[op] for op in monomial] or [diagonal(np.ones(self.size))]
+            total = total + coefficient * reduce(matmul, factors)
         total = total if total.data.imag.any() else total.real
         total.eliminate_zeros()
         return total

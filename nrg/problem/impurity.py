@@ -5,13 +5,13 @@ from itertools import permutations
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import MAJORANA, Op
+from gaussgraph.algebra.polynomial import MAJORANA, SPIN, Op
 from gaussgraph.errors import LimitError
 from gaussgraph.model.system import System
 
-from . import symmetry
 from .channels import Terms
 from .fock import Fock
+from .symmetries.charges import conserved
 
 MOST_IMPURITY_ORBITALS = 12
 _MOST_PERMUTED = 5
@@ -20,23 +20,34 @@ _MOST_PERMUTED = 5
 def impurity_space(system: System, terms: Terms, wanted: set[Op]) -> Fock:
     """Majoranas pair up, and one may be left over. Those that occur nowhere are left out."""
     present = {op.mode for monomial in terms for op in monomial} | wanted
-    fermions = [(op,) for op in system.device_modes() if op.kind != MAJORANA]
+    fermions = [(op,) for op in system.device_fermions()]
+    others = tuple((op,) for op in system.device_modes() if not op.is_fermionic)
     majoranas = [op for op in system.device_modes() if op.kind == MAJORANA and op in present]
     if len(fermions) + len(majoranas) // 2 > MOST_IMPURITY_ORBITALS:
         raise LimitError(
             f"The impurity has {len(fermions) + len(majoranas) // 2} fermions, "
             f"too many for memory: the limit of nrg is {MOST_IMPURITY_ORBITALS}."
         )
+    size = Fock(others).size * 2 ** (len(fermions) + len(majoranas) // 2)
+    if size > 2**MOST_IMPURITY_ORBITALS:
+        raise LimitError(
+            f"With its spins and bosons the impurity has {size:,} states, too many for memory: the "
+            f"limit of nrg is {2**MOST_IMPURITY_ORBITALS:,}."
+        )
     if not majoranas:
-        return Fock(tuple(fermions))
+        return Fock((*others, *fermions))
     order = _pairing_order(majoranas, _parities(sorted(present), terms), terms)
-    return Fock((*fermions, *zip(order[::2], order[1::2])), order[-1] if len(order) % 2 else None)
+    pairs = zip(order[::2], order[1::2])
+    return Fock((*others, *fermions, *pairs), order[-1] if len(order) % 2 else None)
 
 
 def _parities(modes: list[Op], terms: Terms) -> dict[Op, tuple[int, ...]]:
     """Which of the conserved parities each mode belongs to."""
-    counts = np.array([[sum(op.mode == mode for op in m) for mode in modes] for m in terms], int)
-    weights = symmetry.conserved(counts.reshape(-1, len(modes))).weights % 2
+    counts = np.array(
+        [[sum(op.mode == mode and op.kind != SPIN for op in m) for mode in modes] for m in terms],
+        int,
+    )
+    weights = conserved(counts.reshape(-1, len(modes))).weights % 2
     return {mode: tuple(weights[:, k]) for k, mode in enumerate(modes)}
 
 

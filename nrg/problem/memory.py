@@ -11,9 +11,12 @@ import psutil
 from gaussgraph.errors import LimitError
 
 from .problem import Problem
+from .symmetries.generators import independent
 
 #: The share of a shell's states in the largest sector of one parity, and of one charge.
 _PARITY_SHARE, _CHARGE_SHARE = 0.5, 0.35
+#: Multiplets leave at most this share of a shell's eigenvectors.
+_MULTIPLET_SHARE = 0.2
 #: Bytes that a process holds before it computes anything.
 _PROCESS = 2e8
 
@@ -44,6 +47,7 @@ def needed_memory(problem: Problem) -> float:
     """Bytes for one run: its last shell with the workspace, and the shells that it keeps."""
     states, s = max(problem.last_shell_size, problem.first.size), problem.settings
     share = np.prod([_PARITY_SHARE if p else _CHARGE_SHARE for p in problem.charges.is_parity])
+    share *= _MULTIPLET_SHARE ** len(independent(problem.generators))
     shell = problem.hamiltonian.dtype.itemsize * float(states) ** 2 * share
     kept = shell * (s.sites - 1) / (1 if problem.probes else problem.site.size)
     return float(_PROCESS + shell * (1 + 3 * share) + min(s.memory, kept))

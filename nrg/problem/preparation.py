@@ -7,18 +7,19 @@ import numpy as np
 import sympy as sp
 
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial, commutator
+from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial, commutator, is_interaction
 from gaussgraph.aliases import Values
 from gaussgraph.errors import ModelError, ParameterError, listing
 from gaussgraph.model.system import System
 
-from . import symmetry
-from .channels import Channel, Terms, find_channels, pairing_terms
+from .channels import Terms, find_channels, on_the_first_site, pairing_terms
 from .fock import Fock, Sparse
 from .impurity import impurity_space
 from .problem import Outline, Probe, Problem
 from .settings import Settings
-from .twins import find_twins
+from .symmetries import charges as symmetry
+from .symmetries.generators import find_generators
+from .symmetries.twins import find_twins
 from .twist import hoppings_rise
 
 #: A term below this fraction of the largest one keeps too few digits beside it.
@@ -38,23 +39,14 @@ def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
 
 
 def interacting(terms: Terms) -> set[Op]:
-    """The operators that do not commute with the terms beyond second order."""
-    return {
-        v for monomial in terms if len(monomial) > 2 for op in monomial for v in (op, op.dagger)
-    }
-
-
-def _with_channels(terms: Terms, system: System, channels: list[Channel]) -> Terms:
-    factors = dict.fromkeys(system.lead_of, 0.0) | {
-        c.mode.name: c.measures.weight**0.5 for c in channels
-    }
-    scaled = {m: c * np.prod([factors.get(op.name, 1) for op in m]) for m, c in terms.items()}
-    return {m: c for m, c in scaled.items() if c and m}
+    """The fermions and Majoranas that do not commute with the interaction."""
+    ops = (op for monomial in filter(is_interaction, terms) for op in monomial if op.is_fermionic)
+    return {v for op in ops for v in (op, op.dagger)}
 
 
 def _composite(op: Op, terms: Terms) -> Terms:
     """[op, H_int]."""
-    quartic = [(m, sp.sympify(c)) for m, c in terms.items() if len(m) > 2]
+    quartic = [(m, sp.sympify(c)) for m, c in terms.items() if is_interaction(m)]
     return numbers(commutator(op, quartic), Evaluator({}))
 
 
@@ -68,7 +60,8 @@ def _require_local_interaction(system: System, terms: Terms) -> None:
 
 def _probes(first: Fock, terms: Terms, wanted: set[Probe], improve: bool) -> dict[Probe, Sparse]:
     """The wanted operators, and with `improve` all that the self-energy needs."""
-    probes = {p: first.matrix({p.factors: 1}) for probe in wanted for p in (probe, probe.dagger)}
+    present = (probe for probe in wanted if all(op in first.operators for op in probe.factors))
+    probes = {p: first.matrix({p.factors: 1}) for probe in present for p in (probe, probe.dagger)}
     for op in interacting(terms) if improve else ():
         probes[Probe(op)] = first.operators[op]
         probes[Probe(op, True)] = first.matrix(_composite(op, terms))
@@ -78,7 +71,11 @@ def _probes(first: Fock, terms: Terms, wanted: set[Probe], improve: bool) -> dic
 def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> symmetry.Charges:
     """The conserved charges that each probe changes by a definite amount."""
     shifts = {probe: first.changes(matrix) for probe, matrix in probes.items()}
-    spread = [shift - shifts[probe._replace(composite=False)][0] for probe, shift in shifts.items()]
+    spread = [
+        shift - shifts[probe._replace(composite=False)][0]
+        for probe, shift in shifts.items()
+        if len(shift)
+    ]
     return symmetry.conserved(
         np.vstack([first.changes(hamiltonian), *spread]), symmetry.spins_of(first.orbitals)
     )
@@ -88,11 +85,15 @@ def _groups(
     first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Probe]
 ) -> tuple[tuple[Probe, ...], ...]:
     """The probes that change the charges and the parity as one of the wanted ones does."""
+
+    def change(op: Op) -> np.ndarray:
+        return np.asarray(first.changes(first.operators[op])[0])
+
     shift_of = {
-        p: (p.is_even, charges.labels(first.changes(first.matrix({p.factors: 1})))[0])
+        p: (p.is_even, charges.labels(np.sum(list(map(change, p.factors)), 0, keepdims=True))[0])
         for p in probes
     }
-    asked = sorted({shift_of[p] for probe in wanted for p in (probe, probe.dagger)})
+    asked = sorted({shift_of[p] for x in wanted for p in (x, x.dagger) if p in probes})
     return tuple(tuple(sorted(p for p in probes if shift_of[p] == shift)) for shift in asked)
 
 
@@ -116,31 +117,45 @@ def _lost_term(system: System, evaluate: Evaluator, largest: float) -> float:
 
 
 def prepare(
-    system: System, values: Values, temperature: float, wanted: set[Probe], settings: Settings
+    system: System,
+    values: Values,
+    temperature: float,
+    wanted: set[Probe],
+    settings: Settings,
+    apart: Collection[str] = (),
 ) -> Problem:
-    """Everything that can be refused is refused here, before any diagonalisation."""
+    """Everything that can be refused is refused here, before any diagonalisation.
+
+    The leads that are kept `apart` merge with no other.
+    """
     evaluate = Evaluator(values)
     terms = numbers(system.hamiltonian, evaluate)
-    channels = find_channels(system, terms, evaluate)
+    channels = find_channels(system, terms, evaluate, apart)
     if settings.method == "dmnrg" and any(probe.is_even for probe in wanted):
         raise ParameterError('Patching loses the static part of a response. Use method="fdm".')
-    if improve := settings.self_energy and any(not probe.rest for probe in wanted):
+    if improve := settings.self_energy and any(probe.is_linear for probe in wanted):
         _require_local_interaction(system, terms)
-    terms = _with_channels(terms, system, channels)
+    combinations = tuple(channel.combination for channel in channels)
+    terms = {m: c for m, c in on_the_first_site(terms, system, combinations).items() if m}
 
     impurity = impurity_space(system, terms, {op.mode for p in wanted for op in p.factors})
     site = Fock(tuple((channel.mode,) for channel in channels))
     first = Fock(impurity.orbitals + site.orbitals, impurity.unpaired)
     paired = [channel for channel in channels if channel.pairing]
-    if paired and (settings.method != "fdm" or settings.keep_energy):
-        raise ParameterError('A superconductor needs method="fdm", and keep without keep_energy.')
+    if any(c.gap for c in channels) and (settings.method != "fdm" or settings.keep_energy):
+        raise ParameterError(
+            'A superconductor or a gapped band needs method="fdm", and keep without keep_energy.'
+        )
     own = first.matrix(terms)
     hamiltonian = own + first.matrix(pairing_terms(channels)) if paired else own
     probes = _probes(first, terms, wanted, improve)
-    charges, twins = _charges(first, hamiltonian, probes), []
+    charges, generators, twins = _charges(first, hamiltonian, probes), [], []
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
     if settings.symmetry == "all" and channels:
+        later = site.matrix(pairing_terms(channels))
+        generators = find_generators(first, site, hamiltonian, later, charges)
+    if settings.symmetry == "all" and channels and not generators:
         twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
 
     extents = [max(channel.measures.extents) for channel in channels]
@@ -151,8 +166,9 @@ def prepare(
         _copies(system, impurity),
         float(max(extents, default=abs(hamiltonian).max() or 1.0)),
         _groups(first, charges, probes, wanted),
-        min((abs(channel.pairing) for channel in channels), default=0.0),
+        min((channel.gap for channel in channels), default=0.0),
         tuple(dict.fromkeys(channel.lead for channel in paired)),
+        combinations,
     )
     fixed_length = settings.sites is not None
     settings = settings.completed(
@@ -168,10 +184,10 @@ def prepare(
         outline,
         settings,
         temperature,
-        first,
         site,
         hamiltonian,
         charges,
+        generators,
         twins,
         probes,
         channels,

@@ -1,15 +1,17 @@
 """The plain matrices that the iteration needs, and what a result keeps of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from gaussgraph.algebra.polynomial import Monomial, Op
+from gaussgraph.algebra.polynomial import Monomial, Op, is_odd
 
-from . import symmetry
-from .channels import Channel
+from .channels import Channel, Combination
 from .fock import Fock, Sparse
 from .settings import Settings
-from .twins import Twin
+from .symmetries.charges import Charges
+from .symmetries.generators import Generator
+from .symmetries.twins import Twin
 
 #: Twists × sites × states² that take about as long as starting a process.
 _SMALL = 1e8
@@ -33,7 +35,12 @@ class Probe(NamedTuple):
 
     @property
     def is_even(self) -> bool:
-        return len(self.rest) % 2 == 1
+        return not is_odd(self.factors)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is one fermion or Majorana, or its q."""
+        return self.op.is_fermionic and not self.rest
 
     @property
     def dagger(self) -> "Probe":
@@ -57,6 +64,13 @@ class Outline:
     gap: float = 0.0
     #: The superconductors whose currents a run keeps.
     superconductors: tuple[str, ...] = ()
+    channels: tuple[Combination, ...] = ()
+
+    @cached_property
+    def first(self) -> Fock:
+        """The impurity with each channel's f₀."""
+        site = tuple((next(iter(channel.ratios)),) for channel in self.channels)
+        return Fock(self.impurity.orbitals + site, self.impurity.unpaired)
 
 
 @dataclass(frozen=True)
@@ -66,10 +80,11 @@ class Problem:
     outline: Outline
     settings: Settings
     temperature: float
-    first: Fock
     site: Fock
     hamiltonian: Sparse
-    charges: symmetry.Charges
+    charges: Charges
+    generators: list[Generator]
+    #: Only where there are no generators.
     twins: list[Twin]
     probes: dict[Probe, Sparse]
     #: One for each of the site's modes.
@@ -80,6 +95,10 @@ class Problem:
     lost_term: float
     #: −dN/dt of each of the outline's superconductors.
     currents: list[Sparse]
+
+    @property
+    def first(self) -> Fock:
+        return self.outline.first
 
     @property
     def last_shell_size(self) -> int:

@@ -11,9 +11,11 @@ import numpy as np
 from gaussgraph.aliases import Option
 from gaussgraph.errors import ParameterError, suggestion
 
+from .chain import FEWEST_SITES
+
 METHODS = ("fdm", "cfs", "dmnrg")
 SYMMETRIES = ("all", "charges", "none")
-FEWEST_SITES, MOST_SITES, _MOST_TWISTS = 4, 400, 256
+MOST_SITES, _MOST_TWISTS = 400, 256
 #: At T = 0 the chain reaches at least this fraction of the band's half-width.
 _COLDEST = 1e-12
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from gaussgraph.leads.lead import Band
 
-from .chain import Chain, wilson_chain
+from .chain import BELOW_THE_GAP, FEWEST_SITES, Chain, wilson_chain
 from .channels import Channel
 from .problem import Problem
-from .settings import FEWEST_SITES, MOST_SITES, last_scale, shell_scale
+from .settings import MOST_SITES, last_scale, shell_scale
 
 #: In powers of Λ. A chain joins in if its scale is within the first of the shell's, and its scale
 #: falls by at least the second from site to site, where a flat band's falls by 1/2.
@@ -28,9 +28,6 @@ _LOOK_AHEAD = 8
 DEEPEST = 1e-60
 #: Among the first sites, a hopping this much above the one before it is a rise.
 _FIRST_SITES, _RISE = 12, 1.2
-#: A superconductor's chain ends at this fraction of its gap. Later sites would only resolve the
-#: continuum closer to its edge.
-BELOW_THE_GAP = 1 / 50
 _FLAT = Band(np.array([-1.0, 1.0]), np.ones_like)
 
 
@@ -88,7 +85,10 @@ def _laid_out(channels: list[Channel], Lambda: float, z: float, shells: int) -> 
     shells = min(shells, sites - _LOOK_AHEAD)
     own = np.array([_scales(chain, Lambda, z)[: sites - 1] for chain in chains])
     lengths, scales = np.ones((shells + 1, len(chains)), int), np.empty(shells)
-    ends = BELOW_THE_GAP * np.array([abs(channel.pairing) for channel in channels])
+    ends = BELOW_THE_GAP * np.array([channel.gap for channel in channels])
+    for row, chain in zip(own, chains):
+        if chain.length <= len(row):
+            row[int(chain.length) - 1 :] = ends[ends > 0].min()
     for n in range(shells):
         ahead = own[np.arange(len(chains)), lengths[n] - 1]
         ahead = ahead * (ahead > ends) if (ahead > ends).any() else ahead
@@ -102,6 +102,7 @@ def hoppings_rise(channels: list[Channel], Lambda: float) -> bool:
     chains = (
         wilson_chain(channel.band, Lambda, 1.0, _FIRST_SITES)
         for channel in _distinct(channels).values()
+        if not min(channel.measures.gaps)
     )
     return any((c.hopping[1:] > _RISE * c.hopping[:-1]).any() for c in chains)
 

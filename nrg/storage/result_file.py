@@ -4,7 +4,7 @@ import io
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import h5netcdf
@@ -16,8 +16,10 @@ from gaussgraph.model.model import model_of, system_of
 from gaussgraph.version import __version__
 
 from ..engine.binning import Poles
+from ..engine.local import GroundState
 from ..engine.run import Run
-from ..problem.fock import Fock
+from ..problem.channels import Combination
+from ..problem.fock import Fock, Sparse
 from ..problem.problem import Outline, Probe
 from ..problem.settings import Settings
 from .migration import from_version_1
@@ -82,8 +84,12 @@ def in_memory(path: PathLike) -> Iterator[io.BytesIO]:
 
 
 def write(record: Record, path: PathLike) -> None:
-    outline = vars(record.outline) | {
-        "impurity": [record.outline.impurity.orbitals, record.outline.impurity.unpaired]
+    outline = {field.name: getattr(record.outline, field.name) for field in fields(Outline)} | {
+        "impurity": [record.outline.impurity.orbitals, record.outline.impurity.unpaired],
+        "channels": [
+            [weight, [[mode, x.real, x.imag] for mode, x in ratios.items()]]
+            for weight, ratios in record.outline.channels
+        ],
     }
     texts = {
         "model": system_data(system_of(record.model)),
@@ -106,7 +112,12 @@ def write(record: Record, path: PathLike) -> None:
                 flowing=int(run.flowing),
                 lost_term=run.lost_term,
                 outdated=int(run.outdated),
+                ground_state=json.dumps(run.ground),
             )
+            if run.local is not None:
+                entries = run.local.tocoo()
+                _put(group, "local_density", entries.data)
+                _put(group, "local_places", np.array(entries.coords, np.int32))
             for name in ("density", "levels", "charges", "scales", "currents"):
                 _put(group, name, getattr(run, name))
             for prefix, listed in (("", run.poles), ("bound_", run.bound)):
@@ -134,11 +145,19 @@ def _outline(data: dict[str, Json]) -> Outline:
         tuple(tuple(_probe(*probe) for probe in group) for group in data["groups"]),
         data.get("gap", 0.0),
         tuple(data.get("superconductors", ())),
+        tuple(
+            Combination(weight, {read_op(mode): complex(*x) for mode, *x in members})
+            for weight, members in data.get("channels", ())
+        ),
     )
 
 
 def _run(group: h5netcdf.Group, outline: Outline) -> Run:
-    attrs = group.attrs
+    attrs, local = group.attrs, None
+    ground = json.loads(attrs.get("ground_state", "null"))
+    if "local_density" in group:
+        entries = _get(group, "local_density"), tuple(_get(group, "local_places"))
+        local = Sparse(entries, (outline.first.size,) * 2)
 
     def poles(prefix: str) -> list[Poles]:
         return [
@@ -163,6 +182,8 @@ def _run(group: h5netcdf.Group, outline: Outline) -> Run:
         outdated=bool(attrs.get("outdated")),
         currents=_get(group, "currents") if outline.superconductors else np.zeros(0),
         bound=poles("bound_") if outline.gap else [],
+        local=local,
+        ground=ground and GroundState(*ground),
     )
 
 

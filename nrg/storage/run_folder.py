@@ -50,7 +50,7 @@ class Store:
         self.folder, self.twists = Path(path).absolute(), settings.z
         self.manifest = self.folder / "store.json"
         described = {key: value for key, value in system_data(system).items() if key != "defaults"}
-        names = {" ".join(map(str, p.factors)) if p.rest else p.op.name for p in wanted}
+        names = {p.op.name if p.is_linear else " ".join(map(str, p.factors)) for p in wanted}
         purpose = {"model": described, "spectra": sorted(names)}
         self.purpose = json.loads(json.dumps(purpose | _numerical(settings)))
         self._tag = _digest(self.purpose)

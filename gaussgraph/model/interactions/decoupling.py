@@ -88,6 +88,7 @@ def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> 
     system, chosen = any_system_of(model), re.sub("[- ]", "_", str(method).lower())
     if chosen not in METHODS:
         raise ModelError(f"There is no method {method}. {suggestion(chosen, METHODS)}")
+    system.require_fermions()
     quartic = system.hamiltonian.where(lambda monomial: len(monomial) > 2).terms
     if not quartic:
         return model

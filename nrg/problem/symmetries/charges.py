@@ -6,19 +6,16 @@ import numpy as np
 import sympy as sp
 
 from gaussgraph.algebra.names import spin_of
-from gaussgraph.algebra.polynomial import Op
+from gaussgraph.algebra.polynomial import ANNIHILATION, BOSON, SPIN, Op
 
-from .fock import Fock
+from ..fock import Fock
 
 Label = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Charges:
-    """Charge k is Σ_i weights[k, i]·n_i, taken modulo 2 where `is_parity[k]`.
-
-    The engine knows sectors only as labels that `fuse`, and each sector as a plain matrix block.
-    """
+    """Charge k is Σ_i weights[k, i]·n_i, taken modulo 2 where `is_parity[k]`."""
 
     weights: np.ndarray
     is_parity: tuple[bool, ...]
@@ -29,8 +26,24 @@ class Charges:
             map(tuple, np.where(np.array(self.is_parity, bool), values % 2, values).tolist())
         )
 
-    def fuse(self, a: Label, b: Label) -> Label:
-        return tuple((x + y) % 2 if parity else x + y for x, y, parity in zip(a, b, self.is_parity))
+    def reading(self, weights: np.ndarray) -> np.ndarray | None:
+        """The x for which x·label is Σ weights·n, if that is conserved."""
+        whole = self.weights * ~np.array(self.is_parity, bool)[:, None]
+        x = np.linalg.lstsq(whole.T, weights)[0] if whole.size else np.zeros(len(whole))
+        return x if np.allclose(x @ whole, weights) else None
+
+    def parity_reading(self, weights: np.ndarray) -> np.ndarray | None:
+        """The same modulo 2."""
+        rows, pivots = _reduced_mod_2(np.column_stack([self.weights.T, weights]))
+        x = np.zeros(len(self.weights) + 1, int)
+        x[pivots] = rows[:, -1]
+        return None if len(self.weights) in pivots else x[:-1]
+
+    def offsets(self, fock: Fock) -> np.ndarray:
+        """What turns a label into the charge that users read, in which a spin counts by its m."""
+        sizes = np.array([o[0].square * (o[0].kind == SPIN) for o in fock.orbitals])
+        shifts = -(self.weights @ sizes)
+        return np.where(np.array(self.is_parity, bool) | (shifts % 1 != 0), 0, shifts).astype(int)
 
 
 def _reduced_mod_2(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
@@ -46,14 +59,17 @@ def _reduced_mod_2(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
 
 
 def spins_of(orbitals: tuple[tuple[Op, ...], ...]) -> np.ndarray:
-    """2S_z of each orbital, going by its name. A Majorana has none."""
-    return np.array([0 if o[0].square else spin_of(o[0].name) for o in orbitals], int)
+    """What each step of an orbital adds to 2S_z. A fermion goes by its name."""
+    ops = (orbital[0] for orbital in orbitals)
+    steps = (spin_of(op.name) if op.kind == ANNIHILATION else 2 * (op.kind == SPIN) for op in ops)
+    return np.array(list(steps), int)
 
 
 def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
     """All independent charges that none of the `changes` of the occupations alters.
 
-    The `spins` only choose the sign of a charge that sums to zero.
+    The `spins` choose the sign of a charge that sums to zero. Beside a local spin, N and 2S_z
+    come first.
     """
     n = changes.shape[1]
     found = []
@@ -71,6 +87,10 @@ def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
         )
         if after > before:
             found.append(parity)
+    if 2 in np.ravel(spins):
+        usual = [x for x in (np.abs(spins) % 2, np.asarray(spins)) if not (changes @ x).any()]
+        whole = np.array([*usual, *found[:count]], int).reshape(-1, n)
+        found[:count] = whole[list(sp.Matrix(whole.T).rref()[1])] if count else []
     return Charges(
         np.array(found, int).reshape(len(found), n), tuple(k >= count for k in range(len(found)))
     )
@@ -79,16 +99,17 @@ def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
 def names(charges: Charges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, ...]:
     """Names such as N↑, P↓ or 2Sz, or else the modes that a charge counts."""
     spins = spins_of(orbitals)
-    fermion = np.array([not o[0].square for o in orbitals], bool)
+    counts = np.array([o[0].is_fermionic for o in orbitals], bool)
+    plain = np.array([o[0].kind in (ANNIHILATION, SPIN, BOSON) for o in orbitals], bool)
     known = {"↑": spins == 1, "↓": spins == -1}
     found = []
     for weights, parity in zip(charges.weights, charges.is_parity):
         letter = "P" if parity else "N"
         arrow = next(
-            (a for a, which in known.items() if which.any() and (weights == which)[fermion].all()),
+            (a for a, which in known.items() if which.any() and (weights == which)[plain].all()),
             None,
         )
-        if (weights == 1).all():
+        if (weights == counts).all():
             found.append(letter)
         elif arrow:
             found.append(letter + arrow)
@@ -108,7 +129,7 @@ def of_the_model(fock: Fock, changes: np.ndarray) -> tuple[str, ...]:
     """The symmetries in the whole Fock space, where an unpaired Majorana has its partner."""
     if fock.unpaired is None:
         return names(conserved(changes, spins_of(fock.orbitals)), fock.orbitals)
-    flips = changes.sum(axis=1, keepdims=True) % 2
+    flips = (changes @ fock.fermionic)[:, None] % 2
     extended = np.block([[changes, flips], [changes, -flips]])
     orbitals = (*fock.orbitals, (fock.unpaired,))
     return names(conserved(extended, spins_of(orbitals)), orbitals)

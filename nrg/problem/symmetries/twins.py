@@ -13,8 +13,10 @@ import networkx as nx
 import numpy as np
 import scipy.sparse
 
-from .fock import Fock, Sparse
-from .symmetry import Label
+from gaussgraph.algebra.polynomial import ANNIHILATION, BOSON
+
+from ..fock import Fock, Sparse
+from .charges import Label
 
 _MOST_CANDIDATES = 800
 #: Entries of H that differ by a few roundings are equal.
@@ -62,13 +64,21 @@ def _relabelling(fock: Fock, exchange: Sequence[int], conjugated: Sequence[bool]
         ),
         np.zeros(len(n), int),
     )
-    return Relabelling(
-        (n ^ np.array(conjugated, int)) @ (1 << np.array(exchange, int)), (-1.0) ** crossings
-    )
+    flipped = np.where(conjugated, fock.lengths - 1 - n, n)
+    return Relabelling(flipped @ fock.strides[list(exchange)], (-1.0) ** crossings)
+
+
+def _odd_digits(fock: Fock) -> np.ndarray:
+    """For each state, one bit for each orbital."""
+    return np.asarray(fock.occupations % 2 @ (1 << np.arange(len(fock.orbitals))))
+
+
+def _sign(bits: np.ndarray) -> np.ndarray:
+    return 1 - 2 * (np.bitwise_count(bits).astype(int) % 2)
 
 
 def _with_signs(fock: Fock, plain: Relabelling, mask: int) -> Relabelling:
-    return Relabelling(plain.image, plain.sign * fock.parity[np.arange(fock.size) & mask])
+    return Relabelling(plain.image, plain.sign * _sign(_odd_digits(fock) & mask))
 
 
 def _make_commute(fock: Fock, h: Sparse, plain: Relabelling) -> Relabelling | None:
@@ -80,9 +90,9 @@ def _make_commute(fock: Fock, h: Sparse, plain: Relabelling) -> Relabelling | No
     ratio = h[plain.image[r], plain.image[c]] * plain.sign[r] * plain.sign[c] / entries.data
     if abs(ratio**2 - 1).max() > 4 * _ROUNDING:
         return None
-    masks, parity = np.arange(fock.size), fock.parity
-    for flipped, sign in np.unique(np.array([r ^ c, np.sign(ratio.real)], int), axis=1).T:
-        masks = masks[parity[masks & flipped] == sign]
+    masks, odd = np.arange(2 ** len(fock.orbitals)), _odd_digits(fock)
+    for flipped, sign in np.unique(np.array([odd[r] ^ odd[c], np.sign(ratio.real)], int), axis=1).T:
+        masks = masks[_sign(masks & flipped) == sign]
     return _with_signs(fock, plain, int(masks[0])) if len(masks) else None
 
 
@@ -90,15 +100,20 @@ def find_twins(fock: Fock, h: Sparse, labels: list[Label], site_modes: int) -> l
     """Symmetries of h, each of which joins sectors that the ones before it did not."""
     count, diagonal = len(fock.orbitals), h.diagonal().real
     impurity = count - site_modes
-    fermions = [k for k in range(impurity) if len(fock.orbitals[k]) == 1]
-    pairs = [k for k in range(impurity) if k not in fermions]
+    bosons = [orbital[0].kind == BOSON for orbital in fock.orbitals]
+    fermions = [k for k in range(impurity) if fock.orbitals[k][0].kind == ANNIHILATION]
+    # A spin turns over by itself, as a pair of Majoranas does.
+    pairs = [k for k in range(impurity) if k not in fermions and not bosons[k]]
     joined, twins = nx.utils.UnionFind(labels), []
     for inner, conjugates, flips in product(
         islice(_exchanges(fermions), _MOST_CANDIDATES),
         (False, True),
         product((False, True), repeat=len(pairs)),
     ):
-        conjugated = [flips[pairs.index(k)] if k in pairs else conjugates for k in range(count)]
+        conjugated = [
+            flips[pairs.index(k)] if k in pairs else conjugates and not bosons[k]
+            for k in range(count)
+        ]
         for outer in _exchanges(range(impurity, count)):
             exchange = [(inner | outer).get(k, k) for k in range(count)]
             plain = _relabelling(fock, exchange, conjugated)

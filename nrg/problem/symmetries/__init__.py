@@ -1,0 +1,1 @@
+"""What H conserves: charges, twin sectors, and SU(2) multiplets."""
