@@ -183,7 +183,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--of",
         action="append",
         metavar="A",
-        help="an operator's spectrum or response; repeat for more (default: all dots, or else each S_z)",
+        help="an operator's spectrum or response; repeat for more (default: all dots, or S_z)",
     )
     add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
     add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")

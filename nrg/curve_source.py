@@ -3,24 +3,31 @@
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from gaussgraph.algebra.evaluation.evaluator import Evaluator
+from gaussgraph.algebra.polynomial import BOSON, MAJORANA
 from gaussgraph.aliases import Reals
-from gaussgraph.errors import ParameterError
+from gaussgraph.errors import ModelError, ParameterError
+from gaussgraph.holding import PicklesWithoutCaches
 from gaussgraph.model.model import system_of
+from gaussgraph.model.system import System
 
-from .analysis.checks import warn
+from .analysis.checks import MOST_AT_CUTOFF, warn
 from .analysis.curves import Curve
-from .analysis.passes import Pass, Quantity
+from .analysis.passes import Pass, Quantity, are_proportional
 from .analysis.thermal import Reading
 from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Workers
+from .problem.channels import Channel, Terms, find_channels
+from .problem.preparation import numbers
 from .storage.record import Record
 from .storage.run_folder import Store
 
 
-class CurveSource:
+class CurveSource(PicklesWithoutCaches):
     """Makes each pass once."""
 
     def __init__(self, record: Record, workers: Workers, store: Store | None) -> None:
@@ -31,10 +38,51 @@ class CurveSource:
         self._collected: list[str] | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"workers": replace(self.workers, executor=None)}
+        return super().__getstate__() | {"workers": replace(self.workers, executor=None)}
+
+    @cached_property
+    def _system(self) -> tuple[System, Terms, Evaluator]:
+        system = system_of(self.record.model)
+        evaluate = Evaluator(self.record.point.values(system))
+        return system, numbers(system.hamiltonian, evaluate), evaluate
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        return find_channels(*self._system)
+
+    def conductance(self, i: str, j: str) -> Quantity:
+        """The way to it: the dots' spectrum if that is enough, and else Kubo's formula."""
+        system = self._system[0]
+        normal = [name for name in dict.fromkeys((i, j)) if not system.lead(name).superconducting]
+        if not normal:
+            raise ModelError(
+                "A conductance needs a normal lead. Between superconductors, ask for the "
+                "josephson_current."
+            )
+        if normal[1:] and are_proportional(self.channels, i, j):
+            return ("conductance", i, j)
+        return ("kubo", *normal)
+
+    def _conserves_charge(self) -> bool:
+        changes = (sum(op.kind - MAJORANA for op in m if op.is_fermionic) for m in self._system[1])
+        return not (any(changes) or any(channel.pairing for channel in self.channels))
+
+    def _crowded_bosons(self, T: float) -> list[str]:
+        """A bare mode's highest state would have too much weight at T."""
+        system, terms, _ = self._system
+        return [
+            f"at T = {T:.2g} the boson {b.name} reaches its highest state: raise its cutoff"
+            for b in system.modes.values()
+            if b.kind == BOSON
+            and b.square * terms.get((b.dagger, b), 0).real < -T * np.log(MOST_AT_CUTOFF)
+        ]
 
     def pass_for(self, quantity: Quantity, T: np.ndarray | None) -> Pass:
         """One that was made already, if it covers these temperatures."""
+        for channel in (c for c in self.channels if c.gap and not c.pairing):
+            raise ModelError(
+                f"nrg has no curves against T beside a gapped band, as {channel.lead} is."
+            )
         T = np.array(self.record.point.temperature) if T is None else T
         if not T.size or T.min() <= 0:
             raise ParameterError("Give temperatures above zero.")
@@ -53,6 +101,8 @@ class CurveSource:
         if isinstance(twists := self.made[wanted], BaseException):
             del self.made[wanted]
             raise twists
+        if quantity[0] == "kubo":
+            return Curve.of_kubo(wanted, twists, T, not self._conserves_charge())
         return Curve.read(wanted, twists, T, slope)
 
     @contextmanager
@@ -66,7 +116,9 @@ class CurveSource:
 
     def judged(self, curve: Curve, relative: bool = False) -> Reals:
         """The values of a curve, with a warning to the caller of the result's method."""
-        problems = curve.problems(self.record.settings, relative)
+        problems = curve.problems(self.record.settings, relative) + self._crowded_bosons(
+            curve.T.max()
+        )
         if self._collected is None:
             warn(problems, stacklevel=3)
         else:

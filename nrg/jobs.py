@@ -52,7 +52,8 @@ class Job:
     def problem(self) -> Problem:
         T = self.point.temperature if self.curve is None else float(self.curve.grid[0])
         values = self.point.values(self.system)
-        return prepare(self.system, values, T, set(self.wanted), self.settings)
+        apart = self.curve.apart if self.curve else ()
+        return prepare(self.system, values, T, set(self.wanted), self.settings, apart)
 
     def __call__(
         self, z: float, neighbours: int, tick: Tick = lambda: None

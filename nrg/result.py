@@ -373,15 +373,20 @@ class Result(PicklesWithoutCaches):
         )
 
     def conductance(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
-        """The linear conductance between two proportionally coupled leads, in e²/h."""
-        for name in (i, j):
-            self._system.lead(name)
-        return self._curves.judged(self._curve(("conductance", i, j), temperature))
+        """The linear conductance between two normal leads, in e²/h.
+
+        With j = i, or a superconductor, it is dI_i/dV_i with all else grounded, as by Andreev
+        reflection.
+        """
+        return self._curves.judged(self._curve(self._curves.conductance(i, j), temperature))
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """Of two proportionally coupled leads, in k_B/e, and negative for a level above μ."""
-        for name in (i, j):
-            self._system.lead(name)
+        if self._curves.conductance(i, j)[0] == "kubo":
+            raise ModelError(
+                f"The thermopower needs two different normal leads, here {i} and {j}, that alone "
+                "couple to the same combination of dots, in proportion and with bands of one shape."
+            )
         curves = (
             self._curve((kind, i, j), temperature) for kind in ("thermoelectric", "conductance")
         )

@@ -9,6 +9,7 @@ from gaussgraph.errors import ModelError
 
 from ..problem.settings import Settings
 from .checks import LEAST_CUTOFF, more_states, too_few_states
+from .kubo import continued
 from .passes import Pass
 from .thermal import Reading
 
@@ -21,9 +22,10 @@ _NAMES = {
     "thermopower": "the thermopower",
     "moment": "T*chi",
     "conductance": "the conductance",
+    "kubo": "the conductance",
 }
-#: The relative error that χ and T_K may have.
-_RELATIVE = 0.05
+#: The relative error that χ, T_K and Kubo's conductance may have, and the absolute one of that.
+_RELATIVE, _NO_CONDUCTANCE = 0.05, 1e-4
 #: Against exact curves, the error from the shells is about what one more site changes, plus this
 #: share of what was added back for the discarded states.
 _OF_RESTORED = 0.4
@@ -73,6 +75,14 @@ class Curve(NamedTuple):
             min(twist.cutoff for twist in twists),
         )
 
+    @staticmethod
+    def of_kubo(made: Pass, twists: Sequence[Reading], T: np.ndarray, floating: bool) -> "Curve":
+        from scipy.interpolate import CubicSpline
+
+        rows = CubicSpline(np.log(made.grid), np.mean([t.values for t in twists], axis=0), 1)
+        values, errors = (x.reshape(T.shape) for x in continued(rows(np.log(T.ravel())), floating))
+        return Curve("kubo", T, values, errors, 0 * errors, min(t.cutoff for t in twists))
+
     def at(self, k: int) -> "Curve":
         T, values, shells, mesh = (x.ravel()[k : k + 1] for x in self[1:5])
         return Curve(self.kind, T, values, shells, mesh, self.cutoff)
@@ -82,6 +92,14 @@ class Curve(NamedTuple):
         if self.cutoff < LEAST_CUTOFF:
             return [f"for {_NAMES[self.kind]}, {too_few_states(self.cutoff, settings)}"]
         errors = self.from_shells + self.from_mesh
+        if self.kind == "kubo":
+            doubtful = errors > _RELATIVE * abs(self.values) + _NO_CONDUCTANCE
+            first = self.at(int(np.argmin(np.where(doubtful, self.T, np.inf))))
+            return [
+                f"the conductance of {first.values[0]:.2g} at T = {first.T[0]:.2g} may be off by "
+                f"{first.from_shells[0]:.1g}: Kubo's formula needs 2πT below the widths of the "
+                "levels that carry the current"
+            ] * bool(doubtful.any())
         if errors.max() > _ALLOWED[self.kind]:
             worst = self.at(int(errors.argmax()))
             return [

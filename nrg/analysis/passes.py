@@ -10,18 +10,20 @@ from gaussgraph.algebra.polynomial import ANNIHILATION
 from gaussgraph.errors import ModelError
 
 from ..engine.run import Tick
+from ..problem.channels import Channel
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import spins_of
 from ..problem.twist import Twist
 from . import thermal
+from .kubo import kubo
 
 _PER_DECADE = 16
 #: Two leads are proportional if their shares of the hybridisation vary by less than the first,
 #: down to the second as a fraction of the band.
 _PROPORTIONAL, _FINEST = 1e-6, 1e-20
 
-#: ("entropy",), ("moment",) for Tχ, ("conductance", i, j), or ("thermoelectric", i, j) for the
-#: conductance weighted with ω/T.
+#: ("entropy",), ("moment",) for Tχ, ("conductance", i, j) of proportional leads,
+#: ("thermoelectric", i, j) for that weighted with ω/T, or ("kubo", i) and ("kubo", i, j).
 Quantity = tuple[str, ...]
 
 
@@ -35,12 +37,19 @@ class Pass(NamedTuple):
     @staticmethod
     def around(quantity: Quantity, T: np.ndarray, half_width: float) -> "Pass":
         """From the temperatures up or down to the band, with a margin for the spline."""
-        low, high = np.log10([min(T.min(), half_width), max(T.max(), half_width)]) * _PER_DECADE
+        # Kubo's formula takes a density matrix for each temperature, and so makes no more.
+        ends = T if quantity[0] == "kubo" else np.append(T, half_width)
+        low, high = np.log10([ends.min(), ends.max()]) * _PER_DECADE
         return Pass(quantity, math.floor(low) - 4, math.ceil(high) + 4)
 
     @property
     def grid(self) -> np.ndarray:
         return np.asarray(10 ** (np.arange(self.lowest, self.highest + 1) / _PER_DECADE))
+
+    @property
+    def apart(self) -> Quantity:
+        """The leads whose charges it needs one by one."""
+        return self.quantity[1:] if self.quantity[0] == "kubo" else ()
 
     def covers(self, other: "Pass") -> bool:
         within = self.lowest <= other.lowest and other.highest <= self.highest
@@ -56,14 +65,12 @@ def _spins(problem: Problem) -> np.ndarray:
     return np.asarray(spins_of(problem.first.orbitals) / 2)
 
 
-def _contact(problem: Problem, k: int, i: str, j: str) -> thermal.Contact:
-    channel = problem.channels[k]
-    if i == j or channel.contact is None or {m.lead for m in channel.members} != {i, j}:
-        raise ModelError(
-            f"The linear conductance needs two different leads, here {i} and {j}, that "
-            "alone couple to the same combination of dots, in proportion."
-        )
-    side = np.geomspace(_FINEST, 1, 400) * problem.outline.half_width
+def _shape(channel: Channel, i: str, j: str) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """If just these leads share the channel, in proportion: a mesh, the factor of the contact's
+    spectrum on it, and the transmission on resonance."""
+    if i == j or {m.lead for m in channel.members} != {i, j}:
+        return None
+    side = np.geomspace(_FINEST, 1, 400) * max(channel.measures.extents)
     mesh = np.unique(np.concatenate([-side, side, channel.band.knots]))
     left, right = (
         sum(m.strength * m.band.density(mesh) for m in channel.members if m.lead == name)
@@ -71,13 +78,14 @@ def _contact(problem: Problem, k: int, i: str, j: str) -> thermal.Contact:
     )
     both = np.asarray(left + right)
     share = (left / np.where(both > 0, both, 1))[both > 0]
-    if np.ptp(share) > _PROPORTIONAL:
-        raise ModelError(
-            f"The bands of {i} and {j} differ in shape, so their couplings are not proportional."
-        )
     peak = float(4 * share[0] * (1 - share[0]))
-    operator = problem.first.matrix(channel.contact)
-    return thermal.Contact(operator, mesh, np.pi**2 * peak * both, k, peak)
+    return None if np.ptp(share) > _PROPORTIONAL else (mesh, np.pi**2 * peak * both, peak)
+
+
+def are_proportional(channels: list[Channel], i: str, j: str) -> bool:
+    """Whether the two leads alone couple to the same combinations of dots, with bands alike."""
+    touched = (c for c in channels if any(member.lead in (i, j) for member in c.members))
+    return all(_shape(channel, i, j) for channel in touched)
 
 
 def make_pass(problem: Problem, twist: Twist, wanted: Pass, tick: Tick) -> thermal.Reading:
@@ -86,10 +94,12 @@ def make_pass(problem: Problem, twist: Twist, wanted: Pass, tick: Tick) -> therm
         return thermal.entropy(problem, twist, wanted.grid, tick)
     if kind == "moment":
         return thermal.moment(problem, twist, wanted.grid, _spins(problem), tick)
+    if kind == "kubo":
+        return kubo(problem, twist, wanted.grid, leads, tick)
     contacts = [
-        _contact(problem, k, *leads)
+        thermal.Contact(problem.contacts[k], *shape[:2], k, shape[2])
         for k, channel in enumerate(problem.channels)
-        if any(member.lead in leads for member in channel.members)
+        if (shape := _shape(channel, *leads))
     ]
     return thermal.transport(
         problem, twist, wanted.grid, contacts, int(kind == "thermoelectric"), tick

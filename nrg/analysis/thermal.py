@@ -40,7 +40,8 @@ Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 class Reading(NamedTuple):
     """One twist's curve, with what tells its error."""
 
-    #: Three rows, each read off the shells one site further on than the one before.
+    #: Three rows, each read off the shells one site further on than the one before. Kubo's
+    #: formula has rows of its own.
     values: np.ndarray
     #: The part of each row that was added back for discarded states.
     restored: np.ndarray

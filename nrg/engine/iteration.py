@@ -17,7 +17,7 @@ from ..problem.twist import Twist
 from .blocks import Operator, Part, Product, Shell, adjoint, bare, site_operator
 from .flow import Flow
 from .images import Image, images_of
-from .sites import Site
+from .sites import End, Site
 
 #: Levels closer than this fraction of their energy are one cluster, which is never cut.
 DEGENERATE = 1e-6
@@ -102,7 +102,7 @@ class Iteration:
         shell = Shell(self.group, {0: self.group.zero}, np.ones(1), parts, {}, {}, {})
         return shell, lambda q: np.asarray(h[sectors[q]][:, sectors[q]].toarray())
 
-    def _next(self, last: Shell, ends: dict[int, Operator], n: int) -> tuple[Shell, Hamiltonian]:
+    def _next(self, last: Shell, ends: dict[End, Operator], n: int) -> tuple[Shell, Hamiltonian]:
         """The shell n, from one in which the chains' last sites have the annihilators `ends`."""
         site, spins, newest = self._site(n), self.group.spins, self.twist.lengths[n] - 1
         parts: dict[Label, dict[Part, slice]] = {}
@@ -116,8 +116,13 @@ class Iteration:
             [c.onsite[j] for c, j in zip(self.chains, newest)]
         )
         hops = [
-            (self.chains[k].hopping[newest[k] - 1], moves, ends[k].blocks, spins(ends[k].shift))
-            for k, moves in self._hops(site, self._site(n, 1)).items()
+            (
+                self.chains[k].hopping[newest[k] - 1],
+                moves,
+                ends[k, j].blocks,
+                spins(ends[k, j].shift),
+            )
+            for (k, j), moves in self._hops(site, self._site(n, 1)).items()
         ]
 
         def hamiltonian(q: Label) -> np.ndarray:
@@ -147,7 +152,7 @@ class Iteration:
 
         return Shell(self.group, site.labels, site.fock.parity, parts, {}, {}, {}), hamiltonian
 
-    def _ends(self, shell: Shell, n: int, before: dict[int, Operator]) -> dict[int, Operator]:
+    def _ends(self, shell: Shell, n: int, before: dict[End, Operator]) -> dict[End, Operator]:
         """The annihilators of the chains' last sites, among the kept states of the shell n."""
         if n == 0:
             impurity = scipy.sparse.eye_array(self.problem.outline.impurity.size)
@@ -169,7 +174,7 @@ class Iteration:
         )
 
     def __iter__(self) -> Iterator[Shell]:
-        problem, settings, ends = self.problem, self.problem.settings, dict[int, Operator]()
+        problem, settings, ends = self.problem, self.problem.settings, dict[End, Operator]()
         images = [] if self.group.generators else images_of(problem, self.twist, self.first)
         most = -(-settings.keep // problem.outline.copies)
         shell, hamiltonian = self._start()

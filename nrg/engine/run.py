@@ -20,6 +20,7 @@ from .threads import one_thread
 from .weights import correlators
 
 FLOW_LEVELS = 128
+_NEAR_THE_GAP = 10
 
 #: Called after each shell, for the progress bar.
 Tick = Callable[[], object]
@@ -89,6 +90,16 @@ def _forward(iteration: Iteration, shells: Shells, tick: Tick) -> None:
         tick()
 
 
+def least_cutoff(problem: Problem, shells: list[Shell], twist: Twist) -> float:
+    """The least ratio of a shell's highest kept level to its scale.
+
+    Near a band's gap the hoppings only pair its sites up, and say nothing of the error.
+    """
+    gaps = [x for channel in problem.channels for x in channel.measures.gaps if x < np.inf]
+    pairs = zip(shells[:-1], twist.scales[twist.scales > _NEAR_THE_GAP * max(gaps, default=0)])
+    return float(min((s.highest_kept / scale for s, scale in pairs if s.truncated), default=np.inf))
+
+
 def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
     iteration = Iteration(problem, twist)
     with one_thread(), closing(Shells(problem.settings.memory)) as shells:
@@ -97,16 +108,15 @@ def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
         impurity, local, currents = local_densities(problem, iteration.first, blocks)
         poles, bound = correlators(iteration, shells, found) if problem.probes else ([], [])
     outlines, scales = shells.outlines, twist.scales[: len(shells)]
-    cutoffs = [s.highest_kept / scale for s, scale in zip(outlines[:-1], scales) if s.truncated]
     goes_on = bool(twist.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
     return Run(
         twist.z,
         impurity,
         *_flow(outlines, problem.charges.offsets(problem.first)),
         poles,
-        truncated=bool(cutoffs),
+        truncated=any(shell.truncated for shell in outlines[:-1]),
         discarded_weight=discarded_weight(problem, outlines, found, twist),
-        cutoff=float(min(cutoffs, default=np.inf)),
+        cutoff=least_cutoff(problem, outlines, twist),
         scales=scales,
         end=float(scales[-1]) if goes_on else 0.0,
         flowing=goes_on and not (problem.temperature or iteration.flow.has_stopped()),

@@ -13,6 +13,8 @@ from ..problem.symmetries.multiplets import Group, Multiplets, Tensor
 
 #: For each multiplet of a site, those that an operator leads to, with its reduced element.
 Moves = dict[int, list[tuple[int, complex]]]
+#: A tensor of a site's annihilators: the first mode that it holds, and its number among such.
+End = tuple[int, int]
 
 
 class SiteOperator(NamedTuple):
@@ -53,19 +55,20 @@ class Site:
         return _moves(self.multiplets.scalar(pairing))
 
     @cached_property
-    def tensors(self) -> dict[int, Tensor]:
-        """Those that span the annihilators, each by the first mode that it holds."""
+    def tensors(self) -> dict[End, Tensor]:
+        """Those that span the annihilators."""
         tensors, coefficients = self.multiplets.decomposed(self.lowering)
-        return {self.modes[c.any(axis=1).argmax()]: t for t, c in zip(tensors, coefficients)}
+        modes = [self.modes[c.any(axis=1).argmax()] for c in coefficients]
+        return {(k, modes[:j].count(k)): x for j, (k, x) in enumerate(zip(modes, tensors))}
 
     @cached_property
-    def ends(self) -> dict[int, SiteOperator]:
+    def ends(self) -> dict[End, SiteOperator]:
         return {
             k: SiteOperator(tensor.shift, _moves(self.multiplets.reduced(tensor)))
             for k, tensor in self.tensors.items()
         }
 
-    def hops(self, before: "Site") -> dict[int, Moves]:
+    def hops(self, before: "Site") -> dict[End, Moves]:
         """The U† for which Σ U_μ† T_μ + h.c. is the hopping, for each tensor T of the site before.
 
         That hopping is Σ (a†P) ⊗ a + h.c., with the new site's parity P.

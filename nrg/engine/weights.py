@@ -1,7 +1,7 @@
 """The raw spectral weights of all probes.
 
-They are collected for the irreducible tensors that span the probes, for half of the pairs of states,
-and the mirror image is added at the end. DM-NRG patches windows of all shells together
+They are collected for the irreducible tensors that span the probes, and for half of the pairs of
+states. The mirror image is added at the end. DM-NRG patches windows of all shells together
 (Hofstetter, Phys. Rev. Lett. 85, 1508).
 
 Even operators get the weights of ρB − Bρ. Those miss what lies within T of zero, so the

@@ -194,4 +194,9 @@ def prepare(
         fixed_length,
         lost,
         [_current(first, own, system.leads[name].particles) for name in outline.superconductors],
+        {
+            k: first.matrix(on_the_first_site(channel.contact, system, combinations))
+            for k, channel in enumerate(channels)
+            if channel.contact and channel.members[1:]
+        },
     )

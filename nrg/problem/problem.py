@@ -95,6 +95,8 @@ class Problem:
     lost_term: float
     #: −dN/dt of each of the outline's superconductors.
     currents: list[Sparse]
+    #: The X of the terms c†X, for each channel that several leads share, by its number.
+    contacts: dict[int, Sparse]
 
     @property
     def first(self) -> Fock:

@@ -134,11 +134,11 @@ class Store:
         try:
             found = json.loads(path.read_text("utf-8"))
             result_file.check_stamp(found, result_file.PASS, path)
-            rows = np.array(found["curves"], float).reshape(7, len(wanted.grid))
+            rows = np.array(found["curves"], float).reshape(-1, len(wanted.grid))
             return Reading(
-                rows[:3],
-                rows[3:6],
-                rows[6],
+                rows[:-4],
+                rows[-4:-1],
+                rows[-1],
                 math.inf if found["cutoff"] is None else found["cutoff"],
             )
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
