@@ -11,6 +11,7 @@ import cloudpickle
 from gaussgraph.errors import GaussGraphError
 from gaussgraph.model.system import System
 
+from .analysis.anchor import anchors
 from .analysis.passes import Pass, make_pass
 from .analysis.thermal import Reading
 from .engine.run import Run, Tick, run
@@ -67,6 +68,7 @@ class Job:
         if self.curve is not None:
             return make_pass(problem, twist, self.curve, tick)
         done = run(problem, twist, tick)
+        done = replace(done, anchors=anchors(problem, twist, done))
         return Finished(
             replace(problem.settings, z=(z,), sites=len(done.scales)), problem.outline, done
         )

@@ -113,8 +113,9 @@ class Result(PicklesWithoutCaches):
         """In each twist. An odd term has none, and nor has one with a Majorana that is left out."""
         fock, densities = self._outline.impurity, [run.density for run in self._runs]
         if any(op.name in self._system.lead_of for m in terms for op in m):
-            fock, densities = self._outline.first, [run.local for run in self._runs]
-            if any(density is None for density in densities):
+            fock = self._outline.first
+            densities = [run.local for run in self._runs if run.local is not None]
+            if len(densities) < len(self._runs):
                 raise LimitError(
                     f"With the leads' modes the impurity has {fock.size:,} states, too many to "
                     "keep their density matrix. Ask for means of the impurity alone."

@@ -12,7 +12,7 @@ from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
 from .analysis.gap import SmoothBeyondTheGap, sharp_levels
 from .analysis.products import Vectors
 from .analysis.self_energy import self_energy
-from .engine.binning import Poles, merged
+from .engine.spectra.binning import Poles, merged
 from .problem.settings import resolution
 from .storage.record import Record
 
@@ -66,10 +66,12 @@ class SpectrumSource:
         return out
 
     def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
-        total = self.poles[group].weights.sum(axis=0)
-        return self_energy(
-            self._outline.groups[group], self.correlators(group, z, broadening), total
-        )
+        total, outline = self.poles[group].weights.sum(axis=0), self._outline
+        green = self.correlators(group, z, broadening)
+        sigma = self_energy(outline.groups[group], outline.impurity, green, total)
+        if not all(run.anchors for run in self._runs):
+            return sigma
+        return np.asarray(sigma + np.mean([run.anchors[group] for run in self._runs], axis=0))
 
     def response(
         self, found: Vectors, means: np.ndarray, z: np.ndarray, broadening: float | None

@@ -111,6 +111,7 @@ class Columns:
         frequencies = np.atleast_1d(as_reals(omega, "omega")).ravel()
         single = [x for x in spectrum_list(spectra) if not isinstance(x, list | tuple)]
         operators, even = by_parity(system, single)
+        means: dict[str, OperatorLike]
         if expect is None:
             modes = [op for op in system.device_modes() if op.kind != MAJORANA]
             usual = ((op,) if op.kind == SPIN else (op.dagger, op) for op in modes)

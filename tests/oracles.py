@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 import gaussgraph as gg
+from gaussgraph.algebra.spins_and_bosons import PhononOp
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
@@ -19,10 +20,25 @@ def reference(name):
     return gg.load(REFERENCE / f"{name}.toml"), json.loads((REFERENCE / f"{name}.json").read_text())
 
 
+def commuting_matrices(mode):
+    """Those of a spin's three components or of a boson, and none for a fermion."""
+    if isinstance(mode, sp.MatrixBase):
+        s = float(mode[0].args[1])
+        m = np.arange(s, -s - 1, -1)
+        up = np.diag(np.sqrt(s * (s + 1) - m[1:] * (m[1:] + 1)), 1)
+        return dict(zip(mode, [(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)]))
+    if isinstance(mode, PhononOp):
+        b = np.diag(np.sqrt(np.arange(1, int(mode.args[1]) + 1)), 1)
+        return {mode: b, gg.dag(mode): b.T}
+    return {}
+
+
 class Fock:
     """Jordan-Wigner matrices. Each Majorana gets a fermion of its own."""
 
     def __init__(self, modes):
+        others = [matrices for matrices in map(commuting_matrices, modes) if matrices]
+        modes = [mode for mode in modes if not commuting_matrices(mode)]
         self.size, self.matrices = 2 ** len(modes), {}
         for k, mode in enumerate(modes):
             factors = (
@@ -33,6 +49,11 @@ class Fock:
                 self.matrices[mode] = (c + c.T) * float(mode.square) ** 0.5
             else:
                 self.matrices[mode], self.matrices[gg.dag(mode)] = c, c.T
+        for own in others:
+            one = np.eye(len(next(iter(own.values()))))
+            self.matrices = {x: np.kron(m, one) for x, m in self.matrices.items()}
+            self.matrices |= {x: np.kron(np.eye(self.size), m) for x, m in own.items()}
+            self.size *= len(one)
 
     def __call__(self, x):
         if x in self.matrices:
@@ -48,7 +69,7 @@ class Exact:
     """Means and Lehmann sums of a Hamiltonian in its whole Fock space."""
 
     def __init__(self, H, modes, temperature=0.7):
-        self.fock = Fock(modes)
+        self.fock, self.T = Fock(modes), temperature
         energies, self.vectors = np.linalg.eigh(self.fock(H))
         self.levels = energies - energies[0]
         weights = np.exp(-self.levels / temperature)
@@ -65,6 +86,15 @@ class Exact:
         residues = self.matrix(a) * self.matrix(b).T * np.add.outer(self.weights, self.weights)
         poles = self.levels - self.levels[:, None]
         return np.array([(residues / (w - poles)).sum() for w in np.atleast_1d(z)])
+
+    def response(self, A, B, z):
+        """The isothermal χ, and χ at each z."""
+        products, p = self.matrix(A) * self.matrix(B).T, self.weights[:, None]
+        poles = self.levels - self.levels[:, None]
+        flat = abs(poles) < 1e-10
+        static = products * np.where(flat, p / self.T, (p - p.T) / np.where(flat, 1, poles))
+        dynamic = [(products * (p - p.T) / (poles - w)).sum() for w in z]
+        return [static.sum() - self.mean(A) * self.mean(B) / self.T, *dynamic]
 
 
 def random_number(rng):

@@ -16,7 +16,7 @@ import sympy as sp
 
 from ..algebra.branches import BandLog, Cut, GapRoot
 from ..algebra.coefficients import BandSum
-from ..algebra.opaque import Opaque
+from ..algebra.evaluation.opaque import Opaque
 from ..errors import ModelError
 from .cuts import Held, Positive, at_point, held_angle
 from .field import (

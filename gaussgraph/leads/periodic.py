@@ -10,9 +10,9 @@ import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.evaluation.opaque import Opaque, opaque_entry
 from ..algebra.evaluation.precise import inverse
 from ..algebra.hermiticity import coefficients_agree
-from ..algebra.opaque import Opaque, opaque_entry
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra.operators import dag, fermions, majoranas, plus_hc
 from ..algebra.polynomial import Polynomial
-from ..algebra.spins_and_bosons import bosons, spin, spin_of
+from ..algebra.spins_and_bosons import bosons, spin, spin_of, spin_size
 from ..aliases import ExprLike
 from ..errors import ModelError, suggestion
 from ..leads.bands import Chain, Continuum, FlatBand, WideBand
@@ -234,7 +234,7 @@ def kondo(s: ExprLike = sp.S.Half, *, channels: int = 1) -> Model:
         raise ModelError(f"channels is 1 or 2, not {channels!r}.")
     p, S = _Parameters(), spin("S", s)
     stems = {"metal": "c"} if channels == 1 else {"L": "l", "R": "r"}
-    H = p("B", 0) * S[2] + (p("anisotropy", 0) * S[2] ** 2 if s >= 1 else 0)
+    H = p("B", 0) * S[2] + (p("anisotropy", 0) * S[2] ** 2 if spin_size(s) >= 1 else 0)
     for stem in stems.values():
         H += sp.pi * p("J", 0.3) / (2 * p("D", 1)) * S.dot(spin_of(*_spins(stem, True)))
     leads = {name: FlatBand(*_spins(x, True), half_width=p("D", 1)) for name, x in stems.items()}

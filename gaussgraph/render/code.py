@@ -10,8 +10,8 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import BandSum, omega
+from ..algebra.evaluation.opaque import Opaque
 from ..algebra.names import spelt_out
-from ..algebra.opaque import Opaque
 from ..errors import ModelError, suggestion
 from ..symbolic.definitions import Definition
 from ..symbolic.open_sums.recursion import Loop, Recursion

@@ -12,7 +12,7 @@ from scipy.ndimage import convolve1d
 from gaussgraph.errors import ParameterError
 from gaussgraph.leads.routines.hilbert import hilbert
 
-from ..engine.binning import Poles
+from ..engine.spectra.binning import Poles
 from ..problem.settings import Settings
 
 _NARROWEST, _WIDEST = 0.01, 5

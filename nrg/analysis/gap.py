@@ -6,7 +6,7 @@ import numpy as np
 
 from gaussgraph.leads.routines.hilbert import hilbert
 
-from ..engine.binning import Poles, merged
+from ..engine.spectra.binning import Poles, merged
 from .broadening import Smooth, raw_green
 from .checks import TWISTS_DISAGREE, warn
 

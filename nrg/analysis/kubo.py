@@ -12,12 +12,12 @@ import numpy as np
 
 from gaussgraph.algebra.polynomial import ANNIHILATION
 
-from ..engine.binning import Binned
 from ..engine.blocks import Operator, Product, Shell, bare
 from ..engine.density import Density, discarded_shares, traced
 from ..engine.iteration import Iteration
-from ..engine.pairs import collect
 from ..engine.run import Tick, least_cutoff
+from ..engine.spectra.binning import Binned
+from ..engine.spectra.pairs import collect
 from ..engine.spill import Shells
 from ..engine.threads import one_thread
 from ..problem.fock import diagonal

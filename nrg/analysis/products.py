@@ -7,7 +7,7 @@ import numpy as np
 from gaussgraph.algebra.polynomial import Polynomial, is_odd
 from gaussgraph.errors import ModelError
 
-from ..engine.binning import Poles, merged
+from ..engine.spectra.binning import Poles, merged
 from ..problem.channels import Terms
 from ..problem.problem import Probe
 

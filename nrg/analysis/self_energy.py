@@ -1,7 +1,9 @@
 """The interaction self-energy, and the Green's function that gaussgraph makes of it.
 
-With q = [a, H_int], G = ⟨⟨a; a†⟩⟩, F = ⟨⟨q; a†⟩⟩, F′ = ⟨⟨a; q†⟩⟩ and I = ⟨⟨q; q†⟩⟩ as matrices over
-the interacting operators, Σ = Σ_Hartree + I − F G⁻¹ F′ (Kugler, Phys. Rev. B 105, 245132).
+With q = [a, H_int], G = ⟨⟨a; a†⟩⟩, F = ⟨⟨q; a†⟩⟩, F′ = ⟨⟨a; q†⟩⟩ and I = ⟨⟨q; q†⟩⟩ as matrices,
+Σ = Σ_Hartree + I − F G⁻¹ F′ (Kugler, Phys. Rev. B 105, 245132). The a run over the free modes of
+the impurity too. Without them, a Majorana or a side dot would give G a zero, and truncation would
+turn that into a false pole of Σ.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,6 +20,7 @@ from gaussgraph.numeric.routes import solve
 from gaussgraph.symbolic.elimination import Combination, solve_for, sources
 from gaussgraph.symbolic.graph import close
 
+from ..problem.fock import Fock
 from ..problem.problem import Probe
 
 #: In units of the inverse interaction energy.
@@ -28,11 +31,19 @@ def interacting_in(group: Sequence[Probe]) -> list[Op]:
     return [probe.op for probe in group if probe.composite]
 
 
-def self_energy(group: Sequence[Probe], green: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Σ[z, u, v] from a group's correlators `green`, whose whole weights are `total`."""
+def places(group: Sequence[Probe], impurity: Fock) -> tuple[list[int], list[int]]:
+    """Where the impurity's modes stand in a group, the interacting ones first, and their q."""
     ops = interacting_in(group)
-    a, q = ([group.index(Probe(op, composite)) for op in ops] for composite in (False, True))
-    hartree = total[np.ix_(q, a)]
+    free = [op for op in impurity.operators if Probe(op) in group and op not in ops]
+    return [group.index(Probe(x)) for x in ops + free], [group.index(Probe(x, True)) for x in ops]
+
+
+def self_energy(
+    group: Sequence[Probe], impurity: Fock, green: np.ndarray, total: np.ndarray
+) -> np.ndarray:
+    """Σ[z, u, v] from a group's correlators `green`, whose whole weights are `total`."""
+    ops, (a, q) = interacting_in(group), places(group, impurity)
+    hartree = total[np.ix_(q, a[: len(q)])]
     G, F, F_prime, composite = (
         green[:, rows][:, :, columns] for rows, columns in ((a, a), (q, a), (a, q), (q, q))
     )

@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from ..engine.blocks import Operator, Product, Shell, adjoint, bare
 from ..engine.iteration import Iteration
-from ..engine.patching import window
 from ..engine.run import Tick
+from ..engine.spectra.patching import window
 from ..engine.threads import one_thread
 from ..problem.fock import Sparse, diagonal
 from ..problem.problem import Problem

@@ -46,8 +46,8 @@ def local_densities(
             for rows in (site == s for s in np.unique(site)):
                 impurity[np.ix_(own[rows], own[rows])] += density[np.ix_(rows, rows)]
             if (count := count + density.size) <= MOST_LOCAL_ENTRIES:
-                places = np.meshgrid(states, states, indexing="ij")
-                entries.append([x.ravel() for x in (density, *places)])
+                grid = np.meshgrid(states, states, indexing="ij")
+                entries.append([x.ravel() for x in (density, *grid)])
     if count > MOST_LOCAL_ENTRIES:
         return impurity, None, currents
     values, *places = map(np.concatenate, zip(*entries))

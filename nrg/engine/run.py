@@ -10,14 +10,14 @@ from ..problem.chain import BELOW_THE_GAP
 from ..problem.fock import Sparse
 from ..problem.problem import Problem
 from ..problem.twist import Twist
-from .binning import Poles
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
 from .iteration import Iteration
 from .local import GroundState, ground_state, local_densities
+from .spectra.binning import Poles
+from .spectra.weights import correlators
 from .spill import Shells
 from .threads import one_thread
-from .weights import correlators
 
 FLOW_LEVELS = 128
 _NEAR_THE_GAP = 10
@@ -56,6 +56,8 @@ class Run:
     local: Sparse | None = None
     #: Only with a gap, or without leads.
     ground: GroundState | None = None
+    #: What is added to each group's self-energy. Before format version 3 there were none.
+    anchors: list[np.ndarray] = field(default_factory=list)
 
 
 def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -217,7 +217,8 @@ def _gapped_chain(band: Band, found: Measures, Lambda: float, z: float, sites: i
     """Past its end it has empty sites that nothing couples to."""
     sides = zip((1, -1), found.gaps, found.extents)
     stars = [_gapped_star(band, *side, Lambda, z) for side in sides if side[1] < math.inf]
-    chain = tridiagonalise(*map(np.concatenate, zip(*stars)), sites)
+    levels, weights = map(np.concatenate, zip(*stars))
+    chain = tridiagonalise(levels, weights, sites)
     onsite, hopping = np.full(sites, max(found.extents)), np.zeros(sites)
     onsite[: len(chain.onsite)], hopping[: len(chain.hopping)] = chain.onsite, chain.hopping
     return Chain(onsite, hopping)

@@ -1,5 +1,6 @@
 """From a model's leads to the modes of the chain's sites."""
 
+import math
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -166,7 +167,7 @@ def on_the_first_site(terms: Terms, system: System, channels: Sequence[Combinati
     """With f₀ in place of each channel's combination, under the name of its first mode."""
     factors = dict.fromkeys(system.lead_of, 0.0)
     factors |= {next(iter(ratios)).name: weight**0.5 for weight, ratios in channels}
-    scaled = {m: c * np.prod([factors.get(op.name, 1) for op in m]) for m, c in terms.items()}
+    scaled = {m: c * math.prod(factors.get(op.name, 1) for op in m) for m, c in terms.items()}
     return {m: c for m, c in scaled.items() if c}
 
 

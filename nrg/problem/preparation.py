@@ -81,6 +81,13 @@ def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> s
     )
 
 
+def _free_modes(first: Fock, impurity: Fock, charges: symmetry.Charges) -> dict[Probe, Sparse]:
+    """The impurity's fermions and Majoranas that change the charges by a definite amount."""
+    found = {op: first.operators[op] for op in impurity.operators if op.is_fermionic}
+    shifts = {op: set(charges.labels(first.changes(matrix))) for op, matrix in found.items()}
+    return {Probe(op): matrix for op, matrix in found.items() if len(shifts[op]) == 1}
+
+
 def _groups(
     first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Probe]
 ) -> tuple[tuple[Probe, ...], ...]:
@@ -150,6 +157,8 @@ def prepare(
     hamiltonian = own + first.matrix(pairing_terms(channels)) if paired else own
     probes = _probes(first, terms, wanted, improve)
     charges, generators, twins = _charges(first, hamiltonian, probes), [], []
+    if improve and interacting(terms):
+        probes |= _free_modes(first, impurity, charges)
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
     if settings.symmetry == "all" and channels:

@@ -15,9 +15,9 @@ from gaussgraph.files import PathLike, write_file
 from gaussgraph.model.model import model_of, system_of
 from gaussgraph.version import __version__
 
-from ..engine.binning import Poles
 from ..engine.local import GroundState
 from ..engine.run import Run
+from ..engine.spectra.binning import Poles
 from ..problem.channels import Combination
 from ..problem.fock import Fock, Sparse
 from ..problem.problem import Outline, Probe
@@ -120,6 +120,8 @@ def write(record: Record, path: PathLike) -> None:
                 _put(group, "local_places", np.array(entries.coords, np.int32))
             for name in ("density", "levels", "charges", "scales", "currents"):
                 _put(group, name, getattr(run, name))
+            for g, anchor in enumerate(run.anchors):
+                _put(group, f"anchor_of_group_{g}", anchor)
             for prefix, listed in (("", run.poles), ("bound_", run.bound)):
                 for g, poles in enumerate(listed):
                     _put(group, f"{prefix}energies_of_group_{g}", poles.energies)
@@ -154,6 +156,7 @@ def _outline(data: dict[str, Json]) -> Outline:
 
 def _run(group: h5netcdf.Group, outline: Outline) -> Run:
     attrs, local = group.attrs, None
+    anchors = (f"anchor_of_group_{g}" for g in range(len(outline.groups)))
     ground = json.loads(attrs.get("ground_state", "null"))
     if "local_density" in group:
         entries = _get(group, "local_density"), tuple(_get(group, "local_places"))
@@ -184,6 +187,7 @@ def _run(group: h5netcdf.Group, outline: Outline) -> Run:
         bound=poles("bound_") if outline.gap else [],
         local=local,
         ground=ground and GroundState(*ground),
+        anchors=[_get(group, name) for name in anchors if name in group],
     )
 
 

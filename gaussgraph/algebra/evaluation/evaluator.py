@@ -12,8 +12,8 @@ from ...aliases import ArrayLike, Evaluated
 from ...errors import ModelError, ParameterError
 from ..branches import Cut
 from ..coefficients import Above, BandSum, JustAbove, omega
-from ..opaque import Opaque
 from .functions import function_value
+from .opaque import Opaque
 from .precise import mp, precision
 
 #: Only the limits come this close to an edge, from above or at this slope along the real axis.

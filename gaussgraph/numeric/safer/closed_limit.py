@@ -16,7 +16,7 @@ import sympy as sp
 from ... import limits
 from ...algebra.coefficients import JustAbove, omega
 from ...algebra.evaluation.evaluator import Evaluator
-from ...algebra.opaque import Opaque
+from ...algebra.evaluation.opaque import Opaque
 from ...aliases import Values
 from ...closed_form.bareiss import exact_results
 from ...closed_form.cuts import unwrapped

@@ -10,9 +10,9 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ...algebra.coefficients import omega
+from ...algebra.evaluation.opaque import Opaque, opaque_entry
 from ...algebra.evaluation.precise import elementwise, mp, to_mpmath
 from ...algebra.names import spelt_out
-from ...algebra.opaque import Opaque, opaque_entry
 from ...aliases import Evaluated
 from ...closed_form.open_sums.uniform import solved
 from ...console import printable

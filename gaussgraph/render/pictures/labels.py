@@ -7,8 +7,8 @@ import sympy as sp
 from ...algebra import printing
 from ...algebra.branches import Cut
 from ...algebra.coefficients import Above, BandSum
+from ...algebra.evaluation.opaque import Opaque
 from ...algebra.names import html_text, typeset
-from ...algebra.opaque import Opaque
 from ...algebra.printing import paper_order
 
 _CONSTANTS = {sp.I: "<I>i</I>", sp.pi: "π", sp.E: "e"}

@@ -14,9 +14,9 @@ from ... import limits
 from ...algebra import printing
 from ...algebra.coefficients import size
 from ...algebra.evaluation.evaluator import Evaluator
+from ...algebra.evaluation.opaque import Opaque
 from ...algebra.evaluation.precise import precision
 from ...algebra.names import index_text
-from ...algebra.opaque import Opaque
 from ...console import printable
 from ...errors import LimitError
 from ..definitions import Definition, is_short, needed, nested

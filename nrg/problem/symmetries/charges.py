@@ -90,7 +90,7 @@ def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
     if 2 in np.ravel(spins):
         usual = [x for x in (np.abs(spins) % 2, np.asarray(spins)) if not (changes @ x).any()]
         whole = np.array([*usual, *found[:count]], int).reshape(-1, n)
-        found[:count] = whole[list(sp.Matrix(whole.T).rref()[1])] if count else []
+        found[:count] = [whole[k] for k in sp.Matrix(whole.T).rref()[1]] if count else []
     return Charges(
         np.array(found, int).reshape(len(found), n), tuple(k >= count for k in range(len(found)))
     )

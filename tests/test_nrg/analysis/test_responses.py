@@ -20,16 +20,6 @@ Z = np.array([0.3 + 0.05j, -0.7 + 0.01j, 0.2j])
 SMALL = {"Lambda": 6, "z": 1, "keep": 100, "workers": 1}
 
 
-def kubo(exact, A, B, T):
-    """The isothermal χ, and χ at Z."""
-    products, p = exact.matrix(A) * exact.matrix(B).T, exact.weights[:, None]
-    poles = exact.levels - exact.levels[:, None]
-    flat = abs(poles) < 1e-10
-    static = (products * np.where(flat, p / T, (p - p.T) / np.where(flat, 1, poles))).sum()
-    dynamic = [(products * (p - p.T) / (poles - z)).sum() for z in Z]
-    return [static - exact.mean(A) * exact.mean(B) / T, *dynamic]
-
-
 @pytest.mark.parametrize(
     ("majoranas", "symmetry"), [(0, "all"), (1, "all"), (2, "none"), (3, "all")]
 )
@@ -43,7 +33,7 @@ def test_short_chains_equal_exact_diagonalisation(majoranas, symmetry):
     options = {"Lambda": 2.5, "z": [0.7], "sites": 3, "keep": 10**6, "symmetry": symmetry}
     result = nrg.solve(model, temperature=0.2, spectra=even + odd, self_energy=False, **options)
     for A, B in zip(even * 2, [*map(dag, even), *even[1:], even[0]]):
-        assert result.response(A, [0, *Z], B) == pytest.approx(kubo(exact, A, B, 0.2), abs=1e-10)
+        assert result.response(A, [0, *Z], B) == pytest.approx(exact.response(A, B, Z), abs=1e-10)
     for y in map(dag, odd):
         assert result.green(odd[0], Z, y) == pytest.approx(exact.green(odd[0], y, Z), abs=1e-10)
 

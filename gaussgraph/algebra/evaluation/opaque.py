@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from ..aliases import ArrayLike, Evaluated
-from .names import typeset
+from ...aliases import ArrayLike, Evaluated
+from ..names import typeset
 
 #: Takes the values of the arguments and whether they are in multi-precision, and gives a matrix.
 #: It must compare, hash and pickle, as a frozen dataclass does.

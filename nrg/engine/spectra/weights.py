@@ -16,17 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Probe, Problem
-from ..problem.settings import resolution
-from ..problem.symmetries.charges import Label
-from ..problem.symmetries.multiplets import Multiplets
+from ...problem.problem import Probe, Problem
+from ...problem.settings import resolution
+from ...problem.symmetries.charges import Label
+from ...problem.symmetries.multiplets import Multiplets
+from ..blocks import Operator, Product, Shell, bare
+from ..density import Density
+from ..iteration import Iteration
+from ..spill import Shells
 from .binning import Binned, Exact, Gapped, Poles, merged
-from .blocks import Operator, Product, Shell, bare
-from .density import Density
-from .iteration import Iteration
 from .pairs import collect
 from .patching import window
-from .spill import Shells
 
 _MOST_EXACT_WEIGHTS = 3e7
 #: DM-NRG reads each shell around this multiple of its scale.
@@ -60,8 +60,7 @@ class _Family(NamedTuple):
 def _families(problem: Problem, first: Multiplets) -> list[_Family]:
     groups = problem.outline.groups
     listed = [(g, p) for g, group in enumerate(groups) for p in group]
-    signs = np.concatenate(list(map(_signs, groups)))
-    signs = [x if x.imag else x.real for x in signs]
+    signs = [x if x.imag else x.real for group in groups for x in _signs(group)]
     tensors, shares = first.decomposed([x * problem.probes[p] for x, (_, p) in zip(signs, listed)])
     alike: dict[tuple[Label, bool], list[int]] = {}
     for t, (tensor, share) in enumerate(zip(tensors, shares)):
@@ -88,9 +87,8 @@ def _of_the_probes(
     for f, (energies, weights) in found.items():
         for g, shares in families[f].shares.items():
             shares = shares if shares.imag.any() else shares.real
-            parts[g].append(
-                Poles(energies, sum(x @ weights @ x.conj().T for x in shares if x.any()))
-            )
+            total = sum(x @ weights @ x.conj().T for x in shares if x.any())
+            parts[g].append(Poles(energies, np.asarray(total)))
     return list(map(merged, parts))
 
 

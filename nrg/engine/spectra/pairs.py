@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..problem.symmetries.charges import Label
-from .blocks import Operator, Product, Shell, adjoint
-from .density import Density
+from ...problem.symmetries.charges import Label
+from ..blocks import Operator, Product, Shell, adjoint
+from ..density import Density
 
 #: By the sign in ρB ± Bρ, what takes A, that sum, and the energies of their rows and columns.
 Adds = Mapping[int, Callable[..., None]]
@@ -48,7 +48,8 @@ def collect(
     """
     kept = [product.source._replace(blocks={}) for product in products]
     for q, to in sorted({pair for product in products for pair in product.terms}):
-        (k, k_to), (levels, levels_to) = ((x[q], x[to]) for x in (shell.kept, shell.energies))
+        k, k_to = shell.kept[q], shell.kept[to]
+        levels, levels_to = shell.energies[q], shell.energies[to]
         # The sum over the multiplets' states, for one component of the tensors.
         count = shell.group.size(to) / shell.group.size(products[0].source.shift)
         warm = [x for x in takers if q in x[0].discarded or to in x[0].discarded]

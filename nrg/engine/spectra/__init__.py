@@ -1,0 +1,1 @@
+"""The raw spectral weights, from the pairs of states in each shell."""
