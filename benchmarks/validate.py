@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from scipy.integrate import quad
+from exact import anderson_susceptibilities
 from scipy.signal import argrelmax
 
 import gaussgraph as gg
@@ -55,24 +55,15 @@ def friedel():
 
 
 def bethe_ansatz():
-    """Against the closed form of Zlatić and Horvatić, Phys. Rev. B 28, 6904 (1983)."""
     for ratio in (5, 10, 20):
-        u, width = ratio / np.pi, 1e-4
-        integral = quad(
-            lambda x, u=u: np.exp(-x * x / (2 * u)) * np.cos(np.pi * x / 2) / (1 - x * x),
-            0,
-            60,
-            points=[1],
-            limit=400,
-        )[0]
-        chi = np.exp(np.pi**2 * u / 8) * np.sqrt(2 / (np.pi * u)) * integral / (2 * np.pi * width)
+        width = 1e-4
         result = nrg.solve(
             gg.models.anderson(), {"U": ratio * width, "Gamma": width}, temperature=width
         )
         row(
             f"T_K/Γ against the Bethe ansatz, U = {ratio} Γ",
             result.kondo_temperature() / width,
-            1 / (4 * chi * width),
+            1 / (4 * anderson_susceptibilities(ratio)[0]),
             0.05,
         )
 

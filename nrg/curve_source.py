@@ -16,9 +16,9 @@ from gaussgraph.model.model import system_of
 from gaussgraph.model.system import System
 
 from .analysis.checks import MOST_AT_CUTOFF, warn
-from .analysis.curves import Curve
-from .analysis.passes import Pass, Quantity, are_proportional
-from .analysis.thermal import Reading
+from .analysis.temperature.curves import Curve
+from .analysis.temperature.passes import Pass, Quantity, are_proportional
+from .analysis.temperature.thermal import Reading
 from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Workers
 from .problem.channels import Channel, Terms, find_channels
@@ -36,6 +36,8 @@ class CurveSource(PicklesWithoutCaches):
         #: What was asked for, with None for the result's own temperature.
         self.asked: list[tuple[Quantity, np.ndarray | None]] = []
         self._collected: list[str] | None = None
+        #: Whether Kubo's conductance comes with its error added, which no setting would show.
+        self.shifted = False
 
     def __getstate__(self) -> dict[str, object]:
         return super().__getstate__() | {"workers": replace(self.workers, executor=None)}
@@ -123,7 +125,7 @@ class CurveSource(PicklesWithoutCaches):
             warn(problems, stacklevel=3)
         else:
             self._collected += problems
-        return curve.values[()]
+        return (curve.values + (self.shifted and curve.kind == "kubo") * curve.from_shells)[()]
 
 
 def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) -> None:

@@ -12,8 +12,8 @@ from gaussgraph.errors import GaussGraphError
 from gaussgraph.model.system import System
 
 from .analysis.anchor import anchors
-from .analysis.passes import Pass, make_pass
-from .analysis.thermal import Reading
+from .analysis.temperature.passes import Pass, make_pass
+from .analysis.temperature.thermal import Reading
 from .engine.run import Run, Tick, run
 from .parallel import Task, Workers
 from .problem.memory import available_memory, check_memory, needed_memory

@@ -1,5 +1,6 @@
 """Running many tasks: in this process, on the local cores, or on the user's executor."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -41,6 +42,10 @@ Cluster: TypeAlias = Executor | Any
 Outcome: TypeAlias = tuple[Any, Any]
 
 
+class OutOfTime(BaseException):
+    """The workers' deadline has passed. Like Ctrl-C, it is no failure of a task."""
+
+
 class Task(NamedTuple):
     """`function(*arguments)`, which calls its `tick` after each of about `shells` steps."""
 
@@ -48,6 +53,17 @@ class Task(NamedTuple):
     function: Callable[..., object]
     arguments: tuple[object, ...]
     shells: int
+
+
+class _Bar(tqdm):
+    """It is updated after every shell or second, and so also watches the deadline."""
+
+    deadline = math.inf
+
+    def update(self, n: float | None = 1) -> bool | None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+        return super().update(n)
 
 
 def _start_worker(parent: int) -> None:
@@ -84,6 +100,8 @@ class Workers:
     count: int | None = None
     executor: Cluster | None = None
     progress: bool | None = None
+    #: By `time.monotonic`.
+    deadline: float = math.inf
 
     def __post_init__(self) -> None:
         if self.count is not None and not (isinstance(self.count, Integral) and self.count >= 1):
@@ -118,9 +136,10 @@ class Workers:
         shown = is_watched() if self.progress is None else self.progress
         layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         delay = 0 if self.progress else PATIENCE
-        with tqdm(
+        with _Bar(
             total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
         ) as bar:
+            bar.deadline = self.deadline
             if self.executor is not None:
                 from_dask = getattr(self.executor, "get_executor", None)
                 executor = from_dask(pure=False) if from_dask else self.executor
@@ -165,7 +184,7 @@ def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[Outco
             # A dead worker takes all running tasks with it. Alone, only the culprit fails again.
             for task in suspects:
                 yield from _submitted(pool(), iter([task]), 1, bar, None)
-    except (KeyboardInterrupt, GeneratorExit):
+    except (KeyboardInterrupt, GeneratorExit, OutOfTime):
         pool().shutdown(wait=True, kill_workers=True)
         raise
     finally:

@@ -21,9 +21,9 @@ from gaussgraph.symbolic.elimination import Combination
 
 from .analysis import products
 from .analysis.checks import TWISTS_DISAGREE, Checks, check, warn
-from .analysis.curves import Curve, kondo_point, thermopower
-from .analysis.passes import Quantity
 from .analysis.self_energy import dressed, interacting_in
+from .analysis.temperature.curves import Curve, kondo_point, thermopower
+from .analysis.temperature.passes import Quantity
 from .curve_source import CurveSource
 from .engine.local import GroundState
 from .parallel import Workers
@@ -414,3 +414,8 @@ def record_of(result: Result) -> Record:
 def curves_of(result: Result) -> CurveSource:
     """The way to its passes."""
     return result._curves  # noqa: SLF001
+
+
+def spectra_of(result: Result) -> SpectrumSource:
+    """The way to its broadening."""
+    return result._spectra  # noqa: SLF001

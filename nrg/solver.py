@@ -16,12 +16,13 @@ from gaussgraph.model.system import System, symbols_of
 
 from .analysis.checks import ConvergenceWarning, warn
 from .analysis.products import is_even, require_one_parity
-from .analysis.thermal import Reading
+from .analysis.temperature.thermal import Reading
 from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Cluster, Workers
 from .problem.problem import Probe
 from .problem.settings import Settings
 from .result import Result
+from .storage.migration import with_one_outline
 from .storage.record import Point, Record
 from .storage.run_folder import Store
 
@@ -86,13 +87,13 @@ class Solver:
                 "The store has some twists of a point from gaussgraph 0.1.0, whose method may be "
                 "off there. They are left as they are, and made again so that the two do not mix.",
                 ConvergenceWarning,
-                stacklevel=5,
+                stacklevel=6,
             )
             return current
         return found
 
     def _result(self, point: Point, twists: dict[float, Record]) -> Result:
-        records = [twists[z] for z in self.settings.z]
+        records = with_one_outline([twists[z] for z in self.settings.z])
         settings = replace(
             records[0].settings,
             z=self.settings.z,
@@ -133,6 +134,12 @@ class Solver:
                 elif twists.pop(k, None) is not None and not isinstance(outcome, Reading):
                     yield k, outcome
 
+    def result(self, point: Point) -> Result:
+        ((_, outcome),) = self.outcomes({0: point})
+        if not isinstance(outcome, Result):
+            raise outcome.error if isinstance(outcome, Refusal) else outcome
+        return outcome
+
 
 @takes_sizes()
 def solve(
@@ -168,8 +175,6 @@ def solve(
     wanted = wanted_operators(system_of(model), spectra)
     point = point_of(system_of(model), params, temperature)
     solver = Solver(model, wanted, settings, store, Workers(workers, executor, progress))
-    ((_, outcome),) = solver.outcomes({0: point})
-    if not isinstance(outcome, Result):
-        raise outcome.error if isinstance(outcome, Refusal) else outcome
-    warn(outcome.checks.problems, stacklevel=3)
-    return outcome
+    result = solver.result(point)
+    warn(result.checks.problems, stacklevel=3)
+    return result

@@ -8,10 +8,17 @@ import numpy as np
 from gaussgraph.errors import ModelError
 
 from .analysis import products
-from .analysis.broadening import Smooth, kernel_width, raw_green, smooth_share
+from .analysis.broadening import (
+    Smooth,
+    can_be_narrowed,
+    kernel_width,
+    raw_green,
+    smooth_share,
+    unbroadened,
+)
 from .analysis.gap import SmoothBeyondTheGap, sharp_levels
 from .analysis.products import Vectors
-from .analysis.self_energy import self_energy
+from .analysis.self_energy import causal, interacting_in, self_energy
 from .engine.spectra.binning import Poles, merged
 from .problem.settings import resolution
 from .storage.record import Record
@@ -29,6 +36,12 @@ class SpectrumSource:
         self._outline, self._runs = record.outline, record.runs
         self.settings, self.temperature = record.settings, record.point.temperature
         self._smooth: dict[tuple[int, float], Smooth | SmoothBeyondTheGap] = {}
+        #: If set, it stands in wherever no broadening is given.
+        self.width: float | None = None
+
+    @property
+    def has_broadened(self) -> bool:
+        return bool(self._smooth)
 
     @cached_property
     def poles(self) -> list[Poles]:
@@ -48,7 +61,7 @@ class SpectrumSource:
     def correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
         s, poles = self.settings, self.poles[group]
-        width = kernel_width(broadening, s)
+        width = kernel_width(self.width if broadening is None else broadening, s)
         half_width, truncated = self._outline.half_width, self._runs[0].truncated
         floor = resolution(self.temperature, half_width)
         if truncated or not floor:
@@ -66,11 +79,21 @@ class SpectrumSource:
         return out
 
     def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
+        """By default it is extrapolated to no broadening, unless it is from before the anchors."""
         total, outline = self.poles[group].weights.sum(axis=0), self._outline
-        green = self.correlators(group, z, broadening)
-        sigma = self_energy(outline.groups[group], outline.impurity, green, total)
+
+        def broadened(width: float | None) -> np.ndarray:
+            green = self.correlators(group, z, width)
+            return self_energy(outline.groups[group], outline.impurity, green, total)
+
         if not all(run.anchors for run in self._runs):
-            return sigma
+            return broadened(broadening)
+        ops = interacting_in(outline.groups[group])
+        default = broadening is None and self.width is None
+        if default and self._runs[0].truncated and can_be_narrowed(self.settings):
+            sigma = causal(unbroadened(broadened, kernel_width(None, self.settings)), ops)
+        else:
+            sigma = broadened(broadening)
         return np.asarray(sigma + np.mean([run.anchors[group] for run in self._runs], axis=0))
 
     def response(

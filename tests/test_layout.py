@@ -11,8 +11,7 @@ LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
     "model symbolic closed_form numeric observables render derivation green_function __init__ cli",
     "nrg": "problem engine analysis storage parallel jobs curve_source spectrum_source result "
-    "solver "
-    "sweep_table sweeps plot __init__ cli",
+    "solver convergence sweep_table sweeps plot __init__ cli",
 }
 ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]
 SOURCES = [path.relative_to(ROOT) for name in LAYERS for path in (ROOT / name).rglob("*.py")]

@@ -5,6 +5,8 @@ a plain Gaussian of width ω₀ below. It is symmetric and normalised, so it kee
 weight and a flat spectrum as they are.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse
 from scipy.ndimage import convolve1d
@@ -15,7 +17,7 @@ from gaussgraph.leads.routines.hilbert import hilbert
 from ..engine.spectra.binning import Poles
 from ..problem.settings import Settings
 
-_NARROWEST, _WIDEST = 0.01, 5
+_NARROWEST, _SMALL, _WIDEST = 0.01, 0.6, 5
 _STEPS_PER_WIDTH = 16
 _REACH = 5 * _STEPS_PER_WIDTH
 
@@ -75,3 +77,14 @@ def kernel_width(given: float | None, settings: Settings) -> float:
             f"broadening is a width in ln ω between {_NARROWEST} and {_WIDEST}, not {given!r}."
         )
     return given
+
+
+def can_be_narrowed(settings: Settings) -> bool:
+    """Whether the default width is small, and hides the twists' discreteness with some to spare."""
+    return len(settings.z) >= 4 and kernel_width(None, settings) <= _SMALL
+
+
+def unbroadened(function: Callable[[float], np.ndarray], width: float) -> np.ndarray:
+    """Extrapolated linearly in width². The damping keeps an ω² law from overshooting."""
+    narrow = function(width / np.sqrt(2))
+    return np.asarray(narrow + np.exp(-(width**2)) * (narrow - function(width)))

@@ -1,7 +1,7 @@
 """What a result knows of its own convergence."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ MOST_AT_CUTOFF = 1e-4
 #: A term is felt at temperatures below this multiple of it.
 _FELT = 100
 
+_OPENING = "This result is not converged: "
 TWISTS_DISAGREE = "the twists disagree on {}: lower Lambda, and raise keep with it"
 
 
@@ -42,6 +43,10 @@ class Checks(NamedTuple):
     cutoff: float
     #: What is not converged, and the mend, in plain words.
     problems: tuple[str, ...]
+
+
+def lacks_states(found: Checks) -> bool:
+    return found.discarded_weight > _MOST_LOST or found.cutoff < LEAST_CUTOFF
 
 
 def more_states(settings: Settings) -> str:
@@ -149,5 +154,16 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
 
 def warn(problems: Sequence[str], stacklevel: int) -> None:
     if problems:
-        message = f"This result is not converged: {'; '.join(problems)}."
+        message = f"{_OPENING}{'; '.join(problems)}."
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
+
+
+def problems_in(caught: Iterable[warnings.WarningMessage]) -> list[str]:
+    """Each once. Other warnings go on to the user."""
+    problems = []
+    for x in caught:
+        if x.category is ConvergenceWarning:
+            problems.append(str(x.message).removeprefix(_OPENING).removesuffix("."))
+        else:
+            warnings.warn_explicit(x.message, x.category, x.filename, x.lineno)
+    return list(dict.fromkeys(problems))

@@ -52,10 +52,15 @@ def self_energy(
     directions, sizes, _ = np.linalg.svd(G)
     G = G - 1j * floor * (directions * (sizes < floor)[:, None]) @ directions.conj().mT
     sigma = hartree + composite - F @ np.linalg.solve(G, F_prime)
-    # Truncation can leave Im Σ slightly positive, which would turn a sharp peak upside down.
-    rates, directions = np.linalg.eigh((sigma - sigma.conj().mT) / 2j)
-    sigma -= 1j * (directions * np.maximum(rates, 0)[:, None]) @ directions.conj().mT
-    return np.asarray(sigma / [op.norm for op in ops])
+    return causal(sigma / [op.norm for op in ops], ops)
+
+
+def causal(sigma: np.ndarray, ops: Sequence[Op]) -> np.ndarray:
+    """Without a positive part of Im Σ, which would turn a sharp peak upside down."""
+    norms = [op.norm for op in ops]
+    rates, directions = np.linalg.eigh((sigma * norms - (sigma * norms).conj().mT) / 2j)
+    excess = (directions * np.maximum(rates, 0)[:, None]) @ directions.conj().mT
+    return np.asarray(sigma - 1j * excess / norms)
 
 
 @lru_cache(maxsize=8)

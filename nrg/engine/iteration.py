@@ -23,13 +23,33 @@ from .sites import End, Site
 DEGENERATE = 1e-6
 #: Diagonalising splits a multiplet by up to this fraction of the shell's largest level.
 _ROUNDING = 2e-14
+#: While a term of H lies this many times below the shell, the count of kept states may change by
+#: the second factor, to end at a gap of at least the third share of the widest there.
+_FAR_BELOW, _NEARBY, _CLEAR = 30, 1.5, 0.11
 
 Hamiltonian = Callable[[Label], np.ndarray]
 
 
-def _truncate(shell: Shell, most: int, ceiling: float, scale: float) -> None:
+def _at_a_clear_gap(levels: np.ndarray, count: int) -> int:
+    """The nearest count after which the levels have a gap that is not among their finest."""
+    places = np.arange(max(1, round(count / _NEARBY)), min(round(count * _NEARBY), len(levels)))
+    if count >= len(levels) or not len(places):
+        return count
+    gaps = levels[places] - levels[places - 1]
+    places = places[gaps >= _CLEAR * gaps.max()]
+    return (
+        int(places[abs(places - count).argmin()])
+        if gaps.max() > DEGENERATE * levels[count]
+        else count
+    )
+
+
+def _truncate(shell: Shell, most: int, ceiling: float, scale: float, finest: float) -> None:
+    """A cut through levels that only a `finest` term of H splits would act as a far larger one."""
     levels = shell.levels()
     count = max(1, min(most, int(np.searchsorted(levels, ceiling, side="right"))))
+    if scale > _FAR_BELOW * finest:
+        count = _at_a_clear_gap(levels, count)
     gaps = np.flatnonzero(np.diff(levels[count - 1 :]) > DEGENERATE * max(levels[count - 1], scale))
     highest = levels[count - 1 + gaps[0]] if len(gaps) else np.inf
     shell.kept = {q: int(e.searchsorted(highest, "right")) for q, e in shell.energies.items()}
@@ -186,7 +206,7 @@ class Iteration:
                 return
             # The impurity's levels may lie far above the band, so at first only the count cuts.
             ceiling = scale * settings.keep_energy if settings.keep_energy and n > 1 else np.inf
-            _truncate(shell, most, ceiling, scale)
+            _truncate(shell, most, ceiling, scale, problem.finest_term)
             images = [image for image, own in zip(images, copied) if image.follow(shell, own)]
             ends = self._ends(shell, n, ends)
             yield shell

@@ -114,13 +114,12 @@ def _copies(system: System, impurity: Fock) -> int:
     return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
 
 
-def _lost_term(system: System, evaluate: Evaluator, largest: float) -> float:
+def _term_sizes(system: System, evaluate: Evaluator) -> np.ndarray:
     """A small term may also have been added to a number already, and shows as a difference."""
     parts = {x for m, c in system.hamiltonian.terms.items() if m for x in sp.Add.make_args(c)}
     sizes = np.unique([float(abs(evaluate(part))) for part in parts])
     steps = np.diff(sizes)
-    sizes = np.concatenate([sizes, steps[steps > _ROUNDING * sizes[1:]]])
-    return float(sizes[sizes < _RESOLVED * largest].max(initial=0))
+    return np.concatenate([sizes[sizes > 0], steps[steps > _ROUNDING * sizes[1:]]])
 
 
 def prepare(
@@ -188,7 +187,7 @@ def prepare(
         partial(hoppings_rise, channels),
     )
     probes = {probe: probes[probe] for group in outline.groups for probe in group}
-    lost = _lost_term(system, evaluate, max(outline.half_width, abs(hamiltonian).max()))
+    sizes, largest = _term_sizes(system, evaluate), max(outline.half_width, abs(hamiltonian).max())
     return Problem(
         outline,
         settings,
@@ -201,7 +200,8 @@ def prepare(
         probes,
         channels,
         fixed_length,
-        lost,
+        float(sizes[sizes < _RESOLVED * largest].max(initial=0)),
+        float(sizes.min(initial=np.inf)),
         [_current(first, own, system.leads[name].particles) for name in outline.superconductors],
         {
             k: first.matrix(on_the_first_site(channel.contact, system, combinations))

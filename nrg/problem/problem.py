@@ -93,6 +93,8 @@ class Problem:
     fixed_length: bool
     #: The largest part of a coefficient that rounding loses beside the others, or 0.
     lost_term: float
+    #: The smallest such part, or difference of two.
+    finest_term: float
     #: −dN/dt of each of the outline's superconductors.
     currents: list[Sparse]
     #: The X of the terms c†X, for each channel that several leads share, by its number.

@@ -7,6 +7,7 @@ import numpy as np
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.model.model import system_of
 
+from ..engine.spectra.binning import Poles
 from ..problem.channels import find_channels
 from ..problem.preparation import numbers
 from ..problem.settings import shell_scale
@@ -33,3 +34,17 @@ def from_version_1(record: Record) -> Record:
         end = float(scales[-1]) if channels else 0.0
         runs.append(replace(run, scales=scales, end=end, outdated=outdated))
     return replace(record, runs=runs)
+
+
+def with_one_outline(records: list[Record]) -> list[Record]:
+    """Twists from before version 3 have fewer probes, to which newer ones beside them are cut."""
+    outline = min(records, key=lambda record: bool(record.runs[0].anchors)).outline
+    found = []
+    for record in records:
+        if record.outline.groups != outline.groups:
+            (run,), pairs = record.runs, zip(record.outline.groups, outline.groups)
+            places = [[own.index(probe) for probe in common] for own, common in pairs]
+            poles = [Poles(E, w[:, k][:, :, k]) for (E, w), k in zip(run.poles, places)]
+            record = replace(record, runs=[replace(run, poles=poles)])
+        found.append(replace(record, outline=outline))
+    return found

@@ -14,8 +14,8 @@ from gaussgraph.errors import FileError, listing
 from gaussgraph.files import PathLike, check_writable, write_file
 from gaussgraph.model.system import System
 
-from ..analysis.passes import Pass
-from ..analysis.thermal import Reading
+from ..analysis.temperature.passes import Pass
+from ..analysis.temperature.thermal import Reading
 from ..problem.problem import Probe
 from ..problem.settings import Settings
 from . import result_file

@@ -9,11 +9,11 @@ from gaussgraph.algebra.names import spin_of
 from gaussgraph.algebra.polynomial import ANNIHILATION
 from gaussgraph.errors import ModelError
 
-from ..engine.run import Tick
-from ..problem.channels import Channel
-from ..problem.problem import Problem
-from ..problem.symmetries.charges import spins_of
-from ..problem.twist import Twist
+from ...engine.run import Tick
+from ...problem.channels import Channel
+from ...problem.problem import Problem
+from ...problem.symmetries.charges import spins_of
+from ...problem.twist import Twist
 from . import thermal
 from .kubo import kubo
 

@@ -12,18 +12,18 @@ import numpy as np
 
 from gaussgraph.algebra.polynomial import ANNIHILATION
 
-from ..engine.blocks import Operator, Product, Shell, bare
-from ..engine.density import Density, discarded_shares, traced
-from ..engine.iteration import Iteration
-from ..engine.run import Tick, least_cutoff
-from ..engine.spectra.binning import Binned
-from ..engine.spectra.pairs import collect
-from ..engine.spill import Shells
-from ..engine.threads import one_thread
-from ..problem.fock import diagonal
-from ..problem.problem import Problem
-from ..problem.symmetries.charges import Label
-from ..problem.twist import Twist
+from ...engine.blocks import Operator, Product, Shell, bare
+from ...engine.density import Density, discarded_shares, traced
+from ...engine.iteration import Iteration
+from ...engine.run import Tick, least_cutoff
+from ...engine.spectra.binning import Binned
+from ...engine.spectra.pairs import collect
+from ...engine.spill import Shells
+from ...engine.threads import one_thread
+from ...problem.fock import diagonal
+from ...problem.problem import Problem
+from ...problem.symmetries.charges import Label
+from ...problem.twist import Twist
 from .thermal import Reading
 
 #: The Matsubara frequencies, from the first on.

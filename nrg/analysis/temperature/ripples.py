@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfc
 
-from ..problem.chain import Chain, fine_star
-from ..problem.channels import Channel
-from ..problem.problem import Problem
-from ..problem.twist import Twist
+from ...problem.chain import Chain, fine_star
+from ...problem.channels import Channel
+from ...problem.problem import Problem
+from ...problem.twist import Twist
 
 #: The step in ln y.
 _STEP = 0.05

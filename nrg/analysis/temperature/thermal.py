@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..engine.blocks import Operator, Product, Shell, adjoint, bare
-from ..engine.iteration import Iteration
-from ..engine.run import Tick
-from ..engine.spectra.patching import window
-from ..engine.threads import one_thread
-from ..problem.fock import Sparse, diagonal
-from ..problem.problem import Problem
-from ..problem.symmetries.charges import Label
-from ..problem.twist import Twist
+from ...engine.blocks import Operator, Product, Shell, adjoint, bare
+from ...engine.iteration import Iteration
+from ...engine.run import Tick
+from ...engine.spectra.patching import window
+from ...engine.threads import one_thread
+from ...problem.fock import Sparse, diagonal
+from ...problem.problem import Problem
+from ...problem.symmetries.charges import Label
+from ...problem.twist import Twist
 from .ripples import ripples
 
 #: A shell is read from this multiple of its scale upwards. Lower, the missing sites show;

@@ -7,8 +7,8 @@ import numpy as np
 
 from gaussgraph.errors import ModelError
 
-from ..problem.settings import Settings
-from .checks import LEAST_CUTOFF, more_states, too_few_states
+from ...problem.settings import Settings
+from ..checks import LEAST_CUTOFF, more_states, too_few_states
 from .kubo import continued
 from .passes import Pass
 from .thermal import Reading
@@ -26,9 +26,12 @@ _NAMES = {
 }
 #: The relative error that χ, T_K and Kubo's conductance may have, and the absolute one of that.
 _RELATIVE, _NO_CONDUCTANCE = 0.05, 1e-4
-#: Against exact curves, the error from the shells is about what one more site changes, plus this
-#: share of what was added back for the discarded states.
-_OF_RESTORED = 0.4
+#: Against exact curves, the error from the shells is about what one more site changes, plus a
+#: share of what was added back for the discarded states: in the first reading, and in the second.
+_OF_RESTORED = np.array([[0.4], [0.05]])
+#: Truncation changes each reading by about as much as the one before, and missing sites by far
+#: less. So the second reading is the better one if it changes this many times less than the first.
+_FAR_LESS = 3
 #: An error is the largest among this many points of the grid.
 _SMOOTHING = 5
 #: Where Tχ has fallen to this, χ is within 1 % of its limit and still well above the errors.
@@ -47,7 +50,7 @@ class Curve(NamedTuple):
 
     @staticmethod
     def read(made: Pass, twists: Sequence[Reading], T: np.ndarray, slope: bool = False) -> "Curve":
-        """Of the first two readings, each counts by the inverse square of its error.
+        """From the first two readings.
 
         With `slope` it is the entropy's derivative by ln T, which is closer to the true specific
         heat than the variance of a shell's energy.
@@ -61,10 +64,13 @@ class Curve(NamedTuple):
             values, restored, ripple = (
                 CubicSpline(x, y, -1)(x, 1) for y in (values, restored, ripple)
             )
-        errors = abs(np.diff(values, axis=0)) + _OF_RESTORED * abs(restored[:2])
         # The errors oscillate with ln T, and where an estimate vanishes the true one need not.
-        errors, ripple = (maximum_filter1d(y, _SMOOTHING, axis=-1) for y in (errors, abs(ripple)))
-        shares = (errors[::-1] + np.finfo(float).eps) ** 2
+        changes, restored, ripple = (
+            maximum_filter1d(abs(y), _SMOOTHING, axis=-1)
+            for y in (np.diff(values, axis=0), restored[:2], ripple)
+        )
+        errors = changes + _OF_RESTORED * restored
+        shares = (changes[::-1] * [[_FAR_LESS], [1]] + np.finfo(float).eps) ** 2
         shares /= shares.sum(axis=0)
         return Curve(
             "heat" if slope else made.quantity[0],

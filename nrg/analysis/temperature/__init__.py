@@ -1,0 +1,1 @@
+"""Curves against temperature: their passes along the chain, and their errors."""

@@ -1,0 +1,253 @@
+"""An error bar on any number: the settings are refined until it meets a tolerance."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gaussgraph.aliases import ArrayLike, Option, Params
+from gaussgraph.console import printable
+from gaussgraph.errors import LimitError, ModelError, ParameterError
+from gaussgraph.files import PathLike
+from gaussgraph.model.model import Model, system_of
+from gaussgraph.model.sums.sizing import takes_sizes
+
+from .analysis.broadening import kernel_width
+from .analysis.checks import ConvergenceWarning, lacks_states, problems_in, warn
+from .analysis.extrapolation import Estimate, limit
+from .jobs import Job
+from .parallel import Cluster, OutOfTime, Workers
+from .problem.settings import Settings
+from .result import Result, curves_of, spectra_of
+from .solver import Solver, Spectra, point_of, wanted_operators
+
+#: The meshes lie between these values of Λ. Each has two more twists, up to the most.
+_COARSEST, _FINEST, _MOST_TWISTS = 20, 1.4, 8
+#: In a curve, values below this share of the largest are held to the tolerance of that share.
+_SMALL = 0.1
+#: No error is stated below this share of a value.
+_ROUNDING = 1e-13
+
+
+class Trial(NamedTuple):
+    """One run, and what was measured on it."""
+
+    Lambda: float
+    twists: int
+    keep: int
+    value: ArrayLike
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Converged:
+    """What `converge` has found. `value` and `error` have the shape of what was measured."""
+
+    value: ArrayLike
+    error: ArrayLike
+    #: Why it stopped short of the tolerance, and what the best run warns of.
+    problems: tuple[str, ...]
+    tried: tuple[Trial, ...]
+    #: The run that the value rests on.
+    result: Result
+
+    @property
+    def converged(self) -> bool:
+        """Whether the tolerance is met, with no `problems`."""
+        return not self.problems
+
+    def __repr__(self) -> str:
+        s, seconds = self.result.settings, sum(trial.seconds for trial in self.tried)
+        found = f"{np.size(self.value)} values ± at most {np.max(self.error):.2g}"
+        if not np.ndim(self.value):
+            found = f"{self.value:.7g} ± {self.error:.2g}"
+        return printable(
+            f"{found}, from {len(self.tried)} runs in {seconds:.0f} s; the best has "
+            f"Λ = {s.Lambda:g}, {len(s.z)} twists and {s.keep} states"
+        ) + "".join(f"\n  not converged: {problem}" for problem in self.problems)
+
+
+@dataclass
+class _Mesh:
+    """The runs of one Λ, with ever more states. Only the last is held."""
+
+    settings: Settings
+    values: list[np.ndarray] = field(default_factory=list)
+    #: From the broadening, and from Kubo's continuation to zero frequency.
+    own_error: np.ndarray | float = 0.0
+    problems: tuple[str, ...] = ()
+    result: Result | None = None
+
+
+def _numbers(value: ArrayLike) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufc" or not array.size:
+        raise ParameterError(f"measure must return a number or an array, not {value!r:.60}.")
+    if not np.isfinite(array).all():
+        raise ModelError(f"measure gave {value!s:.60}, which is not finite.")
+    return array + 0.0
+
+
+def _measured(measure: Callable[[Result], ArrayLike], result: Result) -> Estimate:
+    """With the errors that need no new run: the broadening's, and that of Kubo's formula."""
+    spectra, curves = spectra_of(result), curves_of(result)
+    widths = kernel_width(None, result.settings) * np.sqrt([1 / 2, 1, 2])
+    try:
+        spectra.width = widths[0]
+        values = [_numbers(measure(result))]
+        curves.shifted = True
+        shift = _numbers(measure(result)) - values[0] if curves.asked else 0
+        curves.shifted = False
+        for spectra.width in widths[1:]:
+            values.insert(0, _numbers(measure(result)) if spectra.has_broadened else values[0])
+    finally:
+        spectra.width, curves.shifted = None, False
+    value, error = limit(values, noise=0)
+    return Estimate(value, np.hypot(error, abs(shift)))
+
+
+class _Search:
+    """Each step goes to the largest error: more states for a mesh, or the next finer mesh."""
+
+    def __init__(
+        self, first: Settings, run: Callable[[_Mesh], None], tolerance: float, absolute: float
+    ) -> None:
+        self.meshes, self.run = [_Mesh(first)], run
+        self.tolerance, self.absolute = tolerance, absolute
+
+    def _excess(self, error: np.ndarray | float, value: np.ndarray) -> float:
+        """An error in units of the tolerance."""
+        size = np.maximum(abs(value), _SMALL * abs(value).max())
+        allowed = np.maximum(self.tolerance * size, self.absolute) + np.finfo(float).eps ** 2
+        return float(np.max(error / allowed))
+
+    def _parts(self, count: int) -> tuple[np.ndarray, list[np.ndarray | float]]:
+        """From the first meshes: the value, and its errors from the states of the last mesh and of
+        the one before, and from the mesh itself."""
+        meshes = self.meshes[:count]
+        states = [limit(mesh.values).error for mesh in meshes]
+        value, error = limit([mesh.values[-1] for mesh in meshes], sum(states[-2:]))
+        return value, [states[-1], states[-2:][0], np.hypot(error, meshes[-1].own_error)]
+
+    def estimate(self, count: int) -> tuple[Estimate, float]:
+        value, (states, _, mesh) = self._parts(count)
+        error = np.maximum(np.hypot(states, mesh), _ROUNDING * abs(value))
+        return Estimate(value, error), self._excess(error, value)
+
+    def best(self) -> tuple[_Mesh, Estimate]:
+        """A finer mesh may be worse, until it has its states."""
+        counts = [k + 1 for k, mesh in enumerate(self.meshes) if len(mesh.values) >= 3] or [1]
+        count = min(counts[2:] or counts[-1:], key=lambda k: self.estimate(k)[1])
+        return self.meshes[count - 1], self.estimate(count)[0]
+
+    def _finer(self) -> Settings:
+        s = self.meshes[-1].settings
+        twists = max(len(s.z), min(len(s.z) + 2, _MOST_TWISTS))
+        z = Settings.checked(z=twists).z
+        return replace(s, Lambda=round(s.Lambda**0.5**0.5, 2), z=z, keep=max(s.keep // 4, 1))
+
+    def _raise_keep(self, mesh: _Mesh) -> None:
+        mesh.settings = replace(mesh.settings, keep=mesh.settings.keep * (1 + bool(mesh.values)))
+        self.run(mesh)
+
+    def go(self) -> list[str]:
+        """Until the tolerance is met, or else the reason why not."""
+        while True:
+            mesh, count = self.meshes[-1], len(self.meshes)
+            if len(mesh.values) < 3 or (mesh.result and lacks_states(mesh.result.checks)):
+                self._raise_keep(mesh)
+                continue
+            value, errors = self._parts(count)
+            last, before, own = (self._excess(error, value) for error in errors)
+            if count >= 3 and self.estimate(count)[1] <= 1:
+                return []
+            if count >= 3 and 2 * max(last, before) > own:
+                self._raise_keep(self.meshes[-1 if 2 * last >= before else -2])
+            elif count >= 3 and self._finer().Lambda < _FINEST:
+                return [f"Λ has come down to {mesh.settings.Lambda:g}, and goes no lower"]
+            else:
+                self.meshes.append(_Mesh(self._finer()))
+
+
+def _first_settings(given: Settings, usual: Settings) -> Settings:
+    """Such that the third run of the third mesh has the usual Λ and states."""
+    if len(given.z) < 4 or given.z != Settings.checked(z=len(given.z)).z:
+        raise ParameterError("converge starts from a count of twists z, of 4 or more.")
+    if given.sites or given.keep_energy:
+        raise ParameterError("converge varies Lambda and keep, and takes no sites or keep_energy.")
+    Lambda = given.Lambda or min(usual.Lambda**2, _COARSEST)
+    return replace(given, Lambda=Lambda, keep=given.keep or usual.keep // 4)
+
+
+@takes_sizes()
+def converge(
+    model: Model,
+    params: Params = None,
+    *,
+    measure: Callable[[Result], ArrayLike],
+    tolerance: float,
+    temperature: float,
+    spectra: Spectra = (),
+    absolute: float = 0,
+    budget: float = 600,
+    workers: int | None = None,
+    executor: Cluster | None = None,
+    store: PathLike | None = None,
+    progress: bool | None = None,
+    **settings: Option,
+) -> Converged:
+    """The number or curve `measure(result)` with its error, refined to a relative `tolerance`.
+
+    An error below `absolute` is enough too, which a value of zero needs. After `budget` seconds
+    the best so far is returned, with a `ConvergenceWarning`. `Lambda`, `z` and `keep` say where to
+    start, and the other arguments are those of `solve`.
+    """
+    for name, x in {"tolerance": tolerance, "absolute": absolute, "budget": budget}.items():
+        if not (isinstance(x, Real) and float(x) >= 0):
+            raise ParameterError(f"{name} must be a number, zero or more, not {x!r}.")
+    if not callable(measure):
+        raise ParameterError("measure is a function of a result, such as lambda r: r.entropy().")
+    system, given, tried = system_of(model), Settings.checked(**settings), list[Trial]()
+    point, wanted = point_of(system, params, temperature), wanted_operators(system, spectra)
+    usual = Job(system, point, given, frozenset(wanted)).problem().settings
+    pool, end = Workers(workers, executor, progress), time.monotonic() + budget
+
+    def run(mesh: _Mesh) -> None:
+        s, start = mesh.settings, time.monotonic()
+        if tried and start > end:
+            raise OutOfTime
+        folder = store and Path(store) / f"Lambda={s.Lambda:g},z={len(s.z)},keep={s.keep}"
+        timed = replace(pool, deadline=end if tried else math.inf)
+        result = Solver(model, wanted, s, folder, timed).result(point)
+        curves_of(result).workers = timed
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            value, error = _measured(measure, result)
+        if tried and value.shape != np.shape(tried[0].value):
+            raise ModelError("What measure returns changes its shape from run to run.")
+        curves_of(result).workers = replace(pool, executor=None)
+        mesh.values.append(value)
+        mesh.result, mesh.own_error = result, error
+        mesh.problems = (*result.checks.problems, *problems_in(caught))
+        tried.append(Trial(s.Lambda, len(s.z), s.keep, value[()], time.monotonic() - start))
+
+    search = _Search(_first_settings(given, usual), run, tolerance, absolute)
+    try:
+        stopped = search.go()
+    except OutOfTime:
+        stopped = [f"the budget of {budget:g} s ran out before the tolerance was met: raise budget"]
+    except LimitError as error:
+        if not tried:
+            raise
+        stopped = [f"the next run does not fit ({error})"]
+    mesh, (value, error) = search.best()
+    assert mesh.result is not None
+    found = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
+    warn(found.problems, stacklevel=3)
+    return found
