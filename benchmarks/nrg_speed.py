@@ -1,21 +1,14 @@
 """NRG run times in the unit Y, the time of one 2000×2000 `eigh`. One thread and one twist."""
 
-import multiprocessing
-import os
 import resource
-import shutil
-import signal
-import subprocess
 import sys
-import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from harness import report, seconds, unit
+from harness import fresh, report, seconds, unit
 
 # isort: split
 import numpy as np
+import sympy as sp
 
 import gaussgraph as gg
 import nrg
@@ -31,11 +24,26 @@ SINGLE = COMMON | {
     "sites": 61,
     "keep": 1000,
 }
+
+
+def dots_in_series():
+    a, b, left, right = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "ablr")
+    H = gg.plus_hc(0.02 * gg.dag(a) * b + 0.1**0.5 * (gg.dag(left) * a + gg.dag(right) * b))
+    H += sum((gg.dag(up) * up - 0.5) * (gg.dag(dn) * dn - 0.5) for up, dn in (a, b))
+    return gg.Model(
+        H, {"L": gg.FlatBand(*left, half_width=1), "R": gg.FlatBand(*right, half_width=1)}
+    )
+
+
+TWO_CHANNELS = COMMON | {"model": dots_in_series(), "temperature": 1e-3, "Lambda": 4, "sites": 12}
 CASES = {
-    "series double dot, keep 1000": (DOUBLE | {"keep": 1000}, 2.5),
-    "series double dot, keep 800, four spectra": (DOUBLE | {"keep": 800, "spectra": DOTS}, 4.5),
-    "Anderson dot, 61 sites, keep 1000": (SINGLE, 2.5),
-    "the same with one spectrum": (SINGLE | {"spectra": ["d_up"]}, 4),
+    "series double dot, keep 1000": (DOUBLE | {"keep": 1000}, 1),
+    "series double dot, keep 800, four spectra": (DOUBLE | {"keep": 800, "spectra": DOTS}, 1.8),
+    "Anderson dot, 61 sites, keep 1000": (SINGLE, 0.6),
+    "the same with one spectrum": (SINGLE | {"spectra": ["d_up"]}, 1.2),
+    "Anderson dot, 61 sites, keep 4000": (SINGLE | {"keep": 4000}, 4),
+    "two dots on two leads, keep 3000": (TWO_CHANNELS | {"keep": 3000}, 10),
+    "Anderson dot off half filling, keep 1000": (SINGLE | {"params": {"epsilon": -0.4}}, None),
 }
 
 
@@ -52,36 +60,16 @@ def peak_megabytes(name):
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def blas_share(name):
-    """The share of the samples that Linux's perf takes inside OpenBLAS, which holds LAPACK too."""
-    if not shutil.which("perf"):
-        return "(no perf)"
-    options = CASES[name][0]
-    with tempfile.TemporaryDirectory() as folder:
-        record = ["perf", "record", "-q", "-e", "cpu-clock", "-o", "data", "-p", str(os.getpid())]
-        sampler = subprocess.Popen(record, cwd=folder)
-        time.sleep(1)
-        solve(options)
-        sampler.send_signal(signal.SIGINT)
-        sampler.wait()
-        summary = ["perf", "report", "-i", "data", "--stdio", "--sort", "dso"]
-        lines = subprocess.run(
-            summary, cwd=folder, capture_output=True, text=True
-        ).stdout.splitlines()
-    share = sum(float(line.split("%")[0]) for line in lines if "openblas" in line)
-    return f"LAPACK and BLAS {share:.0f} %"
-
-
 def main():
     Y = unit()
     print(f"Y = {Y:.2f} s")
     times = {}
     for name, (options, target) in CASES.items():
         times[name] = seconds(lambda options=options: solve(options))
-        report(f"{name}, in Y", times[name] / Y, target, True, blas_share(name))
+        report(f"{name}, in Y", times[name] / Y, target, True)
     spectral = [name for name in CASES if "spectr" in name]
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        report(f"{spectral[0]}, MB", pool.submit(peak_megabytes, spectral[0]).result(), 600, True)
+    for name in CASES:
+        report(f"{name}, MB", fresh(peak_megabytes, name), 2000, True)
     for name in spectral:
         improved = seconds(lambda name=name: solve(CASES[name][0] | {"self_energy": True}), 2)
         report(f"{name}: self-energy / plain", improved / times[name], 3, True)

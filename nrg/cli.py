@@ -19,6 +19,7 @@ from gaussgraph.model.sums.sizing import sized
 from gaussgraph.render.plot import in_units, math
 
 from . import plot
+from .convergence import converge
 from .problem.settings import METHODS
 from .result import Result, record_of
 from .solver import by_parity, solve
@@ -44,6 +45,14 @@ def _frequencies(result: Result) -> np.ndarray:
     return np.concatenate([-side[::-1], [0], side])
 
 
+def _columns(result: Result, spectra: Sequence[str], omega: np.ndarray) -> dict[str, np.ndarray]:
+    operators, even = by_parity(system_of(result.model), spectra)
+    columns = {f"ldos({a})": result.ldos(a, omega) for a in operators}
+    for A, chi in ((A, result.response(A, omega)) for A in even):
+        columns |= {f"Re chi({A})": chi.real, f"Im chi({A})": chi.imag}
+    return columns
+
+
 def _one_point(
     model: Model,
     params: dict[str, ArrayLike],
@@ -67,14 +76,38 @@ def _one_point(
     if kind == "nc":
         result.save(str(path))
     elif kind == "csv":
-        columns = {"omega": omega} | {f"ldos({a})": result.ldos(a, omega) for a in operators}
-        for A, chi in ((A, result.response(A, omega)) for A in even):
-            columns |= {f"Re chi({A})": chi.real, f"Im chi({A})": chi.imag}
-        shell.write_csv(columns, path)
+        shell.write_csv({"omega": omega} | _columns(result, options["spectra"], omega), path)
     else:
         draw = plot.response if even else plot.ldos
         shell.write_plot(lambda ax: draw(result, operators + even, omega, ax=ax), str(path))
     return 0
+
+
+def _with_errors(
+    model: Model,
+    params: dict[str, ArrayLike],
+    omega: np.ndarray | None,
+    means: Sequence[str],
+    path: str | None,
+    options: dict[str, Option],
+) -> int:
+    omega, names = np.zeros(1) if omega is None else omega, list[str]()
+
+    def measure(result: Result) -> np.ndarray:
+        columns = _columns(result, options["spectra"], omega)
+        for x, mean in ((x, result.expect(x)) for x in means):
+            parts = {"": mean} if isinstance(mean, float) else {"Re ": mean.real, "Im ": mean.imag}
+            columns |= {f"{part}<{x}>": np.full(len(omega), y) for part, y in parts.items()}
+        names[:] = columns
+        return np.array(list(columns.values()))
+
+    found = converge(model, params, measure=measure, **options)
+    print(found, file=sys.stderr)
+    table = {"omega": omega} if options["spectra"] else {}
+    for name, value, error in zip(names, np.asarray(found.value), np.asarray(found.error)):
+        table |= {name: value, f"error of {name}": error}
+    shell.write_csv(table, path)
+    return int(not found.converged)
 
 
 def _draw_sweep(table: "xarray.Dataset", name: str, ax: "Axes") -> None:
@@ -130,6 +163,10 @@ def _many_points(
 
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
+    if arguments.tolerance is not None and (kind != "csv" or arguments.sweep):
+        raise ParameterError("--tolerance writes CSV for one point, and takes no --sweep.")
+    if arguments.mean and arguments.tolerance is None:
+        raise ParameterError("--mean goes with --tolerance.")
     model, given = shell.model_and_values(arguments)
     system, rest = sized(any_system_of(model), given, arguments.of or ())
     model, params = model_of(system), dict(rest or {})
@@ -155,6 +192,8 @@ def _run(arguments: argparse.Namespace) -> int:
             or [str(op) for op in system.device_modes() if op.kind == SPIN]
         )
     )
+    if arguments.mean and not arguments.of:
+        options["spectra"] = []
     options["temperature"] = shell.number(arguments.temperature)
     if arguments.z is not None:
         options["z"] = (
@@ -166,6 +205,9 @@ def _run(arguments: argparse.Namespace) -> int:
         warnings.showwarning = lambda message, *_: print(
             f"gaussgraph-nrg: warning: {message}", file=sys.stderr
         )
+        if arguments.tolerance is not None:
+            options |= {"tolerance": arguments.tolerance, "budget": arguments.budget}
+            return _with_errors(model, params, omega, arguments.mean, arguments.output, options)
         if axes := shell.assignments(arguments.sweep, shell.grid):
             return _many_points(model, params, axes, omega, kind, arguments.output, options)
         return _one_point(model, params, omega, kind, arguments.output, options)
@@ -187,7 +229,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
     add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")
-    add("--omega", metavar="START:STOP:COUNT", help="default: a logarithmic mesh, or 0 in a sweep")
+    add(
+        "--omega",
+        metavar="START:STOP:COUNT",
+        help="default: a logarithmic mesh, or 0 in a sweep and with --tolerance",
+    )
     add(
         "--sweep",
         action="append",
@@ -195,6 +241,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="NAME=START:STOP:COUNT",
         help="one axis of a grid",
     )
+    add("--tolerance", type=float, help="refine the settings to this relative error, and state it")
+    add("--budget", type=float, default=600, help="the most seconds for that (default: 600)")
+    add("--mean", action="append", default=[], metavar="A", help="with --tolerance, a mean too")
     add("--store", metavar="FOLDER", help="keep finished runs here, and go on from them")
     add("--Lambda", "--lambda", type=float, help="the ratio of the logarithmic mesh")
     add("--z", help="a count of twists, or a list such as 0.5,1")

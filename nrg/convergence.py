@@ -28,7 +28,7 @@ from .result import Result, curves_of, spectra_of
 from .solver import Solver, Spectra, point_of, wanted_operators
 
 #: The meshes lie between these values of Λ. Each has two more twists, up to the most.
-_COARSEST, _FINEST, _MOST_TWISTS = 20, 1.4, 8
+_COARSEST, _FINEST, _MOST_TWISTS = 16, 1.4, 8
 #: In a curve, values below this share of the largest are held to the tolerance of that share.
 _SMALL = 0.1
 #: No error is stated below this share of a value.

@@ -109,8 +109,11 @@ class SpectrumSource:
                 )
         if moving.all():
             return total
+        regular = abs(total[~moving][0])
         for run, product in zip(self._runs, means):
-            curie = products.curie_term(run.poles, found, product, self.temperature)
+            curie = products.curie_term(
+                run.poles, found, product, self.temperature, regular * run.end
+            )
             total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
         return total
 

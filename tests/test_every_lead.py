@@ -330,12 +330,10 @@ def test_nrg_without_interaction(case, tmp_path):
     assert result.expect(dag(d[0]) * d[0]) == pytest.approx(occupation(case), abs=1e-3)
     assert result.green(d[0], z, self_energy=False) == pytest.approx(exact, rel=0.01)
     assert result.ldos(d[0], ENERGIES) == pytest.approx(gg.ldos(model, d[0], ENERGIES), rel=1e-9)
+    assert result.entropy() == pytest.approx(entropy(case, T), abs=0.005)
+    assert copied(result).entropy() == result.entropy()
     if case.g is None:
-        with pytest.raises(gg.ModelError, match="beside a superconductor"):
-            result.entropy()
-    else:
-        assert result.entropy() == pytest.approx(entropy(case, T), abs=0.005)
-        assert copied(result).entropy() == result.entropy()
+        assert result.entropy(0.1) == pytest.approx(entropy(case, 0.1), abs=0.005)
     result.save(tmp_path / "r.nc")
     assert copied(result).green(d[0], z) == pytest.approx(exact, rel=case.tolerance)
     # A file holds a function as a table across its `band`, which is coarse if that is padded.

@@ -9,7 +9,7 @@ import numpy as np
 #: than the last share of itself.
 _FAST, _SLOW, _OF_THE_STEP = 1 / 3, 2 / 3, 1 / 8
 #: A change that is small by accident is not trusted below this share of the one before.
-_OF_THE_EARLIER = 1 / 4
+_OF_THE_EARLIER = 1 / 64
 #: The largest ratio with which a slow approach is continued.
 _SLOWEST = 3 / 4
 
@@ -20,17 +20,18 @@ class Estimate(NamedTuple):
 
 
 def limit(values: Sequence[np.ndarray], noise: np.ndarray | float = np.inf) -> Estimate:
-    """From the last three values, whose error should halve in each step.
+    """From the last three values, whose error should at least halve in each step.
 
-    It is extrapolated where the changes bear that out, and stand clear of the values' `noise`.
+    It is extrapolated where the changes do halve, and stand clear of the values' `noise`.
     """
     if len(values) < 3:
         return Estimate(values[-1], abs(values[-1] - (values[0] if values[1:] else np.inf)))
     earlier, last = np.diff(values[-3:], axis=0)
     ratio, step = (last / np.where(earlier == 0, np.inf, earlier)).real, abs(last)
     sound = (ratio > _FAST) & (ratio < _SLOW) & (step > 2 * noise)
-    ratio = np.where(ratio < 1, np.clip(ratio, 0, _SLOWEST), 0)
-    rest = step * ratio / (1 - ratio)
+    slow = np.where(ratio < 1, np.clip(ratio, 0, _SLOWEST), 0)
+    rest = step * slow / (1 - slow)
     after = np.hypot(np.maximum(abs(rest - step), _OF_THE_STEP * step), noise)
-    without = np.max([step, rest, _OF_THE_EARLIER * abs(earlier)], axis=0)
+    usual = np.where(abs(ratio) < _FAST, step / 2, step)
+    without = np.max([usual, rest, _OF_THE_EARLIER * abs(earlier)], axis=0)
     return Estimate(values[-1] + sound * last, np.where(sound, after, without))

@@ -11,9 +11,11 @@ from ..engine.spectra.binning import Poles, merged
 from ..problem.channels import Terms
 from ..problem.problem import Probe
 
-#: A Curie constant below this fraction of the operators' size is rounding; at T = 0, where the
-#: chain's end leaves a trace of it, below the second.
-_ROUNDING, _NO_MOMENT = 1e-13, 1e-10
+#: A Curie constant below this fraction of the operators' size is rounding.
+_ROUNDING = 1e-13
+#: At T = 0 the chain's end leaves a screened spin a trace of a moment, which is below this multiple
+#: of χ times the last scale. What counts as such a trace lies between the two fractions.
+_LEFT_OVER, _NO_MOMENT = 30, np.array([1e-10, 1e-4])
 
 #: Groups by number, each with the coefficients of two operators.
 Vectors = list[tuple[int, np.ndarray, np.ndarray]]
@@ -65,12 +67,18 @@ def relaxation(poles: Poles) -> Poles:
     return Poles(E, poles.weights[moving] / E[:, None, None])
 
 
-def curie_term(poles: Sequence[Poles], found: Vectors, means: complex, T: float) -> complex:
-    """By how much the isothermal χ exceeds the limit z → 0."""
+def curie_term(
+    poles: Sequence[Poles], found: Vectors, means: complex, T: float, unscreened: float
+) -> complex:
+    """By how much the isothermal χ exceeds the limit z → 0.
+
+    `unscreened` is that limit times the scale at which the chain ends.
+    """
     energies, weights = combined(poles, found)
     moment = weights[energies == 0].sum() - means
     size = sum(abs(a).sum() * abs(b).sum() for _, a, b in found)
     if T:
         return complex(moment / T) * bool(abs(moment) > _ROUNDING * size)
+    trace = np.clip((_LEFT_OVER * unscreened) ** 2 / (size or 1), *size * _NO_MOMENT)
     parts = (moment.real, moment.imag)
-    return complex(*(np.copysign(np.inf, x) if abs(x) > _NO_MOMENT * size else 0 for x in parts))
+    return complex(*(np.copysign(np.inf, x) if abs(x) > trace else 0 for x in parts))

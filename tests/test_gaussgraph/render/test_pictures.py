@@ -82,7 +82,10 @@ def gallery():
     return space["pictures"]
 
 
-@pytest.mark.parametrize("name", [x for x in NAMED if "interacting" not in x and x != "anderson"])
+FOR_NRG = "interacting|anderson|holstein|kondo|shiba|josephson"
+
+
+@pytest.mark.parametrize("name", [x for x in NAMED if not re.search(FOR_NRG, x)])
 def test_nothing_overlaps_in_the_ready_made_models(name):
     small = {"rashba_wire": lambda: gg.models.rashba_wire(3)}
     model = small.get(name, NAMED[name])()

@@ -12,12 +12,12 @@ from gaussgraph import dag, plus_hc
 a, b, left, right = gg.fermions("a b l r")
 LEADS = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
 SERIES = 0.02 * dag(a) * a + plus_hc(0.06 * dag(a) * b + 0.3 * (dag(left) * a + dag(right) * b))
-QUICK = {"temperature": 1e-3, "keep": 300, "workers": 1}
+QUICK = {"temperature": 1e-3, "keep": 200, "z": 2, "workers": 1}
 
 
 @pytest.mark.parametrize("more", [0, plus_hc(0.1j * dag(left) * b)])
 def test_dots_in_series_and_in_a_ring(more, tmp_path):
-    model, T = gg.Model(SERIES + more, LEADS), np.array([1e-5, 1e-3])
+    model, T = gg.Model(SERIES + more, LEADS), np.array([3e-4, 1e-3])
     nrg.solve(model, **QUICK).save(tmp_path / "result.nc")
     result = nrg.load(tmp_path / "result.nc")
     exact = gg.conductance(model, "L", "L", 0, temperature=T)

@@ -195,7 +195,7 @@ def test_unconverged_results_warn(options, message):
     [
         (gg.models.dot_majorana(interacting=True, lead="wide_band"), {}, "half-width"),
         (dot(1, 0, {"S": (gg.Superconductor(c_up, c_dn, gap=1), 1)}), {}, "superconducting"),
-        (dot(1, 0, {"L": (gg.Chain(c_up, c_dn, hopping=1, onsite=3), 1)}), {}, "gapped"),
+        (dot(1, 0, {"L": (gg.Chain(c_up, c_dn, hopping=1, onsite=2), 1)}), {}, "edge of its band"),
         (
             dot(
                 1, 0, {"L": (gg.CustomLead(c_up, c_dn, g=lambda w: 1 / (w + 1j), band=(-1, 1)), 1)}
@@ -209,7 +209,6 @@ def test_unconverged_results_warn(options, message):
         (gg.models.anderson(), {"Lambda": 1}, "between"),
         (gg.models.anderson(), {"z": [0]}, "count of twists"),
         (gg.models.anderson(), {"temperature": -1}, "negative"),
-        (gg.models.anderson(), {"spectra": ["c_up"]}, "belongs to a lead"),
     ],
 )
 def test_refusals(model, options, message):
@@ -220,8 +219,8 @@ def test_refusals(model, options, message):
 def test_asking_for_what_was_not_computed():
     with pytest.raises(gg.ModelError, match="spectra="):
         anderson().ldos("d_dn", 0)
-    with pytest.raises(gg.ModelError, match="two different leads"):
-        anderson().conductance("metal", "metal")
+    with pytest.raises(gg.ModelError, match="two different normal leads"):
+        anderson().thermopower("metal", "metal")
 
 
 def test_plots_and_the_progress_bar(capsys):

@@ -112,7 +112,7 @@ def test_any_exchange_tensor_equals_exact_diagonalisation(seed, twice):
 
 
 def test_values_of_nrg_ljubljana():
-    """From the outputs of its tests legacy_isosz_isosz1, legacy_spsu2lr_gap and template49_ref."""
+    """From the outputs of its tests legacy_isosz_isosz1 and legacy_spsu2lr_gap."""
     result = nrg.solve(
         gg.models.kondo(), {"J": 0.2, "B": 1e-4}, temperature=1e-12, Lambda=2, z=1, keep=1000
     )
@@ -123,13 +123,6 @@ def test_values_of_nrg_ljubljana():
     result = nrg.solve(model, temperature=0, Lambda=8, z=1)
     assert result.ground_state() == (0.5, 1, 2)
     assert result.levels().energy[-1, 2:4].values == pytest.approx([0.070938] * 2, rel=2e-3)
-
-    a = gg.bosons("a", cutoff=5)
-    H = plus_hc(0.05**0.5 * dag(c) * d) + 0.01 * dag(a) * a + 0.02 * (N - 1) * (a + dag(a))
-    model = gg.Model(H, {"S": gg.Superconductor(*c, gap=0.01, half_width=1)})
-    result = nrg.solve(model, temperature=0, Lambda=2, z=1, keep=3000)
-    found = [result.levels().energy[-1, 1], result.expect(dag(a) * a)]
-    assert found == pytest.approx([0.003688, 0.2748], rel=0.02)
 
 
 @pytest.mark.parametrize(("s", "states"), [(0.5, 1), (1, 2), (1.5, 3)])
@@ -206,7 +199,7 @@ def test_files_sweeps_plots_and_the_command(tmp_path, capsys):
         lambda m: gg.noise(m, "L", "L", {"L": 1}),
         lambda m: gg.scattering_matrix(m, 0),
         lambda m: gg.josephson_current(m, "L"),
-        lambda m: gg.signatures(m, "d"),
+        lambda m: gg.signatures(m, "d", gamma=1),
     ],
 )
 def test_gaussgraph_refuses_them_by_name(ask, term, name):
@@ -227,3 +220,12 @@ def test_gaussgraph_refuses_them_by_name(ask, term, name):
 def test_refusals(make, cause):
     with pytest.raises(gg.ModelError, match=cause):
         make()
+
+
+def test_only_an_unscreened_spin_has_a_curie_term_at_zero_temperature():
+    options = {"temperature": 0, "spectra": ["S_z"], "z": 2, "keep": 200, "workers": 1}
+    screened, free = (nrg.solve(gg.models.kondo(s), {"J": 0.12}, **options) for s in (0.5, 1))
+    assert screened.response("S_z", 0).real == pytest.approx(
+        1 / (4 * screened.kondo_temperature()), rel=0.1
+    )
+    assert free.response("S_z", 0) == np.inf

@@ -123,7 +123,7 @@ def test_the_current_turns_round_from_singlet_to_doublet():
     assert current == pytest.approx(gg.josephson_current(model, "L"), rel=0.05)
     assert current == pytest.approx(-singlet.josephson_current("R"), rel=0.01)
     assert current * doublet.josephson_current("L") < 0
-    assert [abs(x.levels()["2Sz"][-1, 0]) for x in (singlet, doublet)] == [0, 1]
+    assert [x.ground_state() for x in (singlet, doublet)] == [(0, 1, 1), (0.5, -1, 2)]
 
 
 def test_a_doublet_has_a_curie_term_in_its_spin_alone():

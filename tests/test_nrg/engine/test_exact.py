@@ -15,6 +15,7 @@ from gaussgraph.algebra.polynomial import Polynomial
 from gaussgraph.model.model import system_of
 from nrg.problem.chain import measures, wilson_chain
 from nrg.problem.preparation import prepare
+from nrg.problem.symmetries.generators import independent
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 Z = np.array([0.3 + 0.05j, -0.7 + 0.01j, 0.2j])
@@ -131,7 +132,7 @@ def two_channels():
 
 
 @pytest.mark.parametrize(
-    ("model", "params", "found", "twins", "real"),
+    ("model", "params", "found", "spins", "real"),
     [
         (gg.models.anderson(), {}, ("N↑", "N↓"), 2, True),
         (gg.models.anderson(), {"epsilon": -0.3}, ("N↑", "N↓"), 1, True),
@@ -151,15 +152,11 @@ def two_channels():
         (two_channels(), {}, ("N↑", "N↓"), 2, True),
     ],
 )
-def test_symmetries_are_found_and_change_nothing(model, params, found, twins, real):
+def test_symmetries_are_found_and_change_nothing(model, params, found, spins, real):
     problem = prepare(
         system_of(model), system_of(model).values(params, ()), 0.1, set(), nrg.Settings.checked(z=1)
     )
-    assert (
-        problem.outline.symmetry == found
-        and len(problem.twins) >= twins
-        and bool(problem.twins) == bool(twins)
-    )
+    assert (problem.outline.symmetry, len(independent(problem.generators))) == (found, spins)
     assert (problem.hamiltonian.dtype.kind == "f") == real
     a, b = [name for name in model.modes if name.startswith("d")][:2]
     options = {
@@ -185,6 +182,54 @@ def test_symmetries_are_found_and_change_nothing(model, params, found, twins, re
                 plain.green(a, Z, self_energy=improved), abs=1e-8
             )
         assert result.checks.sum_rule < 1e-10
+
+
+def multiplets_change_nothing(model, params, odd, even):
+    options = {"temperature": 5e-3, "Lambda": 6, "z": [0.6], "keep": 70, "spectra": odd + even}
+    answers = []
+    for symmetry in ("charges", "all"):
+        result = nrg.solve(model, params, symmetry=symmetry, self_energy=bool(odd), **options)
+        levels = result.levels()
+        answers.append(
+            np.r_[
+                *(np.nan_to_num(levels[name][-1]) for name in levels.data_vars),
+                *(result.green(a, [0.01, *Z], self_energy=x) for a in odd for x in (False, True)),
+                *(result.response(A, [0, *Z]) for A in even),
+                *map(result.expect, even),
+                result.entropy(),
+                result.susceptibility(),
+                result.checks[:4],
+            ]
+        )
+    assert answers[1] == pytest.approx(answers[0], rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "odd", "even"),
+    [
+        (gg.models.kondo(1.5), {}, [], ["S_x", "S_z^2"]),
+        (gg.models.kondo(channels=2), {}, [], ["S_z"]),
+        (gg.models.holstein(4), {}, ["d_up"], ["b"]),
+        (gg.models.shiba_dot(), {"epsilon": -0.3}, ["d_up"], ["d_up d_dn", "d_up† d_dn"]),
+        (gg.models.josephson_dot(), {"Delta": 0.1}, ["d_dn"], ["d_up† d_up"]),
+    ],
+)
+def test_multiplets_change_nothing_beside_spins_phonons_and_superconductors(
+    model, params, odd, even
+):
+    multiplets_change_nothing(model, params, odd, even)
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 10**6))
+def test_multiplets_change_nothing_in_random_double_dots(seed):
+    x, a = np.random.default_rng(seed).normal(size=5) / 4, gg.fermions("a_up a_dn")
+    H = DOT + CONTACT + x[0] * gg.spin_of(up, dn).dot(gg.spin_of(*a))
+    H += sum(
+        plus_hc(x[1] * dag(u) * u + (x[2] + 1j * x[3]) * dag(u) * v) for u, v in zip(a, (up, dn))
+    )
+    H += plus_hc(max(x[4], 0) * a[0] * a[1])
+    multiplets_change_nothing(gg.Model(H, BAND), {}, [up, a[1]], [dag(a[0]) * dn])
 
 
 @pytest.mark.parametrize(("majoranas", "square"), [(0, 1), (1, 1), (2, 0.5)])

@@ -1,0 +1,107 @@
+"""Error bars: the rule on known sequences, and the search on models with exact answers."""
+
+import csv
+import io
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gaussgraph as gg
+import nrg
+import nrg.cli
+from gaussgraph import dag, plus_hc
+from nrg.analysis.extrapolation import limit
+
+d, c = gg.fermions("d c")
+LEVEL = gg.Model(0.05 * dag(d) * d + plus_hc(0.3 * dag(c) * d), {"L": gg.FlatBand(c, half_width=1)})
+QUICK = {"temperature": 0.01, "keep": 30, "workers": 1}
+
+
+def occupation(result):
+    return result.expect("d† d")
+
+
+@given(st.floats(-0.9, 0.8), st.floats(1e-6, 10), st.sampled_from([1, -1, 1j]))
+def test_the_limit_of_a_geometric_sequence_lies_within_twice_the_error(ratio, size, phase):
+    value, error = limit([np.array(1 + phase * size * ratio**k) for k in range(3)], noise=0)
+    assert abs(value - 1) <= 2 * error + 1e-14
+
+
+def test_only_a_steady_approach_is_extrapolated():
+    halving = [np.array(x) for x in (5.0, 3.0, 2.0)]
+    assert limit(halving, noise=0) == (1, 1 / 8) and limit(halving, noise=1) == (2, 1)
+
+
+def test_a_number_with_a_store_and_an_executor(tmp_path):
+    call = {"measure": occupation, "tolerance": 1e-3, "store": tmp_path / "runs", **QUICK}
+    with ThreadPoolExecutor(1) as pool:
+        found = nrg.converge(LEVEL, executor=pool, **call)
+    assert abs(found.value - gg.occupation(LEVEL, d, temperature=0.01)) < 2 * found.error
+    assert found.converged and found.error <= 1e-3 * found.value and "±" in repr(found)
+    first, last = found.tried[0], found.tried[-1]
+    assert last.Lambda < first.Lambda and last.twists > first.twists and last.keep > first.keep
+    stored = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nc")}
+    assert nrg.converge(LEVEL, **call).value == pickle.loads(pickle.dumps(found)).value
+    assert stored == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nc")}
+
+
+def test_a_curve_loses_its_broadening():
+    omega = np.array([-0.2, 0.03, 0.15])
+    exact = gg.green(LEVEL, d).lambdify()(omega)
+    found = nrg.converge(
+        LEVEL,
+        measure=lambda result: result.green(d, omega, self_energy=False),
+        tolerance=0.02,
+        spectra=d,
+        **QUICK | {"temperature": 1e-3},
+    )
+    assert np.all(abs(found.value - exact) < 2 * found.error)
+    assert np.all(found.error <= 0.02 * abs(found.value))
+
+
+def test_the_budget_ends_it_and_it_says_so():
+    with pytest.warns(nrg.ConvergenceWarning, match="budget of 0 s ran out"):
+        found = nrg.converge(LEVEL, measure=occupation, tolerance=1e-9, budget=0, **QUICK)
+    assert not found.converged and found.error == np.inf and len(found.tried) == 1
+    assert found.value == pytest.approx(occupation(found.result))
+
+
+def test_what_no_setting_mends_is_passed_on():
+    b = gg.bosons("b", cutoff=2)
+    model = gg.Model(dag(b) * b + b + dag(b) + dag(d) * d)
+    with pytest.warns(nrg.ConvergenceWarning, match="raise its cutoff"):
+        found = nrg.converge(model, measure=lambda r: r.expect(dag(b) * b), tolerance=0.1, **QUICK)
+    assert not found.converged
+
+
+def test_the_command(capsys):
+    call = ["anderson", "--set", "U=0", "--set", "epsilon=0.05", "--set", "Gamma=0.09"]
+    call += ["-T", "0.05", "--workers", "1"]
+    assert nrg.cli.main([*call, "--mean", "d_up† d_up", "--tolerance", "0.01", "--keep", "60"]) == 0
+    (row,) = csv.DictReader(io.StringIO(capsys.readouterr().out))
+    exact = gg.occupation(LEVEL, d, temperature=0.05)
+    assert abs(float(row["<d_up† d_up>"]) - exact) < 2 * float(row["error of <d_up† d_up>"])
+    assert nrg.cli.main([*call, "--tolerance", "0.01", "--budget", "0", "--omega", "0,1"]) == 1
+    assert "budget" in (printed := capsys.readouterr()).err and "error of ldos(d_dn)" in printed.out
+    assert nrg.cli.main([*call, "--tolerance", "0.01", "--sweep", "U=1,2"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"tolerance": -1}, "tolerance must be"),
+        ({"measure": 3}, "function of a result"),
+        ({"measure": lambda result: {"n": 1}}, "number or an array"),
+        ({"measure": lambda result: np.nan}, "not finite"),
+        ({"measure": lambda result: np.ones(result.settings.keep)}, "changes its shape"),
+        ({"z": 1}, "4 or more"),
+        ({"sites": 9}, "no sites"),
+    ],
+)
+def test_refusals(options, cause):
+    with pytest.raises(gg.GaussGraphError, match=cause):
+        nrg.converge(LEVEL, **{"measure": occupation, "tolerance": 0.1} | QUICK | options)
