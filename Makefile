@@ -42,6 +42,7 @@ figures: .venv/installed-dev
 validate: .venv/installed-dev
 	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k test_against_numbers
 	$(BIN)/python benchmarks/validate.py
+	$(BIN)/python benchmarks/error_bars.py
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/symbolic.py

@@ -1,10 +1,12 @@
 """NRG run times in the unit Y, the time of one 2000×2000 `eigh`. One thread and one twist."""
 
+import multiprocessing
 import resource
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from harness import fresh, report, seconds, unit
+from harness import report, seconds, unit
 
 # isort: split
 import numpy as np
@@ -69,7 +71,8 @@ def main():
         report(f"{name}, in Y", times[name] / Y, target, True)
     spectral = [name for name in CASES if "spectr" in name]
     for name in CASES:
-        report(f"{name}, MB", fresh(peak_megabytes, name), 2000, True)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            report(f"{name}, MB", pool.submit(peak_megabytes, name).result(), 2000, True)
     for name in spectral:
         improved = seconds(lambda name=name: solve(CASES[name][0] | {"self_energy": True}), 2)
         report(f"{name}: self-energy / plain", improved / times[name], 3, True)

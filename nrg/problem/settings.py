@@ -36,7 +36,7 @@ class Settings:
     #: The chain's sites, f₀ included: enough to pass the temperature, or to end the flow.
     sites: int | Pending = None
     #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000,
-    #: and twice that for one channel on a band with long tails or side bands.
+    #: and two or three times that for one channel on a band with long tails or side bands.
     keep: int | Pending = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
@@ -80,11 +80,11 @@ class Settings:
         half_width: float,
         site_modes: int,
         plain_dot: bool,
-        rises: Callable[[float], bool],
+        rises: Callable[[float], int],
     ) -> "Settings":
         """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap.
 
-        `rises` tells whether a chain's hoppings rise somewhere at that Λ. The `sites` are those
+        `rises` tells how steeply a chain's hoppings rise at that Λ. The `sites` are those
         that a flat band would need.
         """
         Lambda = self.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
@@ -101,7 +101,7 @@ class Settings:
         keep = self.keep or (5000 if self.keep_energy else None)
         if keep is None:
             keep = 600 if plain_dot and site_modes <= 2 else 1000
-            keep *= 2 if site_modes <= 2 and rises(Lambda) else 1
+            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 

@@ -26,8 +26,8 @@ _LOOK_AHEAD = 8
 #: At T = 0 the chain may go on to this fraction of the band. A custom g is taken at a height that
 #: would show below it.
 DEEPEST = 1e-60
-#: Among the first sites, a hopping this much above the one before it is a rise.
-_FIRST_SITES, _RISE = 12, 1.2
+#: Among the first sites, a hopping this much above the one before it is a rise, or a steep one.
+_FIRST_SITES, _RISES = 12, (1.2, 2)
 _FLAT = Band(np.array([-1.0, 1.0]), np.ones_like)
 
 
@@ -97,14 +97,19 @@ def _laid_out(channels: list[Channel], Lambda: float, z: float, shells: int) -> 
     return Twist(z, chains, lengths[:-1], scales, shells)
 
 
-def hoppings_rise(channels: list[Channel], Lambda: float) -> bool:
-    """Such a chain separates its scales poorly, and needs more states."""
+def hoppings_rise(channels: list[Channel], Lambda: float) -> int:
+    """0 if they do not, 1 if they do, and 2 if steeply.
+
+    Such a chain separates its scales poorly, and needs more states. A small twist gives a band's
+    tail an interval of its own, whose high energy comes late in the chain.
+    """
     chains = (
-        wilson_chain(channel.band, Lambda, 1.0, _FIRST_SITES)
+        wilson_chain(channel.band, Lambda, z, _FIRST_SITES).hopping[first:]
         for channel in _distinct(channels).values()
+        for z, first in ((0.25, 1), (1.0, 0))
         if not min(channel.measures.gaps)
     )
-    return any((c.hopping[1:] > _RISE * c.hopping[:-1]).any() for c in chains)
+    return int(np.searchsorted(_RISES, max((max(t[1:] / t[:-1]) for t in chains), default=0)))
 
 
 def _shortened(twist: Twist, shells: int, least: int) -> Twist:

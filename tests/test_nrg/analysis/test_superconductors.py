@@ -90,8 +90,9 @@ def test_a_large_gap_is_a_pairing_on_the_dot():
     result = nrg.solve(model, temperature=0, spectra=[d[0]], self_energy=False, z=2, workers=1)
     level = np.hypot(0.1, 0.8 * 2 / np.pi * np.arctan(100)) - 0.5  # from the singlet to the doublet
     assert [x for x, _ in result.bound_states(d[0])] == pytest.approx([-level, level], rel=0.01)
-    with pytest.warns(nrg.ConvergenceWarning, match="twists disagree on the levels"):
-        nrg.solve(model, temperature=0, spectra=[d[0]], **QUICK).bound_states(d[0])
+    with pytest.warns(nrg.ConvergenceWarning) as caught:
+        nrg.solve(model, temperature=0, spectra=[d[0]], **QUICK | {"keep": 30}).bound_states(d[0])
+    assert "twists disagree on the levels" in str(caught[-1].message)
 
 
 @rough

@@ -1,12 +1,15 @@
 """Stores of the first release, where the method has been corrected since."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 from oracles import ROOT
 
 import gaussgraph as gg
 import nrg
+from nrg.result import record_of
+from nrg.storage import result_file
 
 RELEASE = ROOT / "tests" / "release" / "0.1.0"
 CALL = {"temperature": 1e-2, "z": 1, "Lambda": 8, "keep": 60, "workers": 1}
@@ -44,6 +47,21 @@ def test_a_flat_bands_old_run_is_as_good_as_a_new_one():
     old = nrg.load(next((RELEASE / "store_flat").glob("*.nc")))
     new = nrg.solve(old.model, spectra=["d_up"], **CALL)
     assert old.settings == new.settings and old.checks.problems == new.checks.problems == ()
-    assert old.green("d_up", [0, 0.1, 1j]) == pytest.approx(
-        new.green("d_up", [0, 0.1, 1j]), rel=1e-9
+    assert old.green("d_up", [0, 0.1, 1j], self_energy=False) == pytest.approx(
+        new.green("d_up", [0, 0.1, 1j], self_energy=False), rel=1e-9
+    )
+
+
+def test_a_new_twist_joins_one_of_version_2_that_has_fewer_correlators(tmp_path):
+    old = nrg.load(RELEASE.with_name("0.2.0") / "result.nc")
+    call = CALL | {"z": 2, "spectra": ["d_dn"], "store": tmp_path}
+    new = nrg.solve(old.model, **call)
+    assert record_of(new).outline.groups != record_of(old).outline.groups
+    path = next(path for path in tmp_path.glob("*.nc") if nrg.load(path).settings.z == (1,))
+    record = record_of(old)
+    result_file.write(
+        replace(record, settings=replace(old.settings, z=(1,)), runs=record.runs[1:]), path
+    )
+    assert nrg.solve(old.model, **call).green("d_dn", 0.3j) == pytest.approx(
+        old.green("d_dn", 0.3j)
     )
