@@ -10,7 +10,7 @@ import h5netcdf
 import numpy as np
 
 from gaussgraph.algebra.polynomial import SPIN
-from gaussgraph.aliases import ArrayLike, Option
+from gaussgraph.aliases import ArrayLike, Option, Reals
 from gaussgraph.cli import shell
 from gaussgraph.console import printable
 from gaussgraph.errors import ParameterError
@@ -35,17 +35,21 @@ _DEFAULT_TEMPERATURE = 1e-8
 #: The default frequencies start at the temperature; at T = 0, and at the latest, at these
 #: fractions of the band.
 _LOWEST_AT_ZERO, _LOWEST_AT_MOST = 1e-10, 1e-3
+#: A picture reaches this many gaps to each side. Levels below the second share of one are zero.
+_GAPS_SHOWN, _DEGENERATE = 4, 1e-8
 
 
-def _frequencies(result: Result) -> np.ndarray:
-    top = record_of(result).outline.half_width
+def _frequencies(result: Result, picture: bool) -> np.ndarray:
+    top, gap = record_of(result).outline.half_width, record_of(result).outline.gap
+    if gap and picture:
+        return np.linspace(-1, 1, 800) * _GAPS_SHOWN * gap
     side = np.geomspace(
         min(result.temperature or _LOWEST_AT_ZERO * top, _LOWEST_AT_MOST * top), top, 400
     )
     return np.concatenate([-side[::-1], [0], side])
 
 
-def _columns(result: Result, spectra: Sequence[str], omega: np.ndarray) -> dict[str, np.ndarray]:
+def _columns(result: Result, spectra: Sequence[str], omega: np.ndarray) -> dict[str, Reals]:
     operators, even = by_parity(system_of(result.model), spectra)
     columns = {f"ldos({a})": result.ldos(a, omega) for a in operators}
     for A, chi in ((A, result.response(A, omega)) for A in even):
@@ -66,13 +70,13 @@ def _one_point(
         raise ParameterError("A picture shows spectra or responses, and not both. Write .csv.")
     result = solve(model, params, **options)
     print(result, file=sys.stderr)
-    for a in operators if record_of(result).outline.gap else ():
+    for a in operators if record_of(result).outline.gap and kind not in shell.IMAGES else ():
         for energy, weight in result.bound_states(a):
             print(
                 printable(f"{a} also has a delta peak at {energy:.6g}, of weight {weight:.6g}"),
                 file=sys.stderr,
             )
-    omega = _frequencies(result) if omega is None else omega
+    omega = _frequencies(result, kind in shell.IMAGES) if omega is None else omega
     if kind == "nc":
         result.save(str(path))
     elif kind == "csv":
@@ -110,17 +114,32 @@ def _with_errors(
     return int(not found.converged)
 
 
-def _draw_sweep(table: "xarray.Dataset", name: str, ax: "Axes") -> None:
-    for k, operator in enumerate(table.operator.values):
-        ax.plot(
-            table[name],
-            table.ldos.isel(operator=k, omega=0),
-            marker="osv^"[k % 4],
-            label=math(operator),
-        )
-    ax.set(
-        xlabel=in_units(math(name), None), ylabel=rf"$\rho({float(table.omega[0]):g})$ (1/energy)"
-    )
+def _within_the_gap(result: Result) -> dict[str, float | None]:
+    """If there is one: the ground state, and the lowest excitation, or the gap if that is less."""
+    gap, runs = record_of(result).outline.gap, record_of(result).runs
+    if not gap or runs[-1].ground is None:
+        return {}
+    ground, last = result.ground_state(), (run.levels[-1] for run in runs)
+    lowest = np.mean([x[x > _DEGENERATE * gap].min(initial=gap) for x in last])
+    return {"ground_spin": ground.spin, "ground_parity": ground.parity, "excitation": lowest}
+
+
+def _draw_sweep(table: "xarray.Dataset", even: Sequence[str], omega: float, ax: "Axes") -> None:
+    name = str(table.error.dims[0])
+    if "excitation" in table and not omega:
+        parity, label = table.ground_parity, "lowest excitation (energy)"
+        kinds = {"even": parity > 0, "odd": parity < 0, "mixed": parity.isnull()}
+        curves = {
+            f"{x} ground state": table.excitation.where(at) for x, at in kinds.items() if at.any()
+        }
+    elif even:
+        curves, label = {math(A): table[f"chi({A})"] for A in even}, r"$\chi(0)$ (1/energy)"
+    else:
+        curves = {math(a): table.ldos.sel(operator=a).isel(omega=0) for a in table.operator.values}
+        label = rf"$\rho({omega:g})$ (1/energy)"
+    for k, (what, values) in enumerate(curves.items()):
+        ax.plot(table[name], values, marker="osv^"[k % 4], label=what)
+    ax.set(xlabel=in_units(math(name), None), ylabel=label)
     ax.legend(frameon=False)
 
 
@@ -135,13 +154,13 @@ def _many_points(
 ) -> int:
     omega = np.zeros(1) if omega is None else omega
     operators, even = by_parity(system_of(model), options["spectra"])
-    if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1 or even):
+    if kind in shell.IMAGES and (len(axes) > 1 or len(omega) > 1 or (even and operators)):
         raise ParameterError(
-            "A picture shows one swept parameter at one frequency, and no response. Write .nc or "
-            ".csv instead."
+            "A picture shows one swept parameter at one frequency, and spectra or responses. Write "
+            ".nc or .csv instead."
         )
     options["temperature"] = axes.pop("temperature", options["temperature"])
-    table = sweep(model, params | axes, omega=omega, **options)
+    table = sweep(model, params | axes, omega=omega, measure=_within_the_gap, **options)
     if kind == "nc":
         from xarray.backends import H5NetCDFStore
 
@@ -157,7 +176,9 @@ def _many_points(
         frame = wide.to_dataframe().reset_index()
         shell.write_csv({str(name): frame[name] for name in frame}, path)
     else:
-        shell.write_plot(lambda ax: _draw_sweep(table, str(table.error.dims[0]), ax), str(path))
+        shell.write_plot(
+            lambda ax: _draw_sweep(table, list(map(str, even)), omega[0], ax), str(path)
+        )
     return int((table.error != "").any())
 
 
@@ -165,8 +186,8 @@ def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     if arguments.tolerance is not None and (kind != "csv" or arguments.sweep):
         raise ParameterError("--tolerance writes CSV for one point, and takes no --sweep.")
-    if arguments.mean and arguments.tolerance is None:
-        raise ParameterError("--mean goes with --tolerance.")
+    if arguments.mean and arguments.tolerance is None and not arguments.sweep:
+        raise ParameterError("--mean goes with --tolerance or --sweep.")
     model, given = shell.model_and_values(arguments)
     system, rest = sized(any_system_of(model), given, arguments.of or ())
     model, params = model_of(system), dict(rest or {})
@@ -192,7 +213,7 @@ def _run(arguments: argparse.Namespace) -> int:
             or [str(op) for op in system.device_modes() if op.kind == SPIN]
         )
     )
-    if arguments.mean and not arguments.of:
+    if arguments.mean and not (arguments.of or arguments.sweep):
         options["spectra"] = []
     options["temperature"] = shell.number(arguments.temperature)
     if arguments.z is not None:
@@ -209,6 +230,7 @@ def _run(arguments: argparse.Namespace) -> int:
             options |= {"tolerance": arguments.tolerance, "budget": arguments.budget}
             return _with_errors(model, params, omega, arguments.mean, arguments.output, options)
         if axes := shell.assignments(arguments.sweep, shell.grid):
+            options["expect"] = arguments.mean or None
             return _many_points(model, params, axes, omega, kind, arguments.output, options)
         return _one_point(model, params, omega, kind, arguments.output, options)
 
@@ -243,7 +265,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     add("--tolerance", type=float, help="refine the settings to this relative error, and state it")
     add("--budget", type=float, default=600, help="the most seconds for that (default: 600)")
-    add("--mean", action="append", default=[], metavar="A", help="with --tolerance, a mean too")
+    add(
+        "--mean",
+        action="append",
+        default=[],
+        metavar="A",
+        help="a mean, with --tolerance or --sweep",
+    )
     add("--store", metavar="FOLDER", help="keep finished runs here, and go on from them")
     add("--Lambda", "--lambda", type=float, help="the ratio of the logarithmic mesh")
     add("--z", help="a count of twists, or a list such as 0.5,1")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.aliases import ArrayLike, Option, Params
+from gaussgraph.aliases import ArrayLike, Complexes, Option, Params, Reals
 from gaussgraph.console import printable
 from gaussgraph.errors import LimitError, ModelError, ParameterError
 from gaussgraph.files import PathLike
@@ -49,8 +49,8 @@ class Trial(NamedTuple):
 class Converged:
     """What `converge` has found. `value` and `error` have the shape of what was measured."""
 
-    value: ArrayLike
-    error: ArrayLike
+    value: Complexes
+    error: Reals
     #: Why it stopped short of the tolerance, and what the best run warns of.
     problems: tuple[str, ...]
     tried: tuple[Trial, ...]
@@ -242,10 +242,10 @@ def converge(
         stopped = search.go()
     except OutOfTime:
         stopped = [f"the budget of {budget:g} s ran out before the tolerance was met: raise budget"]
-    except LimitError as error:
+    except LimitError as limit:
         if not tried:
             raise
-        stopped = [f"the next run does not fit ({error})"]
+        stopped = [f"the next run does not fit ({limit})"]
     mesh, (value, error) = search.best()
     assert mesh.result is not None
     found = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)

@@ -1,6 +1,6 @@
 """Where a result gets its curves against temperature: from memory, the store, or a new pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from gaussgraph.model.model import system_of
 from gaussgraph.model.system import System
 
 from .analysis.checks import MOST_AT_CUTOFF, warn
+from .analysis.gap import Edges
 from .analysis.temperature.curves import Curve
 from .analysis.temperature.passes import Pass, Quantity, are_proportional
 from .analysis.temperature.thermal import Reading
@@ -23,6 +24,7 @@ from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Workers
 from .problem.channels import Channel, Terms, find_channels
 from .problem.preparation import numbers
+from .problem.problem import Probe
 from .storage.record import Record
 from .storage.run_folder import Store
 
@@ -61,6 +63,11 @@ class CurveSource(PicklesWithoutCaches):
                 "A conductance needs a normal lead. Between superconductors, ask for the "
                 "josephson_current."
             )
+        if i == j and len(system.leads) == 2 and self._conserves_charge():
+            # All that one lead gives, the other takes.
+            (j,) = system.leads.keys() - {i}
+            if are_proportional(self.channels, i, j) and not system.lead(j).superconducting:
+                return ("conductance", i, j)
         if normal[1:] and are_proportional(self.channels, i, j):
             return ("conductance", i, j)
         return ("kubo", *normal)
@@ -68,6 +75,15 @@ class CurveSource(PicklesWithoutCaches):
     def _conserves_charge(self) -> bool:
         changes = (sum(op.kind - MAJORANA for op in m if op.is_fermionic) for m in self._system[1])
         return not (any(changes) or any(channel.pairing for channel in self.channels))
+
+    def gaps(self, group: Sequence[Probe]) -> Edges:
+        """Those of the bands as these probes see them. They are equal unless charge is kept."""
+        gap = self.record.outline.gap
+        taken = {sum(op.kind - MAJORANA for op in p.factors if op.is_fermionic) for p in group}
+        if taken not in ({1}, {-1}) or not self._conserves_charge():
+            return gap, gap
+        above, below = np.min([channel.measures.gaps for channel in self.channels], axis=0).tolist()
+        return (below, above) if taken == {1} else (above, below)
 
     def _crowded_bosons(self, T: float) -> list[str]:
         """A bare mode's highest state would have too much weight at T."""
@@ -125,7 +141,7 @@ class CurveSource(PicklesWithoutCaches):
             warn(problems, stacklevel=3)
         else:
             self._collected += problems
-        return (curve.values + (self.shifted and curve.kind == "kubo") * curve.from_shells)[()]
+        return (curve.values + (self.shifted and curve.kind == "kubo") * curve.from_mesh)[()]
 
 
 def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) -> None:

@@ -56,7 +56,7 @@ class Result(PicklesWithoutCaches):
 
     @cached_property
     def _spectra(self) -> SpectrumSource:
-        return SpectrumSource(self._record)
+        return SpectrumSource(self._record, self._curves.gaps)
 
     @property
     def model(self) -> Model:
@@ -383,7 +383,7 @@ class Result(PicklesWithoutCaches):
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """Of two proportionally coupled leads, in k_B/e, and negative for a level above μ."""
-        if self._curves.conductance(i, j)[0] == "kubo":
+        if i == j or self._curves.conductance(i, j)[0] == "kubo":
             raise ModelError(
                 f"The thermopower needs two different normal leads, here {i} and {j}, that alone "
                 "couple to the same combination of dots, in proportion and with bands of one shape."

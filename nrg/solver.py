@@ -115,7 +115,10 @@ class Solver:
                 yield k, self._result(point, stored)
                 continue
             twists[k] = stored
-            job = Job(system_of(self.model), point, self.settings, frozenset(self.wanted))
+            # The default keep may have been another when the first twists were stored.
+            keep = next((record.settings.keep for record in stored.values()), self.settings.keep)
+            settings = replace(self.settings, keep=keep)
+            job = Job(system_of(self.model), point, settings, frozenset(self.wanted))
             work += [(k, job, z) for z in self.settings.z if z not in stored]
         if self.store and work:
             self.store.check_writable()

@@ -1,11 +1,13 @@
 """Where a result gets its correlators: the twists' poles, averaged and broadened."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from gaussgraph.algebra.polynomial import is_interaction
 from gaussgraph.errors import ModelError
+from gaussgraph.model.model import system_of
 
 from .analysis import products
 from .analysis.broadening import (
@@ -16,10 +18,19 @@ from .analysis.broadening import (
     smooth_share,
     unbroadened,
 )
-from .analysis.gap import SmoothBeyondTheGap, sharp_levels
+from .analysis.gap import (
+    Edges,
+    SmoothBeyondTheGap,
+    beyond_the_nearer_edge,
+    continuum_edges,
+    is_cold,
+    off_the_mesh,
+    sharp_levels,
+)
 from .analysis.products import Vectors
 from .analysis.self_energy import causal, interacting_in, self_energy
 from .engine.spectra.binning import Poles, merged
+from .problem.problem import Probe
 from .problem.settings import resolution
 from .storage.record import Record
 
@@ -32,7 +43,8 @@ def _mean_of(twists: Sequence[Poles]) -> Poles:
 class SpectrumSource:
     """Broadens each group once for each width."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, gaps: Callable[[Sequence[Probe]], Edges]) -> None:
+        self._gaps, self._model = gaps, record.model
         self._outline, self._runs = record.outline, record.runs
         self.settings, self.temperature = record.settings, record.point.temperature
         self._smooth: dict[tuple[int, float], Smooth | SmoothBeyondTheGap] = {}
@@ -51,12 +63,20 @@ class SpectrumSource:
             for group, poles in zip(self._outline.groups, means)
         ]
 
+    def _edges(self, group: int) -> Edges:
+        gap, terms = self._outline.gap, system_of(self._model).hamiltonian.terms
+        if not is_cold(gap, self.temperature):
+            return gap, gap
+        bands = self._gaps(self._outline.groups[group])
+        return continuum_edges(self.poles[group], bands, any(map(is_interaction, terms)))
+
     def _broadened(self, group: int, width: float, floor: float) -> Smooth | SmoothBeyondTheGap:
         poles, gap = self.poles[group], self._outline.gap
         if not gap or self._outline.groups[group][0].is_even:
             return Smooth(poles, width, floor)
-        bound = _mean_of([run.bound[group] for run in self._runs])
-        return SmoothBeyondTheGap(poles, bound, gap, self.temperature, width, floor)
+        near, edges = _mean_of([run.bound[group] for run in self._runs]), self._edges(group)
+        bound = merged([near, beyond_the_nearer_edge(poles, edges)])
+        return SmoothBeyondTheGap(poles, bound, edges, self.temperature, width, floor)
 
     def correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
@@ -123,8 +143,10 @@ class SpectrumSource:
                 "Sharp levels need a gap, so every coupled lead must be a superconductor or an "
                 "insulator."
             )
-        return sharp_levels(
-            [products.combined(run.bound, found) for run in self._runs],
-            self._outline.gap,
-            self.temperature,
-        )
+        twists, edges = [], {g: self._edges(g) for g, _, _ in found}
+        for run in self._runs:
+            far = [beyond_the_nearer_edge(x, edges.get(g, (0, 0))) for g, x in enumerate(run.poles)]
+            near = np.transpose(products.combined(run.bound, found)).real
+            rows = np.vstack([near, off_the_mesh(*products.combined(far, found))])
+            twists.append(tuple(rows[rows[:, 0].argsort()].T))
+        return sharp_levels(twists, self._outline.gap, self.temperature)

@@ -24,7 +24,7 @@ from .storage import result_file
 if TYPE_CHECKING:
     import xarray
 
-Measure = Callable[[Result], Mapping[str, float]]
+Measure = Callable[[Result], Mapping[str, float | None]]
 
 _CHECKS = ("sum_rule", "discarded_weight", "twist_spread", "cutoff")
 #: An imaginary part below this fraction of a measured number is rounding.
@@ -80,7 +80,9 @@ class Grid:
         return [(point, point.pop("temperature")) for point in points]
 
 
-def _one_real(name: str, value: ArrayLike) -> float:
+def _one_real(name: str, value: ArrayLike | None) -> float:
+    if value is None:
+        return np.nan
     if np.size(value) != 1:
         raise ParameterError(f"measure returns {np.size(value)} numbers for {name}. Name each one.")
     number = complex(np.ravel(value)[0])

@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import ModelError, listing
 from .coefficients import conjugate
 from .evaluation.evaluator import Evaluator
-from .polynomial import ANNIHILATION, CREATION, Monomial, Polynomial, is_odd, term_text
+from .polynomial import ANNIHILATION, CREATION, SPIN, Monomial, Polynomial, is_odd, term_text
 from .sums import Index
 
 #: Coefficients that differ by less than this, relative to their largest term, are equal.
@@ -115,7 +115,10 @@ def _why_not_hermitian(
                 'leads={"bath": gg.WideBand(c)}, or kind = "wide_band" in a file.'
             )
     if coefficients_agree(own, -mirrored, force_real=True) and monomial in partner.terms:
-        return f"H is not Hermitian: {term} is anti-Hermitian. Multiply it by the imaginary unit I."
+        mend = "Multiply it by the imaginary unit I."
+        if any(op.mode.kind == SPIN for op in monomial):
+            mend = "It may come from a product of spins: write S_x*S_y + S_y*S_x for S_x*S_y."
+        return f"H is not Hermitian: {term} is anti-Hermitian. {mend}"
     if monomial in partner.terms:
         return (
             f"H is not Hermitian: the coefficient of {term} must be real. Declare its symbols "

@@ -153,6 +153,12 @@ def as_expression(value: object, what: str) -> sp.Expr:
         expression = sp.sympify(scalar_of(value), strict=True)
     except sp.SympifyError:
         expression = None
+    if isinstance(expression, sp.MatrixBase) and not all(x.is_commutative for x in expression):
+        raise ModelError(
+            f"{what} must be a single expression, not a {expression.rows}×{expression.cols} matrix "
+            "of operators. Take an entry, as in S[2], or a product, as in S.dot(s) or "
+            "dag(psi) * h * psi."
+        )
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
         raise ModelError(f"{what} must be a number or a sympy expression, not {value!r:.60}.")
     return expression

@@ -3,7 +3,9 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -108,8 +110,22 @@ def spin_component(spin: Op, axis: str) -> "Polynomial":
     return Polynomial({(op,): c for op, c in parts[axis].items()})
 
 
+_Norms = tuple[tuple[str, sp.Expr], ...]
+_NORMS: ContextVar[_Norms] = ContextVar("norms", default=())
+
+
+@contextmanager
+def anticommutators(norms: Mapping[str, sp.Expr]) -> Iterator[None]:
+    """Within it, the fermions of these names have that {c, c†} in place of 1."""
+    token = _NORMS.set(tuple(norms.items()))
+    try:
+        yield
+    finally:
+        _NORMS.reset(token)
+
+
 @lru_cache(maxsize=10_000)
-def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
+def _normal_order(ops: Monomial, norms: _Norms) -> tuple[tuple[Monomial, sp.Expr], ...]:
     """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx or its like."""
     for i, (x, y) in enumerate(itertools.pairwise(ops)):
         if x < y or (x == y and not x.is_fermionic):
@@ -121,17 +137,18 @@ def _normal_order(ops: Monomial) -> tuple[tuple[Monomial, sp.Expr], ...]:
         rest = ops[:i] + ops[i + 2 :]
         if x == y:
             square = sp.Rational(x.square)
-            return tuple((m, square * c) for m, c in _normal_order(rest)) if square else ()
-        swapped = _normal_order((*ops[:i], y, x, *ops[i + 2 :]))
+            return tuple((m, square * c) for m, c in _normal_order(rest, norms)) if square else ()
+        swapped = _normal_order((*ops[:i], y, x, *ops[i + 2 :]), norms)
         terms = {m: -c if x.is_fermionic else c for m, c in swapped}
         if x.name == y.name and (x.kind, y.kind) in _COMMUTATORS:
             factor, kinds = _COMMUTATORS[x.kind, y.kind]
             left = (x._replace(kind=kind) for kind in kinds)
-            for m, c in _normal_order((*ops[:i], *left, *ops[i + 2 :])):
+            for m, c in _normal_order((*ops[:i], *left, *ops[i + 2 :]), norms):
                 terms[m] = terms.get(m, sp.S.Zero) + factor * c
         elif x.kind + y.kind == 2 and (delta := overlap(x.name, y.name)) != 0:
-            for m, c in _normal_order(rest):
-                terms[m] = terms.get(m, sp.S.Zero) + _times(delta * x.norm, c)
+            norm = delta * dict(norms).get(x.name, x.norm)
+            for m, c in _normal_order(rest, norms):
+                terms[m] = terms.get(m, sp.S.Zero) + _times(norm, c)
         return tuple((m, c) for m, c in terms.items() if c != 0)
     return ((ops, sp.S.One),)
 
@@ -150,10 +167,10 @@ class Polynomial:
     def collect(terms: Iterable[tuple[Monomial, sp.Expr]]) -> "Polynomial":
         """Sum products of operators that may stand in any order."""
         sums: dict[Monomial, sp.Expr] = {}
-        more = defaultdict(list)
+        more, norms = defaultdict(list), _NORMS.get()
         for ops, coefficient in terms:
             ordered = len(ops) == 1 or (len(ops) == 2 and ops[0] < ops[1])
-            for monomial, factor in [(ops, _ONE)] if ordered else _normal_order(ops):
+            for monomial, factor in [(ops, _ONE)] if ordered else _normal_order(ops, norms):
                 if monomial in sums:
                     more[monomial].append(_times(factor, coefficient))
                 else:

@@ -1,5 +1,6 @@
 """Local spins and phonons, which `nrg` solves, and the spin of a pair of fermions."""
 
+import re
 from numbers import Integral
 
 import sympy as sp
@@ -58,6 +59,8 @@ class PhononOp(_Named):
 
 
 def spin_size(s: object) -> sp.Rational:
+    if isinstance(s, str) and re.fullmatch(r"[0-9]{1,4}(/2)?", s):
+        s = sp.Rational(s)
     twice = 2 * as_expression(s, "The size of a spin")
     if not (twice.is_number and twice.is_positive and twice.is_finite and (twice % 1).is_zero):
         raise ModelError(f"A spin is 1/2, 1, 3/2 and so on, and not {s}.")
@@ -70,7 +73,7 @@ def checked_cutoff(cutoff: object) -> int:
     return int(cutoff)
 
 
-def spin(names: str, s: ExprLike = sp.S.Half) -> Modes:
+def spin(names: str, s: ExprLike | str = sp.S.Half) -> Modes:
     """A local spin of the size s, as the sympy vector (S_x, S_y, S_z); a tuple for several names.
 
     >>> spin("S", 1)[2]

@@ -108,6 +108,11 @@ class Lead:
         """Energies that set the lead's extent."""
         return []
 
+    def norms(self) -> dict[str, sp.Expr]:
+        """{c, c†}, the whole weight of ρ, of each mode for which that is known and not 1."""
+        width = self._settings.get("half_width")
+        return {} if width is None else dict.fromkeys(self.modes, 2 * width / sp.pi)
+
     def check(self, evaluate: Evaluator) -> None:
         """Refuse parameter values for which the lead makes no sense."""
 
@@ -135,6 +140,12 @@ class Lead:
             "it has no band of finite width. Give it a half-width, as in "
             'gg.FlatBand(c, half_width=D), or kind = "flat_band" in a file.'
         )
+
+
+def norms_of(leads: Mapping[str, Lead] | None) -> dict[str, sp.Expr]:
+    """Those of all the leads. What is no lead is left for the model to refuse."""
+    given = leads.values() if isinstance(leads, Mapping) else ()
+    return dict(item for x in given if isinstance(x, Lead) for item in x.norms().items())
 
 
 def real_setting(value: ExprLike, name: str) -> sp.Expr:

@@ -135,6 +135,11 @@ class Tabulated(NumericBand):
     def bands(self, evaluate: Evaluator) -> list[Band]:
         return [lead.band(evaluate) for lead in self._single_modes()] or super().bands(evaluate)
 
+    def norms(self) -> dict[str, sp.Expr]:
+        x, rho = self._table()
+        weights = np.broadcast_to(np.trapezoid(rho, x), len(self.modes))
+        return dict(zip(self.modes, map(sp.Float, weights)))
+
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self._settings["energies"]), np.array(self._settings["density"])
 

@@ -18,7 +18,7 @@ from ..holding import ReadOnly
 from ..leads.lead import Lead
 from ..text.matrices import matrix_entries, pairing_terms
 from .sums.blueprint import Blueprint, system_for
-from .system import System
+from .system import System, ordered_for
 
 _MOST_SHOWN = 40
 
@@ -46,7 +46,8 @@ class Model:
                 "H is a sympy expression. Text belongs in a model file: gg.load(path)."
             )
         H = as_expression(H, "H")
-        self.__dict__.update(_system=system_for(Polynomial.of(H), leads, params), H=H)
+        ordered = ordered_for(leads, lambda: Polynomial.of(H))
+        self.__dict__.update(_system=system_for(ordered, leads, params), H=H)
 
     @classmethod
     def from_matrices(

@@ -32,6 +32,7 @@ from ..text.toml_source import Source, Table, for_the_grammar
 from .arrays import bases_in, spread
 from .model import Model, model_of
 from .sums.blueprint import symbols_in, system_for
+from .system import ordered_for
 
 _KEYS = (
     "fermions",
@@ -312,12 +313,12 @@ class _Reader:
         """No odd term betrays a misspelt spin or boson."""
         if op.kind == BOSON and op not in hamiltonian.modes():
             raise ParseError(f"The boson {op.name} is declared, but is not in H.")
-        component = re.compile(rf"{re.escape(op.name)}_?[xyz]", re.IGNORECASE)
+        component = re.compile(rf"{re.escape(op.name)}(_?[xyz]|_[0-3]?)", re.IGNORECASE)
         for name in filter(component.fullmatch, self.symbols.keys() - self.defaults.keys()):
             if op.kind == SPIN:
-                raise ParseError(
-                    f"{name} is read as a parameter. Did you mean {op.name}_{name[-1].lower()}?"
-                )
+                axes = [name[-1].lower()] if name[-1].isalpha() else [*"xyz", "plus", "minus"]
+                meant = " or ".join(f"{op.name}_{axis}" for axis in axes)
+                raise ParseError(f"{name} is read as a parameter. Did you mean {meant}?")
 
     def lead(self, name: str, table: object) -> Lead:
         typed = (
@@ -394,6 +395,7 @@ class _Reader:
         for name, table in self.table("leads").items():
             with self.blame(f"leads.{name}"):
                 leads[name] = self.lead(name, table)
+        hamiltonian = ordered_for(leads, self.hamiltonian, hamiltonian)
         params = self.params()
         used = symbols_in(hamiltonian, leads).union(
             *(value.free_symbols for value in params.values() if isinstance(value, sp.Expr)),

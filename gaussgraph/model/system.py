@@ -1,7 +1,7 @@
 """What a model holds, as the layers of both packages read it. Users hold a `Model`."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
@@ -14,12 +14,22 @@ from ..algebra.coefficients import is_frequency
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import typeset
 from ..algebra.operators import as_expression
-from ..algebra.polynomial import ANNIHILATION, MAJORANA, SPIN, Monomial, Op, Polynomial, term_text
+from ..algebra.polynomial import (
+    ANNIHILATION,
+    MAJORANA,
+    SPIN,
+    Monomial,
+    Op,
+    Polynomial,
+    anticommutators,
+    is_interaction,
+    term_text,
+)
 from ..algebra.sums import Rule, Term, bound_in, named_entries, places, put_in, written_out
 from ..aliases import Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
 from ..holding import PicklesWithoutCaches
-from ..leads.lead import Block, Lead
+from ..leads.lead import Block, Lead, norms_of
 from ..text.indices import Whole
 from ..text.interpret import read_operator
 from . import parameters
@@ -195,14 +205,20 @@ class System(PicklesWithoutCaches):
     def has(self, mode: Op) -> bool:
         return self.modes.get(mode.name) == mode
 
+    @cached_property
+    def _norms(self) -> dict[str, sp.Expr]:
+        return norms_of(self.leads)
+
     def operator(self, x: OperatorLike | Op | Polynomial) -> Polynomial:
         """An operator, or its text, in this model's modes."""
-        if isinstance(x, str):
-            polynomial = read_operator(x, self.modes, self.symbols, self.sizes, self.families)
-        elif isinstance(x, Polynomial):
-            polynomial = x
-        else:
-            polynomial = Polynomial.of(x if isinstance(x, Op) else as_expression(x, "An operator"))
+        with anticommutators(self._norms):
+            if isinstance(x, str):
+                polynomial = read_operator(x, self.modes, self.symbols, self.sizes, self.families)
+            elif isinstance(x, Polynomial):
+                polynomial = x
+            else:
+                x = x if isinstance(x, Op) else as_expression(x, "An operator")
+                polynomial = Polynomial.of(x)
         if self.sizes:
             polynomial = with_sizes(polynomial, self.sizes)
         for mode in polynomial.modes():
@@ -250,6 +266,22 @@ class System(PicklesWithoutCaches):
                 with np.errstate(all="ignore"):
                     lead.check(Evaluator({s: values[s] for s in lead.symbols()}))
         return values
+
+
+def ordered_for(
+    leads: Mapping[str, Lead] | None,
+    read: Callable[[], Polynomial],
+    plain: Polynomial | None = None,
+) -> Polynomial:
+    """What `read` gives with the true {c, c†} of the leads' modes; `plain` is that with 1.
+
+    Unless such a mode is in an interaction, the two differ by a constant, and `plain` will do.
+    """
+    plain, norms = plain or read(), norms_of(leads)
+    if not any(op.name in norms for m in filter(is_interaction, plain.terms) for op in m):
+        return plain
+    with anticommutators(norms):
+        return read()
 
 
 def as_default(name: str, value: object) -> sp.Expr:

@@ -1,14 +1,14 @@
 """A derivation as LaTeX: formulas for a notebook or a paper, and whole documents."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, product
 
 import sympy as sp
 
 from ..algebra import printing
 from ..algebra.coefficients import size
 from ..algebra.names import latex_text, typeset
-from ..algebra.polynomial import Monomial, Op, Polynomial
+from ..algebra.polynomial import SPIN, Monomial, Op, Polynomial, spin_component
 from ..algebra.printing import aligned, equation, latex, operator_latex, signed_terms
 from ..model.interactions.means import Means
 from ..symbolic.elimination import Combination
@@ -34,6 +34,9 @@ def combination(operators: Combination) -> str:
 
 def products(operator: Polynomial) -> str:
     """The first terms of any operator."""
+    for spin, axis in product(operator.modes(), "xy"):
+        if spin.kind == SPIN and operator == spin_component(spin, axis):
+            return typeset(f"{spin.name}_{axis}").latex()
     terms = islice(operator.terms.items(), 6)
     shown = signed_terms((c, " ".join(map(operator_latex, monomial))) for monomial, c in terms)
     return " ".join(shown + [r"+ \dots"] * (len(operator.terms) > 6))

@@ -47,6 +47,8 @@ FLOWS = {
     "Q": "heat current (energy$^2/h$)",
     "S": "noise ($e^2/h$ × energy)",
 }
+#: The room for a delta peak's label, in fractions of the axes.
+_PEAK_LABEL = 0.17, 0.075
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -96,28 +98,51 @@ def draw_spectra(
     return lines
 
 
+def _free_place(
+    x: float, y: float, taken: Sequence[tuple[float, float]], arrows: Sequence[tuple[float, float]]
+) -> tuple[int, float]:
+    """The side and the height for the label of the arrow to (x, y), in fractions of the axes."""
+    width, height = _PEAK_LABEL
+
+    def faults(side: int, at: float) -> float:
+        middle = x + side * width / 2
+        covered = sum(abs(middle - u) < width and abs(at - v) < height for u, v in taken)
+        crossed = sum(0 < side * (u - x) < width and at < v + height / 2 for u, v in arrows)
+        outside = abs(middle - 0.5) > (1 - width) / 2 or not 0 <= at <= 1 - height
+        return 4 * (covered + outside) + crossed + abs(at - y)
+
+    steps = (y + 1.01 * height * k for k in (0, 1, -1, 2, -2, 3, -3))
+    return min(((side, at) for at in steps for side in (1, -1)), key=lambda place: faults(*place))
+
+
 def draw_peaks(
     ax: "Axes", lines: "list[Line2D]", deltas: Sequence[Sequence[tuple[float, float]]], omega: Reals
 ) -> None:
     """An arrow for each (energy, weight) of each spectrum, in the colour of its line."""
-    for k, (line, own) in enumerate(zip(lines, deltas)):
-        peaks = [p for p in own if np.min(omega) <= p[0] <= np.max(omega)]
+    low, high = np.min(omega), np.max(omega)
+    shown = [[peak for peak in own if low <= peak[0] <= high] for own in deltas]
+    tips = {
+        (energy, weight): ((energy - low) / (high - low or 1), 0.9 * min(weight, 1) ** 0.5)
+        for own in shown
+        for energy, weight in own
+    }
+    taken: list[tuple[float, float]] = []
+    for line, peaks in zip(lines, shown):
         for energy, weight in peaks:
-            height, colour = 0.9 * min(weight, 1) ** 0.5, line.get_color()
+            (x, y), colour = tips[energy, weight], line.get_color()
             place: dict[str, Option] = {"xycoords": ax.get_xaxis_transform(), "color": colour}
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", (energy, height), (energy, 0), arrowprops=arrow, **place)
+            ax.annotate("", (energy, y), (energy, 0), arrowprops=arrow, **place)
             if len(peaks) <= 8:
-                side: dict[str, Option] = {
-                    "xytext": (-4 if k % 2 else 4, 0),
-                    "ha": "right" if k % 2 else "left",
-                }
+                side, y = _free_place(x, y, taken, list(tips.values()))
+                taken.append((x + side * _PEAK_LABEL[0] / 2, y))
                 ax.annotate(
                     rf"{weight:.2g} $\delta$",
-                    (energy, height),
+                    (energy, y),
+                    (4 * side, 0),
                     textcoords="offset points",
+                    ha="left" if side > 0 else "right",
                     bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
-                    **side,
                     **place,
                 )
 

@@ -19,22 +19,53 @@ _SHARP = 1 / 10
 _SAME, _NO_WEIGHT = 1e-8, 1e-8
 #: The twists may differ by this fraction of a level.
 _SPREAD = 0.2
+#: Relative to the energy: poles on the mesh that are this close are one, and may belong to an edge
+#: that is as close. Such a pole counts from the second weight on.
+_MESH, _LEAST_ON_MESH = 0.025, 1e-4
+
+#: How far the continuum starts below and above the Fermi level.
+Edges = tuple[float, float]
+
+
+def continuum_edges(poles: Poles, bands: Edges, interacting: bool) -> Edges:
+    """From the bands' own. On the wider side, two such particles and one hole may come first."""
+    far, sizes = int(np.argmax(bands)), np.einsum("pii->p", poles.weights).real
+    found = (2 * far - 1) * poles.energies[sizes > _LEAST_ON_MESH]
+    ours = found[found >= 0].min(initial=np.inf)
+    theirs = (-found[found < 0]).min(initial=min(bands))
+    edge = max(min(bands), min(bands[far], 2 * ours + theirs if interacting else np.inf))
+    return (min(bands), edge) if far else (edge, min(bands))
+
+
+def beyond_the_nearer_edge(poles: Poles, edges: Edges) -> Poles:
+    """The rest of a lopsided gap's sharp levels, as they lie on the mesh."""
+    E, near = poles.energies, min(edges)
+    own = (abs(E) >= near) & (abs(E) * (1 + _MESH) < np.where(E < 0, *edges))
+    return Poles(E[own], poles.weights[own])
+
+
+def off_the_mesh(energies: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Rows of the energy and the weight of each level that neighbouring nodes share."""
+    starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _MESH * abs(energies))
+    parts = zip(*(np.split(x, starts[1:]) for x in (energies, weights.real)))
+    found = [(E @ w / w.sum(), w.sum()) for E, w in parts if w.sum() > _LEAST_ON_MESH]
+    return np.reshape(found, (-1, 2))
 
 
 class SmoothBeyondTheGap:
-    """Each side is broadened in √(E² − gap²), in which the discrete levels are spaced as usual."""
+    """Each side is broadened in √(E² − edge²), in which the discrete levels are spaced as usual."""
 
     def __init__(
-        self, poles: Poles, bound: Poles, gap: float, T: float, width: float, floor: float
+        self, poles: Poles, bound: Poles, edges: Edges, T: float, width: float, floor: float
     ) -> None:
         self.bound, self.sides = bound, []
         E, weights = merged([poles, Poles(bound.energies, -bound.weights)])
-        thermal = (abs(E) < gap) & (_COLD * gap < T)
+        thermal = (abs(E) < min(edges)) & (_COLD * min(edges) < T)
         self.within = (
             Smooth(Poles(E[thermal], weights[thermal]), width, floor) if thermal.any() else None
         )
-        for sign in (1, -1):
-            if (own := ((E >= 0) == (sign > 0)) & ~thermal).any():
+        for sign, gap in zip((-1, 1), edges):
+            if (own := ((E >= 0) == (sign > 0)) & ~thermal).any() and gap < np.inf:
                 x = np.sqrt(np.maximum(E[own] ** 2 - gap**2, 0))
                 even = Smooth(Poles(np.r_[x, -x], np.concatenate([weights[own]] * 2)), width, floor)
                 x, density = even.mesh[even.mesh > 0], even.density[even.mesh > 0]
@@ -47,6 +78,10 @@ class SmoothBeyondTheGap:
             found = np.nan_to_num(raw_green(self.bound, z), nan=0, posinf=0, neginf=0)
         found += sum(hilbert(z, mesh, density) for mesh, density in self.sides)
         return np.asarray(found + self.within.green(z) if self.within else found)
+
+
+def is_cold(gap: float, T: float) -> bool:
+    return _SHARP * gap >= T
 
 
 def sharp_levels(
@@ -65,7 +100,7 @@ def sharp_levels(
     if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), _SAME * gap)):
         what = "the levels in the gap, as near its edge or a transition"
         problems.append(TWISTS_DISAGREE.format(what))
-    if _SHARP * gap < T:
+    if not is_cold(gap, T):
         problems.append(
             f"above T = {_SHARP * gap:.2g} quasiparticles take a share of the levels' weights, "
             "which the plain ldos has: use a lower temperature"

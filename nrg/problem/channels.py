@@ -175,7 +175,7 @@ def require_combinations(terms: Terms, system: System, channels: Sequence[Combin
     """Refuse an operator that holds more of the leads than what couples to the impurity."""
     known = {mode.name for _, ratios in channels for mode in ratios}
     if stray := {op.name for m in terms for op in m} & system.lead_of.keys() - known:
-        raise ModelError(f"The lead mode {listing(sorted(stray))} is not coupled in this result.")
+        raise ModelError(f"This result does not couple to {listing(sorted(stray))}.")
     for _, ratios in channels:
         first, *others = ratios
         for mode in others:

@@ -53,8 +53,8 @@ def _composite(op: Op, terms: Terms) -> Terms:
 def _require_local_interaction(system: System, terms: Terms) -> None:
     if in_leads := {op.name for op in interacting(terms)} & system.lead_of.keys():
         raise ModelError(
-            f"The lead mode {listing(sorted(in_leads))} is in an interaction, so the self-energy "
-            "is not local to the dots. Pass self_energy=False."
+            f"An interaction holds a lead's mode ({listing(sorted(in_leads))}), so the self-energy "
+            "is not local to the dots. Pass self_energy=False, or --no-self-energy."
         )
 
 
@@ -155,15 +155,16 @@ def prepare(
     own = first.matrix(terms)
     hamiltonian = own + first.matrix(pairing_terms(channels)) if paired else own
     probes = _probes(first, terms, wanted, improve)
-    charges, generators, twins = _charges(first, hamiltonian, probes), [], []
+    charges, later = _charges(first, hamiltonian, probes), site.matrix(pairing_terms(channels))
+    generators = find_generators(first, site, hamiltonian, later, charges) if channels else []
+    twins, roomy = [], bool(generators) and not any(channel.gap for channel in channels)
     if improve and interacting(terms):
         probes |= _free_modes(first, impurity, charges)
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
-    if settings.symmetry == "all" and channels:
-        later = site.matrix(pairing_terms(channels))
-        generators = find_generators(first, site, hamiltonian, later, charges)
-    if settings.symmetry == "all" and channels and not generators:
+    if settings.symmetry != "all":
+        generators = []
+    elif channels and not generators:
         twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
 
     extents = [max(channel.measures.extents) for channel in channels]
@@ -184,6 +185,7 @@ def prepare(
         outline.half_width,
         len(channels),
         len(system.device_modes()) <= 2,
+        roomy,
         partial(hoppings_rise, channels),
     )
     probes = {probe: probes[probe] for group in outline.groups for probe in group}

@@ -37,6 +37,7 @@ class Settings:
     sites: int | Pending = None
     #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000,
     #: and two or three times that for one channel on a band with long tails or side bands.
+    #: Two metallic channels get 2000 if H has an SU(2).
     keep: int | Pending = None
     #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
@@ -80,9 +81,11 @@ class Settings:
         half_width: float,
         site_modes: int,
         plain_dot: bool,
+        roomy: bool,
         rises: Callable[[float], int],
     ) -> "Settings":
-        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap.
+        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap. So is a
+        `roomy` model, whose leads are metals and which has an SU(2).
 
         `rises` tells how steeply a chain's hoppings rise at that Λ. The `sites` are those
         that a flat band would need.
@@ -101,7 +104,7 @@ class Settings:
         keep = self.keep or (5000 if self.keep_energy else None)
         if keep is None:
             keep = 600 if plain_dot and site_modes <= 2 else 1000
-            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1
+            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + roomy
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 

@@ -26,12 +26,18 @@ _NAMES = {
 }
 #: The relative error that χ, T_K and Kubo's conductance may have, and the absolute one of that.
 _RELATIVE, _NO_CONDUCTANCE = 0.05, 1e-4
+#: Kubo's conductance needs a twist for each such factor in Λ.
+_KUBO_MESH = 4
+#: Against exact values, its relative error is up to this many times the discarded weight.
+_OF_LOST = 50
 #: Against exact curves, the error from the shells is about what one more site changes, plus a
 #: share of what was added back for the discarded states: in the first reading, and in the second.
 _OF_RESTORED = np.array([[0.4], [0.05]])
 #: Truncation changes each reading by about as much as the one before, and missing sites by far
 #: less. So the second reading is the better one if it changes this many times less than the first.
 _FAR_LESS = 3
+#: A thermopower's estimated error means nothing above this.
+_UNKNOWN = 10
 #: An error is the largest among this many points of the grid.
 _SMOOTHING = 5
 #: Where Tχ has fallen to this, χ is within 1 % of its limit and still well above the errors.
@@ -39,7 +45,10 @@ _SCREENED = 0.006
 
 
 class Curve(NamedTuple):
-    """A quantity at the temperatures `T`, with its errors from the shells and from the mesh."""
+    """A quantity at the temperatures `T`, with its errors from the shells and from the mesh.
+
+    For Kubo's formula, the second is that of the continuation to zero frequency.
+    """
 
     kind: str
     T: np.ndarray
@@ -86,8 +95,13 @@ class Curve(NamedTuple):
         from scipy.interpolate import CubicSpline
 
         rows = CubicSpline(np.log(made.grid), np.mean([t.values for t in twists], axis=0), 1)
-        values, errors = (x.reshape(T.shape) for x in continued(rows(np.log(T.ravel())), floating))
-        return Curve("kubo", T, values, errors, 0 * errors, min(t.cutoff for t in twists))
+        (values, spread), (rough, _) = (
+            [x.reshape(T.shape) for x in continued(half, floating)]
+            for half in np.split(rows(np.log(T.ravel())), 2)
+        )
+        lost = np.mean([twist.restored for twist in twists])
+        shells = np.maximum(abs(values - rough) / 2, _OF_LOST * lost * abs(values))
+        return Curve("kubo", T, values, shells, spread, min(twist.cutoff for twist in twists))
 
     def at(self, k: int) -> "Curve":
         T, values, shells, mesh = (x.ravel()[k : k + 1] for x in self[1:5])
@@ -98,20 +112,23 @@ class Curve(NamedTuple):
         if self.cutoff < LEAST_CUTOFF:
             return [f"for {_NAMES[self.kind]}, {too_few_states(self.cutoff, settings)}"]
         errors = self.from_shells + self.from_mesh
+        if self.kind == "kubo" and settings.Lambda > _KUBO_MESH ** len(settings.z):
+            return [f"Kubo's formula feels so coarse a mesh: use z={2 * len(settings.z)} or more"]
         if self.kind == "kubo":
             doubtful = errors > _RELATIVE * abs(self.values) + _NO_CONDUCTANCE
             first = self.at(int(np.argmin(np.where(doubtful, self.T, np.inf))))
+            mend = "Kubo's formula needs 2πT below the widths of the levels that carry the current"
             return [
                 f"the conductance of {first.values[0]:.2g} at T = {first.T[0]:.2g} may be off by "
-                f"{first.from_shells[0]:.1g}: Kubo's formula needs 2πT below the widths of the "
-                "levels that carry the current"
+                f"{(first.from_shells + first.from_mesh)[0]:.1g}: "
+                + (more_states(settings) if first.from_shells > first.from_mesh else mend)
             ] * bool(doubtful.any())
         if errors.max() > _ALLOWED[self.kind]:
             worst = self.at(int(errors.argmax()))
-            return [
-                f"{_NAMES[self.kind]} at T = {worst.T[0]:.2g} may be off by {errors.max():.1g}: "
-                + worst.mend(settings)
-            ]
+            doubt = f"may be off by {errors.max():.1g}"
+            if self.kind == "thermopower" and errors.max() > _UNKNOWN:
+                doubt = "cannot be checked, since the conductance is below its own error"
+            return [f"{_NAMES[self.kind]} at T = {worst.T[0]:.2g} {doubt}: {worst.mend(settings)}"]
         excess = errors - _RELATIVE * abs(self.values)
         if not relative or excess.max() <= 0:
             return []

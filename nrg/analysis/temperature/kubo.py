@@ -7,13 +7,14 @@ Matsubara frequencies, from which G is continued to ν = 0.
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
 from gaussgraph.algebra.polynomial import ANNIHILATION
 
 from ...engine.blocks import Operator, Product, Shell, bare
-from ...engine.density import Density, discarded_shares, traced
+from ...engine.density import Density, discarded_shares, discarded_weight, traced
 from ...engine.iteration import Iteration
 from ...engine.run import Tick, least_cutoff
 from ...engine.spectra.binning import Binned
@@ -38,8 +39,9 @@ _FAR_ABOVE = 1e4
 
 def _matsubara(
     problem: Problem, twist: Twist, temperatures: np.ndarray, leads: Sequence[str], tick: Tick
-) -> tuple[np.ndarray, float]:
-    """G[i, j, m, T] among the leads and, last, the dots; and the `least_cutoff`."""
+) -> tuple[np.ndarray, float, float]:
+    """G[i, j, m, T] among the leads and, last, the dots; the `least_cutoff`; and the
+    `discarded_weight` at the lowest temperature."""
     impurity = [0] * len(problem.outline.impurity.orbitals)
     charges = [np.array(impurity + [c.lead == name for c in problem.channels]) for name in leads]
     dots = [o[0].kind == ANNIHILATION for o in problem.outline.impurity.orbitals]
@@ -63,8 +65,10 @@ def _matsubara(
         ]
         shares = [discarded_shares(problem, shells.outlines, twist, T) for T in temperatures]
         kept: list[dict[Label, np.ndarray]] = [{} for _ in temperatures]
+        coldest: list[Density] = []
         for n in reversed(range(len(shells))):
             shell, takers = shells[n], []
+            coldest.insert(0, Density(kept[0], {}))
             for k in np.flatnonzero(twist.scales[n] < _FAR_ABOVE * temperatures):
                 takers.append((Density(kept[k], shares[k][n]), {-1: tables[k].add}))
                 kept[k] = traced(shell, takers[-1][0])
@@ -73,19 +77,26 @@ def _matsubara(
     for T, (energies, weights) in zip(temperatures, (table.poles() for table in tables)):
         nu = 2 * np.pi * T * np.arange(1, _FREQUENCIES + 1)[:, None]
         found.append(4 * np.pi * np.tensordot(nu / (energies - 1j * nu), weights, 1).real)
-    return np.transpose(found, (2, 3, 1, 0)), least_cutoff(problem, shells.outlines, twist)
+    cold = replace(problem, temperature=temperatures[0])
+    lost = discarded_weight(cold, shells.outlines, coldest, twist)
+    return np.transpose(found, (2, 3, 1, 0)), least_cutoff(problem, shells.outlines, twist), lost
 
 
 def kubo(
     problem: Problem, twist: Twist, grid: np.ndarray, leads: Sequence[str], tick: Tick
 ) -> Reading:
-    """Its rows are the entries of G[i, j, m]. They are continued once the twists are averaged."""
+    """Its rows are the entries of G[i, j, m], and then the same with half the states.
+
+    They are continued once the twists are averaged.
+    """
     from scipy.interpolate import CubicSpline
 
     T = np.geomspace(grid[0], grid[-1], max(_FEWEST, len(grid) // _EVERY + 1))
-    G, cutoff = _matsubara(problem, twist, T, leads, tick)
-    rows = CubicSpline(np.log(T), G.reshape(-1, len(T)), 1)(np.log(grid))
-    return Reading(rows, np.zeros((3, len(grid))), np.zeros(len(grid)), cutoff)
+    G, cutoff, lost = _matsubara(problem, twist, T, leads, tick)
+    halved = replace(problem.settings, keep=-(-problem.settings.keep // 2))
+    rough = _matsubara(replace(problem, settings=halved), twist, T, leads, lambda: None)[0]
+    rows = CubicSpline(np.log(T), np.reshape([G, rough], (-1, len(T))), 1)(np.log(grid))
+    return Reading(rows, np.full((3, len(grid)), lost), np.zeros(len(grid)), cutoff)
 
 
 def _at_zero(values: np.ndarray) -> np.ndarray:

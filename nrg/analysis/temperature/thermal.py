@@ -43,7 +43,8 @@ class Reading(NamedTuple):
     #: Three rows, each read off the shells one site further on than the one before. Kubo's
     #: formula has rows of its own.
     values: np.ndarray
-    #: The part of each row that was added back for discarded states.
+    #: The part of each row that was added back for discarded states. Kubo's formula has the
+    #: discarded weight here.
     restored: np.ndarray
     #: What this twist's mesh does to the curve of a resonant level, where the truth is known.
     ripple: np.ndarray

@@ -89,8 +89,8 @@ def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
             found.append(parity)
     if 2 in np.ravel(spins):
         usual = [x for x in (np.abs(spins) % 2, np.asarray(spins)) if not (changes @ x).any()]
-        whole = np.array([*usual, *found[:count]], int).reshape(-1, n)
-        found[:count] = [whole[k] for k in sp.Matrix(whole.T).rref()[1]] if count else []
+        mixed = np.array([*usual, *found[:count]], int).reshape(-1, n)
+        found[:count] = [mixed[k] for k in sp.Matrix(mixed.T).rref()[1]] if count else []
     return Charges(
         np.array(found, int).reshape(len(found), n), tuple(k >= count for k in range(len(found)))
     )

@@ -21,6 +21,8 @@ from .charges import Charges, Label
 _SMALL, _ROUNDING = 1e-10, 4e-15
 #: Coefficients and chains that agree to these are the same.
 _WHOLE, _SAME_CHAIN = 1e-12, 1e-14
+#: The least share of the largest coefficient that may serve as a pivot.
+_PIVOT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,24 @@ def _commuting_sums(first: Fock, h: Sparse, terms: list[Monomial]) -> np.ndarray
     return np.asarray(rows[sizes <= _SMALL * largest(h) * len(both) ** 0.5].conj())
 
 
+def _plain_sums(rows: np.ndarray) -> list[np.ndarray]:
+    """Sums of the rows with few terms.
+
+    A further symmetry, such as the exchange of two equal leads, gives several rows. A generic sum
+    of them has no diagonal S_z.
+    """
+    rows = rows.copy()
+    for k in range(len(rows)):
+        sizes = abs(rows[k:])
+        column = np.argmax(sizes.max(axis=0) > _PIVOT * sizes.max())
+        best = k + int(sizes[:, column].argmax())
+        rows[[k, best]] = rows[[best, k]]
+        pivot = rows[k] / rows[k, column]
+        rows -= np.outer(rows[:, column], pivot)
+        rows[k] = pivot
+    return [*rows, *(a + b for a, b in combinations(rows, 2))]
+
+
 def _normalised(first: Fock, terms: Mapping[Monomial, complex]) -> dict[Monomial, complex] | None:
     """Scaled so that [S_z, S₊] = S₊, if it belongs to an SU(2) whose S_z is diagonal."""
     top = max(terms.values(), key=abs)
@@ -132,7 +152,7 @@ def find_generators(
             alike.setdefault(step, []).append(term)
     found, everywhere = [], [True] * len(site.orbitals)
     for step, candidates in alike.items():
-        for row in _commuting_sums(first, h, candidates):
+        for row in _plain_sums(_commuting_sums(first, h, candidates)):
             if terms := _normalised(first, dict(zip(candidates, row))):
                 own = {m: c for m, c in terms.items() if m[0] in site.operators}
                 g = Generator(first.matrix(terms), own, step)

@@ -112,3 +112,13 @@ def test_plots_take_and_return_axes_and_mark_delta_peaks():
     ax = gg.plot.ldos(*awkward_model(), grid)
     ax.figure.draw_without_rendering()
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("field", [0, 0.02])
+def test_the_labels_of_delta_peaks_stay_apart(field):
+    up, dn = gg.fermions("d_up d_dn")
+    H = field * gg.dag(up) * up + gg.plus_hc(0.05 * up * dn)
+    ax = gg.plot.ldos(gg.Model(H), [up, dn], np.linspace(-1, 1, 9), ax=Figure().subplots())
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts if text.get_text()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4

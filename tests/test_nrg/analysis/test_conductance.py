@@ -1,5 +1,7 @@
 """Kubo's formula, against gaussgraph at U = 0 and against the dots' spectrum."""
 
+import warnings
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 import gaussgraph as gg
 import nrg
 from gaussgraph import dag, plus_hc
+from nrg.result import curves_of
 
 a, b, left, right = gg.fermions("a b l r")
 LEADS = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
@@ -44,7 +47,19 @@ def test_with_interaction_it_is_the_conductance_from_the_spectrum():
     H += plus_hc(0.04 * dag(a) * b + dag(a) * (0.2 * left + 0.3 * right))
     result = nrg.solve(gg.Model(H, LEADS), **QUICK)
     spectral = result.conductance("L", "R", 1e-4)
-    assert result.conductance("L", "L", 1e-4) == pytest.approx(spectral, rel=0.01)
+    assert result.conductance("L", "L", 1e-4) == spectral
+    kubo = curves_of(result).curve(("kubo", "L", "R"), np.array(1e-4))
+    assert kubo.values == pytest.approx(spectral, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("settings", "mend"), [({"keep": 20}, "raise keep"), ({"z": 1, "Lambda": 8}, "use z=2")]
+)
+def test_it_warns_of_rough_settings(settings, mend):
+    with warnings.catch_warnings(action="ignore"):
+        result = nrg.solve(gg.Model(SERIES, LEADS), **QUICK | settings)
+    with pytest.warns(nrg.ConvergenceWarning, match=mend):
+        result.conductance("L", "R")
 
 
 def test_it_warns_when_too_hot_and_gives_no_thermopower():

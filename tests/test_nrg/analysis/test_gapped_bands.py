@@ -1,5 +1,7 @@
 """Insulating leads, against gaussgraph at U = 0 and exact diagonalisation."""
 
+import csv
+import io
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +11,7 @@ from oracles import Exact
 
 import gaussgraph as gg
 import nrg
+import nrg.cli
 from gaussgraph import dag, plus_hc
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from nrg.problem.chain import measures, wilson_chain
@@ -27,10 +30,57 @@ def test_levels_and_occupation_without_interaction(lead, tmp_path):
     model = dot(0, 0.05, lead)
     nrg.solve(model, temperature=0, spectra=[d[0]], workers=1).save(tmp_path / "result.nc")
     result = nrg.load(tmp_path / "result.nc")
-    exact = [x for x in gg.bound_states(model, d[0]) if abs(x[0]) < 0.1]
+    exact = gg.bound_states(model, d[0])
     assert np.array(result.bound_states(d[0])) == pytest.approx(np.array(exact), rel=5e-3)
     assert result.expect(dag(d[0]) * d[0]) == pytest.approx(gg.occupation(model, d[0]), abs=1e-3)
     assert not result.ldos(d[0], [-0.099, 0, 0.099], self_energy=False).any()
+
+
+@pytest.mark.parametrize("U", [0, 0.06])
+@pytest.mark.parametrize("onsite", [0.7, -0.7])
+def test_a_level_on_the_wide_side_of_a_lopsided_gap(onsite, U):
+    model = dot(U, -onsite / 3, gg.Chain(*c, hopping=0.3, onsite=onsite))
+    result = nrg.solve(model, temperature=0, spectra=[d[0]], z=2, keep=300, workers=1)
+    levels, omega = np.array(result.bound_states(d[0])), np.linspace(-3, 3, 12001)
+    assert abs(levels[:, 0]).min() > 0.1
+    assert np.array(result.bound_states(dag(d[0])))[::-1] == pytest.approx(levels * [-1, 1])
+    for improved in (False, True):
+        continuum = np.trapezoid(result.ldos(d[0], omega, self_energy=improved), omega)
+        assert continuum + levels[:, 1].sum() == pytest.approx(1, abs=0.005)
+    if not U:
+        assert levels == pytest.approx(np.array(gg.bound_states(model, d[0])), rel=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
+def test_the_command_sweeps_through_the_transition(tmp_path, capsys):
+    words = [
+        "shiba_dot",
+        "--sweep",
+        "Gamma=0.05,0.2",
+        "--keep",
+        "100",
+        "--z",
+        "1",
+        "--workers",
+        "1",
+    ]
+    assert nrg.cli.main([*words, "--mean", "d_up† d_up"]) == 0
+    table = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [float(row["ground_spin"]) for row in table] == [0.5, 0]
+    assert all(0 < float(row["excitation"]) < 0.01 for row in table)
+    assert float(table[0]["<d_up† d_up>"]) == pytest.approx(0.5)
+    assert nrg.cli.main([*words, "--set", "B=0.001", "-o", str(tmp_path / "levels.png")]) == 0
+
+
+@pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
+def test_a_sweep_takes_a_spin_that_is_not_conserved():
+    def measure(result):
+        return result.ground_state()._asdict()
+
+    model = gg.Model(dot(2, -1).H + plus_hc(0.01 * dag(d[0]) * d[1]), {"L": GAPPED})
+    table = nrg.sweep(model, temperature=0, measure=measure, z=1, keep=60, workers=1)
+    assert np.isnan(table.spin)
+    assert table.parity == -1
 
 
 @pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")

@@ -21,7 +21,7 @@ d, c, r = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "dcr")
 N = dag(d[0]) * d[0] + dag(d[1]) * d[1]
 DOT = dag(d[0]) * d[0] * dag(d[1]) * d[1] - 0.4 * N + plus_hc(0.3 * dag(c) * d)
 BAND = {"L": gg.FlatBand(*c, half_width=1)}
-HALF, ONE, LARGE = gg.spin("S"), gg.spin("I", 1), gg.spin("M", 1.5)
+HALF, ONE, LARGE = gg.spin("S"), gg.spin("I", 1), gg.spin("M", "3/2")
 b, gamma = gg.bosons("b", cutoff=3), gg.majoranas("gamma")
 s_d, s_c = gg.spin_of(*d), gg.spin_of(*c)
 Z = np.array([0.3 + 0.05j, -0.7 + 0.01j, 0.2j])
@@ -69,6 +69,13 @@ def t_matrix(S):
     ("H", "modes", "sites", "even", "odd"),
     [
         (0.6 * HALF.dot(s_c), [HALF], 3, [HALF[2], HALF.dot(s_c)], [t_matrix(HALF), c[0]]),
+        (
+            0.5 * ONE.dot(s_c) + ONE.dot(s_c) ** 2 + 0.1 * ONE[2] * c[0] * dag(c[0]),
+            [ONE],
+            2,
+            [s_c.dot(s_c), c[0] * dag(c[0])],
+            [c[0] * dag(c[0]) * c[0]],
+        ),
         (0.6 * LARGE.dot(s_c), [LARGE], 3, [LARGE[0], LARGE[2] ** 2], [t_matrix(LARGE)]),
         (
             0.5 * ONE.dot(s_c) + 0.2 * ONE[2] ** 2 + 0.1 * (ONE[0] ** 2 - ONE[1] ** 2) + ONE[1] / 9,
@@ -175,6 +182,8 @@ def test_files_sweeps_plots_and_the_command(tmp_path, capsys):
     ax.figure.savefig(tmp_path / "plot.png")
     assert nrg.cli.main(["kondo", "-T", "0.01", "--keep", "60", "--z", "1"]) == 0
     assert capsys.readouterr().out.startswith("omega,Re chi(S_z),Im chi(S_z)")
+    swept = ["--sweep", "J=0.4,0.5", "-o", str(tmp_path / "chi.png"), "--workers", "1"]
+    assert nrg.cli.main(["kondo", "-T", "0.01", "--keep", "60", "--z", "1", *swept]) == 0
     for command in ("solve", "ldos", "conductance", "bound-states", "current"):
         assert gaussgraph.cli.main([command, str(path)]) == 1
         assert "nrg" in capsys.readouterr().err
@@ -212,7 +221,8 @@ def test_gaussgraph_refuses_them_by_name(ask, term, name):
     [
         (lambda: gg.spin("S", 0.7), "1/2, 1, 3/2"),
         (lambda: gg.bosons("b", cutoff=0), "whole number"),
-        (lambda: gg.Model(HALF[0] * HALF[1]), "Hermitian"),
+        (lambda: gg.Model(HALF[0] * HALF[1]), "Hermitian.*product of spins"),
+        (lambda: nrg.solve(gg.models.kondo(), temperature=1, spectra=[HALF]), "Take an entry"),
         (lambda: gg.Model(HALF[2] + gg.spin("S", 1)[2]), "S"),
         (lambda: gg.Model(plus_hc(b * d[0])), "even number of fermions"),
     ],
@@ -229,3 +239,26 @@ def test_only_an_unscreened_spin_has_a_curie_term_at_zero_temperature():
         1 / (4 * screened.kondo_temperature()), rel=0.1
     )
     assert free.response("S_z", 0) == np.inf
+
+
+@pytest.mark.parametrize(
+    "lead",
+    ['"flat_band"\nhalf_width = 3', '"tabulated"\nenergies = [-1, 0, 1]\ndensity = [0, 3, 0]'],
+)
+def test_a_leads_mode_is_reordered_with_its_own_weight(lead, tmp_path):
+    (path := tmp_path / "level.toml").write_text(
+        'fermions = ["d", "c"]\n'
+        'hamiltonian = "0.1 (d† d - 1/2)(c† c - c c†) + (0.01 c† d + h.c.)"\n'
+        f'[leads.L]\nmodes = ["c"]\nkind = {lead}',
+        "utf-8",
+    )
+    result = nrg.solve(gg.load(path), temperature=1e-3, **SMALL)
+    assert result.expect("d† d") == pytest.approx(0.5)
+    assert result.expect("c c†") == pytest.approx(result.expect("c† c"))
+
+
+@pytest.mark.parametrize("typed", ["S_+ 1", "S[2]", "s_Z"])
+def test_a_misspelt_component_is_no_parameter(typed, tmp_path):
+    (path := tmp_path / "magnet.toml").write_text(FILE.replace("K S_z^2", f"K {typed}"), "utf-8")
+    with pytest.raises(gg.ParseError, match=r"Did you mean .*S_z"):
+        gg.load(path)

@@ -277,3 +277,18 @@ def test_a_model_without_leads_is_diagonalised_whole():
     H = DOT + plus_hc(0.3 * up * dn)
     result = nrg.solve(gg.Model(H), temperature=0.1, spectra=[up])
     assert result.green(up, Z) == pytest.approx(Exact(H, [up, dn], 0.1).green(up, dag(up), Z))
+
+
+@pytest.mark.parametrize(("field", "spins", "keep"), [(0, 1, 2000), (0.01, 0, 1000)])
+def test_spin_is_found_among_further_symmetries(field, spins, keep):
+    """Free dots on equal leads are two separate channels, in some basis."""
+    a, b, left, right = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "ablr")
+    H = 0.02 * dag(a) * a + plus_hc(0.06 * dag(a) * b + 0.3 * (dag(left) * a + dag(right) * b))
+    leads = {"L": gg.FlatBand(*left, half_width=1), "R": gg.FlatBand(*right, half_width=1)}
+    system = system_of(gg.Model(H + field * gg.spin_of(*a)[2], leads))
+    fast, plain = (
+        prepare(system, {}, 0.1, set(), nrg.Settings.checked(symmetry=x))
+        for x in ("all", "charges")
+    )
+    assert len(independent(fast.generators)) == spins
+    assert fast.settings.keep == plain.settings.keep == keep
