@@ -57,6 +57,9 @@ class PhononOp(_Named):
     def _print_contents(self, printer: Printer, *args: object) -> str:
         return str(self.name) + "†" * int(self.args[2])
 
+    def _sympystr(self, printer: Printer, *args: object) -> str:
+        return f"Dagger({self.name})" if self.args[2] else str(self.name)
+
 
 def spin_size(s: object) -> sp.Rational:
     if isinstance(s, str) and re.fullmatch(r"[0-9]{1,4}(/2)?", s):

@@ -45,7 +45,20 @@ def result_answers(result):
     }
 
 
+def molecule_answers(result):
+    return {
+        "means": [result.expect(x) for x in ("dot(S, spin(c_up, c_dn))", "b† b")],
+        "levels": result.bound_states("d_up"),
+        "ground": result.ground_state(),
+        "green": pairs(result.green("d_up", Z)),
+        "response": pairs(result.response("S_z", Z)),
+    }
+
+
 def record(folder):
+    model = gg.load(folder / "molecule.toml")
+    molecule = nrg.solve(model, temperature=1e-3, spectra=["d_up", "S_z"], z=1, **SMALL)
+    molecule.save(folder / "molecule.nc")
     model = gg.load(folder / "interacting.toml")
     result = nrg.solve(model, temperature=1e-2, spectra=["d_dn"], z=2, **SMALL)
     result.save(folder / "result.nc")
@@ -62,6 +75,7 @@ def record(folder):
         "answers": {
             "model": model_answers(gg.load(folder / "every_lead.toml")),
             "result": result_answers(result),
+            "molecule": molecule_answers(molecule),
             "stores": stores,
             "sweep": table.ldos.values.tolist(),
         },

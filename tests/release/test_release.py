@@ -104,6 +104,15 @@ def test_a_result_file_answers_as_it_did(release):
         assert np.array(now[name]) == pytest.approx(np.array(before), rel=1e-9), name
 
 
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/molecule.nc")), ids=lambda p: p.parent.name)
+def test_a_result_with_a_spin_a_phonon_and_a_gap_answers_as_it_did(path):
+    result = nrg.load(path)
+    assert result.model == gg.load(path.with_suffix(".toml"))
+    now = record.molecule_answers(result)
+    for name, before in pinned(path.parent, "answers")["molecule"].items():
+        assert np.array(now[name]) == pytest.approx(np.array(before), rel=1e-9), name
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
