@@ -185,7 +185,10 @@ def _many_points(
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     if arguments.tolerance is not None and (kind != "csv" or arguments.sweep):
-        raise ParameterError("--tolerance writes CSV for one point, and takes no --sweep.")
+        refused = "--sweep" if arguments.sweep else f".{kind} file"
+        raise ParameterError(f"--tolerance writes CSV for one point, and takes no {refused}.")
+    if arguments.budget is not None and arguments.tolerance is None:
+        raise ParameterError("--budget goes with --tolerance.")
     if arguments.mean and arguments.tolerance is None and not arguments.sweep:
         raise ParameterError("--mean goes with --tolerance or --sweep.")
     model, given = shell.model_and_values(arguments)
@@ -227,7 +230,8 @@ def _run(arguments: argparse.Namespace) -> int:
             f"gaussgraph-nrg: warning: {message}", file=sys.stderr
         )
         if arguments.tolerance is not None:
-            options |= {"tolerance": arguments.tolerance, "budget": arguments.budget}
+            options["tolerance"] = arguments.tolerance
+            options |= {} if arguments.budget is None else {"budget": arguments.budget}
             return _with_errors(model, params, omega, arguments.mean, arguments.output, options)
         if axes := shell.assignments(arguments.sweep, shell.grid):
             options["expect"] = arguments.mean or None
@@ -264,7 +268,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="one axis of a grid",
     )
     add("--tolerance", type=float, help="refine the settings to this relative error, and state it")
-    add("--budget", type=float, default=600, help="the most seconds for that (default: 600)")
+    add("--budget", type=float, help="the most seconds for that (default: 600)")
     add(
         "--mean",
         action="append",

@@ -86,7 +86,12 @@ class _Mesh:
 
 
 def _numbers(value: ArrayLike) -> np.ndarray:
-    array = np.asarray(value)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ParameterError(
+            "measure returns parts of unlike shapes. Join them by np.r_."
+        ) from None
     if array.dtype.kind not in "iufc" or not array.size:
         raise ParameterError(f"measure must return a number or an array, not {value!r:.60}.")
     if not np.isfinite(array).all():
@@ -247,6 +252,8 @@ def converge(
             raise
         stopped = [f"the next run does not fit ({limit})"]
     mesh, (value, error) = search.best()
+    if stopped and not absolute and np.isfinite(error).all() and np.all(abs(value) <= 2 * error):
+        stopped.append("the value may be zero, which meets no relative tolerance: give absolute")
     assert mesh.result is not None
     found = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
     warn(found.problems, stacklevel=3)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gaussgraph.algebra.polynomial import is_interaction
-from gaussgraph.errors import ModelError
+from gaussgraph.errors import ModelError, ParameterError
 from gaussgraph.model.model import system_of
 
 from .analysis import products
@@ -18,6 +18,7 @@ from .analysis.broadening import (
     smooth_share,
     unbroadened,
 )
+from .analysis.checks import warn
 from .analysis.gap import (
     Edges,
     SmoothBeyondTheGap,
@@ -34,6 +35,9 @@ from .problem.problem import Probe
 from .problem.settings import resolution
 from .storage.record import Record
 
+#: Below this multiple of T, a response is off by more than its broadening shows.
+_UNRESOLVED = 3
+
 
 def _mean_of(twists: Sequence[Poles]) -> Poles:
     energies, weights = merged(list(twists))
@@ -47,8 +51,8 @@ class SpectrumSource:
         self._gaps, self._model = gaps, record.model
         self._outline, self._runs = record.outline, record.runs
         self.settings, self.temperature = record.settings, record.point.temperature
-        self._smooth: dict[tuple[int, float], Smooth | SmoothBeyondTheGap] = {}
-        #: If set, it stands in wherever no broadening is given.
+        self._smooth: dict[tuple[int, float, float], Smooth | SmoothBeyondTheGap] = {}
+        #: If set, it stands in for the broadening, and the kernel near zero changes in proportion.
         self.width: float | None = None
 
     @property
@@ -81,6 +85,8 @@ class SpectrumSource:
     def correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
         s, poles = self.settings, self.poles[group]
+        if self.width is not None and broadening is not None:
+            raise ParameterError("converge varies the broadening itself. Leave it out of measure.")
         width = kernel_width(self.width if broadening is None else broadening, s)
         half_width, truncated = self._outline.half_width, self._runs[0].truncated
         floor = resolution(self.temperature, half_width)
@@ -91,11 +97,10 @@ class SpectrumSource:
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
         out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
         if share.any():
-            if (group, width) not in self._smooth:
-                self._smooth[group, width] = self._broadened(group, width, floor)
-            out[share > 0] += share[share > 0, None, None] * self._smooth[group, width].green(
-                z[share > 0]
-            )
+            key = group, width, floor * (width / kernel_width(None, s) if self.width else 1)
+            if key not in self._smooth:
+                self._smooth[key] = self._broadened(*key)
+            out[share > 0] += share[share > 0, None, None] * self._smooth[key].green(z[share > 0])
         return out
 
     def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
@@ -121,6 +126,8 @@ class SpectrumSource:
     ) -> np.ndarray:
         """`means` is ⟨A⟩⟨B⟩ in each twist."""
         total, moving = np.zeros(len(z), complex), z != 0
+        if self.width and np.any(abs(z[moving]) < _UNRESOLVED * self.temperature):
+            warn(["a response is not resolved below 3T, and the error does not cover that"], 1)
         for g, left, right in found:
             total += left @ self.poles[g].weights.sum(axis=0) @ right
             if len(self.poles[g].energies):

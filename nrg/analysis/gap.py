@@ -52,6 +52,18 @@ def off_the_mesh(energies: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.reshape(found, (-1, 2))
 
 
+def _off_the_edge(even: Smooth, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The positive half, with the weight that the kernel has spread to x = 0 moved back.
+
+    A spectrum starts as x² there. Any rest at 0 would diverge at the edge, in Σ too.
+    """
+    x, density = even.mesh[even.mesh > 0], even.density[even.mesh > 0]
+    bend = np.tanh(x / (2 * floor))
+    moved = np.cbrt(x**3 + 3 * floor**3 * bend)
+    stretch = (x**2 + floor**2 * (1 - bend**2) / 2) / moved**2
+    return moved, density / stretch[:, None, None]
+
+
 class SmoothBeyondTheGap:
     """Each side is broadened in √(E² − edge²), in which the discrete levels are spaced as usual."""
 
@@ -68,7 +80,7 @@ class SmoothBeyondTheGap:
             if (own := ((E >= 0) == (sign > 0)) & ~thermal).any() and gap < np.inf:
                 x = np.sqrt(np.maximum(E[own] ** 2 - gap**2, 0))
                 even = Smooth(Poles(np.r_[x, -x], np.concatenate([weights[own]] * 2)), width, floor)
-                x, density = even.mesh[even.mesh > 0], even.density[even.mesh > 0]
+                x, density = _off_the_edge(even, floor)
                 mesh = np.r_[gap, np.hypot(x, gap)]
                 density = np.concatenate([0 * density[:1], density * (mesh[1:] / x)[:, None, None]])
                 self.sides.append((sign * mesh[::sign], density[::sign]))

@@ -21,6 +21,7 @@ INTERNAL = {
     "check",
     "energies",
     "inverse",
+    "norms",
     "local",
     "checked",
     "completed",

@@ -105,3 +105,29 @@ def test_the_command(capsys):
 def test_refusals(options, cause):
     with pytest.raises(gg.GaussGraphError, match=cause):
         nrg.converge(LEVEL, **{"measure": occupation, "tolerance": 0.1} | QUICK | options)
+
+
+def test_the_error_covers_the_kernel_below_the_temperature():
+    d, c = gg.fermions("d c")
+    model = gg.Model(gg.plus_hc(0.1 * gg.dag(c) * d), {"L": gg.FlatBand(c, half_width=1)})
+    options = {"temperature": 5e-3, "tolerance": 0.05, "keep": 40, "workers": 1}
+    found = nrg.converge(
+        model, measure=lambda r: r.ldos(d, 0, self_energy=False), spectra=[d], **options
+    )
+    assert abs(found.value - 100 / np.pi) < 2 * found.error
+    with pytest.warns(nrg.ConvergenceWarning, match="below 3T"):
+        n = gg.dag(d) * d
+        nrg.converge(model, measure=lambda r: r.response(n, 1e-3), spectra=[n], budget=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("measure", "cause"),
+    [
+        (lambda r: r.ldos("d_up", 0.1, broadening=0.5), "varies the broadening"),
+        (lambda r: (1, [2, 3]), "unlike shapes"),
+    ],
+)
+def test_a_measure_that_cannot_be_refined(measure, cause):
+    options = {"temperature": 0.1, "tolerance": 0.1, "keep": 30, "spectra": ["d_up"], "workers": 1}
+    with pytest.raises(gg.ParameterError, match=cause):
+        nrg.converge(gg.models.anderson(), measure=measure, **options)

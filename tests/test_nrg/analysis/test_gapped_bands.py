@@ -105,3 +105,14 @@ def test_a_gap_leaves_the_moment_unscreened():
     assert result.ground_state() == (0.5, -1, 2)
     with pytest.raises(gg.ModelError, match="gapped band"):
         result.entropy(0.1)
+
+
+def test_a_hubbard_band_rises_from_its_edge():
+    omega = np.linspace(-3.05, 3.05, 611)
+    density = np.sqrt(np.maximum(1 - (abs(omega) - 2.05) ** 2, 0)) / np.pi
+    bath = gg.Tabulated(*c, energies=omega, density=np.where(density > 1e-4, density, 0))
+    model = gg.Model(dot(4, -2).H + plus_hc(0.3 * dag(c) * d), {"L": bath})
+    result = nrg.solve(model, temperature=0, spectra=[d[0]], keep=300, workers=1)
+    above = 1.05 + np.geomspace(1e-5, 0.2, 12)
+    assert np.all(np.diff(result.ldos(d[0], above, self_energy=False)) > 0)
+    assert np.all(np.diff(result.self_energy(d[0], above).imag) < 0)
