@@ -62,7 +62,7 @@ def test_a_spinor_term_adds_to_plain_terms_and_a_matrix_is_refused():
         number - (-term),
     ):
         assert gg.Model(H) == gg.Model(2 * number - dag(d[1]) * d[1])
-    with pytest.raises(gg.ModelError, match="must be a number or a sympy expression"):
+    with pytest.raises(gg.ModelError, match="not a 2×2 matrix of operators"):
         gg.Model(psi * dag(psi))
 
 

@@ -52,6 +52,7 @@ def test_a_flat_bands_old_run_is_as_good_as_a_new_one():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*too few states")
 def test_a_new_twist_joins_one_of_version_2_that_has_fewer_correlators(tmp_path):
     old = nrg.load(RELEASE.with_name("0.2.0") / "result.nc")
     call = CALL | {"z": 2, "spectra": ["d_dn"], "store": tmp_path}
