@@ -26,6 +26,8 @@ _RESIDUAL_BITS, _MOST_STEPS, _SETTLED = 160, 40, 2e-14
 _HALVING, _LONGER = 0.02, 1.9
 #: It is not tried near a pole of g, nor where its matrix of orbitals² rows would be slow.
 _LARGEST_TRANSFER, _MOST_ORBITALS = 1e3, 32
+#: Decimation looks at what is left of the hopping after so many steps.
+_BETWEEN_CHECKS = 4
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -98,14 +100,15 @@ def _flint_precision(bits: int) -> Iterator[None]:
             flint.ctx.prec = before
 
 
-def _balls(matrix: np.ndarray) -> flint.acb_mat:
-    def ball(x: mpmath.mpc) -> flint.acb:
-        parts = (mp.mpf(part)._mpf_ for part in (x.real, x.imag))
-        return flint.acb(
-            *(flint.arb(flint.arf((int(m) * (-1) ** sign, int(e)))) for sign, m, e, _ in parts)
-        )
+def _ball(x: mpmath.mpc) -> flint.acb:
+    parts = (mp.mpf(part)._mpf_ for part in (x.real, x.imag))
+    return flint.acb(
+        *(flint.arb(flint.arf((int(m) * (-1) ** sign, int(e)))) for sign, m, e, _ in parts)
+    )
 
-    return flint.acb_mat(elementwise(ball, matrix).tolist())
+
+def _balls(matrix: np.ndarray) -> flint.acb_mat:
+    return flint.acb_mat(elementwise(_ball, matrix).tolist())
 
 
 def _midpoint(x: flint.acb) -> mpmath.mpc:
@@ -119,19 +122,27 @@ def precise_surface_inverse(z: mpmath.mpc, h: np.ndarray, v: np.ndarray) -> np.n
 
     FLINT's matrices are used for their speed alone, and their error bounds are dropped.
     """
-    bits, one = mp.prec, np.eye(len(h), dtype=int).astype(object)
+    bits = mp.prec
     depth = max(0, -int(mp.mag(z.imag))) if z.imag else 0
     with _flint_precision(max(bits, 3 * depth + 70)):
-        forward, unit = _balls(v), _balls(one * mp.mpc(1))
-        backward, surface = forward.transpose().conjugate(), _balls(one * z) - _balls(h)
+        forward, unit = _balls(v), flint.acb_mat(np.eye(len(h), dtype=int).tolist())
+        backward, surface = forward.transpose().conjugate(), unit * _ball(z) - _balls(h)
         bulk, negligible = surface, flint.arb(2) ** -(min(bits, 3 * depth + 70) + depth)
-        for _ in range(4 * bits):
-            g = bulk.solve(unit, nonstop=True, algorithm="approx")
-            ahead, behind = forward * g, backward * g
-            there_and_back = ahead * backward
+        # A wire that looks alike in both directions stays so, and its four products are one.
+        mirrored = forward == backward
+        for step in range(1, 4 * bits):
+            if mirrored:
+                forward = (forward * bulk.solve(forward, nonstop=True, algorithm="approx")).mid()
+                there_and_back = back_and_there = forward
+            else:
+                g = bulk.solve(unit, nonstop=True, algorithm="approx")
+                ahead, behind = forward * g, backward * g
+                there_and_back, back_and_there = ahead * backward, behind * forward
+                forward, backward = (ahead * forward).mid(), (behind * backward).mid()
             surface -= there_and_back
-            bulk = (bulk - there_and_back - behind * forward).mid()
-            forward, backward = (ahead * forward).mid(), (behind * backward).mid()
+            bulk = (bulk - there_and_back - back_and_there).mid()
+            if step % _BETWEEN_CHECKS:
+                continue
             if not (forward * forward.transpose().conjugate()).trace().real.mid() > negligible:
                 break
         return elementwise(_midpoint, np.array(surface.entries(), object).reshape(h.shape))
