@@ -19,6 +19,7 @@ from gaussgraph.model.sums.sizing import sized
 from gaussgraph.render.plot import in_units, math
 
 from . import plot
+from .analysis.gap import SAME_LEVEL
 from .convergence import converge
 from .problem.settings import METHODS
 from .result import Result, record_of
@@ -35,8 +36,8 @@ _DEFAULT_TEMPERATURE = 1e-8
 #: The default frequencies start at the temperature; at T = 0, and at the latest, at these
 #: fractions of the band.
 _LOWEST_AT_ZERO, _LOWEST_AT_MOST = 1e-10, 1e-3
-#: A picture reaches this many gaps to each side. Levels below the second share of one are zero.
-_GAPS_SHOWN, _DEGENERATE = 4, 1e-8
+#: A picture reaches this many gaps to each side.
+_GAPS_SHOWN = 4
 
 
 def _frequencies(result: Result, picture: bool) -> np.ndarray:
@@ -120,7 +121,7 @@ def _within_the_gap(result: Result) -> dict[str, float | None]:
     if not gap or runs[-1].ground is None:
         return {}
     ground, last = result.ground_state(), (run.levels[-1] for run in runs)
-    lowest = np.mean([x[x > _DEGENERATE * gap].min(initial=gap) for x in last])
+    lowest = np.mean([x[x > SAME_LEVEL * gap].min(initial=gap) for x in last])
     return {"ground_spin": ground.spin, "ground_parity": ground.parity, "excitation": lowest}
 
 

@@ -247,10 +247,10 @@ def converge(
         stopped = search.go()
     except OutOfTime:
         stopped = [f"the budget of {budget:g} s ran out before the tolerance was met: raise budget"]
-    except LimitError as limit:
+    except LimitError as refusal:
         if not tried:
             raise
-        stopped = [f"the next run does not fit ({limit})"]
+        stopped = [f"the next run does not fit ({refusal})"]
     mesh, (value, error) = search.best()
     if stopped and not absolute and np.isfinite(error).all() and np.all(abs(value) <= 2 * error):
         stopped.append("the value may be zero, which meets no relative tolerance: give absolute")

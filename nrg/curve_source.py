@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import BOSON, MAJORANA
+from gaussgraph.algebra.polynomial import BOSON, MAJORANA, Monomial
 from gaussgraph.aliases import Reals
 from gaussgraph.errors import ModelError, ParameterError
 from gaussgraph.holding import PicklesWithoutCaches
@@ -27,6 +27,10 @@ from .problem.preparation import numbers
 from .problem.problem import Probe
 from .storage.record import Record
 from .storage.run_folder import Store
+
+
+def _charge_taken(monomial: Monomial) -> int:
+    return sum(op.kind - MAJORANA for op in monomial if op.is_fermionic)
 
 
 class CurveSource(PicklesWithoutCaches):
@@ -66,20 +70,19 @@ class CurveSource(PicklesWithoutCaches):
         if i == j and len(system.leads) == 2 and self._conserves_charge():
             # All that one lead gives, the other takes.
             (j,) = system.leads.keys() - {i}
-            if are_proportional(self.channels, i, j) and not system.lead(j).superconducting:
-                return ("conductance", i, j)
-        if normal[1:] and are_proportional(self.channels, i, j):
+        metals = i != j and not any(system.lead(name).superconducting for name in (i, j))
+        if metals and are_proportional(self.channels, i, j):
             return ("conductance", i, j)
         return ("kubo", *normal)
 
     def _conserves_charge(self) -> bool:
-        changes = (sum(op.kind - MAJORANA for op in m if op.is_fermionic) for m in self._system[1])
+        changes = map(_charge_taken, self._system[1])
         return not (any(changes) or any(channel.pairing for channel in self.channels))
 
     def gaps(self, group: Sequence[Probe]) -> Edges:
         """Those of the bands as these probes see them. They are equal unless charge is kept."""
         gap = self.record.outline.gap
-        taken = {sum(op.kind - MAJORANA for op in p.factors if op.is_fermionic) for p in group}
+        taken = {_charge_taken(p.factors) for p in group}
         if taken not in ({1}, {-1}) or not self._conserves_charge():
             return gap, gap
         above, below = np.min([channel.measures.gaps for channel in self.channels], axis=0).tolist()

@@ -16,7 +16,7 @@ _COLD = 1 / 30
 #: Up to this fraction of the gap, the sharp levels have all but about 1e-3 of their weight.
 _SHARP = 1 / 10
 #: Levels this close, in units of the gap, are one. Less than the second weight is none.
-_SAME, _NO_WEIGHT = 1e-8, 1e-8
+SAME_LEVEL, _NO_WEIGHT = 1e-8, 1e-8
 #: The twists may differ by this fraction of a level.
 _SPREAD = 0.2
 #: Relative to the energy: poles on the mesh that are this close are one, and may belong to an edge
@@ -102,14 +102,14 @@ def sharp_levels(
     """The mean over the twists of each level's energy and weight."""
     tables = []
     for energies, weights in twists:
-        starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _SAME * gap)
+        starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > SAME_LEVEL * gap)
         sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
         tables.append(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
     agree = len(set(map(len, tables))) == 1
     tables = tables if agree else tables[-1:]
     (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
     problems = []
-    if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), _SAME * gap)):
+    if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), SAME_LEVEL * gap)):
         what = "the levels in the gap, as near its edge or a transition"
         problems.append(TWISTS_DISAGREE.format(what))
     if not is_cold(gap, T):

@@ -1,7 +1,7 @@
 """From a model at one set of parameters to its `Problem`."""
 
 from collections.abc import Collection
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -156,15 +156,14 @@ def prepare(
     hamiltonian = own + first.matrix(pairing_terms(channels)) if paired else own
     probes = _probes(first, terms, wanted, improve)
     charges, later = _charges(first, hamiltonian, probes), site.matrix(pairing_terms(channels))
-    generators = find_generators(first, site, hamiltonian, later, charges) if channels else []
-    twins, roomy = [], bool(generators) and not any(channel.gap for channel in channels)
+    # The default keep may ask for the SU(2)s too, and must not depend on the setting of symmetry.
+    su2 = cache(partial(find_generators, first, site, hamiltonian, later, charges))
     if improve and interacting(terms):
         probes |= _free_modes(first, impurity, charges)
     if settings.symmetry == "none":
         charges = symmetry.Charges(charges.weights[:0], ())
-    if settings.symmetry != "all":
-        generators = []
-    elif channels and not generators:
+    generators, twins = [], []
+    if settings.symmetry == "all" and channels and not (generators := su2()):
         twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
 
     extents = [max(channel.measures.extents) for channel in channels]
@@ -185,7 +184,7 @@ def prepare(
         outline.half_width,
         len(channels),
         len(system.device_modes()) <= 2,
-        roomy,
+        lambda: not any(channel.gap for channel in channels) and bool(su2()),
         partial(hoppings_rise, channels),
     )
     probes = {probe: probes[probe] for group in outline.groups for probe in group}

@@ -81,7 +81,7 @@ class Settings:
         half_width: float,
         site_modes: int,
         plain_dot: bool,
-        roomy: bool,
+        roomy: Callable[[], bool],
         rises: Callable[[float], int],
     ) -> "Settings":
         """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap. So is a
@@ -104,7 +104,7 @@ class Settings:
         keep = self.keep or (5000 if self.keep_energy else None)
         if keep is None:
             keep = 600 if plain_dot and site_modes <= 2 else 1000
-            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + roomy
+            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + roomy()
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 

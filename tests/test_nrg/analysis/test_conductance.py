@@ -48,8 +48,9 @@ def test_with_interaction_it_is_the_conductance_from_the_spectrum():
     result = nrg.solve(gg.Model(H, LEADS), **QUICK)
     spectral = result.conductance("L", "R", 1e-4)
     assert result.conductance("L", "L", 1e-4) == spectral
-    kubo = curves_of(result).curve(("kubo", "L", "R"), np.array(1e-4))
-    assert kubo.values == pytest.approx(spectral, rel=0.01)
+    for leads in (["L"], ["L", "R"]):
+        kubo = curves_of(result).curve(("kubo", *leads), np.array(1e-4))
+        assert kubo.values == pytest.approx(spectral, rel=0.01)
 
 
 @pytest.mark.parametrize(
