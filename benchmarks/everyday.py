@@ -52,6 +52,27 @@ WIRES = {
         0.5,
         0.3,
     ),
+    "spin-orbit s-wave": (
+        gg.Periodic(
+            "w",
+            "x",
+            cell=np.eye(2) / 2,
+            hopping=[[-1, 0.25], [-0.25, -1]],
+            pairing=[[0, 0.3], [-0.3, 0]],
+        ),
+        0.5,
+        0.3,
+    ),
+    "two-band s-wave": (
+        gg.Periodic(
+            *"wxyz",
+            cell=np.kron([[0.5, 0.2], [0.2, 0.9]], np.eye(2)),
+            hopping=np.kron(np.eye(2), [[-1, 0.25], [-0.25, -1]]),
+            pairing=np.kron(np.eye(2), [[0, 0.3], [-0.3, 0]]),
+        ),
+        0.5,
+        0.3,
+    ),
     "Rashba": (
         gg.Periodic(
             "w",

@@ -19,7 +19,8 @@ from ..errors import ModelError
 from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Block, Lead
-from .routines.surface import precise_surface_inverse, surface_inverse
+from .routines.precise_surface import precise_surface_inverse
+from .routines.surface import surface_inverse
 
 
 class Periodic(Lead):
@@ -118,15 +119,17 @@ class _Wire:
     def symbols(self) -> list[sp.Symbol]:
         return sorted(self.cell.free_symbols | self.hopping.free_symbols, key=str)
 
+    @cached_property
+    def entries(self) -> list[sp.Expr]:
+        return [*self.cell, *self.hopping]
+
     def __hash__(self) -> int:
         return int(self.cell.rows)  # Sympy hashes a matrix anew each time, entry by entry.
 
     def matrices(self, values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
         evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
-        return [
-            np.array([evaluate(x) for x in m], object if precise else complex).reshape(m.shape)
-            for m in (self.cell, self.hopping)
-        ]
+        numbers = np.array([evaluate(x) for x in self.entries], object if precise else complex)
+        return list(numbers.reshape(2, *self.cell.shape))
 
     def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
         if precise:

@@ -31,15 +31,22 @@ def precision(bits: int) -> Iterator[None]:
         yield
 
 
-def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
-    parts = []
-    for part in (x.real, x.imag):
-        sign, mantissa, exponent, _ = mp.mpf(part)._mpf_
-        if not mantissa:
-            parts.append(gmpy2.mpfr(float(part)))
+def binary_parts(x: mpmath.mpc) -> Iterator[tuple[int, int] | float]:
+    """The real and the imaginary part, each as mantissa and exponent, or a float if it has none."""
+    raw = getattr(x, "_mpc_", None) or mp.mpc(x.real, x.imag)._mpc_
+    for name, (sign, mantissa, exponent, _) in zip(("real", "imag"), raw):
+        if mantissa or not exponent:
+            yield int(-mantissa if sign else mantissa), int(exponent)
         else:
-            parts.append(gmpy2.mul_2exp(gmpy2.mpfr(-mantissa if sign else mantissa), int(exponent)))
-    return gmpy2.mpc(*parts)
+            yield float(getattr(x, name))
+
+
+def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
+    real, imaginary = (
+        gmpy2.mul_2exp(gmpy2.mpfr(part[0]), part[1]) if isinstance(part, tuple) else part
+        for part in binary_parts(x)
+    )
+    return gmpy2.mpc(real, imaginary)
 
 
 def to_mpmath(x: gmpy2.mpc) -> mpmath.mpc:

@@ -4,17 +4,12 @@ The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h 
 """
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-import flint
 import gmpy2
-import mpmath
 import numpy as np
 from scipy.linalg import ordqz
 
-from ...algebra.evaluation.precise import elementwise, mp
+from ...algebra.evaluation.precise import elementwise
 
 #: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13
@@ -26,9 +21,11 @@ _RESIDUAL_BITS, _MOST_STEPS, _SETTLED = 160, 40, 2e-14
 _HALVING, _LONGER = 0.02, 1.9
 #: It is not tried near a pole of g, nor where its matrix of orbitals² rows would be slow.
 _LARGEST_TRANSFER, _MOST_ORBITALS = 1e3, 32
-#: Decimation looks at what is left of the hopping after so many steps.
-_BETWEEN_CHECKS = 4
-_ONE_AT_A_TIME = threading.Lock()
+
+
+def energy_unit(h: np.ndarray, v: np.ndarray) -> float:
+    """A power of 2, which rounds nothing: an edge would make much of that."""
+    return 2.0 ** math.frexp(max(abs(h).max(), abs(v).max()) or 1.0)[1] / 2
 
 
 def _transfer(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -75,8 +72,7 @@ def _at_an_edge(z: complex, h: np.ndarray, v: np.ndarray, start: np.ndarray) -> 
 
 def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
     """g⁻¹ in double precision, or NaN where that is not enough, as on a pole."""
-    # A power of 2 rounds nothing, and an edge would make much of that.
-    scale = 2.0 ** math.frexp(max(abs(h).max(), abs(v).max()) or 1.0)[1] / 2
+    scale = energy_unit(h, v)
     z, h, v, one = z / scale, h / scale, v / scale, np.eye(len(h))
     if z.imag > _HEIGHT / 10:
         return np.asarray(scale * (z * one - h - v @ _transfer(z, h, v)))
@@ -87,62 +83,3 @@ def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
         return np.asarray(scale * (2 * low - middle))
     tame = abs(transfers[0]).max() < _LARGEST_TRANSFER and len(h) <= _MOST_ORBITALS
     return scale * _at_an_edge(z, h, v, transfers[0]) if tame else low * np.nan
-
-
-@contextmanager
-def _flint_precision(bits: int) -> Iterator[None]:
-    """FLINT has one precision for the whole process."""
-    with _ONE_AT_A_TIME:
-        before, flint.ctx.prec = flint.ctx.prec, bits
-        try:
-            yield
-        finally:
-            flint.ctx.prec = before
-
-
-def _ball(x: mpmath.mpc) -> flint.acb:
-    parts = (mp.mpf(part)._mpf_ for part in (x.real, x.imag))
-    return flint.acb(
-        *(flint.arb(flint.arf((int(m) * (-1) ** sign, int(e)))) for sign, m, e, _ in parts)
-    )
-
-
-def _balls(matrix: np.ndarray) -> flint.acb_mat:
-    return flint.acb_mat(elementwise(_ball, matrix).tolist())
-
-
-def _midpoint(x: flint.acb) -> mpmath.mpc:
-    if not x.mid().is_finite():
-        return mp.mpc(mp.nan)
-    return mp.mpc(*(mp.mpf(tuple(map(int, part.mid().man_exp()))) for part in (x.real, x.imag)))
-
-
-def precise_surface_inverse(z: mpmath.mpc, h: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """g⁻¹ in mpmath for Im z > 0, by eliminating every other cell until the ends decouple.
-
-    FLINT's matrices are used for their speed alone, and their error bounds are dropped.
-    """
-    bits = mp.prec
-    depth = max(0, -int(mp.mag(z.imag))) if z.imag else 0
-    with _flint_precision(max(bits, 3 * depth + 70)):
-        forward, unit = _balls(v), flint.acb_mat(np.eye(len(h), dtype=int).tolist())
-        backward, surface = forward.transpose().conjugate(), unit * _ball(z) - _balls(h)
-        bulk, negligible = surface, flint.arb(2) ** -(min(bits, 3 * depth + 70) + depth)
-        # A wire that looks alike in both directions stays so, and its four products are one.
-        mirrored = forward == backward
-        for step in range(1, 4 * bits):
-            if mirrored:
-                forward = (forward * bulk.solve(forward, nonstop=True, algorithm="approx")).mid()
-                there_and_back = back_and_there = forward
-            else:
-                g = bulk.solve(unit, nonstop=True, algorithm="approx")
-                ahead, behind = forward * g, backward * g
-                there_and_back, back_and_there = ahead * backward, behind * forward
-                forward, backward = (ahead * forward).mid(), (behind * backward).mid()
-            surface -= there_and_back
-            bulk = (bulk - there_and_back - back_and_there).mid()
-            if step % _BETWEEN_CHECKS:
-                continue
-            if not (forward * forward.transpose().conjugate()).trace().real.mid() > negligible:
-                break
-        return elementwise(_midpoint, np.array(surface.entries(), object).reshape(h.shape))

@@ -18,6 +18,7 @@ from gaussgraph import console, dag, plus_hc
 from gaussgraph.algebra.evaluation.precise import elementwise, mp, precision
 from gaussgraph.cli import main
 from gaussgraph.leads.routines import surface
+from gaussgraph.leads.routines.precise_surface import precise_surface_inverse
 from gaussgraph.numeric import routes
 
 d, left, right = gg.fermions("d l r")
@@ -405,7 +406,7 @@ def test_a_wires_edge_in_doubles(edge):
     found = surface.surface_inverse(complex(edge), h, v)
     with precision(400):
         matrices = (elementwise(mp.mpc, x) for x in (h, v))
-        expected = surface.precise_surface_inverse(mp.mpc(edge, 1e-40), *matrices).astype(complex)
+        expected = precise_surface_inverse(mp.mpc(edge, 1e-40), *matrices).astype(complex)
     assert abs(found - expected).max() < routes.TOLERANCE
 
 
