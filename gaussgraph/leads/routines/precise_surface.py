@@ -107,12 +107,13 @@ def _by_waves(level: flint.acb_mat, forward: flint.acb_mat, bits: int) -> flint.
     left, right = g * backward / sigma, g * forward
     blocks = (-left - unit / 2, right), (-left * sigma, right * sigma + unit / 2)
     rows = [x + y for a, b in blocks for x, y in zip(a.tolist(), b.tolist())]
-    cayley, rough = flint.acb_mat(rows).mid(), np.array(rows, complex)
+    rough = np.array(rows, complex)
     if not np.isfinite(rough).all():
         return None
     starts = np.linalg.eigvals(rough)
     if np.all(abs(starts.real) > _SLOW_DECAY * abs(starts - 0.5) ** 2):
         return None
+    cayley = flint.acb_mat(rows).mid()
     growing = [x for x in _roots(cayley.charpoly(), starts) if x.real > 0]
     if len(growing) != n:
         return None
@@ -120,7 +121,8 @@ def _by_waves(level: flint.acb_mat, forward: flint.acb_mat, bits: int) -> flint.
     waves = flint.acb_mat(np.eye(2 * n, n, dtype=int).tolist())
     for x in growing:
         waves = (cayley * waves - waves * x).mid()
-    here, next_cell = (flint.acb_mat(waves.tolist()[k : k + n]).transpose() for k in (0, n))
+    cells = waves.tolist()
+    here, next_cell = (flint.acb_mat(part).transpose() for part in (cells[:n], cells[n:]))
     transfer = _solve(here, next_cell).transpose()
     surface = level - forward * transfer
     allowed = (1 + _squared_norm(transfer)) * flint.arb(2) ** -bits

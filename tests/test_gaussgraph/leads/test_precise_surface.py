@@ -45,7 +45,7 @@ def test_many_equal_waves():
     check_retarded(np.kron(np.eye(4), 0.3 * X), np.kron(np.eye(4), Z), 0.3)
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.integers(1, 4))
 def test_random_wires_of_any_rank_in_a_band(seed, n, rank):
     rng = np.random.default_rng(seed)
