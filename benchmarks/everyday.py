@@ -11,6 +11,7 @@ import scipy.sparse
 
 import gaussgraph as gg
 from gaussgraph.leads import periodic
+from gaussgraph.leads.routines import waves
 from gaussgraph.numeric.safer import closed_limit
 from gaussgraph.observables.programs import program_between
 
@@ -38,7 +39,33 @@ def lattice(seeds=iter(range(100))):  # noqa: B008
 
 def afresh(f, energies):
     periodic._at_all.cache_clear()
+    waves._waves_of.cache_clear()
     f(energies)
+
+
+def s_wave(cell, hopping, spin_orbit=0.25):
+    """From the matrices without spin."""
+    wire = gg.Periodic(
+        "w",
+        *(f"x{k}" for k in range(1, 2 * len(cell))),
+        cell=np.kron(cell, np.eye(2)),
+        hopping=np.kron(hopping, [[-1, spin_orbit], [-spin_orbit, -1]]),
+        pairing=np.kron(np.eye(len(cell)), [[0, 0.3], [-0.3, 0]]),
+    )
+    return wire, 0.5, 0.3
+
+
+def perfect_ladder():
+    left, right, (a, b) = (gg.fermions(f"{x}1 {x}2") for x in "lrd")
+    ladder = {"cell": [[0, -0.5], [-0.5, 0]], "hopping": -np.eye(2)}
+    H = gg.dag(a) * (left[0] + right[0] + b / 2) + gg.dag(b) * (left[1] + right[1])
+    leads = {"L": gg.Periodic(*left, **ladder), "R": gg.Periodic(*right, **ladder)}
+    return gg.Model(-gg.plus_hc(H), leads)
+
+
+def in_ordinary_points(f, ordinary, edge):
+    many = seconds(partial(afresh, f, ordinary + np.arange(50) / 1000)) / 50
+    return seconds(partial(afresh, f, edge)) / many
 
 
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)
@@ -52,27 +79,11 @@ WIRES = {
         0.5,
         0.3,
     ),
-    "spin-orbit s-wave": (
-        gg.Periodic(
-            "w",
-            "x",
-            cell=np.eye(2) / 2,
-            hopping=[[-1, 0.25], [-0.25, -1]],
-            pairing=[[0, 0.3], [-0.3, 0]],
-        ),
-        0.5,
-        0.3,
-    ),
-    "two-band s-wave": (
-        gg.Periodic(
-            *"wxyz",
-            cell=np.kron([[0.5, 0.2], [0.2, 0.9]], np.eye(2)),
-            hopping=np.kron(np.eye(2), [[-1, 0.25], [-0.25, -1]]),
-            pairing=np.kron(np.eye(2), [[0, 0.3], [-0.3, 0]]),
-        ),
-        0.5,
-        0.3,
-    ),
+    "spin-orbit s-wave": s_wave([[0.5]], [[1]]),
+    "two-band s-wave": s_wave([[0.5, 0.2], [0.2, 0.9]], np.eye(2)),
+    "two-site s-wave": s_wave([[0.5, -1], [-1, 0.5]], [[0, 0], [1, 0]]),
+    "nearly degenerate s-wave": s_wave([[0.5, 0.2], [0.2, 0.9]], np.eye(2), spin_orbit=1e-3),
+    "six-band s-wave": s_wave(np.diag(np.linspace(0.2, 0.9, 6)) - 0.1, np.eye(6)),
     "Rashba": (
         gg.Periodic(
             "w",
@@ -99,14 +110,12 @@ def main():
         for what, f in (
             ("ldos", partial(gg.ldos, model, d)),
             ("conductance", partial(gg.conductance, model, "N", "N")),
+            ("scattering_matrix", partial(gg.scattering_matrix, model)),
         ):
-            many = seconds(partial(afresh, f, ordinary + np.arange(50) / 1000)) / 50
-            report(
-                f"{what} at the edge of a {name} wire, in ordinary points",
-                seconds(partial(afresh, f, edge)) / many,
-                20,
-                at_most=True,
-            )
+            cost = in_ordinary_points(f, ordinary, edge)
+            report(f"{what} at the edge, {name} (points)", cost, 20, at_most=True)
+    step = in_ordinary_points(partial(gg.transmission, perfect_ladder(), "R", "L"), 1, 1.5)
+    report("transmission on a step, perfect ladder (points)", step, 20, at_most=True)
 
 
 if __name__ == "__main__":

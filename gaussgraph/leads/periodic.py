@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
+import mpmath
 import networkx as nx
 import numpy as np
 import sympy as sp
@@ -11,7 +12,7 @@ import sympy as sp
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.evaluation.opaque import Opaque, opaque_entry
-from ..algebra.evaluation.precise import inverse
+from ..algebra.evaluation.precise import inverse, mp, precision
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
@@ -19,6 +20,7 @@ from ..errors import ModelError
 from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Block, Lead
+from .routines.balls import Matrix, from_mpmath, to_mpmath
 from .routines.precise_surface import precise_surface_inverse
 from .routines.surface import surface_inverse
 
@@ -62,7 +64,8 @@ class Periodic(Lead):
         return any(x != 0 for name in ("pairing", "bond_pairing") for x in self._settings[name])
 
     def energies(self) -> list[sp.Expr]:
-        return [len(self.modes) * x for matrix in self._settings.values() for x in matrix]
+        entries = (x for matrix in self._settings.values() for x in matrix.flat())
+        return [len(self.modes) * x for x in dict.fromkeys(entries)]
 
     def _sectors(self, label: str) -> Iterator[tuple[list[Op], sp.Matrix, sp.Matrix, str]]:
         """The wires that do not touch each other: their vertices, cell, hopping and label."""
@@ -120,32 +123,46 @@ class _Wire:
         return sorted(self.cell.free_symbols | self.hopping.free_symbols, key=str)
 
     @cached_property
-    def entries(self) -> list[sp.Expr]:
-        return [*self.cell, *self.hopping]
+    def entries(self) -> tuple[list[sp.Expr], np.ndarray]:
+        """The distinct ones, and which of them stands where."""
+        index: dict[sp.Expr, int] = {}
+        where = [index.setdefault(x, len(index)) for x in (*self.cell, *self.hopping)]
+        return list(index), np.reshape(where, (2, *self.cell.shape))
 
     def __hash__(self) -> int:
         return int(self.cell.rows)  # Sympy hashes a matrix anew each time, entry by entry.
 
-    def matrices(self, values: Iterable[Evaluated], precise: bool) -> list[np.ndarray]:
+    def matrices(self, values: Iterable[Evaluated], precise: bool) -> np.ndarray:
         evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
-        numbers = np.array([evaluate(x) for x in self.entries], object if precise else complex)
-        return list(numbers.reshape(2, *self.cell.shape))
+        distinct, where = self.entries
+        return np.array([evaluate(x) for x in distinct], object if precise else complex)[where]
 
     def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
         if precise:
-            return precise_surface_inverse(arguments[0], *self.matrices(arguments[1:], True))
+            matrices = _in_balls(self, tuple(map(mp.mpc, arguments[1:])), mp.prec)
+            return to_mpmath(precise_surface_inverse(arguments[0], *matrices))
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1)
         distinct, where = np.unique(points.reshape(-1, len(arguments)), axis=0, return_inverse=True)
         blocks = _at_all(self, distinct.astype(complex).tobytes())
         return blocks[where.ravel()].reshape(*points.shape[:-1], *self.cell.shape)
 
 
+@lru_cache(maxsize=16)
+def _in_doubles(wire: _Wire, values: tuple[complex, ...]) -> np.ndarray:
+    return wire.matrices(values, False)
+
+
+@lru_cache(maxsize=16)
+def _in_balls(wire: _Wire, values: tuple[mpmath.mpc, ...], bits: int) -> list[Matrix]:
+    with precision(bits):
+        return [from_mpmath(matrix) for matrix in wire.matrices(values, True)]
+
+
 @lru_cache(maxsize=4)
 def _at_all(wire: _Wire, points: bytes) -> np.ndarray:
     """Transport asks twice for the same points: for the widths, and for G."""
-    matrices = cache(lambda values: wire.matrices(values, False))
     rows = np.frombuffer(points, complex).reshape(-1, 1 + len(wire.symbols))
-    return np.array([surface_inverse(z, *matrices(tuple(rest))) for z, *rest in rows])
+    return np.array([surface_inverse(z, *_in_doubles(wire, tuple(rest))) for z, *rest in rows])
 
 
 @dataclass(frozen=True)

@@ -262,9 +262,9 @@ class System(PicklesWithoutCaches):
         values = parameters.resolve(known, self.defaults, params, own, precise)
         values |= {s: values[same] for s, same in zip(needed, own)}
         for lead in self.leads.values():
-            if not precise and lead.symbols() <= values.keys():
+            if not precise and (symbols := lead.symbols()) <= values.keys():
                 with np.errstate(all="ignore"):
-                    lead.check(Evaluator({s: values[s] for s in lead.symbols()}))
+                    lead.check(Evaluator({s: values[s] for s in symbols}))
         return values
 
 

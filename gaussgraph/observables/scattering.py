@@ -15,7 +15,7 @@ import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import Evaluator, Wary
-from ..algebra.evaluation.precise import elementwise, inverse, mp, precision, to_gmpy, to_mpmath
+from ..algebra.evaluation.precise import inverse, mp, precision, square_root, to_gmpy
 from ..algebra.polynomial import Op
 from ..aliases import Values
 from ..errors import ModelError
@@ -23,7 +23,7 @@ from ..model.system import System
 from ..numeric.broadcasting import at_points, scalars
 from ..numeric.integrals import Integrand
 from ..numeric.routes import solve
-from ..numeric.safer.multiprecision import run_steps
+from ..numeric.safer.multiprecision import bits_for_transport, run_steps
 from .programs import program_between, singles
 
 #: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
@@ -31,8 +31,8 @@ Outlet = tuple[str, int]
 #: A channel whose width is below this fraction of the lead's energies is closed.
 _CLOSED = 1e-10
 #: Where doubles fail, S is taken 2 to the minus the first above the energy, and the second off the
-#: axis, with the third number of bits.
-_ABOVE, _OFF_THE_AXIS, _BITS = 140, 190, 700
+#: axis.
+_ABOVE, _OFF_THE_AXIS = 140, 190
 
 
 def outlets_of(system: System) -> dict[Outlet, list[Op]]:
@@ -52,12 +52,6 @@ def _root(gamma: np.ndarray) -> np.ndarray:
     widths, vectors = np.linalg.eigh(np.where(finite, gamma, 0))
     root = vectors * np.sqrt(np.maximum(widths, 0))[:, None] @ vectors.conj().mT
     return np.where(finite, root, np.nan)
-
-
-def _precise_root(gamma: np.ndarray) -> np.ndarray:
-    widths, vectors = mp.eighe(mp.matrix(elementwise(to_mpmath, gamma).tolist()))
-    root = vectors * mp.diag([mp.sqrt(max(x, 0)) for x in widths]) * vectors.H
-    return elementwise(lambda x: to_gmpy(mp.mpc(x)), root.tolist())
 
 
 class Scattering:
@@ -88,11 +82,11 @@ class Scattering:
     def broadening(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
         """Γ at each point, or once if all have the same."""
         vertices, block = self.outlets[outlet], self.system.lead_block
-        entries = [evaluate(block.get((u, v), sp.S.Zero)) for u in vertices for v in vertices]
+        entries = [block.get((u, v), sp.S.Zero) for u in vertices for v in vertices]
         table = (
-            elementwise(to_gmpy, entries)
+            np.fromiter(map(evaluate.as_gmpy, entries), object)
             if evaluate.precise
-            else np.stack(np.broadcast_arrays(*entries), -1)
+            else np.stack(np.broadcast_arrays(*map(evaluate, entries)), -1)
         )
         inverse_g = table.reshape(-1, len(vertices), len(vertices))
         return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
@@ -119,7 +113,7 @@ class Scattering:
 
     def _precisely(self, w: mpmath.mpc, evaluate: Evaluator) -> np.ndarray:
         """The same at one point off the axis, at the working precision."""
-        roots = {x: _precise_root(self.broadening(x, evaluate)[0])[None] for x in self.reached}
+        roots = {x: square_root(self.broadening(x, evaluate)[0])[None] for x in self.reached}
         return self._dressed(run_steps(self.program, w, evaluate)[None], roots)
 
     def precise_probabilities(
@@ -143,7 +137,7 @@ class Scattering:
         found = self.in_doubles(z, values, evaluate)
         for point in np.flatnonzero(~np.isfinite(found).all(axis=(1, 2))).tolist():
             scale = self.program.scales(at_points(values, point))[1]
-            with precision(_BITS):
+            with precision(bits_for_transport(_OFF_THE_AXIS, self.program.is_slow)):
                 w = z[point].real + mp.mpc(
                     mp.ldexp(scale, -_ABOVE), mp.ldexp(scale, -_OFF_THE_AXIS)
                 )

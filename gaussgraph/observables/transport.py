@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.precise import mp, precision
 from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ParameterError
 from ..model.exact_values import is_symbolic
@@ -42,9 +43,12 @@ def _cold(
 
     def precisely(w: mpmath.mpc, point: int) -> gmpy2.mpfr:
         here = scalars(values, point)
-        evaluate = Evaluator(here | {omega: w}, precise=True)
-        total = sum(map(operator.mul, factors, found.precise_probabilities(weights, w, evaluate)))
-        return total + (found.precise_channels(source, w, here, evaluate) if with_channels else 0)
+        # Counting channels takes the digits of widths that are as small as the height.
+        with precision(mp.prec + 32 * with_channels):
+            evaluate = Evaluator(here | {omega: w}, precise=True)
+            probabilities = found.precise_probabilities(weights, w, evaluate)
+            channels = found.precise_channels(source, w, here, evaluate) if with_channels else 0
+            return sum(map(operator.mul, factors, probabilities)) + channels
 
     evaluate = Wary({**values, omega: z})
     with np.errstate(all="ignore"):

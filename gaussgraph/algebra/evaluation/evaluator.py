@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from functools import lru_cache, reduce
 from operator import add, mul
 
+import gmpy2
 import mpmath
 import numpy as np
 import sympy as sp
@@ -14,7 +15,7 @@ from ..branches import Cut
 from ..coefficients import Above, BandSum, JustAbove, omega
 from .functions import function_value
 from .opaque import Opaque
-from .precise import mp, precision
+from .precise import mp, precision, to_gmpy
 
 #: Only the limits come this close to an edge, from above or at this slope along the real axis.
 _LIMIT_HEIGHT, _FLATTEST = 1e-35, 2.0**52
@@ -46,6 +47,7 @@ class Evaluator:
         self.known: dict[Hashable, Evaluated] = {
             symbol: convert(value) for symbol, value in values.items()
         }
+        self._converted: dict[sp.Expr, gmpy2.mpc] = {}
 
     def __call__(self, x: sp.Expr) -> Evaluated:
         value = self.known.get(x)
@@ -53,7 +55,20 @@ class Evaluator:
             value = self.known[x] = self._compute(x)
         return value
 
+    def as_gmpy(self, x: sp.Expr) -> gmpy2.mpc:
+        """A precise value in gmpy2. A lead's entries come with both signs, and share the work."""
+        value = self._converted.get(x)
+        if value is None:
+            negated = x.is_Mul and len(x.args) == 2 and x.args[0] is sp.S.NegativeOne
+            value = self._converted[x] = -self.as_gmpy(x.args[1]) if negated else to_gmpy(self(x))
+        return value
+
     def _compute(self, x: sp.Expr) -> Evaluated:
+        if isinstance(x, Opaque):
+            key = (type(x).matrix, x.args)
+            if (matrix := self.known.get(key)) is None:
+                matrix = self.known[key] = key[0]([self(a) for a in x.args], self.precise)
+            return matrix[(..., *x.entry)][()]
         if x.is_Symbol:
             raise KeyError(x)
         if x.is_Atom:
@@ -74,11 +89,6 @@ class Evaluator:
         if isinstance(x, sp.log):
             value = self(x.args[0])
             return edge_log(value) if self.precise else np.log(value + 0j)
-        if isinstance(x, Opaque):
-            key = (type(x).matrix, x.args)
-            if key not in self.known:
-                self.known[key] = key[0]([self(a) for a in x.args], self.precise)
-            return self.known[key][(..., *x.entry)][()]
         if isinstance(x, BandSum):
             raise ModelError(
                 "A Continuum lead is formal and has no numbers. Put a real one in its place, "

@@ -1,5 +1,6 @@
 """Multi-precision complex numbers: mpmath for functions, gmpy2 where speed matters."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,13 @@ import mpmath
 import numpy as np
 
 from ...aliases import ArrayLike
+
+#: A real number as mantissa and exponent, or as a float if it has none.
+Binary = tuple[int, int] | float
+
+_I = gmpy2.mpc(1j)
+#: A link this far below the geometric mean of its two levels needs no rotation.
+_NEGLIGIBLE = 1e-18
 
 
 class _OwnContext(threading.local):
@@ -31,22 +39,26 @@ def precision(bits: int) -> Iterator[None]:
         yield
 
 
-def binary_parts(x: mpmath.mpc) -> Iterator[tuple[int, int] | float]:
-    """The real and the imaginary part, each as mantissa and exponent, or a float if it has none."""
-    raw = getattr(x, "_mpc_", None) or mp.mpc(x.real, x.imag)._mpc_
-    for name, (sign, mantissa, exponent, _) in zip(("real", "imag"), raw):
-        if mantissa or not exponent:
-            yield int(-mantissa if sign else mantissa), int(exponent)
-        else:
-            yield float(getattr(x, name))
+def binary_parts(x: mpmath.mpc) -> tuple[Binary, Binary]:
+    """The real and the imaginary part."""
+    real, imaginary = getattr(x, "_mpc_", None) or mp.mpc(x.real, x.imag)._mpc_
+    return _binary(real), _binary(imaginary)
+
+
+def _binary(raw: tuple[int, int, int, int]) -> Binary:
+    sign, mantissa, exponent, _ = raw
+    if mantissa or not exponent:
+        return int(-mantissa if sign else mantissa), int(exponent)
+    return float(mp.make_mpf(raw))
 
 
 def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
-    real, imaginary = (
-        gmpy2.mul_2exp(gmpy2.mpfr(part[0]), part[1]) if isinstance(part, tuple) else part
+    real, imaginary = parts = [
+        gmpy2.mul_2exp(gmpy2.mpz(part[0]), part[1]) if isinstance(part, tuple) else part
         for part in binary_parts(x)
-    )
-    return gmpy2.mpc(real, imaginary)
+    ]
+    # The constructor takes twenty times as long.
+    return gmpy2.mpc(*parts) if isinstance(imaginary, float) else real + imaginary * _I
 
 
 def to_mpmath(x: gmpy2.mpc) -> mpmath.mpc:
@@ -77,6 +89,40 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
         work -= np.outer(work[:, k], row)
         work[k] = row
     return work[:, n:]
+
+
+def square_root(matrix: np.ndarray) -> np.ndarray:
+    """Of a Hermitian array of gmpy2 numbers; a negative eigenvalue counts as zero.
+
+    Jacobi's rotations give each eigenvalue the digits of a double, however far apart they are.
+    """
+    n = len(matrix)
+    work = np.hstack([matrix, np.eye(n, dtype=int).astype(object)])
+    noise, rotated = gmpy2.mul_2exp(abs(matrix).max(), -gmpy2.get_context().precision), True
+    while rotated:
+        rotated = False
+        for p, q in itertools.combinations(range(n), 2):
+            a, b, link = work[p, p].real, work[q, q].real, work[p, q]
+            if not (size := abs(link)) > noise + _NEGLIGIBLE * gmpy2.sqrt(abs(a * b)):
+                continue
+            gap = (b - a) / 2
+            tangent = 1 / (gap + gmpy2.copy_sign(gmpy2.hypot(gap, size), gap))
+            cosine = gmpy2.rec_sqrt(1 + (size * tangent) ** 2)
+            sine, shift = link * tangent * cosine, size**2 * tangent
+            work[p], work[q] = (
+                work[p] * cosine - work[q] * sine,
+                work[q] * cosine + work[p] * sine.conjugate(),
+            )
+            work[:, p], work[:, q] = work[p, :n].conj(), work[q, :n].conj()
+            work[p, p], work[q, q], work[p, q], work[q, p], rotated = (
+                a - shift,
+                b + shift,
+                0,
+                0,
+                True,
+            )
+    roots = np.array([gmpy2.sqrt(max(x.real, 0)) for x in work.diagonal()], object)
+    return np.asarray(work[:, n:].conj().T * roots @ work[:, n:])
 
 
 def for_the_user(x: gmpy2.mpc) -> mpmath.mpc:

@@ -24,9 +24,12 @@ Precise = Callable[[mpmath.mpc], np.ndarray]
 #: The two heights differ by this power of 2.
 _STRIDE = 60
 #: The first try for a periodic lead, in bits: the height, that stride, and the agreement asked.
-_NEARBY = 78, 6, 34
-#: The same along the axis: the distance, and the height's share of that.
-_BESIDE = 76, 39
+_NEARBY = 104, 6, 34
+#: The same along the axis: the distance, and on each side the height's share of that. The shares
+#: differ, so that the sides agree only if the direction does not matter.
+_BESIDE = 104, (4, 8)
+#: A first try works to twice the bits of its height, and these.
+_SPARE = 22
 #: How close to a whole power of √η a zero or a divergence must be.
 _WHOLE_POWER = 1e-5
 #: Along the real axis the distance is 2 to the minus these, and the height is 2 to the minus the
@@ -41,7 +44,7 @@ def run_precisely(program: Program, z: mpmath.mpc, values: Values) -> np.ndarray
 
 def run_steps(program: Program, z: mpmath.mpc, evaluate: Evaluator) -> np.ndarray:
     """The same with an evaluator at z, which keeps the leads' g for the caller."""
-    numbers = [to_gmpy(evaluate(x)) for x in program.inputs]
+    numbers = [evaluate.as_gmpy(x) for x in program.inputs]
     n, (rows, columns), frequency = program.size, program.ports, to_gmpy(z)
     links = {(u, v): numbers[k] for u, v, k in program.links.T.tolist()}
     ports = [] if program.diagonal else list(range(n, n + rows + columns))
@@ -90,15 +93,15 @@ def _trend(
 
 def _limits(
     far: np.ndarray, near: np.ndarray, floor: gmpy2.mpfr, bits: int, stride: int = _STRIDE
-) -> tuple[np.ndarray, bool]:
-    """The limit of each entry, and whether two heights told them all. Below `floor` lies noise."""
-    result, certain = near.copy(), True
+) -> tuple[np.ndarray, np.ndarray]:
+    """The limit of each entry, and whether two heights told it. Below `floor` lies noise."""
+    result, certain = near.copy(), np.ones(near.shape, bool)
     for k, (a, b) in enumerate(zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat))):
         noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
         re, im = (
             _trend(x, y, noise, bits, stride) for x, y in ((a.real, b.real), (a.imag, b.imag))
         )
-        certain &= re is not None and im is not None
+        certain.flat[k] = re is not None and im is not None
         result.flat[k] = gmpy2.mpc(b.real if re is None else re, b.imag if im is None else im)
     return result, certain
 
@@ -128,7 +131,7 @@ def from_above(
             )
             floor = gmpy2.mul_2exp(gmpy2.mpfr(1 / scale), -depth - 2 * _STRIDE)
             result, certain = _limits(far, near, floor, bits)
-        if certain:
+        if certain.all():
             break
         # An energy of the model lies near these heights: look from closer.
         depth = 2 * (depth + _STRIDE)
@@ -137,14 +140,31 @@ def from_above(
     return result
 
 
+def _real_parts(numbers: np.ndarray) -> list[gmpy2.mpfr]:
+    return [part for x in numbers.flat for part in (x.real, x.imag)]
+
+
 def from_nearby(function: Precise, z: complex, scale: float) -> np.ndarray | None:
     """The same limit from greater heights, which cost a periodic lead less: if they give it to the
-    promised accuracy, and it is finite."""
+    promised accuracy, and it is no pole."""
     depth, stride, bits = _NEARBY
-    with precision(2 * (depth + stride) + 53):
+    with precision(2 * (depth + stride) + _SPARE):
         far, near = (function(mp.mpc(z.real, mp.ldexp(scale, -k))) for k in (depth, depth + stride))
         result, certain = _limits(far, near, gmpy2.mpfr(0), bits, stride)
-    return result if certain and all(map(gmpy2.is_finite, result.flat)) else None
+        # A rounding error off an edge, one part of G may be too small to settle by itself.
+        certain |= abs(far - near) < np.minimum(abs(near), 1 / scale) / 2**bits
+        # An edge diverges as 1/√η at most. A pole, as 1/η, may yet have a width below these.
+        pole = any(
+            gmpy2.is_infinite(limit) and abs(low) > abs(high) * 2 ** (0.75 * stride)
+            for limit, high, low in zip(*map(_real_parts, (result, far, near)))
+        )
+    return result if certain.all() and not pole else None
+
+
+def bits_for_transport(depth: int, sparing: bool) -> int:
+    """At a height of 2 to the minus `depth`. Rounding acts as a change of H that is larger by up
+    to 1/η, and twice the depth keeps that below η. A periodic lead gets no more than that."""
+    return 2 * depth + 53 if sparing else 3 * depth + 130
 
 
 def along_the_axis(
@@ -158,18 +178,21 @@ def along_the_axis(
     """
     size, means = max(0, math.ceil(math.log2(scale))), []
 
-    def sides(depth: int, flatness: int) -> list[float]:
-        with precision(3 * (depth + flatness + size) + 53):
-            distance = mp.ldexp(min(scale, 1), -depth)
-            height = mp.ldexp(distance, -flatness)
-            return [
-                float(function(mp.mpc(float(energy) + sign * distance, height))) for sign in (1, -1)
-            ]
+    def sides(distance: mpmath.mpf, flatness: tuple[int, int]) -> list[float]:
+        return [
+            float(function(mp.mpc(float(energy) + sign * distance, mp.ldexp(distance, -k))))
+            for sign, k in zip((1, -1), flatness)
+        ]
 
-    if nearby and np.ptp(both := sides(*_BESIDE)) < 2.0 ** -_NEARBY[2]:
-        return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
+    if nearby:
+        depth, flatness = _BESIDE
+        with precision(2 * (depth + max(flatness)) + _SPARE):
+            both = sides(mp.ldexp(scale, -depth), flatness)
+        if np.ptp(both) < 2.0 ** -_NEARBY[2]:
+            return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
     for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
-        means.append(sum(sides(depth, _FLATNESS)) / 2)
+        with precision(bits_for_transport(depth + _FLATNESS + size, nearby)):
+            means.append(sum(sides(mp.ldexp(min(scale, 1), -depth), (_FLATNESS,) * 2)) / 2)
         changes = np.diff(means[-3:])
         if len(changes) and abs(changes[-1]) < _SETTLED:
             return 0.0 if abs(means[-1]) < _SETTLED else means[-1]

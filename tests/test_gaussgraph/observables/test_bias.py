@@ -15,10 +15,7 @@ from matplotlib.figure import Figure
 
 import gaussgraph as gg
 from gaussgraph import console, dag, plus_hc
-from gaussgraph.algebra.evaluation.precise import elementwise, mp, precision
 from gaussgraph.cli import main
-from gaussgraph.leads.routines import surface
-from gaussgraph.leads.routines.precise_surface import precise_surface_inverse
 from gaussgraph.numeric import routes
 
 d, left, right = gg.fermions("d l r")
@@ -395,19 +392,6 @@ def test_a_map_on_a_zero_mode_needs_no_multiprecision(monkeypatch):
     for part in (np.real, np.imag):
         assert part(f(0, grid)[at]) == pytest.approx(part([x for _, x in alone]), rel=1e-10)
     assert len(calls) <= 4
-
-
-@pytest.mark.parametrize("edge", [0.5, np.nextafter(0.5, 1), 0.5 - 1e-12, -3.5, 3.5 + 1e-10])
-def test_a_wires_edge_in_doubles(edge):
-    h, v = (
-        np.diag([-1.5, 1.5]) + 0j,
-        np.array([[-1, 1], [-1, 1]]) * np.array([[1, 0.9], [0.9, 1]]) + 0j,
-    )
-    found = surface.surface_inverse(complex(edge), h, v)
-    with precision(400):
-        matrices = (elementwise(mp.mpc, x) for x in (h, v))
-        expected = precise_surface_inverse(mp.mpc(edge, 1e-40), *matrices).astype(complex)
-    assert abs(found - expected).max() < routes.TOLERANCE
 
 
 def test_commands_and_plots(tmp_path, capsys):

@@ -1,0 +1,157 @@
+"""The solutions ψ_j = λ^j u of a wire that decay: found in doubles, and refined to any precision.
+
+With σ on the unit circle, w = ½(λ + σ)/(λ − σ) is finite even for a singular hopping, and its real
+part is negative where |λ| < 1. The wire's equation becomes (a w² + b w + c) u = 0.
+
+At an edge two waves meet, and doubles cannot part them. But they do find the space that both span,
+so waves are refined in groups: columns U and a small matrix W with a U W² + b U W + c U = 0.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import TypeVar
+
+import flint
+import numpy as np
+from scipy.linalg import lapack, schur
+
+from .balls import (
+    Matrix,
+    adjoint,
+    flint_precision,
+    from_doubles,
+    identity,
+    is_below,
+    solve,
+    to_doubles,
+)
+
+AnyMatrix = TypeVar("AnyMatrix", np.ndarray, Matrix)
+
+#: Wave numbers for σ, of which the one farthest from the wire's own is taken.
+_GENERIC = np.array([0.7390851, 2.0287578, -1.3247180])
+#: Values of w this close are in one group, and this close to the imaginary axis may be on it.
+_CLOSE = 4e-3
+#: In bits: the least and the most that a step of Newton's method gains, and a guard for rounding.
+_LEAST_GAIN, _MOST_GAIN, _GUARD = 4, 50, 16
+
+
+class _Group:
+    """The first `count` waves of a Schur form of the equation's companion matrix."""
+
+    def __init__(self, form: np.ndarray, basis: np.ndarray, count: int, a_inverse: np.ndarray):
+        n, k = len(a_inverse), count
+        self.own, self.between, self.others = form[:k, :k], form[:k, k:], form[k:, k:]
+        self.other_waves, self.into_basis = basis[:n, k:], basis[n:].conj().T @ a_inverse
+        #: U, W, and the bits that the last step on them gained.
+        self.best = from_doubles(basis[:n, :k]), from_doubles(self.own), 0
+
+    def refined(self, a: Matrix, b: Matrix, c: Matrix, bits: int) -> tuple[Matrix, Matrix]:
+        """U and W by Newton's method. The residual alone has all digits; the steps are doubles."""
+        (u, w, gain), k, reached = self.best, len(self.own), 0
+        while reached + gain - _LEAST_GAIN < bits:
+            once, unit = u * w, flint.arb((1, -reached))
+            residual = self.into_basis @ to_doubles((a * (once * w) + b * once + c * u) / unit)
+            smaller = -math.frexp(abs(residual).max() + 1e-300)[1]
+            if reached + smaller >= bits:
+                break
+            if smaller < _LEAST_GAIN:
+                raise ArithmeticError("Newton's method does not converge.")
+            mixing = residual[k:]
+            if mixing.size:
+                mixing = lapack.ztrsyl(self.others, self.own, mixing, isgn=-1)[0]
+            u = (u + from_doubles(self.other_waves @ mixing) * unit).mid()
+            w = (w + from_doubles(self.between @ mixing - residual[:k]) * unit).mid()
+            gain, reached = min(smaller, _MOST_GAIN) if reached else gain, reached + smaller
+        self.best = u, w, gain
+        return u, w
+
+
+def _equation(level: AnyMatrix, ahead: AnyMatrix, behind: AnyMatrix) -> list[AnyMatrix]:
+    """a, b and c from z − h, σV and its adjoint."""
+    both = ahead + behind
+    return [both - level, ahead - behind, (both + level) / 4]
+
+
+def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[tuple[_Group, bool]]:
+    """One of all waves that clearly decay, and one for each cluster of which some may."""
+    n, inverse = len(a), np.linalg.inv(a)
+    form, basis = schur(np.vstack([np.eye(n, 2 * n, n), -inverse @ np.hstack([c, b])]), "complex")
+    w = form.diagonal()
+    linked = np.linalg.matrix_power(abs(w[:, None] - w) < _CLOSE, 2 * n)
+    doubtful = linked[:, abs(w.real) < _CLOSE].any(axis=1)
+    clusters = linked[np.unique(linked[doubtful].argmax(axis=1))]
+    for k, members in enumerate([~doubtful & (w.real < 0), *clusters]):
+        if count := int(members.sum()):
+            ordered, vectors, *_ = lapack.ztrsen(members, form, basis, job="N")
+            yield _Group(ordered, vectors, count, inverse), k == 0
+
+
+@lru_cache(maxsize=4)
+def _waves_of(wire: bytes, n: int) -> tuple[float, list[tuple[_Group, bool]]]:
+    """The wave number of σ, and the groups. A limit asks at several points that doubles cannot
+    tell apart, and each starts from the waves of the last."""
+    level, forward = np.frombuffer(wire, complex).reshape(2, n, n)
+    hops = forward * np.exp(1j * _GENERIC)[:, None, None]
+    best = abs(np.linalg.eigvalsh(hops + hops.conj().mT - level)).min(axis=1).argmax()
+    return _GENERIC[best], list(_groups(*_equation(level, hops[best], hops[best].conj().T)))
+
+
+def _by_formula(w: Matrix) -> tuple[Matrix, int]:
+    """For one wave or two: a matrix whose columns span those that decay, and their number."""
+    k = w.nrows()
+    mean = w.trace() / k
+    half = (mean * mean - w.det()).mid().sqrt() if k == 2 else 0
+    growing = [x for x in (mean + half, mean - half)[:k] if x.real.mid() > 0]
+    count = k - len(growing)
+    return w - identity(k) * growing[0] if 0 < count < k else identity(k), count
+
+
+def _by_the_sign(w: Matrix, bits: int) -> tuple[Matrix, int]:
+    """The same from 1 − sign(W). Centring and scaling keep the signs, and speed the iteration."""
+    k, sign = w.nrows(), w
+    one = identity(k)
+    for _ in range(flint.ctx.prec):
+        sign = (sign - one * flint.acb(0, sign.trace().imag / k)).mid()
+        size = abs(sign.det().mid()).root(k).mid()
+        half, other_half = sign * (0.5 / size), solve(sign, one) * (size / 2)
+        sign = half + other_half
+        # A step squares the error. The first test only spares the second.
+        if abs(size - 1) < 1e-15 and is_below(half - other_half, bits // 2):
+            return one - sign, round((k - float(sign.trace().real)) / 2)
+    raise ArithmeticError("A wave neither decays nor grows.")
+
+
+@cache
+def _generic_columns(rows: int, columns: int) -> Matrix:
+    return from_doubles(np.exp(2.4j * np.outer(range(1, rows + 1), range(columns))))
+
+
+def transfer_matrix(
+    level: Matrix, forward: Matrix, rough: np.ndarray, bits: int, depth: int
+) -> Matrix:
+    """F, which takes a decaying solution one cell on, for a wire that is right to `bits`.
+
+    `rough` has both matrices in doubles, and Im z is 2 to the minus `depth`. Raises
+    ArithmeticError or ValueError where doubles give no start, as on a flat band.
+    """
+    wave_number, groups = _waves_of(rough.tobytes(), level.nrows())
+    sigma = flint.acb(0, wave_number).exp().mid()
+    with flint_precision(bits + _GUARD):
+        a, b, c = _equation(level, ahead := forward * sigma, adjoint(ahead))
+        refined = [(*group.refined(a, b, c, bits), all_decay) for group, all_decay in groups]
+    first, second = [], []
+    for u, w, all_decay in refined:
+        part = identity(k := w.nrows())
+        if not all_decay:
+            span, count = _by_formula(w) if k <= 2 else _by_the_sign(w, bits + depth)
+            if not count:
+                continue
+            part = span * _generic_columns(k, count)
+        middle, half = u * (w * part), u * (part / 2)
+        first += (middle - half).transpose().tolist()
+        second += (middle + half).transpose().tolist()
+    if len(first) != level.nrows():
+        raise ArithmeticError("Half of the waves must decay.")
+    return solve(Matrix(first), Matrix(second)).transpose() * sigma
