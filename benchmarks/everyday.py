@@ -64,8 +64,10 @@ def perfect_ladder():
 
 
 def in_ordinary_points(f, ordinary, edge):
-    many = seconds(partial(afresh, f, ordinary + np.arange(50) / 1000)) / 50
-    return seconds(partial(afresh, f, edge)) / many
+    """In turns, since a machine's speed drifts."""
+    runs = [partial(afresh, f, x) for x in (edge, ordinary + np.arange(50) / 1000)]
+    one, many = np.min([[seconds(run, 2) for run in runs] for _ in range(4)], axis=0)
+    return 50 * one / many
 
 
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)

@@ -18,8 +18,9 @@ from .safer.multiprecision import from_above, from_nearby, run_precisely
 #: The relative error that the estimate may reach. The promise to users is 1e-9.
 TOLERANCE = 1e-10
 #: Below this relative error a point is no pole and no zero, so more digits will do and no limit is
-#: needed. It gets these bits, at a height, in units of its scale, that doubles cannot see.
-_SOME_DIGITS, _MORE_BITS, _HEIGHT = 1e-4, 127, 1e-30
+#: needed. It gets these bits, at a height, in units of its scale, that does not show even as
+#: near to an edge as that error allows.
+_SOME_DIGITS, _MORE_BITS, _HEIGHT = 1e-4, 127, 1e-50
 #: In units of the inverse scale: the rounding noise of a result that vanishes by symmetry.
 _VANISHING = 1e-14
 _INPUTS_AT_ONCE = 100_000
@@ -46,7 +47,8 @@ def solve(
     """The results at the points z. Each value is a number, or an array like z.
 
     With `continuous` the imaginary part is what must be accurate, and poles are left out of it.
-    With `leads_in_doubles`, a point at which doubles cannot give a lead's g is left as NaN.
+    With `leads_in_doubles`, a point at which doubles cannot give a lead's g is left as NaN, and
+    so is one that needs a limit with a periodic lead: the caller would have to take another.
     """
     if not program.size:
         return np.zeros((len(z), *program.shape), complex)
@@ -68,8 +70,13 @@ def solve(
         points = np.array([point for point, *_ in failed], int)
         done = closed_limit.mend(program, z, values, points, out, continuous)
         for point, scale, lost in failed:
-            if not done[point]:
-                out[point] = _in_multiprecision(job, point, scale, out[point], lost)
+            if done[point]:
+                continue
+            needs_limit = not (lost < _SOME_DIGITS and abs(out[point]).min() > 0)
+            if needs_limit and leads_in_doubles and program.is_slow:
+                out[point] = np.nan
+            else:
+                out[point] = _in_multiprecision(job, point, scale, out[point], needs_limit)
     return out.reshape(len(z), *program.shape)
 
 
@@ -123,11 +130,11 @@ def _with_pivoting(
 
 
 def _in_multiprecision(
-    job: _Job, point: int, scale: float, rough: np.ndarray, lost: float
+    job: _Job, point: int, scale: float, rough: np.ndarray, needs_limit: bool
 ) -> np.ndarray:
-    """The last route, for one point whose `rough` result had the relative error `lost`."""
+    """The last route, for one point with a `rough` result."""
     function = partial(run_precisely, job.program, values=scalars(job.values, point))
-    if not (lost < _SOME_DIGITS and abs(rough).min() > 0):
+    if needs_limit:
         first_try = job.program.is_slow and job.z[point].imag == 0
         if first_try and (found := from_nearby(function, job.z[point], scale)) is not None:
             return found.ravel()

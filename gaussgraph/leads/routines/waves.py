@@ -46,6 +46,8 @@ class _Group:
         self.other_waves, self.into_basis = basis[:n, k:], basis[n:].conj().T @ a_inverse
         #: U, W, and the bits that the last step on them gained.
         self.best = from_doubles(basis[:n, :k]), from_doubles(self.own), 0
+        #: How many of them decay, once that is known. It is the same for all Im z > 0.
+        self.decaying: int | None = None
 
     def refined(self, a: Matrix, b: Matrix, c: Matrix, bits: int) -> tuple[Matrix, Matrix]:
         """U and W by Newton's method. The residual alone has all digits; the steps are doubles."""
@@ -74,7 +76,7 @@ def _equation(level: AnyMatrix, ahead: AnyMatrix, behind: AnyMatrix) -> list[Any
     return [both - level, ahead - behind, (both + level) / 4]
 
 
-def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[tuple[_Group, bool]]:
+def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[_Group]:
     """One of all waves that clearly decay, and one for each cluster of which some may."""
     n, inverse = len(a), np.linalg.inv(a)
     form, basis = schur(np.vstack([np.eye(n, 2 * n, n), -inverse @ np.hstack([c, b])]), "complex")
@@ -85,11 +87,13 @@ def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[tuple[_Grou
     for k, members in enumerate([~doubtful & (w.real < 0), *clusters]):
         if count := int(members.sum()):
             ordered, vectors, *_ = lapack.ztrsen(members, form, basis, job="N")
-            yield _Group(ordered, vectors, count, inverse), k == 0
+            group = _Group(ordered, vectors, count, inverse)
+            group.decaying = None if k else count
+            yield group
 
 
 @lru_cache(maxsize=4)
-def _waves_of(wire: bytes, n: int) -> tuple[float, list[tuple[_Group, bool]]]:
+def _waves_of(wire: bytes, n: int) -> tuple[float, list[_Group]]:
     """The wave number of σ, and the groups. A limit asks at several points that doubles cannot
     tell apart, and each starts from the waves of the last."""
     level, forward = np.frombuffer(wire, complex).reshape(2, n, n)
@@ -137,21 +141,24 @@ def transfer_matrix(
     ArithmeticError or ValueError where doubles give no start, as on a flat band.
     """
     wave_number, groups = _waves_of(rough.tobytes(), level.nrows())
+    groups = [group for group in groups if group.decaying != 0]
     sigma = flint.acb(0, wave_number).exp().mid()
     with flint_precision(bits + _GUARD):
         a, b, c = _equation(level, ahead := forward * sigma, adjoint(ahead))
-        refined = [(*group.refined(a, b, c, bits), all_decay) for group, all_decay in groups]
-    first, second = [], []
-    for u, w, all_decay in refined:
-        part = identity(k := w.nrows())
-        if not all_decay:
+        refined = [group.refined(a, b, c, bits) for group in groups]
+    first, second, counts = [], [], []
+    for group, (u, w) in zip(groups, refined):
+        span, count = identity(k := w.nrows()), k
+        if group.decaying != k:
             span, count = _by_formula(w) if k <= 2 else _by_the_sign(w, bits + depth)
-            if not count:
-                continue
-            part = span * _generic_columns(k, count)
-        middle, half = u * (w * part), u * (part / 2)
-        first += (middle - half).transpose().tolist()
-        second += (middle + half).transpose().tolist()
-    if len(first) != level.nrows():
+        counts.append(count)
+        if count:
+            part = span * _generic_columns(k, count) if count < k else span
+            middle, half = u * (w * part), u * (part / 2)
+            first += (middle - half).transpose().tolist()
+            second += (middle + half).transpose().tolist()
+    if sum(counts) != level.nrows():
         raise ArithmeticError("Half of the waves must decay.")
+    for group, count in zip(groups, counts):
+        group.decaying = count
     return solve(Matrix(first), Matrix(second)).transpose() * sigma

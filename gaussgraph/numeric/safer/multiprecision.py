@@ -28,7 +28,7 @@ _NEARBY = 104, 6, 34
 #: The same along the axis: the distance, and on each side the height's share of that. The shares
 #: differ, so that the sides agree only if the direction does not matter.
 _BESIDE = 104, (4, 8)
-#: A first try works to twice the bits of its height, and these.
+#: With a periodic lead, a point gets twice the bits of its height, and these.
 _SPARE = 22
 #: How close to a whole power of √η a zero or a divergence must be.
 _WHOLE_POWER = 1e-5
@@ -164,7 +164,7 @@ def from_nearby(function: Precise, z: complex, scale: float) -> np.ndarray | Non
 def bits_for_transport(depth: int, sparing: bool) -> int:
     """At a height of 2 to the minus `depth`. Rounding acts as a change of H that is larger by up
     to 1/η, and twice the depth keeps that below η. A periodic lead gets no more than that."""
-    return 2 * depth + 53 if sparing else 3 * depth + 130
+    return 2 * depth + _SPARE if sparing else 3 * depth + 130
 
 
 def along_the_axis(
@@ -186,7 +186,7 @@ def along_the_axis(
 
     if nearby:
         depth, flatness = _BESIDE
-        with precision(2 * (depth + max(flatness)) + _SPARE):
+        with precision(bits_for_transport(depth + max(flatness), True)):
             both = sides(mp.ldexp(scale, -depth), flatness)
         if np.ptp(both) < 2.0 ** -_NEARBY[2]:
             return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
