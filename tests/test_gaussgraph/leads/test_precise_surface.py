@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
@@ -144,3 +145,10 @@ def test_the_threshold_of_a_perfect_ladder():
     # Each of the two chains, at ±½, has half of its density on a site.
     inner, outer = 0.5 / np.pi / np.sqrt([3, 4 * (1.5 - energies[0])])
     assert gg.ldos(model, a, energies) == pytest.approx([inner + outer, np.inf, inner], rel=1e-9)
+
+
+def test_exact_entries_keep_their_digits_at_an_edge():
+    """The gap is √((1/3)² + 5/36) = ½, and any rounding would move it."""
+    gap = sp.Rational(1, 3) + sp.I * sp.sqrt(5) / 6
+    wire = gg.Periodic("w", "x", cell=np.eye(2), hopping=SPIN_ORBIT, pairing=[[0, gap], [-gap, 0]])
+    assert gg.ldos(on_a_dot(wire, 1e-4), "d", 0.5) == 0
