@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import mpmath
 import networkx as nx
@@ -141,10 +141,15 @@ class _Wire:
         if precise:
             matrices = _in_balls(self, tuple(map(mp.mpc, arguments[1:])), mp.prec)
             return to_mpmath(precise_surface_inverse(arguments[0], *matrices))
+        return self.with_errors(arguments)[0]
+
+    def with_errors(self, arguments: list[Evaluated]) -> tuple[np.ndarray, np.ndarray]:
+        """In doubles, and how far an entry may be off at each point."""
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1)
         distinct, where = np.unique(points.reshape(-1, len(arguments)), axis=0, return_inverse=True)
-        blocks = _at_all(self, distinct.astype(complex).tobytes())
-        return blocks[where.ravel()].reshape(*points.shape[:-1], *self.cell.shape)
+        blocks, errors = _at_all(self, distinct.astype(complex).tobytes())
+        where = where.reshape(points.shape[:-1])
+        return blocks[where], errors[where]
 
 
 @lru_cache(maxsize=16)
@@ -159,10 +164,14 @@ def _in_balls(wire: _Wire, values: tuple[mpmath.mpc, ...], bits: int) -> list[Ma
 
 
 @lru_cache(maxsize=4)
-def _at_all(wire: _Wire, points: bytes) -> np.ndarray:
+def _at_all(wire: _Wire, points: bytes) -> tuple[np.ndarray, np.ndarray]:
     """Transport asks twice for the same points: for the widths, and for G."""
     rows = np.frombuffer(points, complex).reshape(-1, 1 + len(wire.symbols))
-    return np.array([surface_inverse(z, *_in_doubles(wire, tuple(rest))) for z, *rest in rows])
+    blocks, errors = np.empty((len(rows), *wire.cell.shape), complex), np.empty(len(rows))
+    for k, (z, values) in enumerate(zip(rows[:, 0], map(tuple, rows[:, 1:]))):
+        h, v = _in_doubles(wire, values)
+        blocks[k], errors[k] = surface_inverse(z, h, v, partial(_in_balls, wire, values))
+    return blocks, errors
 
 
 @dataclass(frozen=True)

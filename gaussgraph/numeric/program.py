@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.opaque import Opaque
 from ..aliases import Values
 from ..holding import PicklesWithoutCaches
 from ..symbolic.elimination import Elimination
@@ -31,11 +33,17 @@ class Inputs:
                 self.constants[k] = value
         self.moving = np.array(moving, np.int64)
         self.varying = np.array(rows, complex).reshape(len(rows), len(z))
+        #: The same with each wire's entries off by their errors, in no special direction.
+        self.shaken = self.varying.copy() if program.wires else self.varying
+        for (routine, arguments), own in program.wires.items():
+            _, errors = routine.with_errors([evaluate(x) for x in arguments])
+            phases = np.exp(2.4j * np.square(own))
+            self.shaken[np.searchsorted(self.moving, own)] += np.outer(phases, errors)
 
-    def table(self, points: np.ndarray) -> np.ndarray:
+    def table(self, points: np.ndarray, shaken: bool = False) -> np.ndarray:
         """All inputs at some of the points, one row for each point."""
         table = np.tile(self.constants, (len(points), 1))
-        table[:, self.moving] = self.varying[:, points].T
+        table[:, self.moving] = (self.shaken if shaken else self.varying)[:, points].T
         return table
 
 
@@ -103,6 +111,16 @@ class Program(PicklesWithoutCaches):
         lead_of, leads = self.system.lead_of, self.system.leads
         joined = {u for u, _ in self.system.lead_green if leads[lead_of[u.name]].kind == "periodic"}
         return not joined.isdisjoint(self.position)
+
+    @cached_property
+    def wires(self) -> dict[tuple[Any, tuple[sp.Expr, ...]], list[int]]:
+        """The inputs from each routine that states its errors, with its arguments."""
+        found: dict[tuple[Any, tuple[sp.Expr, ...]], list[int]] = {}
+        for k in self.symbolic_inputs if self.is_slow else ():
+            for entry in self.inputs[k].atoms(Opaque):
+                if hasattr(routine := type(entry).matrix, "with_errors"):
+                    found.setdefault((routine, entry.args), []).append(k)
+        return found
 
     def _sources(self) -> np.ndarray:
         """The input that each of the kernel's slots starts from."""

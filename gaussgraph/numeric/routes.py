@@ -47,8 +47,8 @@ def solve(
     """The results at the points z. Each value is a number, or an array like z.
 
     With `continuous` the imaginary part is what must be accurate, and poles are left out of it.
-    With `leads_in_doubles`, a point at which doubles cannot give a lead's g is left as NaN, and
-    so is one that needs a limit with a periodic lead: the caller would have to take another.
+    With `leads_in_doubles`, a point at which doubles cannot give a lead's g is left as NaN. So is
+    any doubtful one with a periodic lead, whose widths the caller then needs to more digits too.
     """
     if not program.size:
         return np.zeros((len(z), *program.shape), complex)
@@ -70,13 +70,10 @@ def solve(
         points = np.array([point for point, *_ in failed], int)
         done = closed_limit.mend(program, z, values, points, out, continuous)
         for point, scale, lost in failed:
-            if done[point]:
-                continue
-            needs_limit = not (lost < _SOME_DIGITS and abs(out[point]).min() > 0)
-            if needs_limit and leads_in_doubles and program.is_slow:
+            if leads_in_doubles and program.wires:
                 out[point] = np.nan
-            else:
-                out[point] = _in_multiprecision(job, point, scale, out[point], needs_limit)
+            elif not done[point]:
+                out[point] = _in_multiprecision(job, point, scale, out[point], lost)
     return out.reshape(len(z), *program.shape)
 
 
@@ -93,7 +90,8 @@ def _by_the_kernel(job: _Job, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
     from . import kernel  # numba takes a while to load, and formulas do without it
 
     program = job.program
-    out, error = kernel.run(
+    run = partial(
+        kernel.run,
         program.start,
         program.neighbour,
         program.sources,
@@ -102,9 +100,10 @@ def _by_the_kernel(job: _Job, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         program.diagonal,
         inputs.constants,
         inputs.moving,
-        inputs.varying,
-        job.z,
     )
+    out, error = run(inputs.varying, job.z)
+    if program.wires:
+        error += _magnitude(run(inputs.shaken, job.z)[0] - out)
     return out, error
 
 
@@ -121,27 +120,37 @@ def _with_pivoting(
     scale = np.maximum(job.program.scale(table), abs(job.z[points]))
     _require_finite(scale, job.values)
     scale[scale == 0] = 1
-    bad = ~_good(out[points], error[points], job.tolerance[points], scale, job.continuous)
+    bad = ~_good(job, points, out[points], error[points], scale)
     points, table, scale = points[bad], table[bad], scale[bad]
     lost = error[points] / abs(out[points]).min(axis=1)
     out[points], bound = pivoted.solve(job.program, table, job.z[points], scale)
-    bad = ~_good(out[points], bound, job.tolerance[points], scale, job.continuous)
+    if job.program.wires:
+        shaken, _ = pivoted.solve(
+            job.program, inputs.table(points, shaken=True), job.z[points], scale
+        )
+        bound += _magnitude(shaken - out[points])
+    bad = ~_good(job, points, out[points], bound, scale)
     return zip(points[bad], scale[bad], lost[bad])
 
 
 def _in_multiprecision(
-    job: _Job, point: int, scale: float, rough: np.ndarray, needs_limit: bool
+    job: _Job, point: int, scale: float, rough: np.ndarray, lost: float
 ) -> np.ndarray:
-    """The last route, for one point with a `rough` result."""
+    """The last route, for one point whose `rough` result had the relative error `lost`."""
     function = partial(run_precisely, job.program, values=scalars(job.values, point))
-    if needs_limit:
+    if not (lost < _SOME_DIGITS and abs(rough).min() > 0):
         first_try = job.program.is_slow and job.z[point].imag == 0
         if first_try and (found := from_nearby(function, job.z[point], scale)) is not None:
             return found.ravel()
         return from_above(function, job.z[point], scale, without_poles=job.continuous).ravel()
     with precision(_MORE_BITS):
         found = function(mp.mpc(job.z[point] + 1j * _HEIGHT * scale)).ravel().astype(complex)
-    return np.where(rough.imag == 0, found.real, found)
+    return np.where(_is_real(job, rough.imag), found.real, found)
+
+
+def _is_real(job: _Job, imaginary: np.ndarray) -> np.ndarray:
+    """A zero in doubles is exact, unless a wire may have dropped a width below its error."""
+    return np.asarray((imaginary == 0) & (not job.program.wires))
 
 
 def _require_finite(scale: np.ndarray, values: Values) -> None:
@@ -159,12 +168,12 @@ def _magnitude(out: np.ndarray) -> np.ndarray:
 
 
 def _good(
-    out: np.ndarray, error: np.ndarray, tolerance: np.ndarray, scale: np.ndarray, continuous: bool
+    job: _Job, points: np.ndarray, out: np.ndarray, error: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
     size = _magnitude(out)
-    if continuous:
+    if job.continuous:
         imaginary = _magnitude(out.imag)
-        size = np.where(imaginary == 0, size, imaginary + np.minimum(size, 1 / scale))
+        size = np.where(_is_real(job, imaginary), size, imaginary + np.minimum(size, 1 / scale))
     # What vanishes by symmetry has no relative error; it is enough that it is rounding noise.
     vanishes = (size <= error) & (error * scale <= _VANISHING)
-    return np.asarray((error <= tolerance * size) | vanishes)
+    return np.asarray((error <= job.tolerance[points] * size) | vanishes)

@@ -87,15 +87,26 @@ def _labelled(
     return found
 
 
-def _open_ones(found: Scattering, z: np.ndarray, values: Values) -> tuple[np.ndarray, list[Outlet]]:
+def _with_fixed_phases(vectors: np.ndarray) -> np.ndarray:
+    """The largest entry of each column is positive; of equal ones, the first."""
+    sizes = abs(vectors) * 0.999 ** np.arange(vectors.shape[-2])[:, None]
+    largest = np.take_along_axis(vectors, sizes.argmax(axis=-2, keepdims=True), -2)
+    return np.asarray(vectors * abs(largest) / largest)
+
+
+def _open_ones(
+    found: Scattering, s: np.ndarray, z: np.ndarray, values: Values
+) -> tuple[np.ndarray, list[Outlet]]:
     """At each point, the columns of the channels that are open at some point; and their outlets."""
     evaluate, columns, outlets = Wary({**values, omega: z}), [], []
     for outlet, part in found.rows.items():
-        vectors, counts = found.open_channels(outlet, evaluate, values)
+        vectors, counts = found.open_channels(outlet, evaluate, values, s)
         size = part.stop - part.start
         count = int(np.nan_to_num(counts, nan=size).max(initial=0))
         columns.append(np.zeros((len(z), found.device.start, count), complex))
-        columns[-1][:, part] = np.eye(size) if count == size else vectors[..., size - count :]
+        columns[-1][:, part] = (
+            np.eye(size) if count == size else _with_fixed_phases(vectors)[..., size - count :]
+        )
         outlets += [outlet] * count
     return np.concatenate(columns, axis=-1), outlets
 
@@ -133,7 +144,7 @@ def scattering_matrix(
             chunks(z, values, s.size + 1),
             (0, z.ravel(), {s: np.ravel(x)[:0] for s, x in values.items()}),
         )
-        basis, outlets = _open_ones(found, *whole[1:])
+        basis, outlets = _open_ones(found, s.reshape(-1, *s.shape[-2:]), *whole[1:])
         basis = basis.reshape(*s.shape[:-2], *basis.shape[1:])
         s = basis.conj().mT @ s @ basis
     return _labelled(s, [(name, bool(holes)) for name, holes in outlets], leads)

@@ -30,6 +30,8 @@ from .programs import program_between, singles
 Outlet = tuple[str, int]
 #: A channel whose width is below this fraction of the lead's energies is closed.
 _CLOSED = 1e-10
+#: In a periodic lead, a width below this fraction of g⁻¹ is rounding, which its root would magnify.
+_ROUNDING = 4e-15
 #: Where doubles fail, S is taken 2 to the minus the first above the energy, and the second off the
 #: axis.
 _ABOVE, _OFF_THE_AXIS = 140, 190
@@ -44,13 +46,17 @@ def outlets_of(system: System) -> dict[Outlet, list[Op]]:
     return found
 
 
-def _root(gamma: np.ndarray) -> np.ndarray:
-    """Γ^½ at each point, or NaN where Γ is not finite."""
+def _widths(inverse_g: np.ndarray) -> np.ndarray:
+    return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
+
+
+def _root(gamma: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
+    """Γ^½ at each point, or NaN where Γ is not finite. Widths up to `noise` count as zero."""
     if gamma.shape[-1] == 1 or not (gamma * (1 - np.eye(gamma.shape[-1]))).any():
         return np.asarray(np.sqrt(np.maximum(gamma.real, 0)))
     finite = np.isfinite(gamma).all(axis=(1, 2), keepdims=True)
     widths, vectors = np.linalg.eigh(np.where(finite, gamma, 0))
-    root = vectors * np.sqrt(np.maximum(widths, 0))[:, None] @ vectors.conj().mT
+    root = vectors * np.sqrt(np.where(widths > noise, widths, 0))[:, None] @ vectors.conj().mT
     return np.where(finite, root, np.nan)
 
 
@@ -79,8 +85,7 @@ class Scattering:
             }
         )
 
-    def broadening(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
-        """Γ at each point, or once if all have the same."""
+    def _inverse_g(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
         vertices, block = self.outlets[outlet], self.system.lead_block
         entries = [block.get((u, v), sp.S.Zero) for u in vertices for v in vertices]
         table = (
@@ -88,8 +93,17 @@ class Scattering:
             if evaluate.precise
             else np.stack(np.broadcast_arrays(*map(evaluate, entries)), -1)
         )
-        inverse_g = table.reshape(-1, len(vertices), len(vertices))
-        return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
+        return table.reshape(-1, len(vertices), len(vertices))
+
+    def broadening(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+        """Γ at each point, or once if all have the same."""
+        return _widths(self._inverse_g(outlet, evaluate))
+
+    def _root_in_doubles(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+        inverse_g = self._inverse_g(outlet, evaluate)
+        periodic = self.system.leads[outlet[0]].kind == "periodic"
+        noise = _ROUNDING * abs(inverse_g).sum(axis=2).max(axis=1, keepdims=True) if periodic else 0
+        return _root(_widths(inverse_g), noise)
 
     def _dressed(self, g: np.ndarray, roots: Mapping[Outlet, np.ndarray]) -> np.ndarray:
         """S, and below it the waves G Γ^½ on the device."""
@@ -108,7 +122,7 @@ class Scattering:
     def in_doubles(self, z: np.ndarray, values: Values, evaluate: Evaluator) -> np.ndarray:
         """At real energies z. At an edge or a pole it may be 0 × ∞, and is then not finite."""
         with np.errstate(all="ignore"):
-            roots = {x: _root(self.broadening(x, evaluate)) for x in self.reached}
+            roots = {x: self._root_in_doubles(x, evaluate) for x in self.reached}
             return self._dressed(solve(self.program, z, values, leads_in_doubles=True), roots)
 
     def _precisely(self, w: mpmath.mpc, evaluate: Evaluator) -> np.ndarray:
@@ -178,14 +192,22 @@ class Scattering:
         return found.reshape(math.prod(shape), -1)
 
     def open_channels(
-        self, outlet: Outlet, evaluate: Evaluator, values: Values
+        self, outlet: Outlet, evaluate: Evaluator, values: Values, s: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Γ's eigenvectors by ascending width, and how many are open: NaN if Γ is not finite."""
+        """Γ's eigenvectors by ascending width, and how many are open: NaN if Γ is not finite.
+
+        Given all of S, a channel that takes part in it is open however narrow, as on its edge.
+        """
         with np.errstate(all="ignore"):
             gamma = self.broadening(outlet, evaluate)
-        widths, vectors = np.linalg.eigh(np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
+        widths, vectors = np.linalg.eigh(finite := np.nan_to_num(gamma, nan=0, posinf=0, neginf=0))
         unit = self.program.scales(values)[1] if self.system.leads[outlet[0]].normalised else 1
-        rank = (widths > _CLOSED * np.maximum(unit, widths[:, -1:])).sum(axis=1)
+        unit = np.maximum(unit, widths[:, -1:])
+        if s is not None and (closed := widths <= _CLOSED * unit).any():
+            scattered = (s + np.eye(s.shape[-1]))[:, self.rows[outlet]]
+            part = vectors * closed[:, None] @ vectors.conj().mT @ scattered
+            widths, vectors = np.linalg.eigh(finite + unit[..., None] * (part @ part.conj().mT))
+        rank = (widths > _CLOSED * unit).sum(axis=1)
         return vectors, np.where(np.isfinite(gamma).all(axis=(1, 2)), rank, np.nan)
 
     def precise_channels(

@@ -14,7 +14,8 @@ from ...aliases import ArrayLike, Evaluated
 from ..names import typeset
 
 #: Takes the values of the arguments and whether they are in multi-precision, and gives a matrix.
-#: It must compare, hash and pickle, as a frozen dataclass does.
+#: It must compare, hash and pickle, as a frozen dataclass does. If its doubles can be off by more
+#: than rounding, its method `with_errors` gives the matrix and that error.
 Routine = Callable[[list[Evaluated], bool], np.ndarray]
 
 

@@ -3,58 +3,98 @@
 The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V†.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy.linalg import ordqz
 
 from ...algebra.evaluation.precise import mp, precision
-from .balls import from_doubles, to_doubles
+from .balls import Matrix, to_doubles
 from .precise_surface import energy_unit, precise_surface_inverse
 
 #: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13
-#: Past this relative curvature over three such heights, they do not give the limit.
-_CURVED = 1e-11
-#: At an edge, two lower heights in multi-precision must then agree this well.
+#: The relative error of a well conditioned result, and the largest that is passed on.
+_ROUNDING, _LARGEST_ERROR = 1e-15, 1e-11
+#: Beyond that, two lower heights in multi-precision must agree this well.
 _EDGE_HEIGHTS, _EDGE_BITS, _SETTLED = (2.0**-104, 2.0**-110), 242, 1e-13
 #: They are not tried near a pole of g, where doubles could not hold the result.
 _LARGEST_TRANSFER = 1e3
+#: Solutions this far apart are near no edge.
+_APART = 0.1
+#: A width below so many errors is that of a closed channel.
+_CLOSED = 16
 
 
-def _transfer(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """F, which takes a decaying solution one cell on. The QZ form sorts those solutions out."""
+def _transfer(z: complex, h: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """F, which takes a decaying solution one cell on. The QZ form sorts those solutions out.
+
+    Also each solution's factor per cell as a numerator and a denominator, the decaying ones first.
+    """
     n = len(h)
-    one, zero = np.eye(n), np.zeros((n, n))
-    a = np.block([[zero, one], [-v.conj().T, z * one - h]])
-    b = np.block([[one, zero], [zero, v]])
+    a, b = np.eye(2 * n, k=n, dtype=complex), np.eye(2 * n, dtype=complex)
+    a[n:, :n], a[n:, n:], b[n:, n:] = -v.conj().T, z * b[:n, :n] - h, v
     try:
         *_, alpha, beta, _, basis = ordqz(a, b, sort=lambda x, y: abs(x) < abs(y), output="complex")
         if np.count_nonzero(abs(alpha) < abs(beta)) == n:
-            return np.asarray(np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T).T)
+            return np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T).T, np.array([alpha, beta])
     except (ValueError, np.linalg.LinAlgError):
         pass
-    return np.full((n, n), np.nan, complex)
+    return np.full((n, n), np.nan, complex), np.eye(2).repeat(n, axis=1)
 
 
-def _at_an_edge(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
-    wire = from_doubles(h), from_doubles(v)
+def _closest(factors: np.ndarray) -> float:
+    """The least distance on Riemann's sphere between a decaying solution and a growing one."""
+    n, (alpha, beta) = factors.shape[1] // 2, factors / np.hypot(*abs(factors))
+    return max(abs(alpha[:n, None] * beta[n:] - beta[:n, None] * alpha[n:]).min(), _ROUNDING)
+
+
+def _at_an_edge(z: complex, unit: float, wire: Sequence[Matrix]) -> np.ndarray:
     with precision(_EDGE_BITS):
         far, near = (
-            to_doubles(precise_surface_inverse(mp.mpc(z) + 1j * height, *wire))
+            to_doubles(precise_surface_inverse(mp.mpc(z) + 1j * height * unit, *wire))
             for height in _EDGE_HEIGHTS
         )
     return near if abs(far - near).max() <= _SETTLED * abs(near).max() else near * np.nan
 
 
-def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """g⁻¹ in double precision, or NaN where that is not enough, as on a pole."""
-    scale = energy_unit(h, v)
-    z, h, v, one = z / scale, h / scale, v / scale, np.eye(len(h))
-    if z.imag > _HEIGHT / 10:
-        return np.asarray(scale * (z * one - h - v @ _transfer(z, h, v)))
-    points = z + 1j * _HEIGHT * np.arange(1, 4)
-    transfers = [_transfer(w, h, v) for w in points]
-    low, middle, high = (w * one - h - v @ f for w, f in zip(points, transfers))
-    if abs(low - 2 * middle + high).max() <= _CURVED * abs(low).max():
-        return np.asarray(scale * (2 * low - middle))
-    tame = abs(transfers[0]).max() < _LARGEST_TRANSFER
-    return scale * _at_an_edge(z, h, v) if tame else low * np.nan
+def _with_closed_channels(inverse_g: np.ndarray, error: float) -> np.ndarray:
+    """Amplitudes go as the root of a width, and would magnify one that is only rounding."""
+    if not np.isfinite(inverse_g).all():
+        return inverse_g
+    widths, vectors = np.linalg.eigh((inverse_g - inverse_g.conj().T) / 2j)
+    widths[widths < _CLOSED * error] = 0
+    return np.asarray(
+        (inverse_g + inverse_g.conj().T) / 2 + 1j * vectors * widths @ vectors.conj().T
+    )
+
+
+def surface_inverse(
+    z: complex, h: np.ndarray, v: np.ndarray, exactly: Callable[[int], Sequence[Matrix]]
+) -> tuple[np.ndarray, float]:
+    """g⁻¹ and the error of an entry; NaN where doubles are not enough, as on a pole.
+
+    `exactly` gives h and V to a number of bits, since an edge would make much of their rounding.
+    """
+    unit = energy_unit(h, v)
+    h, v, one = h / unit, v / unit, np.eye(len(h))
+    on_the_axis = z.imag <= unit * _HEIGHT / 10
+    start = z / unit + 1j * _HEIGHT * on_the_axis
+    transfer, factors = _transfer(start, h, v)
+    low, closest = start * one - h - v @ transfer, _closest(factors)
+
+    def higher(steps: int) -> np.ndarray:
+        w = start + 1j * _HEIGHT * steps
+        return np.asarray(w * one - h - v @ _transfer(w, h, v)[0])
+
+    # Rounding mixes close solutions, and shifts the energy, which counts most where several meet.
+    slope = higher(1) - low if on_the_axis or closest < _APART else 0 * low
+    error = _ROUNDING * (np.maximum(abs(low).max(), 1) / closest + abs(slope).max() / _HEIGHT)
+    if not on_the_axis:
+        return unit * low, unit * error
+    found, error = unit * (low - slope), error + abs(higher(2) - low - 2 * slope).max()
+    if not error <= _LARGEST_ERROR * abs(low).max():
+        tame = abs(transfer).max() < _LARGEST_TRANSFER
+        found = _at_an_edge(z, unit, exactly(_EDGE_BITS)) if tame else found * np.nan
+        error = _ROUNDING * np.maximum(abs(found).max() / unit, 1)
+    return found if z.imag else _with_closed_channels(found, unit * error), unit * error

@@ -78,10 +78,11 @@ def test_wires_that_doubles_cannot_tell_apart_keep_their_own_g():
 @pytest.mark.parametrize("edge", [0.5, np.nextafter(0.5, 1), 0.5 - 1e-12, -3.5, 3.5 + 1e-10])
 def test_a_wires_edge_in_doubles(edge, monkeypatch):
     h, v = -1.5 * Z + 0j, np.array([[-1, 0.9], [-0.9, 1]]) + 0j
-    found = surface.surface_inverse(complex(edge), h, v)
+    wire = from_doubles(h), from_doubles(v)
+    found, _ = surface.surface_inverse(complex(edge), h, v, lambda _: wire)
     monkeypatch.setattr(precise_surface, "_by_waves", lambda *_: None)
     with precision(400):
-        z, wire = mp.mpc(edge, 1e-40), (from_doubles(h), from_doubles(v))
+        z = mp.mpc(edge, 1e-40)
         expected = to_doubles(precise_surface.precise_surface_inverse(z, *wire))
     assert abs(found - expected).max() < 1e-10
 
