@@ -58,8 +58,13 @@ def _cold(
     # At an edge or a pole this is 0 × ∞, and the limit is that of the whole product.
     for point in np.flatnonzero(~np.isfinite(total)).tolist():
         scale = found.program.scales(at_points(values, point))[1]
+        lead_diverges = any(not np.isfinite(evaluate(x)[point]) for x in found.varying)
         total[point] = along_the_axis(
-            partial(precisely, point=point), z[point].real, scale, found.program.is_slow
+            partial(precisely, point=point),
+            z[point].real,
+            scale,
+            found.program.is_slow,
+            lead_diverges,
         )
     return np.asarray(total)
 

@@ -25,9 +25,9 @@ Precise = Callable[[mpmath.mpc], np.ndarray]
 _STRIDE = 60
 #: The first try for a periodic lead, in bits: the height, that stride, and the agreement asked.
 _NEARBY = 104, 6, 34
-#: The same along the axis: the distance, and on each side the height's share of that. The shares
-#: differ, so that the sides agree only if the direction does not matter.
-_BESIDE = 104, (4, 8)
+#: The same along the axis: the distance, and on each side the height's share of that. Steep
+#: approaches cost less. Theirs differ, so that the sides agree only if direction does not matter.
+_BESIDE, _FLAT, _STEEP = 104, (40, 40), (4, 8)
 #: With a periodic lead, a point gets twice the bits of its height, and these.
 _SPARE = 22
 #: How close to a whole power of √η a zero or a divergence must be.
@@ -168,13 +168,18 @@ def bits_for_transport(depth: int, sparing: bool) -> int:
 
 
 def along_the_axis(
-    function: Callable[[mpmath.mpc], gmpy2.mpfr], energy: float, scale: float, nearby: bool = False
+    function: Callable[[mpmath.mpc], gmpy2.mpfr],
+    energy: float,
+    scale: float,
+    nearby: bool = False,
+    steep: bool = False,
 ) -> float:
     """The limit of function(E + i0⁺) for real E → `energy`; at a step, the mean of both sides.
 
     Where bands touch, it differs from the limit from above, and is approached as a small power of
     the distance. So the distance falls in equal ratios, and Aitken's rule sums the rest. With
     `nearby`, a greater distance is tried first, at which both sides of a gap's edge may agree.
+    `steep` makes that try cheaper, but useless at a step.
     """
     size, means = max(0, math.ceil(math.log2(scale))), []
 
@@ -185,11 +190,12 @@ def along_the_axis(
         ]
 
     if nearby:
-        depth, flatness = _BESIDE
-        with precision(bits_for_transport(depth + max(flatness), True)):
-            both = sides(mp.ldexp(scale, -depth), flatness)
+        flatness = _STEEP if steep else _FLAT
+        with precision(bits_for_transport(_BESIDE + max(flatness), True)):
+            both = sides(mp.ldexp(scale, -_BESIDE), flatness)
         if np.ptp(both) < 2.0 ** -_NEARBY[2]:
             return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
+        means.append(sum(both) / 2)
     for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
         with precision(bits_for_transport(depth + _FLATNESS + size, nearby)):
             means.append(sum(sides(mp.ldexp(min(scale, 1), -depth), (_FLATNESS,) * 2)) / 2)
