@@ -163,7 +163,7 @@ def _in_balls(wire: _Wire, values: tuple[mpmath.mpc, ...], bits: int) -> list[Ma
         return [from_mpmath(matrix) for matrix in wire.matrices(values, True)]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _at_all(wire: _Wire, points: bytes) -> tuple[np.ndarray, np.ndarray]:
     """Transport asks twice for the same points: for the widths, and for G."""
     rows = np.frombuffer(points, complex).reshape(-1, 1 + len(wire.symbols))

@@ -1,6 +1,6 @@
 """An elimination compiled into flat arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +16,20 @@ from ..symbolic.elimination import Elimination
 from ..symbolic.graph import Graph, Links
 
 
+def generic_phases(indices: Sequence[int]) -> np.ndarray:
+    """One for each index, in a pattern that no symmetry of a model shares."""
+    return np.asarray(np.exp(2.4j * np.square(indices)))
+
+
 class Inputs:
     """The numbers that a program starts from, at each of the points `z`."""
 
     def __init__(self, program: "Program", z: np.ndarray, values: Values) -> None:
         evaluate = Wary({**values, omega: z})
+        errors = {}
+        for wire in program.wires:
+            routine, arguments = wire
+            evaluate.known[wire], errors[wire] = routine.with_errors(list(map(evaluate, arguments)))
         self.z = z
         self.constants = program.numbers.copy()
         moving, rows = [], []
@@ -35,10 +44,9 @@ class Inputs:
         self.varying = np.array(rows, complex).reshape(len(rows), len(z))
         #: The same with each wire's entries off by their errors, in no special direction.
         self.shaken = self.varying.copy() if program.wires else self.varying
-        for (routine, arguments), own in program.wires.items():
-            _, errors = routine.with_errors([evaluate(x) for x in arguments])
-            phases = np.exp(2.4j * np.square(own))
-            self.shaken[np.searchsorted(self.moving, own)] += np.outer(phases, errors)
+        for wire, own in program.wires.items():
+            shifts = np.outer(generic_phases(own), errors[wire])
+            self.shaken[np.searchsorted(self.moving, own)] += shifts
 
     def table(self, points: np.ndarray, shaken: bool = False) -> np.ndarray:
         """All inputs at some of the points, one row for each point."""
@@ -114,7 +122,7 @@ class Program(PicklesWithoutCaches):
 
     @cached_property
     def wires(self) -> dict[tuple[Any, tuple[sp.Expr, ...]], list[int]]:
-        """The inputs from each routine that states its errors, with its arguments."""
+        """The inputs from each routine that states its errors, keyed as in `Evaluator.known`."""
         found: dict[tuple[Any, tuple[sp.Expr, ...]], list[int]] = {}
         for k in self.symbolic_inputs if self.is_slow else ():
             for entry in self.inputs[k].atoms(Opaque):

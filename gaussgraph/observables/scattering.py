@@ -22,6 +22,7 @@ from ..errors import ModelError
 from ..model.system import System
 from ..numeric.broadcasting import at_points, scalars
 from ..numeric.integrals import Integrand
+from ..numeric.program import generic_phases
 from ..numeric.routes import solve
 from ..numeric.safer.multiprecision import bits_for_transport, run_steps
 from .programs import program_between, singles
@@ -184,7 +185,7 @@ class Scattering:
             shape[0] > self.device.start
         )
         found = np.zeros((*shape, len(parts), len(self.columns)), complex)
-        phases = np.exp(2.4j * np.arange(math.prod(shape)) ** 2).reshape(shape)
+        phases = generic_phases(range(math.prod(shape))).reshape(shape)
         for (i, rows), (j, columns) in itertools.product(
             enumerate(parts), enumerate(self.columns.values())
         ):

@@ -1,5 +1,7 @@
 """Observables on and beside the edges of periodic leads, against closed forms and continuity."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -13,23 +15,22 @@ X = np.array([[0, 1], [1, 0]])
 SPIN_ORBIT = np.array([[-1, 0.25], [-0.25, -1]])
 
 
-@pytest.mark.parametrize("energy", [0.3, np.nextafter(0.3, 1), 0.3 - 1e-12, 0.3 + 1e-13])
-def test_spin_orbit_coupling_alone_is_gauged_away(energy):
-    d, c, w = gg.fermions("d c w")
-    found = []
-    for hopping in (np.array([[-1, 0.75], [-0.75, -1]]), -1.25 * np.eye(2)):
-        wire = gg.Periodic(
-            w, "x", cell=np.eye(2) / 2, hopping=hopping, pairing=[[0, 0.3], [-0.3, 0]]
-        )
-        model = gg.Model(gg.plus_hc(gg.dag(d) * (c + w) / 2), {"N": gg.WideBand(c), "W": wire})
-        found.append([gg.ldos(model, d, energy), gg.conductance(model, "N", "N", energy)])
-    assert found[0] == pytest.approx(found[1], rel=1e-9, abs=1e-18)
-
-
 def on_a_dot(wire, coupling=0.5):
     d, c, w = gg.fermions("d c w")
     H = gg.plus_hc(gg.dag(d) * (c / 2 + coupling * w))
     return gg.Model(H, {"N": gg.WideBand(c), "W": wire})
+
+
+@pytest.mark.parametrize("energy", [0.3, np.nextafter(0.3, 1), 0.3 - 1e-12, 0.3 + 1e-13])
+def test_spin_orbit_coupling_alone_is_gauged_away(energy):
+    found = []
+    for hopping in (np.array([[-1, 0.75], [-0.75, -1]]), -1.25 * np.eye(2)):
+        wire = gg.Periodic(
+            "w", "x", cell=np.eye(2) / 2, hopping=hopping, pairing=[[0, 0.3], [-0.3, 0]]
+        )
+        model = on_a_dot(wire)
+        found.append([gg.ldos(model, "d", energy), gg.conductance(model, "N", "N", energy)])
+    assert found[0] == pytest.approx(found[1], rel=1e-9, abs=1e-18)
 
 
 def test_the_critical_kitaev_wire_is_continuous_at_zero():
@@ -156,6 +157,20 @@ def test_a_current_below_the_gap_needs_few_points(monkeypatch):
     nodes, weights = np.polynomial.legendre.leggauss(40)
     expected = 0.1 * weights @ gg.conductance(model, "N", "N", 0.1 + 0.1 * nodes)
     assert gg.current(model, "N", {"N": 0.2}) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(("count", "observable"), [(20, "ldos"), (6, "transmission")])
+def test_each_of_many_wires_is_solved_once(count, observable, monkeypatch):
+    surface = Mock(wraps=periodic.surface_inverse)
+    monkeypatch.setattr(periodic, "surface_inverse", surface)
+    d, *ends = gg.fermions("d " + " ".join(f"w{k}" for k in range(count)))
+    leads = {
+        f"W{k}": gg.Periodic(w, f"x{k}", cell=X / (k + 2), hopping=-np.eye(2))
+        for k, w in enumerate(ends)
+    }
+    model = gg.Model(gg.plus_hc(gg.dag(d) * sum(ends)), leads)
+    getattr(gg, observable)(model, *([d] if observable == "ldos" else ["W0", "W1"]), count / 37)
+    assert surface.call_count == count
 
 
 def test_a_channel_on_two_orbitals_has_a_fixed_phase():
