@@ -61,7 +61,8 @@ class Periodic(Lead):
 
     @property
     def superconducting(self) -> bool:
-        return any(x != 0 for name in ("pairing", "bond_pairing") for x in self._settings[name])
+        pairings = (self._settings[name].todok() for name in ("pairing", "bond_pairing"))
+        return any(x != 0 for entries in pairings for x in entries.values())
 
     def energies(self) -> list[sp.Expr]:
         entries = (x for matrix in self._settings.values() for x in matrix.flat())

@@ -252,6 +252,10 @@ class System(PicklesWithoutCaches):
         """The parameters by name, and those of `more` whose names are new."""
         return dict(self.symbols) | {s.name: s for s in more if s.name not in self.symbols}
 
+    @cached_property
+    def _lead_symbols(self) -> list[tuple[Lead, set[sp.Symbol]]]:
+        return [(lead, lead.symbols()) for lead in self.leads.values()]
+
     def values(
         self, params: Params, needed: Iterable[sp.Symbol], precise: bool = False
     ) -> dict[sp.Symbol, Evaluated]:
@@ -261,8 +265,8 @@ class System(PicklesWithoutCaches):
         own = [known[s.name] for s in needed]
         values = parameters.resolve(known, self.defaults, params, own, precise)
         values |= {s: values[same] for s, same in zip(needed, own)}
-        for lead in self.leads.values():
-            if not precise and (symbols := lead.symbols()) <= values.keys():
+        for lead, symbols in self._lead_symbols:
+            if not precise and symbols <= values.keys():
                 with np.errstate(all="ignore"):
                     lead.check(Evaluator({s: values[s] for s in symbols}))
         return values

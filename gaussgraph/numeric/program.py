@@ -156,6 +156,10 @@ class Program(PicklesWithoutCaches):
             (np.unique(value[touches_device & (roots[u] + roots[v] == k)]), k + 1) for k in (0, 1)
         ]
 
+    @cached_property
+    def _lead_energies(self) -> list[sp.Expr]:
+        return [x for lead in self.system.leads.values() for x in lead.energies()]
+
     def scale(self, table: np.ndarray) -> np.ndarray:
         """The largest energy or coupling of the device, for each row of inputs."""
         sizes = [
@@ -169,19 +173,12 @@ class Program(PicklesWithoutCaches):
         evaluate = Evaluator(values)
 
         def largest(expressions: Iterable[sp.Expr], power: int = 1) -> float:
-            return max(
-                (float(np.max(abs(evaluate(x)), initial=0)) ** power for x in expressions),
-                default=0,
-            )
+            sizes = (float(abs(evaluate(x)).max(initial=0)) ** power for x in expressions)
+            return max(sizes, default=0)
 
-        leads = [
-            x
-            for lead in self.system.leads.values()
-            for x in lead.energies()
-            if x.free_symbols <= values.keys()
-        ]
+        leads = largest(x for x in self._lead_energies if x.free_symbols <= values.keys())
         device = max(
             largest((self.inputs[k] for k in which), power) for which, power in self._energy_inputs
         )
-        device = device or largest(leads) or 1.0
-        return device, max(device, largest(leads))
+        device = device or leads or 1.0
+        return device, max(device, leads)

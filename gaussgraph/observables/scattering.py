@@ -123,6 +123,8 @@ class Scattering:
     def in_doubles(self, z: np.ndarray, values: Values, evaluate: Evaluator) -> np.ndarray:
         """At real energies z. At an edge or a pole it may be 0 × ∞, and is then not finite."""
         with np.errstate(all="ignore"):
+            if any(not np.isfinite(evaluate(x)).any() for x in self.varying):
+                return np.full((len(z), *self.program.shape), np.nan, complex)
             roots = {x: self._root_in_doubles(x, evaluate) for x in self.reached}
             return self._dressed(solve(self.program, z, values, leads_in_doubles=True), roots)
 

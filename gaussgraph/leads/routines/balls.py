@@ -82,3 +82,10 @@ def solve(a: Matrix, b: Matrix) -> Matrix:
 @cache
 def identity(n: int) -> Matrix:
     return from_doubles(np.eye(n, dtype=int))
+
+
+@cache
+def generic_columns(rows: int, columns: int) -> Matrix:
+    """Of phases, in a pattern that no symmetry of a wire shares."""
+    phases = np.exp(2.4j * np.outer(range(1, rows + 1), range(1, columns + 1)))
+    return Matrix(rows, columns, phases.ravel().tolist())

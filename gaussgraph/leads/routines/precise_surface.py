@@ -12,6 +12,7 @@ from .balls import (
     adjoint,
     ball,
     flint_precision,
+    generic_columns,
     identity,
     is_below,
     solve,
@@ -54,8 +55,9 @@ def _by_waves(
         transfer = transfer_matrix(level, forward, rough, bits, depth)
     except (ArithmeticError, ValueError):
         return None
-    surface = level - forward * transfer
-    residual = (adjoint(forward) - surface * transfer) / (1 + squared_norm(transfer)).sqrt()
+    surface, probes = (level - forward * transfer).mid(), generic_columns(level.nrows(), 2)
+    onward = (transfer * probes).mid()
+    residual = (adjoint(forward) * probes - surface * onward) / (2 + squared_norm(onward)).sqrt()
     return surface if is_below(residual, bits - 6) else None
 
 

@@ -82,18 +82,23 @@ def surface_inverse(
     start = z / unit + 1j * _HEIGHT * on_the_axis
     transfer, factors = _transfer(start, h, v)
     low, closest = start * one - h - v @ transfer, _closest(factors)
+    size = abs(low).max()
 
     def higher(steps: int) -> np.ndarray:
         w = start + 1j * _HEIGHT * steps
         return np.asarray(w * one - h - v @ _transfer(w, h, v)[0])
 
     # Rounding mixes close solutions, and shifts the energy, which counts most where several meet.
-    slope = higher(1) - low if on_the_axis or closest < _APART else 0 * low
-    error = _ROUNDING * (np.maximum(abs(low).max(), 1) / closest + abs(slope).max() / _HEIGHT)
+    error, allowed = _ROUNDING * np.maximum(size, 1) / closest, _LARGEST_ERROR * size
+    with_slope = error <= allowed if on_the_axis else closest < _APART
+    slope = higher(1) - low if with_slope else 0 * low
+    error += _ROUNDING * abs(slope).max() / _HEIGHT
     if not on_the_axis:
         return unit * low, unit * error
-    found, error = unit * (low - slope), error + abs(higher(2) - low - 2 * slope).max()
-    if not error <= _LARGEST_ERROR * abs(low).max():
+    if error <= allowed:
+        error += abs(higher(2) - low - 2 * slope).max()
+    found = unit * (low - slope)
+    if not error <= allowed:
         tame = abs(transfer).max() < _LARGEST_TRANSFER
         found = _at_an_edge(z, unit, exactly(_EDGE_BITS)) if tame else found * np.nan
         error = _ROUNDING * np.maximum(abs(found).max() / unit, 1)

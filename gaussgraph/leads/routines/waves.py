@@ -9,7 +9,7 @@ so waves are refined in groups: columns U and a small matrix W with a U W² + b 
 
 import math
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import TypeVar
 
 import flint
@@ -21,6 +21,7 @@ from .balls import (
     adjoint,
     flint_precision,
     from_doubles,
+    generic_columns,
     identity,
     is_below,
     solve,
@@ -53,8 +54,9 @@ class _Group:
         """U and W by Newton's method. The residual alone has all digits; the steps are doubles."""
         (u, w, gain), k, reached = self.best, len(self.own), 0
         while reached + gain - _LEAST_GAIN < bits:
-            once, unit = u * w, flint.arb((1, -reached))
-            residual = self.into_basis @ to_doubles((a * (once * w) + b * once + c * u) / unit)
+            once, unit = (u * w).mid(), flint.arb((1, -reached))
+            left_over = a * (once * w).mid() + b * once + c * u
+            residual = self.into_basis @ to_doubles(left_over.mid() / unit)
             smaller = -math.frexp(abs(residual).max() + 1e-300)[1]
             if reached + smaller >= bits:
                 break
@@ -127,9 +129,12 @@ def _by_the_sign(w: Matrix, bits: int) -> tuple[Matrix, int]:
     raise ArithmeticError("A wave neither decays nor grows.")
 
 
-@cache
-def _generic_columns(rows: int, columns: int) -> Matrix:
-    return from_doubles(np.exp(2.4j * np.outer(range(1, rows + 1), range(columns))))
+def _decaying(u: Matrix, w: Matrix, bits: int) -> tuple[Matrix, Matrix]:
+    """U and UW of those of a group's waves that decay."""
+    k = w.nrows()
+    span, count = _by_formula(w) if k <= 2 else _by_the_sign(w, bits)
+    part = (span * generic_columns(k, count)).mid() if count < k else span
+    return u * part, u * (w * part).mid()
 
 
 def transfer_matrix(
@@ -140,25 +145,24 @@ def transfer_matrix(
     `rough` has both matrices in doubles, and Im z is 2 to the minus `depth`. Raises
     ArithmeticError or ValueError where doubles give no start, as on a flat band.
     """
-    wave_number, groups = _waves_of(rough.tobytes(), level.nrows())
+    wave_number, groups = _waves_of(rough.tobytes(), n := level.nrows())
     groups = [group for group in groups if group.decaying != 0]
     sigma = flint.acb(0, wave_number).exp().mid()
     with flint_precision(bits + _GUARD):
-        a, b, c = _equation(level, ahead := forward * sigma, adjoint(ahead))
+        ahead = forward * sigma
+        a, b, c = (x.mid() for x in _equation(level, ahead, adjoint(ahead)))
         refined = [group.refined(a, b, c, bits) for group in groups]
-    first, second, counts = [], [], []
-    for group, (u, w) in zip(groups, refined):
-        span, count = identity(k := w.nrows()), k
-        if group.decaying != k:
-            span, count = _by_formula(w) if k <= 2 else _by_the_sign(w, bits + depth)
-        counts.append(count)
-        if count:
-            part = span * _generic_columns(k, count) if count < k else span
-            middle, half = u * (w * part), u * (part / 2)
-            first += (middle - half).transpose().tolist()
-            second += (middle + half).transpose().tolist()
-    if sum(counts) != level.nrows():
+    parts = [
+        (u, u * w) if group.decaying == w.nrows() else _decaying(u, w, bits + depth)
+        for group, (u, w) in zip(groups, refined)
+    ]
+    if sum(u.ncols() for u, _ in parts) != n:
         raise ArithmeticError("Half of the waves must decay.")
-    for group, count in zip(groups, counts):
-        group.decaying = count
-    return solve(Matrix(first), Matrix(second)).transpose() * sigma
+    for group, (u, _) in zip(groups, parts):
+        group.decaying = u.ncols()
+    # U(W − ½) on one cell is σU(W + ½) on the next.
+    waves, middle = (
+        Matrix(n, n, [x for part in side for x in part.transpose().entries()])
+        for side in zip(*parts)
+    )
+    return ((identity(n) + solve(middle - waves / 2, waves).transpose()) * sigma).mid()
