@@ -146,11 +146,16 @@ class _Wire:
 
     def with_errors(self, arguments: list[Evaluated]) -> tuple[np.ndarray, np.ndarray]:
         """In doubles, and how far an entry may be off at each point."""
-        points = np.stack(np.broadcast_arrays(*arguments), axis=-1)
-        distinct, where = np.unique(points.reshape(-1, len(arguments)), axis=0, return_inverse=True)
-        blocks, errors = _at_all(self, distinct.astype(complex).tobytes())
+        points = np.stack(np.broadcast_arrays(*arguments), axis=-1).astype(complex, order="C")
+        rows = points.view(f"V{points.itemsize * len(arguments)}")
+        distinct, where = np.unique(rows.ravel(), return_inverse=True)
+        blocks, errors = _at_all(self, distinct.tobytes())
         where = where.reshape(points.shape[:-1])
         return blocks[where], errors[where]
+
+
+#: Equal wires are one object, which spares every lookup a comparison of matrices.
+_shared_wire = lru_cache(maxsize=16)(_Wire)
 
 
 @lru_cache(maxsize=16)
@@ -200,7 +205,7 @@ class _Surface(Opaque):
 
 def wire_matrix(cell: sp.Matrix, hopping: sp.Matrix, label: str, inverted: bool) -> sp.Matrix:
     """g, or g⁻¹, of the first cell of Σ_j c_j† cell c_j + (c_j† hopping c_{j+1} + h.c.)."""
-    wire = _Wire(sp.ImmutableMatrix(cell), sp.ImmutableMatrix(hopping))
+    wire = _shared_wire(sp.ImmutableMatrix(cell), sp.ImmutableMatrix(hopping))
     routine, family = (wire, Opaque) if inverted else (_Inverted(wire), _Surface)
 
     def entry(i: int, j: int) -> sp.Expr:

@@ -25,9 +25,9 @@ Precise = Callable[[mpmath.mpc], np.ndarray]
 _STRIDE = 60
 #: The first try for a periodic lead, in bits: the height, that stride, and the agreement asked.
 _NEARBY = 104, 6, 34
-#: The same along the axis: the distance, and on each side the height's share of that. Steep
-#: approaches cost less. Theirs differ, so that the sides agree only if direction does not matter.
-_BESIDE, _FLAT, _STEEP = 104, (40, 40), (4, 8)
+#: The same along the axis, for each side: the distance and the height. Steep approaches cost less.
+#: The sides differ in both, so that no symmetry makes them agree before they have settled.
+_BESIDE, _FLAT, _STEEP = (104, 106), (144, 146), (108, 114)
 #: With a periodic lead, a point gets twice the bits of its height, and these.
 _SPARE = 22
 #: How close to a whole power of √η a zero or a divergence must be.
@@ -178,27 +178,28 @@ def along_the_axis(
 
     Where bands touch, it differs from the limit from above, and is approached as a small power of
     the distance. So the distance falls in equal ratios, and Aitken's rule sums the rest. With
-    `nearby`, a greater distance is tried first, at which both sides of a gap's edge may agree.
-    `steep` makes that try cheaper, but useless at a step.
+    `nearby`, a greater distance is tried first. It will do if the sides agree there, or differ by
+    whole channels. `steep` begins with a cheaper try, which is useless at a step.
     """
-    size, means = max(0, math.ceil(math.log2(scale))), []
+    size = max(0, math.ceil(math.log2(scale)))
+    means: list[float] = []
 
-    def sides(distance: mpmath.mpf, flatness: tuple[int, int]) -> list[float]:
+    def sides(unit: float, distances: tuple[int, int], heights: tuple[int, int]) -> list[float]:
         return [
-            float(function(mp.mpc(float(energy) + sign * distance, mp.ldexp(distance, -k))))
-            for sign, k in zip((1, -1), flatness)
+            float(function(mp.mpc(float(energy) + mp.ldexp(step, -x), mp.ldexp(unit, -y))))
+            for step, x, y in zip((unit, -unit), distances, heights)
         ]
 
-    if nearby:
-        flatness = _STEEP if steep else _FLAT
-        with precision(bits_for_transport(_BESIDE + max(flatness), True)):
-            both = sides(mp.ldexp(scale, -_BESIDE), flatness)
-        if np.ptp(both) < 2.0 ** -_NEARBY[2]:
-            return 0.0 if min(map(abs, both)) < min(_SETTLED, np.ptp(both)) else sum(both) / 2
-        means.append(sum(both) / 2)
+    for heights in [_STEEP] * (nearby and steep) + [_FLAT] * nearby:
+        with precision(bits_for_transport(max(heights), True)):
+            above, below = sides(scale, _BESIDE, heights)
+        jump, means = abs(above - below), [(above + below) / 2]
+        if abs(jump - np.rint(jump)) < 2.0 ** -_NEARBY[2]:
+            vanishes = jump < 0.5 and min(abs(above), abs(below)) < min(_SETTLED, jump)
+            return 0.0 if vanishes else means[0]
     for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
         with precision(bits_for_transport(depth + _FLATNESS + size, nearby)):
-            means.append(sum(sides(mp.ldexp(min(scale, 1), -depth), (_FLATNESS,) * 2)) / 2)
+            means.append(sum(sides(min(scale, 1), (depth,) * 2, (depth + _FLATNESS,) * 2)) / 2)
         changes = np.diff(means[-3:])
         if len(changes) and abs(changes[-1]) < _SETTLED:
             return 0.0 if abs(means[-1]) < _SETTLED else means[-1]
