@@ -17,6 +17,7 @@ from ..algebra.hermiticity import coefficients_agree
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
+from ..holding import PicklesWithoutCaches
 from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Block, Lead
@@ -113,7 +114,7 @@ class Periodic(Lead):
 
 
 @dataclass(frozen=True)
-class _Wire:
+class _Wire(PicklesWithoutCaches):
     """g⁻¹ of the first cell, from the frequency and the values of the `symbols`."""
 
     cell: sp.ImmutableMatrix
@@ -130,8 +131,12 @@ class _Wire:
         where = [index.setdefault(x, len(index)) for x in (*self.cell, *self.hopping)]
         return list(index), np.reshape(where, (2, *self.cell.shape))
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.cell, self.hopping))
+
     def __hash__(self) -> int:
-        return int(self.cell.rows)  # Sympy hashes a matrix anew each time, entry by entry.
+        return self._hash  # Sympy hashes a matrix anew each time, entry by entry.
 
     def matrices(self, values: Iterable[Evaluated], precise: bool) -> np.ndarray:
         evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
