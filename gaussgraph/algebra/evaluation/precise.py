@@ -97,32 +97,27 @@ def square_root(matrix: np.ndarray) -> np.ndarray:
     Jacobi's rotations give each eigenvalue the digits of a double, however far apart they are.
     """
     n = len(matrix)
-    work = np.hstack([matrix, np.eye(n, dtype=int).astype(object)])
+    work = np.hstack([matrix, np.eye(n, dtype=int).astype(object)]).tolist()
     noise, rotated = gmpy2.mul_2exp(abs(matrix).max(), -gmpy2.get_context().precision), True
     while rotated:
         rotated = False
         for p, q in itertools.combinations(range(n), 2):
-            a, b, link = work[p, p].real, work[q, q].real, work[p, q]
+            a, b, link = work[p][p].real, work[q][q].real, work[p][q]
             if not (size := abs(link)) > noise + _NEGLIGIBLE * gmpy2.sqrt(abs(a * b)):
                 continue
-            gap = (b - a) / 2
+            gap, rotated = (b - a) / 2, True
             tangent = 1 / (gap + gmpy2.copy_sign(gmpy2.hypot(gap, size), gap))
             cosine = gmpy2.rec_sqrt(1 + (size * tangent) ** 2)
             sine, shift = link * tangent * cosine, size**2 * tangent
-            work[p], work[q] = (
-                work[p] * cosine - work[q] * sine,
-                work[q] * cosine + work[p] * sine.conjugate(),
-            )
-            work[:, p], work[:, q] = work[p, :n].conj(), work[q, :n].conj()
-            work[p, p], work[q, q], work[p, q], work[q, p], rotated = (
-                a - shift,
-                b + shift,
-                0,
-                0,
-                True,
-            )
-    roots = np.array([gmpy2.sqrt(max(x.real, 0)) for x in work.diagonal()], object)
-    return np.asarray(work[:, n:].conj().T * roots @ work[:, n:])
+            rows, back = list(zip(work[p], work[q])), sine.conjugate()
+            work[p] = [x * cosine - y * sine for x, y in rows]
+            work[q] = [y * cosine + x * back for x, y in rows]
+            for row, x, y in zip(work, work[p], work[q]):
+                row[p], row[q] = x.conjugate(), y.conjugate()
+            work[p][p], work[q][q], work[p][q], work[q][p] = a - shift, b + shift, 0, 0
+    roots = np.array([gmpy2.sqrt(max(work[k][k].real, 0)) for k in range(n)], object)
+    vectors = np.array(work, object)[:, n:]
+    return np.asarray(vectors.conj().T * roots @ vectors)
 
 
 def for_the_user(x: gmpy2.mpc) -> mpmath.mpc:
