@@ -71,6 +71,8 @@ class Evaluator:
             return matrix[(..., *x.entry)][()]
         if x.is_Symbol:
             raise KeyError(x)
+        if x is sp.I:  # Sympy takes long to find its value.
+            return mp.mpc(1j) if self.precise else np.complex128(1j)
         if x.is_Atom:
             if self.precise:
                 return mp.mpc(x._to_mpmath(mp.prec))

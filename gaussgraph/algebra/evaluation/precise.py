@@ -53,12 +53,10 @@ def _binary(raw: tuple[int, int, int, int]) -> Binary:
 
 
 def to_gmpy(x: mpmath.mpc) -> gmpy2.mpc:
-    real, imaginary = parts = [
-        gmpy2.mul_2exp(gmpy2.mpz(part[0]), part[1]) if isinstance(part, tuple) else part
-        for part in binary_parts(x)
-    ]
+    a, b = binary_parts(x)
+    real = a if isinstance(a, float) else gmpy2.mul_2exp(*a)
     # The constructor takes twenty times as long.
-    return gmpy2.mpc(*parts) if isinstance(imaginary, float) else real + imaginary * _I
+    return gmpy2.mpc(real, b) if isinstance(b, float) else real + gmpy2.mul_2exp(*b) * _I
 
 
 def to_mpmath(x: gmpy2.mpc) -> mpmath.mpc:
