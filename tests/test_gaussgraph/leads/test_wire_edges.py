@@ -1,5 +1,6 @@
 """Observables on and beside the edges of periodic leads, against closed forms and continuity."""
 
+import pickle
 from unittest.mock import Mock
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import gaussgraph as gg
 from gaussgraph.leads import periodic
+from gaussgraph.numeric.safer.multiprecision import along_the_axis
 
 X = np.array([[0, 1], [1, 0]])
 SPIN_ORBIT = np.array([[-1, 0.25], [-0.25, -1]])
@@ -186,3 +188,29 @@ def test_a_channel_on_two_orbitals_has_a_fixed_phase():
         for wire, mode in ((ladder, (w + x) / sp.sqrt(2)), (chain, w))
     )
     assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=1e-10)
+
+
+@pytest.mark.parametrize("steep", [False, True])
+@pytest.mark.parametrize("step", [0, 1, 0.3])
+@pytest.mark.parametrize("power", [1 / 8, 1 / 4, 1 / 2])
+def test_sides_that_settle_slowly_and_alike_give_their_mean(power, step, steep):
+    def probability(w):
+        return 0.25 + step * (w.real > 0) + abs(w.real) ** power
+
+    found = along_the_axis(probability, 0, 1, nearby=True, steep=steep)
+    assert found == pytest.approx(0.25 + step / 2, abs=1e-10)
+
+
+def test_a_step_of_whole_channels_takes_one_point_on_each_side(monkeypatch):
+    solve = Mock(wraps=periodic.precise_surface_inverse)
+    monkeypatch.setattr(periodic, "precise_surface_inverse", solve)
+    assert gg.transmission(SSH, "R", "L", 1.5) == pytest.approx(0.5, abs=1e-10)
+    assert len({call.args[0] for call in solve.call_args_list}) == 2
+
+
+def test_a_pickled_wire_leaves_its_hash_behind():
+    """The hashes of names differ between processes."""
+    t = sp.Symbol("t", real=True)
+    entry = periodic.wire_matrix(sp.Matrix(X * t), sp.eye(2), "", True)[0]
+    assert b"_hash" not in pickle.dumps(entry)
+    assert pickle.loads(pickle.dumps(entry)) == entry
