@@ -55,19 +55,25 @@ def s_wave(cell, hopping, spin_orbit=0.25):
     return wire, 0.5, 0.3
 
 
-def perfect_ladder():
-    left, right, (a, b) = (gg.fermions(f"{x}1 {x}2") for x in "lrd")
-    ladder = {"cell": [[0, -0.5], [-0.5, 0]], "hopping": -np.eye(2)}
-    H = gg.dag(a) * (left[0] + right[0] + b / 2) + gg.dag(b) * (left[1] + right[1])
-    leads = {"L": gg.Periodic(*left, **ladder), "R": gg.Periodic(*right, **ladder)}
-    return gg.Model(-gg.plus_hc(H), leads)
+def perfect(cell, hopping):
+    """One cell of a wire between its two halves."""
+    left, right, own = (gg.fermions(" ".join(f"{x}{k}" for k in range(len(cell)))) for x in "lrd")
+    H = sum(
+        matrix[i, j] * gg.dag(a[i]) * b[j]
+        for matrix, a, b in ((cell / 2, own, own), (hopping, left, own), (hopping, own, right))
+        for i, j in np.argwhere(matrix)
+    )
+    leads = {
+        "L": gg.Periodic(*left, cell=cell, hopping=hopping.T),
+        "R": gg.Periodic(*right, cell=cell, hopping=hopping),
+    }
+    return partial(gg.transmission, gg.Model(gg.plus_hc(H), leads), "R", "L")
 
 
-def in_ordinary_points(f, ordinary, edge):
-    """In turns, since a machine's speed drifts."""
-    runs = [partial(afresh, f, x) for x in (edge, ordinary + np.arange(50) / 1000)]
-    one, many = np.min([[seconds(run, 2) for run in runs] for _ in range(4)], axis=0)
-    return 50 * one / many
+def in_ordinary_points(f, ordinary, edge, at_once=50):
+    """The median of many pairs, since a machine's speed drifts."""
+    one, many = (partial(afresh, f, x) for x in (edge, ordinary + np.arange(at_once) / 1000))
+    return np.median([at_once * seconds(one, 2) / seconds(many, 1) for _ in range(25)])
 
 
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)
@@ -116,8 +122,12 @@ def main():
         ):
             cost = in_ordinary_points(f, ordinary, edge)
             report(f"{what} at the edge, {name} (points)", cost, 20, at_most=True)
-    step = in_ordinary_points(partial(gg.transmission, perfect_ladder(), "R", "L"), 1, 1.5)
+    step = in_ordinary_points(perfect(np.array([[0, -0.5], [-0.5, 0]]), -np.eye(2)), 1, 1.5)
     report("transmission on a step, perfect ladder (points)", step, 20, at_most=True)
+    hexagon, bond = nx.to_numpy_array(nx.cycle_graph(6)), np.outer(np.eye(6)[3], np.eye(6)[0])
+    ribbon = partial(in_ordinary_points, perfect(-hexagon, -bond), 0.6, np.sqrt(2) - 1)
+    report("the same, perfect armchair ribbon (points)", ribbon())
+    report("the same against a call for one point", ribbon(at_once=1), 20, at_most=True)
 
 
 if __name__ == "__main__":
