@@ -29,7 +29,8 @@ def flint_precision(bits: int) -> Iterator[None]:
 
 
 def from_doubles(matrix: np.ndarray) -> Matrix:
-    return Matrix(matrix.tolist())
+    rows, columns = matrix.shape
+    return Matrix(rows, columns, matrix.ravel().tolist())
 
 
 def to_doubles(matrix: Matrix) -> np.ndarray:
@@ -87,5 +88,4 @@ def identity(n: int) -> Matrix:
 @cache
 def generic_columns(rows: int, columns: int) -> Matrix:
     """Of phases, in a pattern that no symmetry of a wire shares."""
-    phases = np.exp(2.4j * np.outer(range(1, rows + 1), range(1, columns + 1)))
-    return Matrix(rows, columns, phases.ravel().tolist())
+    return from_doubles(np.exp(2.4j * np.outer(range(1, rows + 1), range(1, columns + 1))))

@@ -190,13 +190,15 @@ def along_the_axis(
             for step, x, y in zip((unit, -unit), distances, heights)
         ]
 
-    for heights in [_STEEP] * (nearby and steep) + [_FLAT] * nearby:
+    tries = [_STEEP, _FLAT] if steep else [_FLAT]
+    for heights in tries if nearby else ():
         with precision(bits_for_transport(max(heights), True)):
             above, below = sides(scale, _BESIDE, heights)
-        jump, means = abs(above - below), [(above + below) / 2]
+        jump, mean = abs(above - below), (above + below) / 2
         if abs(jump - np.rint(jump)) < 2.0 ** -_NEARBY[2]:
             vanishes = jump < 0.5 and min(abs(above), abs(below)) < min(_SETTLED, jump)
-            return 0.0 if vanishes else means[0]
+            return 0.0 if vanishes else mean
+        means = [mean]
     for depth in range(_FIRST_DEPTH, _LAST_DEPTH, _STRIDE):
         with precision(bits_for_transport(depth + _FLATNESS + size, nearby)):
             means.append(sum(sides(min(scale, 1), (depth,) * 2, (depth + _FLATNESS,) * 2)) / 2)
