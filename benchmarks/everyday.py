@@ -73,7 +73,7 @@ def perfect(cell, hopping):
 def in_ordinary_points(f, ordinary, edge, at_once=50):
     """The median of many pairs, since a machine's speed drifts."""
     one, many = (partial(afresh, f, x) for x in (edge, ordinary + np.arange(at_once) / 1000))
-    return np.median([at_once * seconds(one, 2) / seconds(many, 1) for _ in range(25)])
+    return np.median([at_once * seconds(one, 2) / seconds(many, 2) for _ in range(25)])
 
 
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)
