@@ -11,7 +11,7 @@ import scipy.sparse
 
 import gaussgraph as gg
 from gaussgraph.leads import periodic
-from gaussgraph.leads.routines import waves
+from gaussgraph.leads.routines import bloch_modes
 from gaussgraph.numeric.safer import closed_limit
 from gaussgraph.observables.programs import program_between
 
@@ -39,7 +39,7 @@ def lattice(seeds=iter(range(100))):  # noqa: B008
 
 def afresh(f, energies):
     periodic._at_all.cache_clear()
-    waves._waves_of.cache_clear()
+    bloch_modes._waves_of.cache_clear()
     f(energies)
 
 

@@ -4,7 +4,15 @@ from .algebra.coefficients import omega
 from .algebra.operators import dag, fermions, majoranas, plus_hc
 from .algebra.spins_and_bosons import bosons, spin, spin_of
 from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
-from .errors import FileError, GaussGraphError, LimitError, ModelError, ParameterError, ParseError
+from .errors import (
+    FileError,
+    GaussGraphError,
+    InputWarning,
+    LimitError,
+    ModelError,
+    ParameterError,
+    ParseError,
+)
 from .green_function import GreenFunction, green
 from .leads.bands import Chain, Continuum, FlatBand, WideBand
 from .leads.custom import CustomLead
@@ -34,6 +42,7 @@ __all__ = [
     "FlowGraph",
     "GaussGraphError",
     "GreenFunction",
+    "InputWarning",
     "LimitError",
     "Model",
     "ModelError",

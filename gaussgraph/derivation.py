@@ -24,11 +24,11 @@ from .observables.formulas import effective
 from .render import latex
 from .render.pictures.picture import Picture, Positions, Style, drawn
 from .render.pictures.scene import Scene
+from .symbolic.continued_fraction import ContinuedFraction
 from .symbolic.elimination import Combination, Elimination, Step, adjoint, sources
-from .symbolic.formula import Reading
 from .symbolic.graph import Graph
 from .symbolic.hierarchy import Equation, hierarchy
-from .symbolic.open_sums.runs import flow, whole_rows
+from .symbolic.open_sums.segments import flow, whole_rows
 from .symbolic.reduction import Reduction
 
 #: A notebook shows this many equations, and draws a graph of this many vertices unasked.
@@ -216,9 +216,16 @@ class FlowGraph(PicklesWithoutCaches):
         grey: bool = False,
     ) -> Picture:
         """The picture, also written to `path` if that is given. See `GreenFunction.draw`."""
-        reading = Reading(Elimination(self._reduction.graph, self.steps, (), ()))
+        continued_fraction = ContinuedFraction(
+            Elimination(self._reduction.graph, self.steps, (), ())
+        )
         style = Style.checked(self._reduction.graph.system, positions, width, grey=grey)
-        return drawn(Scene(reading, len(reading.moves)), [len(reading.moves)], style, path)
+        return drawn(
+            Scene(continued_fraction, len(continued_fraction.moves)),
+            [len(continued_fraction.moves)],
+            style,
+            path,
+        )
 
     def __repr__(self) -> str:
         return printable(f"FlowGraph(vertices: {listing(self._reduction.remaining)})")

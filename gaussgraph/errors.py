@@ -1,5 +1,7 @@
-"""The errors raised for faults in the user's input."""
+"""The errors and the warning for mistakes in the user's input."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -38,6 +40,18 @@ class LimitError(ParseError):
 
 class FileError(GaussGraphError):
     """A file cannot be read or written."""
+
+
+class InputWarning(UserWarning):
+    """The input was accepted, but probably does not say what was meant."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning` at the line of the user's program that caused it."""
+    packages, level, frame = ("gaussgraph", "nrg"), 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in packages:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(printable(message), InputWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 10) -> str:

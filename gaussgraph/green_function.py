@@ -31,7 +31,7 @@ from .leads.lead import Lead
 from .model.exact_values import exact_value
 from .model.model import Model, any_system_of, model_of
 from .model.parameters import by_name
-from .model.sums.blueprint import Blueprint
+from .model.sums.system_with_sums import SystemWithSums
 from .model.system import System
 from .numeric.compiled import AnySize, Compiled, checked_digits
 from .numeric.program import Program
@@ -40,11 +40,11 @@ from .render.pictures.picture import Picture, Positions, Style, drawn, tikz_pane
 from .render.pictures.scene import Scene
 from .symbolic.as_expression import StandsForExpression
 from .symbolic.blocks import Choice
+from .symbolic.continued_fraction import ContinuedFraction
+from .symbolic.correlator import Correlator
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
-from .symbolic.formula import Reading
 from .symbolic.open_sums.recursion import as_one
-from .symbolic.question import Question
 from .symbolic.reduction import Reduction
 from .symbolic.replay import current_name
 
@@ -58,8 +58,8 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     """⟨⟨a; b⟩⟩, exactly. Make one with `gg.green`. To sympy and in arithmetic it is its `expr`."""
 
     _model: Model
-    _question: Question
-    _reading: Reading
+    _correlator: Correlator
+    _continued_fraction: ContinuedFraction
     _renamings: tuple[tuple[Renaming, bool], ...] = ()
 
     @property
@@ -73,7 +73,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     @property
     def _elimination(self) -> Elimination:
-        return self._reading.elimination
+        return self._continued_fraction.elimination
 
     @property
     def _condition(self) -> sp.Basic:
@@ -87,9 +87,9 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     @cached_property
     def _named(self) -> tuple[list[Definition], Rule]:
         """The pieces under the user's names, and what stands for each generated one."""
-        pieces, (a, *more) = self._reading.definitions(), self._question.a
+        pieces, (a, *more) = self._continued_fraction.definitions(), self._correlator.a
         usual = self._system.notation.get(str(next(iter(a))), {})
-        own = not more and self._question.b == (adjoint(a),)
+        own = not more and self._correlator.b == (adjoint(a),)
         fits = usual and own and usual.keys() <= {d.symbol.name for d in pieces}
         found: tuple[list[Definition], Rule] = pieces, {d.symbol: d.symbol for d in pieces}
         for names, only in [(usual, True)] * bool(fits) + list(self._renamings):
@@ -108,8 +108,10 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     def _in_numbers(self, closed: bool) -> list[Definition]:
         """The pieces without matrices. With `closed`, a uniform chain is its closed form."""
-        blocks = self._reading.blocks
-        pieces = replace(self._reading, blocks=()).definitions() if blocks else self._pieces
+        blocks = self._continued_fraction.blocks
+        pieces = (
+            replace(self._continued_fraction, blocks=()).definitions() if blocks else self._pieces
+        )
         return solved(pieces, finite=closed)
 
     @property
@@ -121,7 +123,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
     def expr(self) -> sp.Expr:
         """One nested sympy expression. Past a depth of about 200, use `definitions` instead."""
         pieces = self._in_numbers(closed=True)
-        if not self._elimination.graph.runs:
+        if not self._elimination.graph.segments:
             return nested(pieces)
         return guarded(as_one(pieces), self._condition)
 
@@ -135,10 +137,15 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
             str(old) if str(old) in known else current_name(str(old), self._system, known): new
             for old, new in names.items()
         }
-        if chosen.keys() - known and self._reading.whole_leads and graph.lead_blocks():
+        if chosen.keys() - known and self._continued_fraction.whole_leads and graph.lead_blocks():
             # Earlier releases took a superconductor vertex by vertex, and named those steps.
             with suppress(ModelError):
-                by_vertex = replace(self, _reading=self._question.reading(graph, whole_leads=False))
+                by_vertex = replace(
+                    self,
+                    _continued_fraction=self._correlator.continued_fraction(
+                        graph, whole_leads=False
+                    ),
+                )
                 return by_vertex.named(names, only=only)
         found = replace(self, _renamings=(*self._renamings, (chosen, only)))
         found.__dict__["_named"] = self._renamed(self._named, chosen, only)
@@ -150,12 +157,12 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     def _each(self, function: Callable[[Fraction], sp.Expr]) -> sp.Expr:
         rows = [[guarded(function(x), self._condition) for x in row] for row in self._fractions]
-        return sp.ImmutableMatrix(rows) if self._question.matrix else rows[0][0]
+        return sp.ImmutableMatrix(rows) if self._correlator.matrix else rows[0][0]
 
     @property
     def _symbols(self) -> dict[str, sp.Symbol]:
         """The model's, and those in the coefficients of a and b."""
-        return self._system.symbols_with(self._question.symbols)
+        return self._system.symbols_with(self._correlator.symbols)
 
     def as_ratio(self) -> sp.Expr:
         """One cancelled ratio of polynomials in ω, whose denominator is monic."""
@@ -191,7 +198,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         With a band or a gap they are the real solutions. If those have no closed form, the energy
         is their equation, and the residue a function of ω.
         """
-        if self._question.matrix:
+        if self._correlator.matrix:
             found = of_matrices.poles(self._fractions)
         else:
             found = residues.poles(self._fractions[0][0])
@@ -220,7 +227,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         if not isinstance(given, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
         others = {key: x for key, x in given.items() if not is_frequency(key)}
-        system, values = self._system.given(others, *self._question.symbols)
+        system, values = self._system.given(others, *self._correlator.symbols)
         found = self._for(model_of(system), values)
         for frequency in (x for key, x in given.items() if is_frequency(key)):
             return found.at(exact_value(frequency, "the frequency", self._symbols).xreplace(values))
@@ -228,13 +235,17 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     def _for(self, model: Model, values: Rule) -> "GreenFunction":
         """In the same order if the graph is the same."""
-        asked = self._question.of(any_system_of(model), values)
+        asked = self._correlator.of(any_system_of(model), values)
         graph = asked.graph(any_system_of(model))
         same = set(graph.vertices) == set(self._elimination.graph.vertices)
         asked = replace(asked, first=tuple(step.vertex for step in self.steps) if same else ())
-        if self._elimination.graph.chains and self._reading.blocks and asked.blocks is None:
+        if (
+            self._elimination.graph.chains
+            and self._continued_fraction.blocks
+            and asked.blocks is None
+        ):
             asked = replace(asked, blocks=True)
-        return GreenFunction(model, asked, asked.reading(graph))
+        return GreenFunction(model, asked, asked.continued_fraction(graph))
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "GreenFunction":
         """The same function with other leads put in, such as a real one for a `Continuum`."""
@@ -242,13 +253,17 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     def lambdify(self, precision: int | None = None) -> Compiled | AnySize:
         """f(omega, params), which broadcasts. `precision` asks for that many digits, in mpmath."""
-        if isinstance(self._system, Blueprint):
-            return AnySize(self._system, self._question, checked_digits(precision))
-        return Compiled(Program(self._elimination), precision, self._question.matrix)
+        if isinstance(self._system, SystemWithSums):
+            return AnySize(self._system, self._correlator, checked_digits(precision))
+        return Compiled(Program(self._elimination), precision, self._correlator.matrix)
 
     @property
     def _scene(self) -> Scene:
-        return Scene(self._reading, max(len(self._reading.moves) - 1, 0), self._named[1])
+        return Scene(
+            self._continued_fraction,
+            max(len(self._continued_fraction.moves) - 1, 0),
+            self._named[1],
+        )
 
     def draw(
         self,
@@ -292,7 +307,9 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         return drawn(scene, stages, style, path)
 
     def _rows(self, most: int | None = None) -> list[str]:
-        name = latex.zubarev(latex.column_of(self._question.a), latex.column_of(self._question.b))
+        name = latex.zubarev(
+            latex.column_of(self._correlator.a), latex.column_of(self._correlator.b)
+        )
         return latex.definition_rows(name, listing.rows(self._pieces, self._condition), most)
 
     def latex(self, form: str = "formula") -> str:
@@ -306,7 +323,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
         graph = self._elimination.graph
         drawable = 0 < len(graph.vertices) <= limits.DRAWN_VERTICES
         panels = tikz_panels(self._scene) if drawable else []
-        b = self._question.b[0]
+        b = self._correlator.b[0]
         body = latex.derivation(graph, b, sources(b), panels, self._rows())
         return latex.document(body) if form == "document" else body
 
@@ -322,7 +339,7 @@ class GreenFunction(PicklesWithoutCaches, StandsForExpression):
 
     def _latex(self, printer: LatexPrinter) -> str:
         """What `sympy.latex` gives: the fraction itself, or if that is huge its definitions."""
-        short = not self._reading.blocks and is_short(self._pieces)
+        short = not self._continued_fraction.blocks and is_short(self._pieces)
         return printing.latex(self.expr) if short else self.latex()
 
     def _shows_quickly(self) -> bool:
@@ -373,9 +390,9 @@ def green(
         raise ModelError('Name the operator, as in gg.green(model, "d1").')
     rows = (start or {},) if a is None else tuple(map(system.linear, as_list(a)))
     seconds = tuple(map(adjoint, rows) if b is None else map(system.linear, as_list(b)))
-    asked = Question(rows, seconds, is_list(a) or is_list(b))
+    asked = Correlator(rows, seconds, is_list(a) or is_list(b))
     steps = reduction.steps if reduction else ()
-    if reduction is None or reduction.graph.runs:
+    if reduction is None or reduction.graph.segments:
         reduction = Reduction(asked.graph(system), steps)
     gone = {step.vertex for step in steps}
     for v in [
@@ -388,4 +405,4 @@ def green(
     asked = replace(
         asked, order=rule, first=tuple(reduction.order(first)), blocks=_chosen(system, blocks)
     )
-    return GreenFunction(model, asked, asked.reading(reduction.graph))
+    return GreenFunction(model, asked, asked.continued_fraction(reduction.graph))

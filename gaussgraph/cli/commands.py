@@ -18,7 +18,7 @@ from ..leads.lead import Lead
 from ..model.exact_values import exact_value
 from ..model.interactions.decoupling import METHODS
 from ..model.model import Model, any_system_of
-from ..model.sums.blueprint import Blueprint
+from ..model.sums.system_with_sums import SystemWithSums
 from ..model.sums.wires import with_wires
 from ..observables.bias import Bias, Temperature
 from ..observables.currents import current, noise
@@ -128,7 +128,7 @@ def _bound_states(arguments: argparse.Namespace) -> None:
 def _leads(model: Model) -> Mapping[str, Lead]:
     """With the infinite chains among them."""
     system = any_system_of(model)
-    return (with_wires(system) if isinstance(system, Blueprint) else system).leads
+    return (with_wires(system) if isinstance(system, SystemWithSums) else system).leads
 
 
 def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:

@@ -21,8 +21,8 @@ from ..model.interactions.decoupling import decouple
 from ..model.library import NAMED
 from ..model.model import Model, any_system_of, model_of
 from ..model.model_file import load_sized
-from ..model.sums.blueprint import Blueprint
 from ..model.sums.sizing import with_given_sizes
+from ..model.sums.system_with_sums import SystemWithSums
 from ..text.interpret import read_number
 from ..version import __version__
 
@@ -65,7 +65,7 @@ def model_and_values(
     model = _find_model(arguments.model, texts)
     system = any_system_of(model)
     rest: Mapping[str, ArrayLike] = {n: x for n, x in texts.items() if n not in system.sizes}
-    if isinstance(system, Blueprint) and (sizes := system.split(texts)[0]):
+    if isinstance(system, SystemWithSums) and (sizes := system.split(texts)[0]):
         model = model_of(with_given_sizes(system, sizes))
         rest = system.left_for(any_system_of(model), rest)
     if method := getattr(arguments, "decouple", None):
@@ -196,7 +196,7 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
 
 def first_mode(model: Model) -> str:
     system = any_system_of(model)
-    if isinstance(system, Blueprint) and not system.device_modes():
+    if isinstance(system, SystemWithSums) and not system.device_modes():
         name = system.first_member().name
         return (
             f"{name.family}[{', '.join(map(str, name.indices))}]"

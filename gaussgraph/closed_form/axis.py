@@ -116,7 +116,7 @@ def _sum_written(values: list[_Value]) -> sp.Expr:
         return sp.S.Zero
 
     def write(x: Fraction, amplitudes: list[Fraction]) -> Written:
-        return real_formula(x, [p for a in amplitudes if a for p in (a.below, a.above)])
+        return real_formula(x, [p for a in amplitudes if a for p in (a.denominator, a.numerator)])
 
     ways = [total(*(write(*term) for term in terms))]
     if len(terms) > 1:

@@ -46,10 +46,10 @@ def _polynomial_rows(
     scales: dict[Op, Poly] = {}
     for (u, _), x in values.items():
         scale = scales.get(u, field.one)
-        scales[u] = scale * (x.below / x.below.gcd(scale))
+        scales[u] = scale * (x.denominator / x.denominator.gcd(scale))
     rows: dict[Op, dict[Op, Poly]] = {u: {} for u in scales}
     for (u, v), x in values.items():
-        rows[u][v] = x.above * (scales[u] / x.below)
+        rows[u][v] = x.numerator * (scales[u] / x.denominator)
     return rows, scales
 
 

@@ -16,7 +16,7 @@ import sympy as sp
 
 from ..algebra.branches import BandLog, Cut, GapRoot
 from ..algebra.coefficients import BandSum
-from ..algebra.evaluation.opaque import Opaque
+from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..errors import ModelError
 from .cuts import Held, Positive, at_point, held_angle
 from .field import (
@@ -80,7 +80,7 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
         root, width = (_near(part, rule, order + _FIRST_ORDER) for part in angle.args[:2])
         if _leading(root)[0].is_positive:
             return _near(angle.printed(root, width), {}, order)
-    if isinstance(x, Opaque | BandSum | Held):
+    if isinstance(x, NumericEntry | BandSum | Held):
         raise ModelError(
             "This needs a series of a lead's g, which is not made of a band's roots and "
             "logarithms. Put another lead in its place, or use lambdify()."
@@ -184,10 +184,10 @@ def limit(x: Fraction, symbol: sp.Symbol, point: sp.Expr, side: int = 1) -> Frac
     if (k := value.field.index.get(sp.log(_TAU))) is None:
         return value
     # At the edge of a flat band the logarithm diverges, and its highest power decides.
-    above, below = coefficients(value.above, k), coefficients(value.below, k)
+    above, below = coefficients(value.numerator, k), coefficients(value.denominator, k)
     if max(above) > max(below):
         return None
-    return value.field.fraction(above.get(max(below), 0 * value.above), below[max(below)])
+    return value.field.fraction(above.get(max(below), 0 * value.numerator), below[max(below)])
 
 
 def series(x: Fraction, symbol: sp.Symbol, point: sp.Expr, order: int, shown: sp.Symbol) -> sp.Expr:

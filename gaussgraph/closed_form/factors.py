@@ -131,7 +131,7 @@ def with_real_lead(p: Poly, i: int) -> tuple[Poly, Poly]:
 
 
 def _without_gaussian_factors(x: Fraction) -> Fraction:
-    above, below, i = x.above, x.below, x.field.i
+    above, below, i = x.numerator, x.denominator, x.field.i
     if min(above.degrees()[i], below.degrees()[i]) > 0 and x.size <= 2 * _MOST_GAUSSIAN:
         common = _norm(above, i).gcd(_norm(below, i))
         for factor, _ in factors_in(x.field, below) if not common.is_constant() else ():
@@ -149,13 +149,15 @@ def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
     roots = x.roots()
     orders = [generator.order for generator in x.field.generators]
     factors = (
-        [f for p in (x.above, x.below) for f, _ in rational_factors(p, orders)] if roots else []
+        [f for p in (x.numerator, x.denominator) for f, _ in rational_factors(p, orders)]
+        if roots
+        else []
     )
     for k in roots:
         own = [mirrored(f, k) for f in factors if f.degrees()[k] > 0 and len(f) > 1]
         for factor in [x.field.ring.gen(k), *own]:
             with suppress(Singular, TooLarge):
-                yield x.field.fraction(times(x.above, factor), times(x.below, factor))
+                yield x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
 
 
 def lowest_terms(x: Fraction, allowed: Callable[[Fraction], bool] = lambda x: True) -> Fraction:
@@ -173,4 +175,4 @@ def lowest_terms(x: Fraction, allowed: Callable[[Fraction], bool] = lambda x: Tr
 
 
 def _length(x: Fraction) -> int:
-    return sum(1 + sum(map(bool, m)) for p in (x.above, x.below) for m in p.monoms())
+    return sum(1 + sum(map(bool, m)) for p in (x.numerator, x.denominator) for m in p.monoms())

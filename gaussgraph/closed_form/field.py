@@ -187,35 +187,39 @@ def composed(polys: Sequence[Poly], images: Sequence[tuple[Poly, Poly]]) -> list
 
 @dataclass(frozen=True)
 class Fraction:
-    """above/below, in which no root stands squared."""
+    """A ratio of two polynomials, in which no root stands squared."""
 
     field: Field
-    above: Poly
-    below: Poly
+    numerator: Poly
+    denominator: Poly
 
     def __bool__(self) -> bool:
-        return not self.above.is_zero()
+        return not self.numerator.is_zero()
 
     def __add__(self, other: "Fraction") -> "Fraction":
-        common = self.below.gcd(other.below)
-        mine, theirs = self.below / common, other.below / common
-        above = times(self.above, theirs) + times(other.above, mine)
-        return self.field.fraction(above, times(self.below, theirs))
+        common = self.denominator.gcd(other.denominator)
+        mine, theirs = self.denominator / common, other.denominator / common
+        above = times(self.numerator, theirs) + times(other.numerator, mine)
+        return self.field.fraction(above, times(self.denominator, theirs))
 
     def __sub__(self, other: "Fraction") -> "Fraction":
         return self + other.scaled(-1)
 
     def __mul__(self, other: "Fraction") -> "Fraction":
-        return self.field.fraction(times(self.above, other.above), times(self.below, other.below))
+        return self.field.fraction(
+            times(self.numerator, other.numerator), times(self.denominator, other.denominator)
+        )
 
     def __truediv__(self, other: "Fraction") -> "Fraction":
-        return self * Fraction(self.field, other.below, other.above)
+        return self * Fraction(self.field, other.denominator, other.numerator)
 
     def scaled(self, factor: int | flint.fmpq | Poly) -> "Fraction":
-        return self.field.fraction(self.above * factor, self.below)
+        return self.field.fraction(self.numerator * factor, self.denominator)
 
     def conjugate(self) -> "Fraction":
-        return self.field.fraction(*composed([self.above, self.below], self.field.conjugates))
+        return self.field.fraction(
+            *composed([self.numerator, self.denominator], self.field.conjugates)
+        )
 
     @property
     def real(self) -> "Fraction":
@@ -227,11 +231,11 @@ class Fraction:
 
     @property
     def size(self) -> int:
-        return len(self.above) + len(self.below)
+        return len(self.numerator) + len(self.denominator)
 
     def unknowns(self) -> dict[int, sp.Expr]:
         """The generators that it holds, by their numbers."""
-        degrees = zip(self.above.degrees(), self.below.degrees())
+        degrees = zip(self.numerator.degrees(), self.denominator.degrees())
         return {k: self.field.generators[k].expr for k, pair in enumerate(degrees) if max(pair) > 0}
 
     def roots(self) -> list[int]:
@@ -249,13 +253,13 @@ def substitution(
         raise Singular
     field = Field([*images.values(), *also])
     values = {x: field(image) for x, image in images.items()}
-    pairs = {x: (value.above, value.below) for x, value in values.items()}
+    pairs = {x: (value.numerator, value.denominator) for x, value in values.items()}
     found = []
     for f in fractions:
         own = [
             pairs.get(generator.expr, (field.one, field.one)) for generator in f.field.generators
         ]
-        found.append(field.reduced(*composed([f.above, f.below], own)))
+        found.append(field.reduced(*composed([f.numerator, f.denominator], own)))
     return field, found
 
 

@@ -166,10 +166,10 @@ def _plain(x: Fraction, real: bool) -> Written:
         return constant(sp.S.Zero)
 
     def way(in_parts: bool) -> Written:
-        above, below = (_written(x, p, in_parts) for p in (x.above, x.below))
+        above, below = (_written(x, p, in_parts) for p in (x.numerator, x.denominator))
         if (above.unit / below.unit).is_negative and x.size <= _FEW:
             # A factor such as t² − Δ² can take the sign in.
-            others = [_written(x, -p, in_parts) for p in (x.above, x.below)]
+            others = [_written(x, -p, in_parts) for p in (x.numerator, x.denominator)]
             if (others[0].unit / others[1].unit).is_positive:
                 above, below = others
         return _quotient(above, below)
@@ -210,15 +210,15 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
             norm, count, parts = z * z.conjugate(), 0, [(re, 2), (im, 2)]
             if z.roots() and z.size <= _FEW:
                 # The square of a root may be common to both, and would give 0/0 at the edge.
-                both = (re * re).above.gcd((im * im).above)
+                both = (re * re).numerator.gcd((im * im).numerator)
                 squares = (a for a, _ in x.field.squares.values() if not a.is_constant())
                 shared = prod((a for a in squares if (both % a).is_zero()), start=x.field.one)
                 common = x.field.fraction(shared, x.field.one)
                 norm, parts = norm / common, [(y * y / common, 1) for y in (re, im)]
             core = max(
-                (f for f, _ in factors_in(x.field, norm.above)), key=len, default=x.field.one
+                (f for f, _ in factors_in(x.field, norm.numerator)), key=len, default=x.field.one
             )
-            for sign, p in ((1, x.above), (-1, x.below)):
+            for sign, p in ((1, x.numerator), (-1, x.denominator)):
                 while len(core) > 1 and (split := divmod(p, core))[1].is_zero():
                     p, count = split[0], count + sign
                     x = x / norm if sign > 0 else x * norm
@@ -234,9 +234,9 @@ def _modulus(norm: Fraction, parts: Iterable[tuple[Fraction, int]]) -> Written:
 
 
 def _has_real_parts(x: Fraction) -> bool:
-    below = Fraction(x.field, x.below, x.field.one)
+    below = Fraction(x.field, x.denominator, x.field.one)
     ratio = below / below.conjugate()
-    return len(ratio.above) == len(ratio.below) == 1
+    return len(ratio.numerator) == len(ratio.denominator) == 1
 
 
 def real_formula(x: Fraction, amplitudes: Sequence[Poly]) -> Written:
@@ -261,7 +261,7 @@ def ratio(x: Fraction) -> sp.Expr:
     x = lowest_terms(x)
     if (k := x.field.index.get(omega)) is None or not x:
         return formula(x)
-    above, below = coefficients(x.above, k), coefficients(x.below, k)
+    above, below = coefficients(x.numerator, k), coefficients(x.denominator, k)
     leading = below[max(below)]
     if len(leading) > 1 and _has_a_lead(x):
         leading = with_real_lead(leading, x.field.i)[0]

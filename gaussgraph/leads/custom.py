@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import JustAbove, omega, with_our_frequency
-from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.evaluation.precise import mp
 from ..algebra.operators import as_expression
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
@@ -92,7 +92,7 @@ class CustomLead(NumericBand):
         if isinstance(self._settings["g"], sp.Expr):
             for radius in 10.0 ** np.arange(-6, 4):
                 for direction in (1 + 0.1j, -1 + 0.1j):
-                    _require_retarded(self._at(radius * direction, evaluate, Wary))
+                    _require_retarded(self._at(radius * direction, evaluate, CancellationCheck))
 
     def band(self, evaluate: Evaluator) -> Band:
         if self._settings["band"] is None:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.opaque import opaque_entry
+from ..algebra.evaluation.numeric_matrix import opaque_entry
 from ..aliases import Evaluated
 from .lead import Lead
 

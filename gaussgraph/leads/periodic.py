@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.evaluation.opaque import Opaque, opaque_entry
+from ..algebra.evaluation.numeric_matrix import NumericEntry, opaque_entry
 from ..algebra.evaluation.precise import inverse, mp, precision
 from ..algebra.hermiticity import coefficients_agree
 from ..algebra.polynomial import Op
@@ -196,7 +196,7 @@ class _Inverted:
         return inverse(matrix) if precise else np.linalg.inv(matrix)
 
 
-class _Surface(Opaque):
+class _Surface(NumericEntry):
     """An entry of a wire's g."""
 
     @classmethod
@@ -211,7 +211,7 @@ class _Surface(Opaque):
 def wire_matrix(cell: sp.Matrix, hopping: sp.Matrix, label: str, inverted: bool) -> sp.Matrix:
     """g, or g⁻¹, of the first cell of Σ_j c_j† cell c_j + (c_j† hopping c_{j+1} + h.c.)."""
     wire = _shared_wire(sp.ImmutableMatrix(cell), sp.ImmutableMatrix(hopping))
-    routine, family = (wire, Opaque) if inverted else (_Inverted(wire), _Surface)
+    routine, family = (wire, NumericEntry) if inverted else (_Inverted(wire), _Surface)
 
     def entry(i: int, j: int) -> sp.Expr:
         at = int(i), int(j)

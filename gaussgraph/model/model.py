@@ -17,7 +17,7 @@ from ..errors import ModelError, listing
 from ..holding import ReadOnly
 from ..leads.lead import Lead
 from ..text.matrices import matrix_entries, pairing_terms
-from .sums.blueprint import Blueprint, system_for
+from .sums.system_with_sums import SystemWithSums, system_for
 from .system import System, ordered_for
 
 _MOST_SHOWN = 40
@@ -110,7 +110,7 @@ class Model:
 
     @property
     def _open_families(self) -> Mapping[str, Op]:
-        return self._system.families if isinstance(self._system, Blueprint) else {}
+        return self._system.families if isinstance(self._system, SystemWithSums) else {}
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "Model":
         """A copy with these leads added, or put in the place of those with the same names."""
@@ -155,7 +155,7 @@ class Model:
 def system_of(model: Model) -> System:
     """The way from a user's model to its inside, for what needs a fixed list of modes."""
     system = any_system_of(model)
-    if isinstance(system, Blueprint):
+    if isinstance(system, SystemWithSums):
         name = next(iter(system.open_sizes), None)
         raise ModelError(
             f'This needs a number for {name} first, as in model.subs({{"{name}": 10}}).'

@@ -31,7 +31,7 @@ from ..text.matrix_trees import Matrix, Multiplier, pauli_matrices, read_matrix
 from ..text.toml_source import Source, Table, for_the_grammar
 from .arrays import bases_in, spread
 from .model import Model, model_of
-from .sums.blueprint import symbols_in, system_for
+from .sums.system_with_sums import symbols_in, system_for
 from .system import ordered_for
 
 _KEYS = (

@@ -15,7 +15,7 @@ from ..holding import PicklesWithoutCaches
 from ..model.parameters import as_numbers, by_name, common_shape
 from ..model.sums.sizing import for_each_size, sized
 from ..model.system import System
-from ..symbolic.question import Question
+from ..symbolic.correlator import Correlator
 from ..text.indices import Whole
 from .broadcasting import broadcast
 from .program import Program
@@ -93,14 +93,14 @@ class AnySize(PicklesWithoutCaches):
     """f(omega, params), where `params` give the sizes too. Each size is compiled once."""
 
     _system: System
-    _question: Question
+    _correlator: Correlator
     _digits: int | None
 
     @cached_property
     def _compiled(self) -> Callable[[System], Compiled]:
         @lru_cache(maxsize=_MOST_KEPT)
         def compiled(system: System, *sizes: Whole) -> Compiled:
-            asked = self._question.of(system, {})
+            asked = self._correlator.of(system, {})
             return Compiled(
                 Program(asked.elimination(asked.graph(system))), self._digits, asked.matrix
             )
@@ -108,10 +108,10 @@ class AnySize(PicklesWithoutCaches):
         return lambda system: compiled(system, *system.sizes.values())
 
     def __call__(self, omega: ArrayLike, params: Params = None) -> Complexes:
-        operators = [v for x in (*self._question.a, *self._question.b) for v in x]
+        operators = [v for x in (*self._correlator.a, *self._correlator.b) for v in x]
 
         def one(params: Params) -> Complexes:
             system, rest = sized(self._system, params, operators)
             return self._compiled(system)(omega, rest)
 
-        return for_each_size(self._system, params, one, trailing=2 * self._question.matrix)
+        return for_each_size(self._system, params, one, trailing=2 * self._correlator.matrix)

@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Evaluator, Wary
-from ..algebra.evaluation.opaque import Opaque
+from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
+from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..aliases import Values
 from ..holding import PicklesWithoutCaches
 from ..symbolic.elimination import Elimination
@@ -25,7 +25,7 @@ class Inputs:
     """The numbers that a program starts from, at each of the points `z`."""
 
     def __init__(self, program: "Program", z: np.ndarray, values: Values) -> None:
-        evaluate = Wary({**values, omega: z})
+        evaluate = CancellationCheck({**values, omega: z})
         errors = {}
         for wire in program.wires:
             routine, arguments = wire
@@ -125,7 +125,7 @@ class Program(PicklesWithoutCaches):
         """The inputs from each routine that states its errors, keyed as in `Evaluator.known`."""
         found: dict[tuple[Any, tuple[sp.Expr, ...]], list[int]] = {}
         for k in self.symbolic_inputs if self.is_slow else ():
-            for entry in self.inputs[k].atoms(Opaque):
+            for entry in self.inputs[k].atoms(NumericEntry):
                 if hasattr(routine := type(entry).matrix, "with_errors"):
                     found.setdefault((routine, entry.args), []).append(k)
         return found

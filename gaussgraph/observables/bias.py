@@ -9,7 +9,7 @@ from ..aliases import ArrayLike
 from ..errors import ParameterError
 from ..model.parameters import as_reals, as_temperature
 from ..model.system import System
-from .scattering import Outlet, outlets_of
+from .scattering import ChannelBlock, channel_blocks
 
 #: eV for some of the leads.
 Bias: TypeAlias = Mapping[str, ArrayLike] | None
@@ -20,7 +20,7 @@ Level = TypeVar("Level")
 
 def by_outlet(
     system: System, bias: Bias, temperature: Temperature, read: Callable[[ArrayLike, str], Level]
-) -> dict[Outlet, tuple[Level, Level]]:
+) -> dict[ChannelBlock, tuple[Level, Level]]:
     """(μ, T). A lead's holes have the opposite μ, and a lead that is not named has 0."""
     if not isinstance(bias, Mapping | None):
         raise ParameterError('bias maps leads to eV, as in {"L": 0.5, "R": -0.5}.')
@@ -32,7 +32,7 @@ def by_outlet(
     for name in (*(bias or {}), *heats):
         system.lead(name)
     found = {}
-    for name, holes in outlets_of(system):
+    for name, holes in channel_blocks(system):
         mu: Any = read((bias or {}).get(name, 0), f"The bias of {name}")
         if system.leads[name].superconducting and np.any(mu != 0):
             raise ParameterError(
@@ -45,6 +45,6 @@ def by_outlet(
 
 def reservoirs(
     system: System, bias: Bias, temperature: Temperature
-) -> dict[Outlet, tuple[np.ndarray, np.ndarray]]:
+) -> dict[ChannelBlock, tuple[np.ndarray, np.ndarray]]:
     found = by_outlet(system, bias, temperature, as_reals)
     return {outlet: (mu + 0.0, as_temperature(heat) + 0.0) for outlet, (mu, heat) in found.items()}

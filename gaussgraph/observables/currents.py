@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Wary
+from ..algebra.evaluation.evaluator import CancellationCheck
 from ..aliases import ArrayLike, Option, Params, Reals, Values
 from ..errors import ModelError, ParameterError, suggestion
 from ..model.exact_values import is_symbolic
@@ -18,7 +18,7 @@ from ..numeric.integrals import fermi, fermi_difference, integrals
 from .averages import particle_current
 from .bias import Bias, Temperature, reservoirs
 from .formulas import biased
-from .scattering import Outlet, Scattering, scattering
+from .scattering import ChannelBlock, Scattering, scattering
 
 #: Below this conductance no current flows, as far as doubles can tell.
 _NO_CURRENT = 1e-28
@@ -96,9 +96,9 @@ def _with_fixed_phases(vectors: np.ndarray) -> np.ndarray:
 
 def _open_ones(
     found: Scattering, s: np.ndarray, z: np.ndarray, values: Values
-) -> tuple[np.ndarray, list[Outlet]]:
+) -> tuple[np.ndarray, list[ChannelBlock]]:
     """At each point, the columns of the channels that are open at some point; and their outlets."""
-    evaluate, columns, outlets = Wary({**values, omega: z}), [], []
+    evaluate, columns, outlets = CancellationCheck({**values, omega: z}), [], []
     for outlet, part in found.rows.items():
         vectors, counts = found.open_channels(outlet, evaluate, values, s)
         size = part.stop - part.start
@@ -137,7 +137,7 @@ def scattering_matrix(
         )
 
         def function(z: np.ndarray, here: Values) -> np.ndarray:
-            return found.amplitudes(z, here, Wary({**here, omega: z}))
+            return found.amplitudes(z, here, CancellationCheck({**here, omega: z}))
 
         s = broadcast(found.program, function, z, values, complex, found.program.shape)
         whole = next(
@@ -266,7 +266,7 @@ def fano(
     own = list(found.columns).index((lead, 0))
 
     def ratio(z: np.ndarray, values: Values) -> np.ndarray:
-        s = found.amplitudes(z, values, Wary({**values, omega: z}))
+        s = found.amplitudes(z, values, CancellationCheck({**values, omega: z}))
         leaving = _by_outlets(found, (abs(s[:, :, found.columns[lead, 0]]) ** 2).sum(axis=2), 1)
         conductance = np.delete(leaving, own, 1).sum(axis=1) + leaving[:, own + 1]
         if np.any(conductance < _NO_CURRENT):

@@ -8,21 +8,21 @@ import sympy as sp
 from ..algebra.polynomial import Op
 from ..model.system import System
 from ..numeric.program import Program
+from ..symbolic.correlator import Correlator
 from ..symbolic.elimination import Elimination, adjoint
-from ..symbolic.open_sums.runs import flow
-from ..symbolic.question import Question
+from ..symbolic.open_sums.segments import flow
 
 Frozen = tuple[tuple[Op, sp.Expr], ...]
 
 
-def question(rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Question:
+def correlator(rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Correlator:
     """⟨⟨a; b†⟩⟩ for each combination a in `rows` and b in `columns`."""
-    return Question(tuple(map(dict, rows)), tuple(adjoint(dict(b)) for b in columns))
+    return Correlator(tuple(map(dict, rows)), tuple(adjoint(dict(b)) for b in columns))
 
 
 def between(system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]) -> Elimination:
     ends = [[v for x in side for v, _ in x] for side in (columns, rows)]
-    return question(rows, columns).elimination(flow(system, *ends))
+    return correlator(rows, columns).elimination(flow(system, *ends))
 
 
 @lru_cache(maxsize=32)

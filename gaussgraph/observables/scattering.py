@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.evaluation.precise import inverse, mp, precision, square_root, to_gmpy
 from ..algebra.polynomial import Op
 from ..aliases import Values
@@ -28,7 +28,7 @@ from ..numeric.safer.multiprecision import bits_for_transport, run_steps
 from .programs import program_between, singles
 
 #: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor is one outlet, 0.
-Outlet = tuple[str, int]
+ChannelBlock = tuple[str, int]
 #: A channel whose width is below this fraction of the lead's energies is closed.
 _CLOSED = 1e-10
 #: In a periodic lead, a width below this fraction of g⁻¹ is rounding, which its root would magnify.
@@ -38,8 +38,8 @@ _ROUNDING = 4e-15
 _ABOVE, _OFF_THE_AXIS = 140, 190
 
 
-def outlets_of(system: System) -> dict[Outlet, list[Op]]:
-    found: dict[Outlet, list[Op]] = {}
+def channel_blocks(system: System) -> dict[ChannelBlock, list[Op]]:
+    found: dict[ChannelBlock, list[Op]] = {}
     for name, lead in system.leads.items():
         found[name, 0] = lead.particles
         holes = [c.dagger for c in lead.particles]
@@ -64,8 +64,10 @@ def _root(gamma: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
 class Scattering:
     """Where the waves from the `sources` go: into the leads, and onto `device` vertices."""
 
-    def __init__(self, system: System, sources: tuple[Outlet, ...], device: tuple[Op, ...]) -> None:
-        self.system, self.outlets = system, outlets_of(system)
+    def __init__(
+        self, system: System, sources: tuple[ChannelBlock, ...], device: tuple[Op, ...]
+    ) -> None:
+        self.system, self.outlets = system, channel_blocks(system)
         rows = [v for vertices in self.outlets.values() for v in vertices]
         columns = [v for source in sources for v in self.outlets[source]]
         self.rows, self.columns = (
@@ -86,7 +88,7 @@ class Scattering:
             }
         )
 
-    def _inverse_g(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+    def _inverse_g(self, outlet: ChannelBlock, evaluate: Evaluator) -> np.ndarray:
         vertices, block = self.outlets[outlet], self.system.lead_block
         entries = [block.get((u, v), sp.S.Zero) for u in vertices for v in vertices]
         table = (
@@ -96,17 +98,17 @@ class Scattering:
         )
         return table.reshape(-1, len(vertices), len(vertices))
 
-    def broadening(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+    def broadening(self, outlet: ChannelBlock, evaluate: Evaluator) -> np.ndarray:
         """Γ at each point, or once if all have the same."""
         return _widths(self._inverse_g(outlet, evaluate))
 
-    def _root_in_doubles(self, outlet: Outlet, evaluate: Evaluator) -> np.ndarray:
+    def _root_in_doubles(self, outlet: ChannelBlock, evaluate: Evaluator) -> np.ndarray:
         inverse_g = self._inverse_g(outlet, evaluate)
         periodic = self.system.leads[outlet[0]].kind == "periodic"
         noise = _ROUNDING * abs(inverse_g).sum(axis=2).max(axis=1, keepdims=True) if periodic else 0
         return _root(_widths(inverse_g), noise)
 
-    def _dressed(self, g: np.ndarray, roots: Mapping[Outlet, np.ndarray]) -> np.ndarray:
+    def _dressed(self, g: np.ndarray, roots: Mapping[ChannelBlock, np.ndarray]) -> np.ndarray:
         """S, and below it the waves G Γ^½ on the device."""
 
         def times(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -134,7 +136,7 @@ class Scattering:
         return self._dressed(run_steps(self.program, w, evaluate)[None], roots)
 
     def precise_probabilities(
-        self, outlets: Iterable[Outlet], w: mpmath.mpc, evaluate: Evaluator
+        self, outlets: Iterable[ChannelBlock], w: mpmath.mpc, evaluate: Evaluator
     ) -> list[gmpy2.mpfr]:
         """Σ|S|² from the one source to other outlets, as Tr ΓGΓG†, which spares the roots."""
         (source,), g = self.columns, run_steps(self.program, w, evaluate)
@@ -167,7 +169,7 @@ class Scattering:
         grid must be finer."""
 
         def function(z: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
-            evaluate = Wary({**values, omega: z})
+            evaluate = CancellationCheck({**values, omega: z})
             s = self.amplitudes(z, values, evaluate)
             with np.errstate(all="ignore"):
                 bands = [
@@ -195,7 +197,7 @@ class Scattering:
         return found.reshape(math.prod(shape), -1)
 
     def open_channels(
-        self, outlet: Outlet, evaluate: Evaluator, values: Values, s: np.ndarray | None = None
+        self, outlet: ChannelBlock, evaluate: Evaluator, values: Values, s: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Γ's eigenvectors by ascending width, and how many are open: NaN if Γ is not finite.
 
@@ -214,7 +216,7 @@ class Scattering:
         return vectors, np.where(np.isfinite(gamma).all(axis=(1, 2)), rank, np.nan)
 
     def precise_channels(
-        self, outlet: Outlet, w: mpmath.mpc, values: Values, evaluate: Evaluator
+        self, outlet: ChannelBlock, w: mpmath.mpc, values: Values, evaluate: Evaluator
     ) -> gmpy2.mpfr:
         """Doubling the height η leaves an open channel's width, and doubles a closed one's."""
         higher = Evaluator({**values, omega: w + 1j * w.imag}, precise=True)
@@ -225,9 +227,9 @@ class Scattering:
 
 @lru_cache(maxsize=16)
 def scattering(
-    system: System, sources: tuple[Outlet, ...] | None = None, device: tuple[Op, ...] = ()
+    system: System, sources: tuple[ChannelBlock, ...] | None = None, device: tuple[Op, ...] = ()
 ) -> Scattering:
     """By default from all outlets."""
     if not system.leads:
         raise ModelError('The model has no lead. Give it one, as in leads={"L": gg.WideBand(l)}.')
-    return Scattering(system, tuple(outlets_of(system)) if sources is None else sources, device)
+    return Scattering(system, tuple(channel_blocks(system)) if sources is None else sources, device)

@@ -15,7 +15,7 @@ from ..errors import GaussGraphError, ParameterError, listing
 from ..model.arrays import name_in, with_entries
 from ..model.model import Model, any_system_of
 from ..model.parameters import checked, common_shape
-from ..model.sums.blueprint import Blueprint
+from ..model.sums.system_with_sums import SystemWithSums
 from ..model.system import System
 from .bias import Bias, Temperature
 from .mean_equations import MeanEquations
@@ -68,7 +68,7 @@ def self_consistent(
     }
     own = {mean.name: named.pop(mean.name) for mean in means if mean.name in named}
     starts = _starts(system, means, own) | _starts(system, means, start or {})
-    tables = system.bases if isinstance(system, Blueprint) else {}
+    tables = system.bases if isinstance(system, SystemWithSums) else {}
     varying = {name: x for name, x in named.items() if name not in tables}
     heats = temperature if isinstance(temperature, Mapping) else {"": temperature}
     shape = common_shape(

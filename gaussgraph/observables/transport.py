@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Evaluator, Wary
+from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.evaluation.precise import mp, precision
 from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ParameterError
@@ -23,17 +23,17 @@ from ..numeric.broadcasting import at_points, broadcast, scalars
 from ..numeric.integrals import COLDEST, fermi, integrals
 from ..numeric.safer.multiprecision import along_the_axis
 from .formulas import closed_forms
-from .scattering import Outlet, Scattering, outlets_of, scattering
+from .scattering import ChannelBlock, Scattering, channel_blocks, scattering
 
 
-def _probabilities(found: Scattering, outlets: Iterable[Outlet], s: np.ndarray) -> np.ndarray:
+def _probabilities(found: Scattering, outlets: Iterable[ChannelBlock], s: np.ndarray) -> np.ndarray:
     blocks = (s[:, found.rows[outlet]] for outlet in outlets)
     return np.stack([(x * x.conj()).sum(axis=(1, 2)) for x in blocks], 1)
 
 
 def _cold(
     found: Scattering,
-    weights: dict[Outlet, int],
+    weights: dict[ChannelBlock, int],
     with_channels: bool,
     z: np.ndarray,
     values: Values,
@@ -50,7 +50,7 @@ def _cold(
             channels = found.precise_channels(source, w, here, evaluate) if with_channels else 0
             return sum(map(operator.mul, factors, probabilities)) + channels
 
-    evaluate = Wary({**values, omega: z})
+    evaluate = CancellationCheck({**values, omega: z})
     with np.errstate(all="ignore"):
         total = _probabilities(found, weights, found.in_doubles(z, values, evaluate)).real @ factors
     if with_channels:
@@ -72,7 +72,7 @@ def _cold(
 def _evaluate(
     system: System,
     source: str,
-    weights: dict[Outlet, int],
+    weights: dict[ChannelBlock, int],
     energy: ArrayLike,
     params: Params,
     temperature: ArrayLike = 0,
@@ -138,7 +138,7 @@ def transmission(
     system.require_normal(i, j)
     if i != j or andreev:
         return _evaluate(system, j, {(i, int(andreev)): 1}, energy, params)
-    others = {outlet: -1 for outlet in outlets_of(system) if outlet != (j, 0)}
+    others = {outlet: -1 for outlet in channel_blocks(system) if outlet != (j, 0)}
     return _evaluate(system, j, others, energy, params, with_channels=True)
 
 
@@ -172,5 +172,5 @@ def conductance(
         return closed_forms.probability(system, j, {(j, 1): 1}, energy, params, not_reflected=1)
     system.require_normal(i, j)
     if i == j:
-        weights = {outlet: 1 for outlet in outlets_of(system) if outlet != (j, 0)} | {(j, 1): 2}
+        weights = {outlet: 1 for outlet in channel_blocks(system) if outlet != (j, 0)} | {(j, 1): 2}
     return _evaluate(system, j, weights, energy, params, temperature)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .. import limits
 from ..algebra.coefficients import BandSum, omega
-from ..algebra.evaluation.opaque import Opaque
+from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..algebra.names import spelt_out
 from ..errors import ModelError, suggestion
 from ..symbolic.definitions import Definition
@@ -208,7 +208,7 @@ def _refuse_negative_indices(statements: Sequence[_Statement]) -> None:
 
 def _function(name: str, definitions: Sequence[Definition], language: str, real: bool) -> str:
     for _, value in definitions:
-        if value.has(BandSum, Opaque, sp.core.function.AppliedUndef):
+        if value.has(BandSum, NumericEntry, sp.core.function.AppliedUndef):
             raise ModelError(
                 "Only a closed form can be exported as code, and a continuum, tabulated, periodic "
                 "or callable lead has none. Put another lead in its place, or use lambdify()."

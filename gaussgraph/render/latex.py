@@ -15,7 +15,7 @@ from ..symbolic.elimination import Combination
 from ..symbolic.graph import Graph
 from ..symbolic.hierarchy import Equation
 from ..symbolic.open_sums.recursion import Dots
-from ..symbolic.open_sums.runs import whole_rows
+from ..symbolic.open_sums.segments import whole_rows
 from .listing import Note, Row
 
 _LEAVES_PER_LINE = 18
@@ -87,7 +87,7 @@ def equation_rows(graph: Graph, b: Combination, source: Combination, most: int) 
     second, shown = combination(b), vertices[:most]
     sums = {
         v: printing.sum_signs([(run.index, *(run.first, run.last)[:: run.step])])
-        for run in graph.runs
+        for run in graph.segments
         for v in run.cell * run.is_star
     }
     right: dict[Op, list[tuple[sp.Expr, str]]] = {

@@ -20,7 +20,7 @@ from ..algebra.sums import places
 from ..errors import ModelError
 from .definitions import Definition
 from .elimination import eliminate
-from .graph import Graph, Run
+from .graph import BulkSegment, Graph
 from .replay import Replay, is_port
 
 #: An entry of a matrix gets a name past this many symbols.
@@ -98,7 +98,7 @@ def blocks_of(graph: Graph, choice: Choice) -> list[tuple[Op, ...]]:
         return []
     fixed = {
         *taken,
-        *(v for run in graph.runs for v in run.cell),
+        *(v for run in graph.segments for v in run.cell),
         *filter(graph.is_lead, graph.vertices),
     }
     if choice is True:
@@ -114,7 +114,7 @@ def blocks_of(graph: Graph, choice: Choice) -> list[tuple[Op, ...]]:
     return [*sorted(cells), *filter(None, chosen)]
 
 
-def _hands_on_a_matrix(graph: Graph, run: Run) -> bool:
+def _hands_on_a_matrix(graph: Graph, run: BulkSegment) -> bool:
     ahead = {v for layer in run.layers[1:] for v in layer}
     return len({u for u, _ in graph.links if u in ahead}) > 1 and len(run.cell) > 1
 
@@ -133,8 +133,10 @@ class BlockReplay(Replay):
                 v = v._replace(name=v.name + "'")
             self.members[v] = block
         self.block_of = {u: v for v, block in self.members.items() for u in block}
-        runs = (run.with_vertices(lambda cell: tuple(self.joined(cell))) for run in self.graph.runs)
-        self.graph = replace(self.graph, runs=tuple(runs))
+        segments = (
+            run.with_vertices(lambda cell: tuple(self.joined(cell))) for run in self.graph.segments
+        )
+        self.graph = replace(self.graph, segments=tuple(segments))
         self.ports, self.links = self.joined(self.ports), {}
         for v, block in self.members.items():
             if not is_port(v) and len(own := {replay.bare(u) for u in block}) > 1:

@@ -61,7 +61,7 @@ Neighbours = list[set[int]]
 
 def _neighbours(graph: Graph, rank: Mapping[Op, int]) -> Neighbours:
     neighbours: Neighbours = [set() for _ in rank]
-    arriving = (itertools.permutations(itertools.chain(*run.exit), 2) for run in graph.runs)
+    arriving = (itertools.permutations(itertools.chain(*run.exit), 2) for run in graph.segments)
     for u, v in itertools.chain(graph.links, *arriving):
         if (i := rank[u]) != (j := rank[v]):
             neighbours[i].add(j)
@@ -129,7 +129,7 @@ def plan(
     cost, vertices = ORDERS[order], graph.vertices
     rank = {v: k for k, v in enumerate(vertices)}
     neighbours, steps, stored = _neighbours(graph, rank), list[Step](), 0
-    block_of = {v: x for x in (*blocks, *(run.cell for run in graph.runs)) for v in x}
+    block_of = {v: x for x in (*blocks, *(run.cell for run in graph.segments)) for v in x}
     stages, ties = _priorities(graph, neighbours, set(last), first, block_of)
 
     def remove(n: int) -> set[int]:

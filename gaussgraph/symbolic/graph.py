@@ -22,7 +22,7 @@ Layers: TypeAlias = tuple[tuple[Op, ...], ...]
 
 
 @dataclass(frozen=True)
-class Run:
+class BulkSegment:
     """The cells of an open sum, which go one by one as `index` steps from `first` to `last`.
 
     `layers` has the vertices of the generic cell, and then those of each cell ahead that it is
@@ -59,7 +59,7 @@ class Run:
         ends = (self.entry, self.layers[1:], *[self.exit] * with_exit)
         return [pair for layers in ends for pair in self.to_cell(layers).items()]
 
-    def with_vertices(self, change: Callable[[tuple[Op, ...]], tuple[Op, ...]]) -> "Run":
+    def with_vertices(self, change: Callable[[tuple[Op, ...]], tuple[Op, ...]]) -> "BulkSegment":
         layers, entry, exit_ = (tuple(map(change, x)) for x in (self.layers, self.entry, self.exit))
         return replace(self, layers=layers, entry=entry, exit=exit_)
 
@@ -71,23 +71,25 @@ class Graph:
     The transport matrix is T[u, v] = δ_uv bare(u) − links[u, v]. So `links[u, v]` is the coupling,
     and `links[v, v]` the energy of a vertex that is not a lead's.
 
-    With `runs`, a vertex must go before those of a higher level.
+    With `segments`, a vertex must go before those of a higher level.
     """
 
     system: System
     vertices: tuple[Op, ...]
     links: Links
-    runs: tuple[Run, ...] = ()
+    segments: tuple[BulkSegment, ...] = ()
     levels: Mapping[Op, int] = field(default_factory=dict)
 
     @property
     def handed_on(self) -> set[Op]:
         """The vertices that no step removes, since they only stand for a run's own."""
-        return {v for run in self.runs for layer in (*run.entry, *run.layers[1:]) for v in layer}
+        return {
+            v for run in self.segments for layer in (*run.entry, *run.layers[1:]) for v in layer
+        }
 
     @property
-    def chains(self) -> list[Run]:
-        return [run for run in self.runs if not run.is_star]
+    def chains(self) -> list[BulkSegment]:
+        return [run for run in self.segments if not run.is_star]
 
     def lead_blocks(self) -> list[tuple[Op, ...]]:
         """The vertices of a lead that its g joins, as those of a superconductor."""
@@ -102,7 +104,7 @@ class Graph:
     def condition(self) -> sp.Basic:
         """Where the runs hold, given that each size is 1 or more."""
         found = []
-        for length in (run.length for run in self.runs if not run.length.is_infinite):
+        for length in (run.length for run in self.segments if not run.length.is_infinite):
             number, rest = length.as_coeff_Add()
             factor, rest = rest.as_coeff_Mul()
             if length.xreplace(dict.fromkeys(length.free_symbols, sp.S.One)) < 0:
@@ -128,7 +130,7 @@ class Graph:
         graph = nx.Graph()
         graph.add_nodes_from(self.vertices)
         graph.add_edges_from(pair for pair in self.links if pair[0] != pair[1])
-        graph.add_edges_from(pair for run in self.runs for pair in run.joints())
+        graph.add_edges_from(pair for run in self.segments for pair in run.joints())
         return graph
 
     def restricted_to(self, vertices: set[Op]) -> "Graph":
@@ -136,8 +138,8 @@ class Graph:
             return self
         links = {pair: value for pair, value in self.links.items() if pair[0] in vertices}
         kept = tuple(v for v in self.vertices if v in vertices)
-        runs = tuple(run for run in self.runs if run.cell[0] in vertices)
-        return replace(self, vertices=kept, links=links, runs=runs)
+        segments = tuple(run for run in self.segments if run.cell[0] in vertices)
+        return replace(self, vertices=kept, links=links, segments=segments)
 
 
 def close(

@@ -11,9 +11,9 @@ from ..algebra.polynomial import Op
 from ..aliases import OperatorLike
 from ..errors import ModelError, listing
 from ..holding import PicklesWithoutCaches
+from .continued_fraction import begin, make, moves
 from .definitions import Definition, guarded, needed, nested
 from .elimination import Combination, Step, plan
-from .formula import begin, make, moves
 from .graph import Graph
 from .replay import Replay
 
@@ -41,7 +41,7 @@ class Reduction(PicklesWithoutCaches):
 
     def require_finite(self, stars_too: bool = False) -> None:
         """A star's generic level has a row in a matrix, but a chain's cells have no fixed count."""
-        for run in self.graph.runs if stars_too else self.graph.chains:
+        for run in self.graph.segments if stars_too else self.graph.chains:
             if run.cell[0] in self.remaining:
                 raise ModelError(
                     f"The sum over {run.cell[0]} has an open length. Eliminate it with "
@@ -88,9 +88,9 @@ class Reduction(PicklesWithoutCaches):
 
     def _after(self, steps: tuple[Step, ...], as_asked: bool) -> "Reduction":
         gone = {step.vertex for step in steps}
-        split = any(0 < len(gone.intersection(x.cell)) < len(x.cell) for x in self.graph.runs)
+        split = any(0 < len(gone.intersection(x.cell)) < len(x.cell) for x in self.graph.segments)
         if split or not as_asked:
-            cells = listing(v for run in self.graph.runs for v in run.cell)
+            cells = listing(v for run in self.graph.segments for v in run.cell)
             raise ModelError(
                 f"The cells {cells} of an open sum go first and whole, after all that lies at "
                 "their far end. For another order, give N a number."

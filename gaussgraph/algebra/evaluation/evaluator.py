@@ -14,7 +14,7 @@ from ...errors import ModelError, ParameterError
 from ..branches import Cut
 from ..coefficients import Above, BandSum, JustAbove, omega
 from .functions import function_value
-from .opaque import Opaque
+from .numeric_matrix import NumericEntry
 from .precise import mp, precision, to_gmpy
 
 #: Only the limits come this close to an edge, from above or at this slope along the real axis.
@@ -64,7 +64,7 @@ class Evaluator:
         return value
 
     def _compute(self, x: sp.Expr) -> Evaluated:
-        if isinstance(x, Opaque):
+        if isinstance(x, NumericEntry):
             key = (type(x).matrix, x.args)
             if (matrix := self.known.get(key)) is None:
                 matrix = self.known[key] = key[0]([self(a) for a in x.args], self.precise)
@@ -126,7 +126,7 @@ class Evaluator:
         return (base + 0j) ** self(exponent)
 
 
-class Wary(Evaluator):
+class CancellationCheck(Evaluator):
     """Doubles, but NaN where a user's g has lost its digits, which calls for multi-precision."""
 
     wary = True

@@ -7,9 +7,9 @@ import sympy as sp
 from ... import limits
 from ...algebra.coefficients import omega
 from ...algebra.polynomial import Op
+from ...symbolic.continued_fraction import ContinuedFraction, make, moves
 from ...symbolic.definitions import Definition, needed, nested
 from ...symbolic.elimination import Elimination, Step
-from ...symbolic.formula import Reading, make, moves
 from ...symbolic.graph import Graph, Links
 from ...symbolic.open_sums.recursion import Recursion
 from ...symbolic.reduction import Reduction
@@ -64,9 +64,9 @@ def _exact_links(
 
 def fractions(elimination: Elimination, most_terms: int) -> list[list[Fraction]]:
     """⟨⟨a; b⟩⟩ for each row and column."""
-    if not elimination.graph.runs:
+    if not elimination.graph.segments:
         return exact_results(elimination, most_terms)
-    rows, columns = Reading(elimination, matrix=True).ports
+    rows, columns = ContinuedFraction(elimination, matrix=True).ports
     ports = {(a, v): c for a, x in zip(rows, elimination.rows) for v, c in x.items()}
     ports |= {(v, b): c for b, x in zip(columns, elimination.columns) for v, c in x.items()}
     found = _exact_links(elimination.graph, elimination.steps, ports)
@@ -78,7 +78,7 @@ def fractions(elimination: Elimination, most_terms: int) -> list[list[Fraction]]
 def walks(reduction: Reduction) -> dict[tuple[Op, Op], Fraction]:
     """The self-energy: only the walks through eliminated vertices."""
     graph, kept = reduction.graph, reduction.remaining
-    if graph.runs:
+    if graph.segments:
         return {pair: x for pair, x in _exact_links(graph, reduction.steps, {}).items() if x}
     entries = {
         (u, v): x

@@ -90,7 +90,7 @@ def _map_of(loop: Loop) -> _Map | None:
         return None
     field = Field([*updates, loop.states[0]])
     x, k = field(updates[0]), field.index[loop.states[0]]
-    above, below = coefficients(x.above, k), coefficients(x.below, k)
+    above, below = coefficients(x.numerator, k), coefficients(x.denominator, k)
     if max(above, default=2) > 1 or max(below) != 1:
         return None
     unit = below[1].term_content() if len(below[1]) == 1 and not _moves(x, below[1]) else field.one
@@ -100,7 +100,7 @@ def _map_of(loop: Loop) -> _Map | None:
         for side in (above, below)
         for n in (1, 0)
     )
-    scale = field.fraction(sign * x.below, unit)
+    scale = field.fraction(sign * x.denominator, unit)
     return (
         _Map(a, b, c, d, [formula(field(y) * scale) for y in updates[1:]])
         if a * d - b * c
@@ -116,15 +116,15 @@ def _retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
     """√(trace² − 4 determinant), on the branch that is the trace far above the real axis."""
     x = trace * trace - determinant.scaled(4)
     k, roots = x.field.index[omega], []
-    for p, n in (factor for factor in factors_in(x.field, x.above) if _moves(x, factor[0])):
+    for p, n in (factor for factor in factors_in(x.field, x.numerator) if _moves(x, factor[0])):
         if (edges := in_radicals(x, p, k)) is None:
             root = formula(trace) * sp.sqrt(1 - 4 * formula(determinant / (trace * trace)))
             return root.xreplace({omega: JustAbove(omega)})
         roots += [
             (omega - e) ** (n // 2) * sp.sqrt(Above(omega - e, omega)) ** (n % 2) for e in edges
         ]
-    leading = coefficients(trace.above, k)[trace.above.degrees()[k]]
-    return formula(x.field.fraction(leading, trace.below)) * sp.Mul(*roots)
+    leading = coefficients(trace.numerator, k)[trace.numerator.degrees()[k]]
+    return formula(x.field.fraction(leading, trace.denominator)) * sp.Mul(*roots)
 
 
 def _finite(loop: Loop, m: _Map) -> list[sp.Expr] | None:

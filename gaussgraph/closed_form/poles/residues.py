@@ -99,7 +99,9 @@ def _slope(x: Fraction) -> Fraction:
     rates = {k: _rate(g) for k, g in moving.items()}
     partials = [
         Fraction(
-            x.field, x.above.derivative(k) * x.below - x.above * x.below.derivative(k), x.below**2
+            x.field,
+            x.numerator.derivative(k) * x.denominator - x.numerator * x.denominator.derivative(k),
+            x.denominator**2,
         )
         for k in moving
     ]
@@ -123,10 +125,10 @@ def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
 
     With the factor f as the variable, it is the (m − 1)-th Taylor coefficient of x f^m/f′.
     """
-    rest = x.below
+    rest = x.denominator
     for _ in range(multiplicity):
         rest = exact_quotient(rest, factor, x.field.i) or rest
-    regular = Fraction(x.field, x.above, rest)
+    regular = Fraction(x.field, x.numerator, rest)
     regular, slope = substituted([regular, _slope(_whole(x, factor))], lambda g: g)
     found = regular / slope
     for n in range(1, multiplicity):
@@ -138,14 +140,14 @@ def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
 def _modulo(function: Fraction, polynomial: Fraction) -> Fraction:
     """The same at the zeros of the polynomial, and of a lower degree if that is shorter."""
     function, polynomial = substituted([function, polynomial], lambda g: g)
-    lower = (p % polynomial.above for p in (function.above, function.below))
+    lower = (p % polynomial.numerator for p in (function.numerator, function.denominator))
     return min(function, function.field.fraction(*lower), key=lambda y: y.size)
 
 
 def _factors(x: Fraction) -> tuple[Factors, Factors]:
     """The denominator's factors that are polynomials in ω, and those with a lead's function."""
     plain, others = Factors(), Factors()
-    for factor, n in factors_in(x.field, x.below):
+    for factor, n in factors_in(x.field, x.denominator):
         moving = [x.field.generators[k].expr for k in _moving(x, factor)]
         if moving == [omega]:
             plain.append((factor, n))
@@ -174,7 +176,7 @@ def _quiet_regions(x: Fraction, p: Poly) -> list[Region]:
     found = []
     for region in regions(edges_of([_whole(x, p)])):
         y = _on_the_axis(x, p, region)
-        found += [region] * _is_real(y, y.above)
+        found += [region] * _is_real(y, y.numerator)
     return found
 
 
@@ -214,7 +216,7 @@ def _beside_one_root(
     norm, value = _whole(x, factor) * _whole(x, mirrored(factor, k)), (a / b).scaled(-1)
     found, held = list[Pole](), sp.Dummy()
     (function,) = substituted([residue], lambda g: held if g == cut else g)
-    for p, _ in _factors(Fraction(x.field, x.field.one, norm.above))[0]:
+    for p, _ in _factors(Fraction(x.field, x.field.one, norm.numerator))[0]:
         roots = in_radicals(x, p, x.field.index[omega])
         if roots is None and _bare(x, p).free_symbols != {omega}:
             return None
@@ -248,14 +250,14 @@ def _put_in(function: Fraction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 def _equation(x: Fraction, p: Poly, quiet: list[Region]) -> sp.Expr:
     """The factor p; in plain roots and logarithms if it can vanish in one region alone."""
     y = _on_the_axis(x, p, quiet[0]) if len(quiet) == 1 else _whole(x, p)
-    return _bare(y, y.above)
+    return _bare(y, y.numerator)
 
 
 def _require_own_poles(x: Fraction) -> None:
-    for k in _moving(x, x.above):
+    for k in _moving(x, x.numerator):
         g = x.field.generators[k].expr
         entire = g == omega or isinstance(g, Cut | sp.chebyshevu)
-        if not entire and x.above.degrees()[k] > x.below.degrees()[k]:
+        if not entire and x.numerator.degrees()[k] > x.denominator.degrees()[k]:
             raise ModelError(
                 "This G has the poles of a lead's own g, which is not made of a band's roots and "
                 "logarithms. bound_states finds them as numbers."

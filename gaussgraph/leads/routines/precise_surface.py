@@ -19,7 +19,7 @@ from .balls import (
     squared_norm,
     to_doubles,
 )
-from .waves import transfer_matrix
+from .bloch_modes import transfer_matrix
 
 #: Decimation looks at what is left of the hopping after so many steps.
 _BETWEEN_CHECKS = 4

@@ -14,7 +14,7 @@ from ...algebra.sums import Term, places
 from ...aliases import Operators
 from ...errors import ModelError, suggestion
 from ..model import Model, any_system_of, model_of
-from ..sums.blueprint import Blueprint, trial_hamiltonian
+from ..sums.system_with_sums import SystemWithSums, trial_hamiltonian
 from ..system import System
 from .charges import Charges
 from .means import Means, number_name
@@ -56,7 +56,9 @@ def _charges(system: System, broken: bool | Operators) -> Callable[[Monomial], b
     if broken is True:
         return lambda monomial: True
     terms = system.hamiltonian
-    terms = trial_hamiltonian(terms, system.sizes, 0) if isinstance(system, Blueprint) else terms
+    terms = (
+        trial_hamiltonian(terms, system.sizes, 0) if isinstance(system, SystemWithSums) else terms
+    )
     more = [m for x in as_list(broken or []) for m in system.operator(x).terms]
     return Charges([*terms.terms, *more, *((u.dagger, v) for u, v in system.lead_block)]).allow
 
@@ -116,7 +118,7 @@ def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> 
                 d, other, -quartic[monomial], levels.get((d.dagger, d), sp.S.Zero), means
             )
     hamiltonian = Polynomial.collect(terms)
-    if isinstance(system, Blueprint):
+    if isinstance(system, SystemWithSums):
         found = system.rebuilt(hamiltonian, system.leads, system.defaults, system.leads)
         return model_of(found)
     found = System.checked(

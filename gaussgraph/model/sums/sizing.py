@@ -18,7 +18,7 @@ from ..exact_values import exact_value, is_symbolic
 from ..model import any_system_of, model_of
 from ..parameters import common_shape
 from ..system import System
-from .blueprint import Blueprint, size_value
+from .system_with_sums import SystemWithSums, size_value
 from .wires import with_wires
 
 #: The double nearest to 1/3 means 1/3.
@@ -29,13 +29,13 @@ Arguments = ParamSpec("Arguments")
 
 
 @lru_cache(maxsize=16)
-def _sized(blueprint: Blueprint, sizes: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> System:
+def _sized(blueprint: SystemWithSums, sizes: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> System:
     found = blueprint.substituted(dict(sizes))
     values = {**blueprint.sizes, **{symbol.name: x for symbol, x in sizes}, **found.sizes}
     return replace(found, sizes=values, families=blueprint.families)
 
 
-def with_given_sizes(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> System:
+def with_given_sizes(blueprint: SystemWithSums, given: Mapping[str, ArrayLike]) -> System:
     """Its operators may still name those sizes, as c[N] does."""
     known = blueprint.symbols
     return _sized(blueprint, tuple((known[n], size_value(n, x, known)) for n, x in given.items()))
@@ -43,11 +43,11 @@ def with_given_sizes(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> Sy
 
 @lru_cache(maxsize=16)
 def _wired(blueprint: System, mentioned: frozenset[Op]) -> System:
-    found = with_wires(blueprint, mentioned) if isinstance(blueprint, Blueprint) else blueprint
+    found = with_wires(blueprint, mentioned) if isinstance(blueprint, SystemWithSums) else blueprint
     return replace(found, sizes=blueprint.sizes, families=blueprint.families)
 
 
-def _size_values(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> dict[str, sp.Expr]:
+def _size_values(blueprint: SystemWithSums, given: Mapping[str, ArrayLike]) -> dict[str, sp.Expr]:
     for name in (name for name, x in given.items() if is_array(x)):
         raise ParameterError(f"This takes one value of {name}, and no array. Loop over it.")
     values = {blueprint.symbols[n]: size_value(n, x, blueprint.symbols) for n, x in given.items()}
@@ -63,7 +63,7 @@ def _size_values(blueprint: Blueprint, given: Mapping[str, ArrayLike]) -> dict[s
     return sizes
 
 
-def _pattern(blueprint: Blueprint, params: Mapping[str, ArrayLike]) -> dict[str, sp.Expr]:
+def _pattern(blueprint: SystemWithSums, params: Mapping[str, ArrayLike]) -> dict[str, sp.Expr]:
     """The values that decide whether an infinite chain repeats itself, as β does in cos(2πβj)."""
     shaping = set(blueprint.bases)
     for x in blueprint.hamiltonian.terms.values():
@@ -79,7 +79,7 @@ def _pattern(blueprint: Blueprint, params: Mapping[str, ArrayLike]) -> dict[str,
 
 
 @lru_cache(maxsize=16)
-def _with_pattern(blueprint: Blueprint, values: tuple[tuple[str, sp.Expr], ...]) -> System:
+def _with_pattern(blueprint: SystemWithSums, values: tuple[tuple[str, sp.Expr], ...]) -> System:
     return blueprint.given(dict(values))[0] if values else blueprint
 
 
@@ -87,19 +87,19 @@ def sized(
     system: System, params: Params, operators: Iterable[OperatorLike | Op] = ()
 ) -> tuple[System, Params]:
     """An ordinary system, whose device has the `operators`, and the parameters that it takes."""
-    if not isinstance(system, Blueprint):
+    if not isinstance(system, SystemWithSums):
         return system, params
     sizes, rest = system.split(params)
     found = with_given_sizes(system, _size_values(system, sizes))
     rest = system.left_for(found, rest)
-    if isinstance(found, Blueprint):
+    if isinstance(found, SystemWithSums):
         found = _with_pattern(found, tuple(_pattern(found, rest).items()))
         found = _wired(found, frozenset(op for x in operators for op in found.operator(x).modes()))
     return found, system.left_for(found, rest)
 
 
 def _by_index(
-    blueprint: Blueprint, params: Mapping[str, ArrayLike], largest: Mapping[str, ArrayLike]
+    blueprint: SystemWithSums, params: Mapping[str, ArrayLike], largest: Mapping[str, ArrayLike]
 ) -> dict[str, ArrayLike]:
     """An array is read at the largest size, so that it means the same entries at all others."""
     found = dict(params)
@@ -117,7 +117,7 @@ def for_each_size(
     trailing: int = 0,
 ) -> Result:
     """An array of sizes broadcasts like any other parameter, against all but `trailing` axes."""
-    sizes, rest = system.split(params) if isinstance(system, Blueprint) else ({}, {})
+    sizes, rest = system.split(params) if isinstance(system, SystemWithSums) else ({}, {})
     if not any(map(is_array, sizes.values())):
         return function(params)
     shape = common_shape(sizes.values())
@@ -125,7 +125,7 @@ def for_each_size(
         return cast(Result, np.empty(shape))
     arrays = [np.broadcast_to(np.array(x, object), shape) for x in sizes.values()]
     rest, found = (
-        _by_index(cast(Blueprint, system), rest, dict(zip(sizes, map(np.max, arrays)))),
+        _by_index(cast(SystemWithSums, system), rest, dict(zip(sizes, map(np.max, arrays)))),
         None,
     )
     for point in dict.fromkeys(zip(*(x.flat for x in arrays))):
@@ -157,7 +157,7 @@ def takes_sizes(
         @wraps(function)
         def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             system = any_system_of(args[0] if args else kwargs.get("model"))
-            if not isinstance(system, Blueprint):
+            if not isinstance(system, SystemWithSums):
                 return function(*args, **kwargs)
             call = signature.bind(*args, **kwargs)
             given = call.arguments

@@ -12,8 +12,8 @@ from ...algebra.sums import Term, bound_in, holds, named_entries, plain_coeffici
 from ...errors import ModelError
 from ...leads.periodic import Periodic
 from ..system import System
-from .blueprint import Blueprint
 from .lines import CELL, Bond, Line, lines_of, no_recursion
+from .system_with_sums import SystemWithSums
 
 
 class _End(NamedTuple):
@@ -104,7 +104,7 @@ def _matrices(end: _End) -> tuple[list[Op], dict[Op, Polynomial], list[sp.Matrix
     )
 
 
-def with_wires(blueprint: Blueprint, mentioned: Iterable[Op] = ()) -> System:
+def with_wires(blueprint: SystemWithSums, mentioned: Iterable[Op] = ()) -> System:
     """The `mentioned` modes stay in the device. A lead is named after its first family."""
 
     def is_infinite(term: Term) -> bool:

@@ -16,7 +16,7 @@ import sympy as sp
 from ... import limits
 from ...algebra.coefficients import JustAbove, omega
 from ...algebra.evaluation.evaluator import Evaluator
-from ...algebra.evaluation.opaque import Opaque
+from ...algebra.evaluation.numeric_matrix import NumericEntry
 from ...aliases import Values
 from ...closed_form.bareiss import exact_results
 from ...closed_form.cuts import unwrapped
@@ -45,7 +45,7 @@ def _series(x: Fraction, z: sp.Expr) -> _Series | None:
     if not x:
         return _Series(fraction_of(sp.S.One), (zero, zero), (zero, zero))
     found = expansion(x, omega, z, sp.S.One)
-    below = expansion(Fraction(x.field, x.field.one, x.below), omega, z, None)
+    below = expansion(Fraction(x.field, x.field.one, x.denominator), omega, z, None)
     if found.stride > 1 or found.lowest < -1 or len(below.coefficients) != 1:
         return None
     terms = dict(enumerate(found.coefficients, found.lowest))
@@ -75,7 +75,7 @@ def _all_series(
 def _value(x: Fraction, evaluate: Evaluator, share: float) -> np.ndarray:
     """NaN where less than that share of the terms is left, above or below."""
     unknowns, sides = {k: evaluate(unwrapped(g)) for k, g in x.unknowns().items()}, []
-    for p in (x.above, x.below):
+    for p in (x.numerator, x.denominator):
         total = size = np.zeros(())
         for powers, number in p.terms():
             term = math.prod(
@@ -122,7 +122,7 @@ def mend(
     if (
         len(points) < _FEWEST
         or program.diagonal
-        or any(x.has(Opaque, JustAbove) for x in program.inputs)
+        or any(x.has(NumericEntry, JustAbove) for x in program.inputs)
     ):
         return done
     for some in _alike(z, own, points[z[points].imag == 0]):

@@ -25,19 +25,21 @@ from ...model.exact_values import exact_value
 from ...model.system import System
 from ..bias import Bias, Temperature, by_outlet
 from ..programs import singles
-from ..scattering import Outlet, outlets_of
+from ..scattering import ChannelBlock, channel_blocks
 from .closed_forms import Exactly, for_transport, width_formula, width_of
 from .pieces import piece
 
 Sparse: TypeAlias = dict[tuple[Op, Op], Fraction]
 
 
-def matrix(system: System, energy: object, params: Params) -> tuple[sp.Matrix, list[Outlet]]:
+def matrix(system: System, energy: object, params: Params) -> tuple[sp.Matrix, list[ChannelBlock]]:
     """S among the normal leads, and the outlet of each row."""
     setting = for_transport(system, params, energy)
     system = setting.system
     outlets = {
-        x: own for x, own in outlets_of(system).items() if not system.leads[x[0]].superconducting
+        x: own
+        for x, own in channel_blocks(system).items()
+        if not system.leads[x[0]].superconducting
     }
     vertices = [v for own in outlets.values() for v in own]
     if not vertices or any((v, v) in system.lead_green for v in vertices):
@@ -87,11 +89,16 @@ class _Traces:
     """Those of products of Γ and B, at one energy and on one side of all edges."""
 
     def __init__(self, system: System, green: Sparse, inverse: Sparse, zero: Fraction) -> None:
-        self.system, self.green, self.zero, self.outlets = system, green, zero, outlets_of(system)
+        self.system, self.green, self.zero, self.outlets = (
+            system,
+            green,
+            zero,
+            channel_blocks(system),
+        )
         self.widths = {pair: x for pair in inverse if (x := width_of(inverse, *pair))}
         self.b = cache(self._b)
 
-    def gamma(self, outlets: Iterable[Outlet]) -> Sparse:
+    def gamma(self, outlets: Iterable[ChannelBlock]) -> Sparse:
         own = {v for outlet in outlets for v in self.outlets[outlet]}
         return {pair: x for pair, x in self.widths.items() if pair[0] in own}
 
@@ -109,11 +116,11 @@ class _Traces:
         terms = (x * last[v, u] for (u, v), x in _product(*first).items() if (v, u) in last)
         return sum(terms, self.zero).real
 
-    def flow(self, lead: str, outlets: Sequence[Outlet]) -> Fraction:
+    def flow(self, lead: str, outlets: Sequence[ChannelBlock]) -> Fraction:
         return self.trace(self.gamma(outlets), self.b(lead))
 
     def correlation(
-        self, i: str, j: str, full: Sequence[Outlet], empty: Sequence[Outlet]
+        self, i: str, j: str, full: Sequence[ChannelBlock], empty: Sequence[ChannelBlock]
     ) -> Fraction:
         return self.trace(self.gamma(full), self.b(i), self.gamma(empty), self.b(j))
 
@@ -121,7 +128,7 @@ class _Traces:
 def _formula(
     setting: Exactly, leads: Collection[str], function: Callable[[_Traces], Fraction]
 ) -> sp.Expr:
-    outlets = outlets_of(setting.system)
+    outlets = channel_blocks(setting.system)
     rows = [v for (name, _), own in outlets.items() if name in leads for v in own]
     columns = [v for own in outlets.values() for v in own]
     found = setting.green(singles(rows), singles(columns), limits.SQUARED_TERMS)
@@ -177,7 +184,7 @@ class _Steady:
         def read(x: ArrayLike, name: str) -> sp.Expr:
             return exact_value(x, name, system.symbols).xreplace(self.setting.values)
 
-        self.classes: dict[tuple[sp.Expr, sp.Expr], list[Outlet]] = {}
+        self.classes: dict[tuple[sp.Expr, sp.Expr], list[ChannelBlock]] = {}
         self.levels = by_outlet(self.setting.system, bias, temperature, read)
         for outlet, level in self.levels.items():
             self.classes.setdefault(level, []).append(outlet)
@@ -208,7 +215,7 @@ def current(
     return sp.Add(*terms) if steady.is_cold else steady.integral(sp.Add(*terms))
 
 
-def _arriving(steady: _Steady, lead: str, outlets: Sequence[Outlet]) -> sp.Expr:
+def _arriving(steady: _Steady, lead: str, outlets: Sequence[ChannelBlock]) -> sp.Expr:
     """The probability to come from these outlets and leave as an electron of the lead."""
 
     def probability(traces: _Traces) -> Fraction:
@@ -225,7 +232,7 @@ def noise(
     """At T = 0 with one bias V it is ∫ from 0 to |V|; else it has the leads' Fermi functions."""
     steady = _Steady(system, params, bias, temperature, i, j)
 
-    def correlation(full: Sequence[Outlet], empty: Sequence[Outlet]) -> sp.Expr:
+    def correlation(full: Sequence[ChannelBlock], empty: Sequence[ChannelBlock]) -> sp.Expr:
         return _formula(
             steady.setting, [i, j], lambda traces: traces.correlation(i, j, full, empty)
         )

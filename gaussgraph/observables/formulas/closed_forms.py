@@ -25,7 +25,7 @@ from ...closed_form.open_sums.exact import fractions
 from ...closed_form.poles import residues
 from ...errors import ModelError, ParameterError
 from ...model.exact_values import exact_value
-from ...model.sums.blueprint import Blueprint
+from ...model.sums.system_with_sums import SystemWithSums
 from ...model.sums.wires import with_wires
 from ...model.system import System
 from ...symbolic.definitions import guarded
@@ -236,7 +236,7 @@ def _in_pieces(setting: Exactly, terms: list[_Term]) -> sp.Expr:
 
 def for_transport(system: System, params: Params, energy: object, *terminals: str) -> Exactly:
     setting = Exactly(system, params, energy)
-    if isinstance(setting.system, Blueprint):
+    if isinstance(setting.system, SystemWithSums):
         setting.system = with_wires(setting.system)
     setting.system.require_normal(*terminals)
     if not setting.energy.is_extended_real:

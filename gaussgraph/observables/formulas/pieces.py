@@ -10,21 +10,21 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ...algebra.coefficients import omega
-from ...algebra.evaluation.opaque import Opaque, opaque_entry
+from ...algebra.evaluation.numeric_matrix import NumericEntry, opaque_entry
 from ...algebra.evaluation.precise import elementwise, mp, to_mpmath
 from ...algebra.names import spelt_out
 from ...aliases import Evaluated
 from ...closed_form.open_sums.uniform import solved
 from ...console import printable
 from ...holding import PicklesWithoutCaches
-from ...model.sums.blueprint import Blueprint, symbols_in
+from ...model.sums.system_with_sums import SystemWithSums, symbols_in
 from ...model.system import System, symbols_of
 from ...numeric.broadcasting import broadcast
 from ...numeric.compiled import AnySize
 from ...numeric.routes import solve
 from ...numeric.safer.multiprecision import run_precisely
 from ...symbolic.definitions import Definition
-from ..programs import Frozen, between, program_between, question
+from ..programs import Frozen, between, correlator, program_between
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Named(PicklesWithoutCaches):
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
         own = (s for side in (self.a, self.b) for _, c in side for s in c.free_symbols)
-        if isinstance(self.system, Blueprint):
+        if isinstance(self.system, SystemWithSums):
             used = symbols_in(self.system.hamiltonian, self.system.leads)
         else:
             used = symbols_of(self.system.hamiltonian, self.system.leads)
@@ -46,11 +46,13 @@ class Named(PicklesWithoutCaches):
 
     @cached_property
     def definitions(self) -> list[Definition]:
-        asked = replace(question((self.a,), (self.b,)), blocks=False)
-        return solved(asked.reading(asked.graph(self.system)).definitions(), finite=False)
+        asked = replace(correlator((self.a,), (self.b,)), blocks=False)
+        return solved(
+            asked.continued_fraction(asked.graph(self.system)).definitions(), finite=False
+        )
 
     def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
-        if isinstance(self.system, Blueprint):
+        if isinstance(self.system, SystemWithSums):
             return self._of_any_size(arguments, precise)
         program, values = (
             program_between(self.system, (self.a,), (self.b,)),
@@ -65,7 +67,7 @@ class Named(PicklesWithoutCaches):
 
     @cached_property
     def _function(self) -> AnySize:
-        return AnySize(self.system, replace(question((self.a,), (self.b,)), matrix=True), None)
+        return AnySize(self.system, replace(correlator((self.a,), (self.b,)), matrix=True), None)
 
     def _of_any_size(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
         z, *numbers = (np.asarray(x, complex) for x in arguments)
@@ -77,7 +79,7 @@ class Named(PicklesWithoutCaches):
         return elementwise(mp.mpc, found) if precise else np.asarray(found)
 
 
-class Piece(Opaque):
+class Piece(NumericEntry):
     """It takes numbers like any function. `definitions` is its continued fraction in `gg.omega`."""
 
     @classmethod

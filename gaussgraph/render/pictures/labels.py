@@ -7,7 +7,7 @@ import sympy as sp
 from ...algebra import printing
 from ...algebra.branches import Cut
 from ...algebra.coefficients import Above, BandSum
-from ...algebra.evaluation.opaque import Opaque
+from ...algebra.evaluation.numeric_matrix import NumericEntry
 from ...algebra.names import html_text, typeset
 from ...algebra.printing import paper_order
 
@@ -66,7 +66,7 @@ def label(x: sp.Expr) -> str:
         return label(x.args[0])
     if isinstance(x, BandSum):
         return f"Σ<SUB>k</SUB> 1/({label(x.args[0] - x.args[1] * x.level)})"
-    if isinstance(x, Opaque):
+    if isinstance(x, NumericEntry):
         return f"{typeset(x.label).html()}(ω)"
     if isinstance(x, sp.Function) and all(isinstance(a, sp.Expr) for a in x.args):
         return f"{html_text(x.func.__name__)}({', '.join(map(label, x.args))})"

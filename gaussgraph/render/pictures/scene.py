@@ -16,9 +16,9 @@ from ...algebra.polynomial import Op
 from ...algebra.sums import Rule
 from ...errors import LimitError
 from ...symbolic.blocks import Adjoint, BlockReplay, Inverse, block_name
+from ...symbolic.continued_fraction import ContinuedFraction, Move
 from ...symbolic.definitions import Definition
-from ...symbolic.formula import Move, Reading
-from ...symbolic.graph import Graph, Links, Run
+from ...symbolic.graph import BulkSegment, Graph, Links
 from ...symbolic.open_sums.recursion import Recursion, at_cell
 from ...symbolic.replay import Replay, is_port
 from .. import listing
@@ -87,7 +87,9 @@ class _Stage(NamedTuple):
     dotted: list[tuple[Unit, Unit]]
 
 
-def _with_cells(replay: Replay, links: Links, run: Run) -> tuple[list[Op], list[tuple[Op, Op]]]:
+def _with_cells(
+    replay: Replay, links: Links, run: BulkSegment
+) -> tuple[list[Op], list[tuple[Op, Op]]]:
     """Gives the cells beside the generic one their energies. Returns those of their vertices that
     are worth showing, and the pairs between which cells are left out."""
     generic = {
@@ -126,17 +128,20 @@ def _joined(u: Unit, v: Unit, links: Links) -> sp.Expr:
     return entries[0] if len(entries) == 1 and 1 in matrix.shape else matrix
 
 
-def _stage(reading: Reading, replay: Replay, done: Sequence[Move]) -> _Stage:
-    graph, gone = reading.elimination.graph, {step.vertex for move in done for step in move}
+def _stage(continued_fraction: ContinuedFraction, replay: Replay, done: Sequence[Move]) -> _Stage:
+    graph, gone = (
+        continued_fraction.elimination.graph,
+        {step.vertex for move in done for step in move},
+    )
     members = replay.members if isinstance(replay, BlockReplay) else {}
     links = {pair: x for pair, x in replay.links.items() if not any(map(is_port, pair))}
-    whole = {step.vertex for move in reading.moves if len(move) > 1 for step in move}
-    planned = {step.vertex for step in reading.elimination.steps}
+    whole = {step.vertex for move in continued_fraction.moves if len(move) > 1 for step in move}
+    planned = {step.vertex for step in continued_fraction.elimination.steps}
     leads = [x for x in graph.lead_blocks() if x[0] in whole or not planned.intersection(x)]
     for pair, x in graph.system.lead_block.items():
         if pair[0] != pair[1] and pair[0] not in whole and any(pair[0] in block for block in leads):
             links[pair] += x
-    unit_of = {v: tuple(x) for x in (*reading.blocks, *leads) for v in x}
+    unit_of = {v: tuple(x) for x in (*continued_fraction.blocks, *leads) for v in x}
     unit_of |= {v: tuple(x) for v, x in members.items()}
     shown = [v for v in graph.vertices if v not in gone | graph.handed_on]
     dotted: list[tuple[Op, Op]] = []
@@ -243,7 +248,7 @@ def _lead_label(graph: Graph, unit: Unit, stage: _Stage, names: _Names) -> tuple
 def _vertex(graph: Graph, unit: Unit, stage: _Stage, names: _Names, leaving: bool) -> Vertex:
     if unit[0].name.endswith("…"):
         return Vertex(unit, "dots", sp.S.Zero, False, False)
-    star = any(unit[0] in run.cell for run in graph.runs if run.is_star)
+    star = any(unit[0] in run.cell for run in graph.segments if run.is_star)
     kind = (
         "lead" if star or graph.is_lead(unit[0]) else "block" if unit[1:] else graph.kind(unit[0])
     )
@@ -304,22 +309,22 @@ def _bases(graph: Graph, units: Iterable[Unit]) -> list[Row]:
 
 def _belong_together(graph: Graph, a: Move, b: Move) -> bool:
     """Leads go with each other, and a particle with its hole."""
-    stars = {v for run in graph.runs if run.is_star for v in run.cell}
+    stars = {v for run in graph.segments if run.is_star for v in run.cell}
     outside = all(graph.is_lead(x[0].vertex) or x[0].vertex in stars for x in (a, b))
     return outside or {step.vertex.dagger for step in a} == {step.vertex for step in b}
 
 
 @dataclass(frozen=True)
 class Scene:
-    """The `moves` of a `reading` that are shown. `rule` has the user's names for its pieces."""
+    """The first `moves` of a continued fraction. `rule` has the user's names for its pieces."""
 
-    reading: Reading
+    continued_fraction: ContinuedFraction
     moves: int
     rule: Rule = field(default_factory=dict)
 
     def stages(self, grouped: bool, most: int = _MOST_PANELS) -> list[int]:
         """The numbers of moves after which a panel shows: all, or the first and the last few."""
-        graph, made = self.reading.elimination.graph, self.reading.moves
+        graph, made = self.continued_fraction.elimination.graph, self.continued_fraction.moves
         inner = (
             k
             for k in range(1, self.moves)
@@ -330,11 +335,11 @@ class Scene:
 
     def stage_after(self, steps: int) -> int:
         """The last that has taken at most so many steps."""
-        counts = itertools.accumulate(map(len, self.reading.moves[: self.moves]))
+        counts = itertools.accumulate(map(len, self.continued_fraction.moves[: self.moves]))
         return sum(count <= steps for count in counts)
 
     def panels(self, stages: Sequence[int], grouped: bool = False) -> list[Panel]:
-        graph, made = self.reading.elimination.graph, self.reading.moves
+        graph, made = self.continued_fraction.elimination.graph, self.continued_fraction.moves
         if len(graph.vertices) > limits.DRAWN_VERTICES:
             raise LimitError(
                 f"The graph has {len(graph.vertices):,} vertices, past the limit of "
@@ -343,11 +348,11 @@ class Scene:
         every = self.stages(grouped, len(made) + 1)
         before = {k: max((n for n in every if n < k), default=0) for k in stages}
         seen = {}
-        for k, replay in enumerate(self.reading.stages()):
+        for k, replay in enumerate(self.continued_fraction.stages()):
             if k in stages or k in before.values():
-                seen[k] = _stage(self.reading, replay, made[:k])
+                seen[k] = _stage(self.continued_fraction, replay, made[:k])
         names, found = _Names(replay, self.rule), list[Panel]()
-        result = names.shown(sp.Symbol(self.reading.name))
+        result = names.shown(sp.Symbol(self.continued_fraction.name))
         for k in stages:
             going = [
                 s.vertex for x in made[k : min((n for n in every if n > k), default=k)] for s in x
@@ -372,20 +377,26 @@ class Scene:
     @property
     def marks(self) -> bool:
         """Whether it leads to a result, and is not a graph on its own."""
-        return bool(self.reading.elimination.rows)
+        return bool(self.continued_fraction.elimination.rows)
 
     def _operators(self) -> Note:
         """Of a G that is not ⟨⟨a; a†⟩⟩."""
         a, b = (
             [v for x in side for v in x]
-            for side in (self.reading.elimination.rows, self.reading.elimination.columns)
+            for side in (
+                self.continued_fraction.elimination.rows,
+                self.continued_fraction.elimination.columns,
+            )
         )
         if a == b or not len(a) == len(b) == 1:
             return ()
         return "of ", sp.Symbol(str(a[0])), " and ", sp.Symbol(str(b[0].dagger))
 
     def _result(self, replay: Replay, names: _Names) -> list[sp.Expr]:
-        symbol, value = sp.Symbol(self.reading.name), self.reading.result(replay)
+        symbol, value = (
+            sp.Symbol(self.continued_fraction.name),
+            self.continued_fraction.result(replay),
+        )
         names.values |= {s: names.shown(x) for s, x in replay.definitions if s not in self.rule}
         names.values[names.shown(symbol)] = names.shown(value)
         return [names.shown(symbol)] if size(names.shown(value)) <= _LONGEST_RESULT else []

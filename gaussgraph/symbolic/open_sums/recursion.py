@@ -14,7 +14,7 @@ from ... import limits
 from ...algebra import printing
 from ...algebra.coefficients import size
 from ...algebra.evaluation.evaluator import Evaluator
-from ...algebra.evaluation.opaque import Opaque
+from ...algebra.evaluation.numeric_matrix import NumericEntry
 from ...algebra.evaluation.precise import precision
 from ...algebra.names import index_text
 from ...console import printable
@@ -165,7 +165,9 @@ def _numbers(loop: Loop, bits: int) -> tuple[sp.Expr, ...]:
         return sp.Float(x.real, precision=bits) + sp.I * sp.Float(x.imag, precision=bits)
 
     def value(x: sp.Expr, evaluate: Evaluator) -> mpmath.mpc:
-        for part in [x] if isinstance(x, Recursion) else x.atoms(Opaque, sp.Sum, sp.chebyshevu):
+        for part in (
+            [x] if isinstance(x, Recursion) else x.atoms(NumericEntry, sp.Sum, sp.chebyshevu)
+        ):
             given = {s: number(evaluate(s)) for s in part.free_symbols if s in evaluate.known}
             evaluate.known[part] = evaluate(
                 sp.expand(part.xreplace(given).doit(deep=False).evalf(bits // 3))

@@ -11,7 +11,7 @@ from ...algebra.sums import named_entries
 from ...leads.periodic import wire_matrix
 from ..definitions import Definition, needed
 from ..elimination import Step, eliminate
-from ..graph import Links, Run
+from ..graph import BulkSegment, Links
 from ..replay import Replay, is_port
 from .recursion import Loop, MatrixRecursion, Recursion
 
@@ -28,7 +28,7 @@ def _with_moduli(x: sp.Expr) -> sp.Expr:
     return x.replace(lambda part: part.is_Mul, joined)
 
 
-def _star(replay: Replay, run: Run, order: Sequence[Op]) -> None:
+def _star(replay: Replay, run: BulkSegment, order: Sequence[Op]) -> None:
     links = replay.without(run.cell)
     around = list(dict.fromkeys(v for pair in links for v in pair))
     for n in order:
@@ -45,11 +45,11 @@ def _renamed(links: Links, names: Mapping[Op, Op]) -> Links:
     return {(names.get(u, u), names.get(v, v)): x for (u, v), x in links.items()}
 
 
-def _family(run: Run) -> str:
+def _family(run: BulkSegment) -> str:
     return str(getattr(run.cell[0].name, "without_index", run.cell[0].name.partition("_{")[0]))
 
 
-def _states(replay: Replay, run: Run, pairs: Collection[tuple[Op, Op]]) -> Links:
+def _states(replay: Replay, run: BulkSegment, pairs: Collection[tuple[Op, Op]]) -> Links:
     """Σ for self-energies, R and C for what carries the two operators, and S for their sum."""
     window = [*(v for layer in run.layers[:-1] for v in layer), *replay.ports]
     ordered = sorted(pairs, key=lambda p: (sum(map(is_port, p)), *map(window.index, p)))
@@ -66,7 +66,9 @@ def _states(replay: Replay, run: Run, pairs: Collection[tuple[Op, Op]]) -> Links
     return found
 
 
-def _one_cell(replay: Replay, run: Run, order: Sequence[Op], links: Links, states: Links) -> Replay:
+def _one_cell(
+    replay: Replay, run: BulkSegment, order: Sequence[Op], links: Links, states: Links
+) -> Replay:
     inner, around = replay.apart(dict(links)), [v for layer in run.layers for v in layer]
     inner.add(states)
     for n in order:
@@ -76,7 +78,7 @@ def _one_cell(replay: Replay, run: Run, order: Sequence[Op], links: Links, state
     return inner
 
 
-def _fixed_point(run: Run, links: Links) -> Links:
+def _fixed_point(run: BulkSegment, links: Links) -> Links:
     """What a uniform half-infinite chain adds, from the g of the same wire as a lead."""
     width = len(run.layers) - 1
     places = list(itertools.product(range(width), range(len(run.cell))))
@@ -104,7 +106,7 @@ def _fixed_point(run: Run, links: Links) -> Links:
     }
 
 
-def _chain(replay: Replay, run: Run, order: Sequence[Op]) -> None:
+def _chain(replay: Replay, run: BulkSegment, order: Sequence[Op]) -> None:
     entry = run.to_cell(run.entry)
     starts = _renamed(replay.without(entry), entry)
     links = replay.without([v for layer in run.layers for v in layer])
@@ -140,6 +142,6 @@ def _chain(replay: Replay, run: Run, order: Sequence[Op]) -> None:
         replay.add(_renamed({pair: replay.define(value.symbol.name, value)}, arrival))
 
 
-def sweep(replay: Replay, run: Run, order: Sequence[Op]) -> None:
+def sweep(replay: Replay, run: BulkSegment, order: Sequence[Op]) -> None:
     """Remove all cells of a run, each by steps in this `order`."""
     (_star if run.is_star else _chain)(replay, run, order)

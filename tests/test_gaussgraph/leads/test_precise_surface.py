@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
 from gaussgraph.algebra.evaluation.precise import elementwise, inverse, mp, precision
-from gaussgraph.leads.routines import precise_surface, surface, waves
+from gaussgraph.leads.routines import bloch_modes, precise_surface, surface
 from gaussgraph.leads.routines.balls import from_doubles, to_doubles, to_mpmath
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
@@ -68,7 +68,7 @@ def test_wires_that_doubles_cannot_tell_apart_keep_their_own_g():
             z = mp.mpc(mp.mpf(edge) + shift, 1e-35)
             g = precise_surface.precise_surface_inverse(z, from_doubles(h), from_doubles(v))
             found.append(abs(to_doubles(g)).max())
-    assert waves._waves_of.cache_info().hits >= 2
+    assert bloch_modes._waves_of.cache_info().hits >= 2
     assert found[0] / found[1] == pytest.approx(1e5, rel=1e-9)
     assert found[2] == pytest.approx(found[0], rel=1e-12)
 

@@ -9,13 +9,13 @@ import sympy as sp
 from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import put_in
 from ...errors import ModelError
-from ...model.sums.blueprint import Blueprint
+from ...model.sums.system_with_sums import SystemWithSums
 from ...model.system import System
-from ..graph import STAR_LEVEL, Graph, Layers, Links, Run, close
+from ..graph import STAR_LEVEL, BulkSegment, Graph, Layers, Links, close
 from .stretches import Stretch, survey
 
 
-def _run(stretch: Stretch, j: sp.Symbol) -> Run:
+def _run(stretch: Stretch, j: sp.Symbol) -> BulkSegment:
     line, step = stretch.line, stretch.step
     first, last = (stretch.bottom, stretch.top)[::step]
 
@@ -24,12 +24,12 @@ def _run(stretch: Stretch, j: sp.Symbol) -> Run:
         return tuple(tuple(dict.fromkeys([*x, *(op.dagger for op in x)])) for x in cells)
 
     ends = (layers(start, line.reach) for start in (first, last + step))
-    return Run(j, first, last, step, layers(j, line.reach + 1), *ends)
+    return BulkSegment(j, first, last, step, layers(j, line.reach + 1), *ends)
 
 
-def _sectors(graph: Graph, run: Run) -> Iterator[Run]:
+def _sectors(graph: Graph, run: BulkSegment) -> Iterator[BulkSegment]:
     """The parts of a run that nothing joins before they arrive, such as particles and holes."""
-    pattern = replace(graph, runs=tuple(x for x in graph.runs if x is not run)).pattern()
+    pattern = replace(graph, segments=tuple(x for x in graph.segments if x is not run)).pattern()
     pattern.add_edges_from(run.joints(with_exit=False))
     if run.is_star:
         pattern = pattern.subgraph(run.cell)
@@ -44,43 +44,43 @@ def _sectors(graph: Graph, run: Run) -> Iterator[Run]:
 def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     """The graph that `start` reaches. The vertices in `also` are written out too, if they are
     members of a family."""
-    if not isinstance(system, Blueprint):
+    if not isinstance(system, SystemWithSums):
         return close(system, start)
     system.require_quadratic()
     start, also = list(start), list(also)
     found, terms = survey(system, [*start, *also])
-    order, runs = found.order(start), dict[Stretch, Run]()
+    order, segments = found.order(start), dict[Stretch, BulkSegment]()
     for line in found.lines:
         terms += found.outside(line)
     for stretch in found.stretches:
-        primes = sum(other.line is stretch.line for other in runs)
+        primes = sum(other.line is stretch.line for other in segments)
         j = stretch.line.index
         j = sp.Symbol(j.name + "'" * primes, **j.assumptions0) if primes else j
-        runs[stretch] = _run(stretch, j)
+        segments[stretch] = _run(stretch, j)
         terms += [bond.at(stretch.start_of(bond, j)) for bond in stretch.bonds]
     sample = Polynomial.collect(terms)
-    known = {op for run in runs.values() for layer in (*run.entry, *run.exit) for op in layer}
+    known = {op for run in segments.values() for layer in (*run.entry, *run.exit) for op in layer}
     for op in (*start, *also):
         if op.name not in system.modes and op.mode not in sample.modes() | known:
             raise ModelError(f"{op.mode} lies outside the range of the model's sums.")
-    joints = [pair for run in runs.values() for pair in run.joints()]
+    joints = [pair for run in segments.values() for pair in run.joints()]
     extra = dict.fromkeys([*joints, *(pair[::-1] for pair in joints)], sp.S.Zero)
     closed = close(replace(system, hamiltonian=sample), start, extra)
-    indices = {run.index.name: run.index for run in runs.values()}
+    indices = {run.index.name: run.index for run in segments.values()}
     graph = Graph(
         replace(system, sizes={**indices, **system.sizes}),
         closed.vertices,
         {pair: x for pair, x in closed.links.items() if x != 0},
-        tuple(runs.values()),
+        tuple(segments.values()),
     )
-    sectors = {x: list(_sectors(graph, runs[x])) for x in order if isinstance(x, Stretch)}
+    sectors = {x: list(_sectors(graph, segments[x])) for x in order if isinstance(x, Stretch)}
     levels = {
         v: order.index(x) if x.line.reach else STAR_LEVEL
         for x, some in sectors.items()
         for run in some
         for v in run.cell
     }
-    graph = replace(graph, runs=tuple(run for some in sectors.values() for run in some))
+    graph = replace(graph, segments=tuple(run for some in sectors.values() for run in some))
     for v in set(graph.vertices) - levels.keys() - graph.handed_on:
         levels[v] = order.index(found.parts[found.node(v)])
     return replace(graph, levels=levels)

@@ -10,16 +10,16 @@ from ..algebra.sums import Rule, moved, put_in
 from ..errors import ParameterError
 from ..model.system import System
 from .blocks import Choice, blocks_of
+from .continued_fraction import ContinuedFraction
 from .elimination import Combination, Elimination, solve_for, sources
-from .formula import Reading
 from .graph import LEAD_LEVEL, Graph
-from .open_sums.runs import flow
+from .open_sums.segments import flow
 
 _LARGEST_BLOCK = 16
 
 
 @dataclass(frozen=True)
-class Question:
+class Correlator:
     """⟨⟨a; b⟩⟩ for each a and b, as a `matrix` or for one pair, with the user's choices."""
 
     a: tuple[Combination, ...]
@@ -51,16 +51,16 @@ class Question:
         own = self.blocks is None and 1 < len(listed) <= _LARGEST_BLOCK and not graph.chains
         return [listed] if own and plain else self.blocks
 
-    def reading(self, graph: Graph, whole_leads: bool = True) -> Reading:
+    def continued_fraction(self, graph: Graph, whole_leads: bool = True) -> ContinuedFraction:
         if blocks := blocks_of(graph, self._choice(graph)):
             leads = dict.fromkeys(filter(graph.is_lead, graph.vertices), LEAD_LEVEL)
             graph = replace(graph, levels={**graph.levels, **leads})
         found = self.elimination(graph, [*blocks, *graph.lead_blocks() * whole_leads])
         present = set(found.graph.vertices)
         blocks = [kept for block in blocks if (kept := tuple(v for v in block if v in present))]
-        return Reading(found, blocks, self.matrix, whole_leads)
+        return ContinuedFraction(found, blocks, self.matrix, whole_leads)
 
-    def of(self, system: System, values: Rule) -> "Question":
+    def of(self, system: System, values: Rule) -> "Correlator":
         """In the modes of another system, with these values put in."""
 
         def combination(x: Combination) -> Combination:

@@ -19,7 +19,7 @@ from ..names import typeset
 Routine = Callable[[list[Evaluated], bool], np.ndarray]
 
 
-class Opaque(sp.Function):
+class NumericEntry(sp.Function):
     """One entry of a matrix, such as a lead's g⁻¹, which only the routine `matrix` can give."""
 
     matrix: ClassVar[Routine]
@@ -61,7 +61,7 @@ class Opaque(sp.Function):
 
 
 #: Sympy tells functions apart by their classes, so equal entries must get the same one.
-_CLASSES: WeakValueDictionary[Hashable, type[Opaque]] = WeakValueDictionary()
+_CLASSES: WeakValueDictionary[Hashable, type[NumericEntry]] = WeakValueDictionary()
 
 
 def opaque_entry(
@@ -69,7 +69,7 @@ def opaque_entry(
     routine: Routine,
     entry: tuple[int, int],
     *arguments: sp.Expr,
-    family: type[Opaque] = Opaque,
+    family: type[NumericEntry] = NumericEntry,
 ) -> sp.Expr:
     """The first of the `arguments` is the frequency."""
     if (kind := _CLASSES.get((lead, routine, entry))) is None:

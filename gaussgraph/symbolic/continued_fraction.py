@@ -25,7 +25,7 @@ Move: TypeAlias = tuple[Step, ...]
 
 def moves(graph: Graph, steps: Sequence[Step], blocks: Iterable[Sequence[Op]] = ()) -> list[Move]:
     """A run's cell is one move, and so is each of the `blocks` if its steps follow each other."""
-    block_of = {v: set(x) for x in (*blocks, *(run.cell for run in graph.runs)) for v in x}
+    block_of = {v: set(x) for x in (*blocks, *(run.cell for run in graph.segments)) for v in x}
     found: list[Move] = []
     k, leads = 0, False
     while k < len(steps):
@@ -47,7 +47,7 @@ def make(replay: Replay, move: Move, is_last: bool = False) -> None:
     vertices = [step.vertex for step in move]
     if isinstance(replay, BlockReplay):
         vertices = replay.joined(vertices)
-    if run := next((run for run in replay.graph.runs if vertices[0] in run.cell), None):
+    if run := next((run for run in replay.graph.segments if vertices[0] in run.cell), None):
         sweep(replay, run, vertices)
     elif len(vertices) > 1:
         remove_leads(replay, vertices)
@@ -60,7 +60,7 @@ def make(replay: Replay, move: Move, is_last: bool = False) -> None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ContinuedFraction:
     """An elimination as a formula: with `blocks` in matrices, and with `matrix` as the matrix of
     all rows and columns. Without `whole_leads`, a superconductor goes vertex by vertex."""
 

@@ -43,7 +43,7 @@ _TRIAL = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Blueprint(System):
+class SystemWithSums(System):
     """`sizes` has the symbol of each size. An `IndexedBase` is one of the `symbols`, and its
     default may be a table of its entries."""
 
@@ -327,7 +327,7 @@ def system_for(
     declared: Iterable[Op] = (),
     trusted: Collection[str] = (),
 ) -> System:
-    """A checked `Blueprint` if H has open sums, and else a checked `System`."""
+    """A checked `SystemWithSums` if H has open sums, and else a checked `System`."""
     leads, declared = {} if leads is None else leads, list(declared)
     if any(term[0] and is_open(term) for term in hamiltonian.terms.items()):
         _refuse_stray_indices(hamiltonian)
@@ -357,4 +357,4 @@ def system_for(
     families = {
         cast(Member, op.name).family: op for op in sorted(hamiltonian.modes()) if places(op)
     }
-    return Blueprint(hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families)
+    return SystemWithSums(hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families)
