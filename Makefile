@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-lowest test-mathematica lint docs figures validate benchmark
+.PHONY: demo test test-quick test-lowest test-mathematica lint docs docs-fresh figures validate benchmark
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -12,6 +12,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-quick: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow"
 
 # The oldest versions that setup.cfg allows, in an environment of their own. They call what newer
 # libraries have deprecated.
@@ -32,12 +35,17 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Runs the pages whose code has changed, and keeps the outputs of the others.
 docs: .venv/installed-dev
-	$(BIN)/sphinx-build -W -q docs docs/_build
+	$(BIN)/sphinx-build -W -q -d docs/_build/doctrees docs docs/_build/html
+	@echo "The manual is docs/_build/html/index.html."
+
+docs-fresh:
+	rm -rf docs/_build
+	$(MAKE) docs
 
 figures: .venv/installed-dev
 	$(BIN)/python docs/draw.py
-	$(BIN)/python notebooks/execute.py
 
 validate: .venv/installed-dev
 	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k test_against_numbers

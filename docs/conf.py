@@ -1,12 +1,50 @@
+"""How Sphinx builds the manual. `make docs` writes it to docs/_build/html."""
+
+import os
+import sys
+from pathlib import Path
+
 from gaussgraph import __version__
 
 project = "gaussgraph"
 author = copyright = "The gaussgraph developers"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
-exclude_patterns = ["_build"]
-html_theme = "furo"
+
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+]
+exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 default_role = "code"
-myst_heading_anchors = 2
+myst_enable_extensions = ["dollarmath", "amsmath", "colon_fence", "deflist"]
+myst_heading_anchors = 3
+
+# A page is run again only when its code changes. `make docs-fresh` runs every page.
+nb_execution_mode = "cache"
+nb_execution_in_temp = True
+nb_execution_timeout = 900
+nb_execution_raise_on_error = True
+nb_execution_show_tb = True
+nb_merge_streams = True
+
+# The pages' kernels inherit these: figures go into the page, progress bars stay out of it, and
+# the shell finds the commands of this environment.
+os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
+os.environ["TQDM_DISABLE"] = "1"
+os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_google_docstring = False
+napoleon_use_rtype = False
+napoleon_use_ivar = True
+
+html_theme = "furo"
+html_title = f"gaussgraph {release}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+copybutton_exclude = ".linenos, .gp, .go"

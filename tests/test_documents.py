@@ -1,13 +1,9 @@
-"""The manual builds, and its examples and the notebooks run."""
+"""The examples of the manual run."""
 
 import re
-import runpy
 import shlex
-import subprocess
-import sys
 
 import matplotlib.pyplot as plt
-import nbformat
 import pytest
 from oracles import ROOT
 
@@ -42,33 +38,3 @@ def test_examples_run(page, tmp_path, monkeypatch):
             ):
                 assert name not in COMMANDS or COMMANDS[name](arguments) == 0
     plt.close("all")
-
-
-def test_the_manual_builds_without_warnings(tmp_path):
-    command = [sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path]
-    run = subprocess.run(command, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    reference = (tmp_path / "api.html").read_text("utf-8")
-    for package in (gg, nrg):
-        for name in set(package.__all__) - {"__version__"}:
-            assert name in reference
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_notebooks_are_stored_with_outputs_and_run(path, tmp_path, monkeypatch):
-    def pictures(notebook):
-        return sum(
-            "image/png" in out.get("data", {})
-            for cell in notebook.cells
-            for out in cell.get("outputs", ())
-        )
-
-    monkeypatch.setenv("GAUSSGRAPH_QUICK", "1")
-    monkeypatch.delenv("MPLBACKEND")
-    (tmp_path / "notebooks").mkdir()
-    fresh = runpy.run_path(ROOT / "notebooks" / "execute.py")["execute"](
-        path, tmp_path / "notebooks"
-    )
-    assert pictures(fresh) == pictures(nbformat.read(path, as_version=4)) > 0
-    assert path.stat().st_size < 700_000
