@@ -1,6 +1,10 @@
-"""Text that prints on any console, and progress bars. A Windows code page has little Greek."""
+"""What the user sees on the console: text in any encoding, progress bars and notices.
+
+A Windows code page has few Greek letters, so characters that cannot be printed are spelt out.
+"""
 
 import sys
+import threading
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
 PATIENCE = 3
 Item = TypeVar("Item")
 _COUNTING = ContextVar("counting", default=False)
+#: Set once the notice about compiling has been shown.
+_COMPILATION_ANNOUNCED = threading.Event()
 
 _SPELT = {
     **{"↑": "_up", "↓": "_dn", "†": "^+", "−": "-", "×": "x", "·": "*", "…": "...", "√": "sqrt"},
@@ -54,10 +60,23 @@ def is_watched() -> bool:
     return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
 
 
+def announce_compilation() -> None:
+    """Say that the numeric kernel is being compiled: once, and only where `is_watched`."""
+    if is_watched() and not _COMPILATION_ANNOUNCED.is_set():
+        _COMPILATION_ANNOUNCED.set()
+        print(
+            "gaussgraph: compiling the numeric kernel. This takes a few seconds on first use.",
+            file=sys.stderr,
+            flush=True,
+        )
+
+
 @contextmanager
 def progress(total: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function that counts work done. A bar shows once that has taken a few seconds, and
-    only for the outermost of several."""
+    """Yield a function that adds to the work done, out of `total`.
+
+    A bar appears once the work has taken a few seconds. Of nested calls only the outermost has one.
+    """
     if _COUNTING.get() or not is_watched():
         yield lambda amount: None
         return
@@ -84,7 +103,7 @@ def progress(total: float) -> Iterator[Callable[[float], None]]:
 
 
 def counted(items: Iterable[Item], total: int) -> Iterator[Item]:
-    """With their `progress`."""
+    """Yield the items, and show the `progress` through `total` of them."""
     with progress(total) as count:
         for item in items:
             yield item
