@@ -1,6 +1,6 @@
 """Wilson's numerical renormalization group for any `gaussgraph.Model`."""
 
-from gaussgraph.version import __version__
+from gaussgraph import __version__
 
 from . import plot
 from .analysis.checks import ConvergenceWarning

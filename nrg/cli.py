@@ -9,14 +9,19 @@ from typing import TYPE_CHECKING
 import h5netcdf
 import numpy as np
 
-from gaussgraph.algebra.polynomial import SPIN
-from gaussgraph.aliases import ArrayLike, Option, Reals
-from gaussgraph.cli import shell
-from gaussgraph.console import printable
-from gaussgraph.errors import ParameterError
-from gaussgraph.model.model import Model, any_system_of, model_of, system_of
-from gaussgraph.model.sums.sizing import sized
-from gaussgraph.render.plot import in_units, math
+from gaussgraph import Model, ParameterError
+from gaussgraph.companion import (
+    SPIN,
+    ArrayLike,
+    Option,
+    Reals,
+    in_units,
+    math,
+    printable,
+    shell,
+    sized_model,
+    system_of,
+)
 
 from . import plot
 from .analysis.gap import SAME_LEVEL
@@ -193,10 +198,10 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.mean and arguments.tolerance is None and not arguments.sweep:
         raise ParameterError("--mean goes with --tolerance or --sweep.")
     model, given = shell.model_and_values(arguments)
-    system, rest = sized(any_system_of(model), given, arguments.of or ())
-    model, params = model_of(system), dict(rest or {})
+    model, rest = sized_model(model, given, arguments.of or ())
+    system, params = system_of(model), dict(rest or {})
     if kind == "nc":
-        system_data(system_of(model))  # A model that cannot be stored is refused before the run.
+        system_data(system)  # A model that cannot be stored is refused before the run.
     options = {
         name: getattr(arguments, name)
         for name in (

@@ -11,12 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.aliases import ArrayLike, Complexes, Option, Params, Reals
-from gaussgraph.console import printable
-from gaussgraph.errors import LimitError, ModelError, ParameterError
-from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model, system_of
-from gaussgraph.model.sums.sizing import takes_sizes
+from gaussgraph import LimitError, Model, ModelError, ParameterError
+from gaussgraph.companion import (
+    ArrayLike,
+    Complexes,
+    Option,
+    Params,
+    PathLike,
+    Reals,
+    printable,
+    sized_model,
+    system_of,
+)
 
 from .analysis.broadening import kernel_width
 from .analysis.checks import ConvergenceWarning, lacks_states, problems_in, warn
@@ -25,7 +31,7 @@ from .jobs import Job
 from .parallel import Cluster, OutOfTime, Workers
 from .problem.settings import Settings
 from .result import Result, curves_of, spectra_of
-from .solver import Solver, Spectra, point_of, wanted_operators
+from .solver import Solver, Spectra, operators_in, point_of, wanted_operators
 
 #: The meshes lie between these values of Λ. Each has two more twists, up to the most.
 _COARSEST, _FINEST, _MOST_TWISTS = 16, 1.4, 8
@@ -190,7 +196,6 @@ def _first_settings(given: Settings, usual: Settings) -> Settings:
     return replace(given, Lambda=Lambda, keep=given.keep or usual.keep // 4)
 
 
-@takes_sizes()
 def converge(
     model: Model,
     params: Params = None,
@@ -213,6 +218,7 @@ def converge(
     the best so far is returned, with a `ConvergenceWarning`. `Lambda`, `z` and `keep` say where to
     start, and the other arguments are those of `solve`.
     """
+    model, params = sized_model(model, params, operators_in(spectra))
     for name, x in {"tolerance": tolerance, "absolute": absolute, "budget": budget}.items():
         if not (isinstance(x, Real) and float(x) >= 0):
             raise ParameterError(f"{name} must be a number, zero or more, not {x!r}.")
@@ -256,5 +262,5 @@ def converge(
         stopped.append("the value may be zero, which meets no relative tolerance: give absolute")
     assert mesh.result is not None
     found = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
-    warn(found.problems, stacklevel=3)
+    warn(found.problems, stacklevel=2)
     return found

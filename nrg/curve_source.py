@@ -7,13 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import BOSON, MAJORANA, Monomial
-from gaussgraph.aliases import Reals
-from gaussgraph.errors import ModelError, ParameterError
-from gaussgraph.holding import PicklesWithoutCaches
-from gaussgraph.model.model import system_of
-from gaussgraph.model.system import System
+from gaussgraph import ModelError, ParameterError
+from gaussgraph.companion import (
+    BOSON,
+    MAJORANA,
+    Evaluator,
+    Monomial,
+    PicklesWithoutCaches,
+    Reals,
+    System,
+    system_of,
+)
 
 from .analysis.checks import MOST_AT_CUTOFF, warn
 from .analysis.gap import Edges
@@ -51,7 +55,7 @@ class CurveSource(PicklesWithoutCaches):
     @cached_property
     def _system(self) -> tuple[System, Terms, Evaluator]:
         system = system_of(self.record.model)
-        evaluate = Evaluator(self.record.point.values(system))
+        evaluate = self.record.point.evaluator(system)
         return system, numbers(system.hamiltonian, evaluate), evaluate
 
     @cached_property

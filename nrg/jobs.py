@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import cloudpickle
 
-from gaussgraph.errors import GaussGraphError
-from gaussgraph.model.system import System
+from gaussgraph import GaussGraphError
+from gaussgraph.companion import System
 
 from .analysis.anchor import anchors
 from .analysis.temperature.passes import Pass, make_pass
@@ -52,9 +52,9 @@ class Job:
 
     def problem(self) -> Problem:
         T = self.point.temperature if self.curve is None else float(self.curve.grid[0])
-        values = self.point.values(self.system)
+        evaluate = self.point.evaluator(self.system)
         apart = self.curve.apart if self.curve else ()
-        return prepare(self.system, values, T, set(self.wanted), self.settings, apart)
+        return prepare(self.system, evaluate, T, set(self.wanted), self.settings, apart)
 
     def __call__(
         self, z: float, neighbours: int, tick: Tick = lambda: None

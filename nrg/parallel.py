@@ -25,8 +25,8 @@ import loky
 import psutil
 from tqdm import tqdm
 
-from gaussgraph.console import PATIENCE, is_watched
-from gaussgraph.errors import ParameterError
+from gaussgraph import ParameterError
+from gaussgraph.companion import progress_delay
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky would take the memory that a large run leaves with the allocator for a leak.
@@ -133,9 +133,9 @@ class Workers:
     def run(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
         """(key, result or exception) as the tasks finish."""
         count, total = self.count or 1, len(tasks)
-        shown = is_watched() if self.progress is None else self.progress
+        delay = 0 if self.progress else progress_delay()
+        shown = self.progress is not False and delay is not None
         layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        delay = 0 if self.progress else PATIENCE
         with _Bar(
             total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
         ) as bar:

@@ -5,13 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussgraph.algebra.spinors import as_list
-from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option
-from gaussgraph.model.model import system_of
-from gaussgraph.model.parameters import as_reals
-from gaussgraph.observables.signatures import Dot
-from gaussgraph.render.latex import products
-from gaussgraph.render.plot import axes, draw_peaks, draw_spectra, in_units
+from gaussgraph.companion import (
+    ArrayLike,
+    Dot,
+    OperatorLike,
+    Operators,
+    Option,
+    as_list,
+    as_reals,
+    axes,
+    draw_peaks,
+    draw_spectra,
+    in_units,
+    products,
+    system_of,
+)
 
 from .result import Result, curves_of, record_of
 

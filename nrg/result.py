@@ -7,21 +7,36 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import MAJORANA, Polynomial, is_odd
-from gaussgraph.aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Reals
-from gaussgraph.console import Printable, printable
-from gaussgraph.errors import LimitError, ModelError, ParameterError, listing
-from gaussgraph.files import PathLike
-from gaussgraph.holding import PicklesWithoutCaches, ReadOnly
-from gaussgraph.model.model import Model, system_of
-from gaussgraph.model.parameters import as_numbers, as_reals
-from gaussgraph.observables.signatures import Dot, Signatures, classify
-from gaussgraph.symbolic.elimination import Combination
+from gaussgraph import LimitError, Model, ModelError, ParameterError
+from gaussgraph.companion import (
+    MAJORANA,
+    ArrayLike,
+    Complexes,
+    Dot,
+    Evaluator,
+    Name,
+    OperatorLike,
+    Operators,
+    PathLike,
+    PicklesWithoutCaches,
+    Polynomial,
+    Printable,
+    ReadOnly,
+    Reals,
+    Signatures,
+    as_numbers,
+    as_reals,
+    classify,
+    green_with_self_energy,
+    is_odd,
+    listing,
+    printable,
+    system_of,
+)
 
 from .analysis import products
 from .analysis.checks import TWISTS_DISAGREE, Checks, check, warn
-from .analysis.self_energy import dressed, interacting_in
+from .analysis.self_energy import interacting_in
 from .analysis.temperature.curves import Curve, kondo_point, thermopower
 from .analysis.temperature.passes import Quantity
 from .curve_source import CurveSource
@@ -184,12 +199,11 @@ class Result(PicklesWithoutCaches):
             )
         return first, second
 
-    def _linear(self, *operators: Polynomial) -> list[Combination]:
+    def _require_self_energy(self, *operators: Polynomial) -> None:
         if not self.settings.self_energy:
             raise ParameterError("The self-energy was not computed. Solve with self_energy=True.")
         if not all(map(products.is_linear, operators)):
             raise ModelError("A product of operators has no self-energy.")
-        return [{m[0]: c for m, c in x.terms.items()} for x in operators]
 
     def _plain_vectors(self, a: Polynomial, b: Polynomial) -> products.Vectors:
         return products.vectors(self._outline.groups, self._numbers(a), self._numbers(b))
@@ -212,14 +226,13 @@ class Result(PicklesWithoutCaches):
             for g, left, right in self._plain_vectors(first, second):
                 total += left @ self._spectra.correlators(g, flat, broadening) @ right
         elif len(flat):
-            combinations = self._linear(first, second)
+            self._require_self_energy(first, second)
             blocks = [
                 (interacting_in(group), partial(self._spectra.sigma, g, flat, broadening))
                 for g, group in enumerate(self._outline.groups)
             ]
-            values = self._system.values(self.params, first.symbols() | second.symbols())
-            total = dressed(
-                self._system, values, combinations[0], combinations[1], flat, blocks, continuous
+            total = green_with_self_energy(
+                self._system, self.params, first, second, flat, blocks, continuous
             )
         return total.reshape(points.shape)[()]
 
@@ -260,7 +273,7 @@ class Result(PicklesWithoutCaches):
     ) -> Complexes:
         """The interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
         pair, points = self._pair(a, b), _upper_half_plane(z)
-        self._linear(*pair)
+        self._require_self_energy(*pair)
         groups = [list(map(Probe, interacting_in(group))) for group in self._outline.groups]
         total = np.zeros(points.size, complex)
         for g, left, right in products.vectors(groups, *map(self._numbers, pair)):

@@ -6,13 +6,20 @@ from contextlib import closing
 from dataclasses import replace
 from typing import TypeAlias
 
-from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Option, Params
-from gaussgraph.errors import ParameterError
-from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model, system_of
-from gaussgraph.model.parameters import as_temperature, single_values
-from gaussgraph.model.sums.sizing import takes_sizes
-from gaussgraph.model.system import System, symbols_of
+from gaussgraph import Model, ParameterError
+from gaussgraph.companion import (
+    ArrayLike,
+    OperatorLike,
+    Operators,
+    Option,
+    Params,
+    PathLike,
+    System,
+    as_temperature,
+    scalar_params,
+    sized_model,
+    system_of,
+)
 
 from .analysis.checks import ConvergenceWarning, warn
 from .analysis.products import is_even, require_one_parity
@@ -34,10 +41,15 @@ def spectrum_list(spectra: Spectra) -> list[Operators]:
     return list(spectra) if isinstance(spectra, list | tuple | set) else [spectra]
 
 
+def operators_in(spectra: Spectra) -> list[OperatorLike]:
+    """With each pair taken apart."""
+    return [x for item in spectrum_list(spectra) for x in spectrum_list(item)]
+
+
 def wanted_operators(system: System, spectra: Spectra) -> set[Probe]:
     """The modes and the products in `spectra`, whose items are operators or pairs of them."""
     found = set()
-    for operator in (x for item in spectrum_list(spectra) for x in spectrum_list(item)):
+    for operator in operators_in(spectra):
         polynomial = system.operator(operator)
         require_one_parity(polynomial, operator)
         for monomial in filter(None, [*polynomial.terms, *polynomial.dagger().terms]):
@@ -54,12 +66,10 @@ def by_parity(
 
 
 def point_of(system: System, params: Params, temperature: ArrayLike) -> Point:
-    values = system.values(params, symbols_of(system.hamiltonian, system.leads))
+    named = scalar_params(system, params, "nrg.solve, unlike nrg.sweep,")
     T = as_temperature(temperature)
-    single_values(values, "nrg.solve, unlike nrg.sweep,")
     if T.ndim:
         raise ParameterError("nrg.solve takes one temperature. Use nrg.sweep for several.")
-    named = {symbol.name: complex(x) if x.imag else float(x.real) for symbol, x in values.items()}
     return Point(named, float(T))
 
 
@@ -87,7 +97,7 @@ class Solver:
                 "The store has some twists of a point from gaussgraph 0.1.0, whose method may be "
                 "off there. They are left as they are, and made again so that the two do not mix.",
                 ConvergenceWarning,
-                stacklevel=6,
+                stacklevel=5,
             )
             return current
         return found
@@ -144,7 +154,6 @@ class Solver:
         return outcome
 
 
-@takes_sizes()
 def solve(
     model: Model,
     params: Params = None,
@@ -172,6 +181,7 @@ def solve(
     finished twist, and is read instead of computing again. A result that fails its own checks
     comes with a `ConvergenceWarning`.
     """
+    model, params = sized_model(model, params, operators_in(spectra))
     settings = Settings.checked(
         Lambda=Lambda, z=z, sites=sites, keep=keep, method=method, self_energy=self_energy, **more
     )
@@ -179,5 +189,5 @@ def solve(
     point = point_of(system_of(model), params, temperature)
     solver = Solver(model, wanted, settings, store, Workers(workers, executor, progress))
     result = solver.result(point)
-    warn(result.checks.problems, stacklevel=3)
+    warn(result.checks.problems, stacklevel=2)
     return result

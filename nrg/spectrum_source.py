@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import is_interaction
-from gaussgraph.errors import ModelError, ParameterError
-from gaussgraph.model.model import system_of
+from gaussgraph import ModelError, ParameterError
+from gaussgraph.companion import is_interaction, system_of
 
 from .analysis import products
 from .analysis.broadening import (

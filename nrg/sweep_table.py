@@ -9,11 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.polynomial import MAJORANA, SPIN, Polynomial
-from gaussgraph.aliases import ArrayLike, OperatorLike, Operators, Params
-from gaussgraph.errors import ParameterError, listing
-from gaussgraph.model.parameters import as_numbers, as_reals, by_name
-from gaussgraph.model.system import System
+from gaussgraph import ParameterError
+from gaussgraph.companion import (
+    MAJORANA,
+    SPIN,
+    ArrayLike,
+    OperatorLike,
+    Operators,
+    Params,
+    Polynomial,
+    System,
+    as_numbers,
+    as_reals,
+    by_name,
+    listing,
+)
 
 from .analysis.checks import ConvergenceWarning
 from .problem.settings import Settings

@@ -5,18 +5,23 @@ from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from gaussgraph.aliases import ArrayLike, Operators, Option, Params
-from gaussgraph.errors import GaussGraphError
-from gaussgraph.files import PathLike
-from gaussgraph.model.model import Model, system_of
-from gaussgraph.model.sums.sizing import takes_sizes
+from gaussgraph import GaussGraphError, Model
+from gaussgraph.companion import (
+    ArrayLike,
+    Operators,
+    Option,
+    Params,
+    PathLike,
+    sized_model,
+    system_of,
+)
 
 from .curve_source import make_passes
 from .jobs import Refusal
 from .parallel import Cluster, Workers
 from .problem.settings import Settings
 from .result import Result, curves_of
-from .solver import Solver, Spectra, point_of, wanted_operators
+from .solver import Solver, Spectra, operators_in, point_of, wanted_operators
 from .storage.record import Point
 from .sweep_table import Columns, Grid, Measure, Table
 
@@ -58,7 +63,6 @@ def _measured(
                 _ahead_of(list(results.values())[1:], result, solver.workers)
 
 
-@takes_sizes()
 def sweep(
     model: Model,
     params: Params = None,
@@ -81,6 +85,7 @@ def sweep(
     checks. A point that fails has NaN, and the reason in `error`. With a `store`, the same call
     after a crash computes only what is missing. The other arguments are those of `solve`.
     """
+    model, params = sized_model(model, params, operators_in(spectra))
     checked, pool = Settings.checked(**settings), Workers(workers, executor, progress)
     system = system_of(model)
     grid, wanted = Grid.of(system, params, temperature), wanted_operators(system, spectra)
@@ -102,5 +107,5 @@ def sweep(
     for k, refusal in refused.items():
         table.enter(k, refusal)
     for message, category in table.warnings():
-        warnings.warn(message, category, stacklevel=3)
+        warnings.warn(message, category, stacklevel=2)
     return table.dataset(checked)

@@ -6,10 +6,14 @@ from collections import Counter
 import pytest
 from oracles import ROOT
 
+import gaussgraph
+from gaussgraph import companion
+
 #: Each layer imports only from those before it.
 LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
-    "model symbolic closed_form numeric observables render derivation green_function __init__ cli",
+    "model symbolic closed_form numeric observables render derivation green_function __init__ cli "
+    "companion",
     "nrg": "problem engine analysis storage parallel jobs curve_source spectrum_source result "
     "solver convergence sweep_table sweeps plot __init__ cli",
 }
@@ -36,6 +40,20 @@ def test_each_layer_imports_only_from_those_above_it(package):
     for path in (path for path in SOURCES if path.parts[0] == package):
         own = ORDER.index(path.with_suffix("").parts[:2])
         assert [x for x in imported_layers(path) if ORDER.index(x) > own] == [], path
+
+
+def test_nrg_imports_only_the_public_names_and_the_companion_module():
+    offered = {"gaussgraph": gaussgraph.__all__, "gaussgraph.companion": companion.__all__}
+    used = set()
+    for path in (path for path in SOURCES if path.parts[0] == "nrg"):
+        for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(x.name.startswith("gaussgraph") for x in node.names), path
+            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("gaussgraph"):
+                names = {alias.name for alias in node.names}
+                assert names <= set(offered.get(node.module, ())), path
+                used |= names
+    assert set(companion.__all__) <= used
 
 
 def test_folders_are_small_and_files_have_different_names():

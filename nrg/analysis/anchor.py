@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import Op
+from gaussgraph.companion import Op
 
 from ..engine.run import Run
 from ..problem.channels import pairing_terms

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse
 from scipy.ndimage import convolve1d
 
-from gaussgraph.errors import ParameterError
-from gaussgraph.leads.routines.hilbert import hilbert
+from gaussgraph import ParameterError
+from gaussgraph.companion import hilbert
 
 from ..engine.spectra.binning import Poles
 from ..problem.settings import Settings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import BOSON
+from gaussgraph.companion import BOSON
 
 from ..engine.run import Run
 from ..problem.problem import Outline

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaussgraph.leads.routines.hilbert import hilbert
+from gaussgraph.companion import hilbert
 
 from ..engine.spectra.binning import Poles, merged
 from .broadening import Smooth, raw_green

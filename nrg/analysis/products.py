@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import Polynomial, is_odd
-from gaussgraph.errors import ModelError
+from gaussgraph import ModelError
+from gaussgraph.companion import Polynomial, is_odd
 
 from ..engine.spectra.binning import Poles, merged
 from ..problem.channels import Terms

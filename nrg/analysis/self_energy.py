@@ -1,4 +1,4 @@
-"""The interaction self-energy, and the Green's function that gaussgraph makes of it.
+"""The interaction self-energy, as a ratio of NRG correlators.
 
 With q = [a, H_int], G = ⟨⟨a; a†⟩⟩, F = ⟨⟨q; a†⟩⟩, F′ = ⟨⟨a; q†⟩⟩ and I = ⟨⟨q; q†⟩⟩ as matrices,
 Σ = Σ_Hartree + I − F G⁻¹ F′ (Kugler, Phys. Rev. B 105, 245132). The a run over the free modes of
@@ -6,19 +6,11 @@ the impurity too. Without them, a Majorana or a side dot would give G a zero, an
 turn that into a false pole of Σ.
 """
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
-import sympy as sp
 
-from gaussgraph.algebra.polynomial import Op, is_interaction
-from gaussgraph.aliases import Values
-from gaussgraph.model.system import System
-from gaussgraph.numeric.program import Program
-from gaussgraph.numeric.routes import solve
-from gaussgraph.symbolic.elimination import Combination, solve_for, sources
-from gaussgraph.symbolic.graph import close
+from gaussgraph.companion import Op
 
 from ..problem.fock import Fock
 from ..problem.problem import Probe
@@ -61,32 +53,3 @@ def causal(sigma: np.ndarray, ops: Sequence[Op]) -> np.ndarray:
     rates, directions = np.linalg.eigh((sigma * norms - (sigma * norms).conj().mT) / 2j)
     excess = (directions * np.maximum(rates, 0)[:, None]) @ directions.conj().mT
     return np.asarray(sigma - 1j * excess / norms)
-
-
-@lru_cache(maxsize=8)
-def quadratic_part(system: System) -> System:
-    quadratic = system.hamiltonian.where(lambda monomial: not is_interaction(monomial))
-    modes = (op for op in system.modes.values() if op.is_fermionic)
-    return System.checked(quadratic, system.leads, None, modes, trusted=system.leads)
-
-
-def dressed(
-    system: System,
-    values: Values,
-    a: Combination,
-    b: Combination,
-    z: np.ndarray,
-    blocks: Sequence[tuple[list[Op], Callable[[], np.ndarray]]],
-    continuous: bool,
-) -> np.ndarray:
-    """⟨⟨a; b⟩⟩ from the flow graph, with each block's Σ added to the links among its operators."""
-    extra = {(u, v): sp.Dummy() for ops, _ in blocks for u in ops for v in ops}
-    program = Program(solve_for(close(quadratic_part(system), a, extra), [a], [sources(b)]))
-    values = dict(values)
-    for ops, sigma in blocks:
-        if any(op in program.position for op in ops):
-            matrix = sigma()
-            values |= {
-                extra[u, v]: matrix[:, i, j] for i, u in enumerate(ops) for j, v in enumerate(ops)
-            }
-    return solve(program, z, values, continuous=continuous)[:, 0, 0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from gaussgraph.algebra.polynomial import ANNIHILATION, SPIN
+from gaussgraph.companion import ANNIHILATION, SPIN
 
 from ..problem.fock import Sparse
 from ..problem.problem import Problem

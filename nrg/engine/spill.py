@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from gaussgraph.errors import FileError
+from gaussgraph import FileError
 
 from ..problem.symmetries.charges import Label
 from .blocks import Shell

@@ -7,7 +7,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from gaussgraph.aliases import Option
+from gaussgraph.companion import Option
 
 _LOCK = threading.Lock()
 #: One entry for each run under way. The oldest limit knows the user's setting.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from gaussgraph.leads.lead import Band
+from gaussgraph.companion import Band
 
 #: The two sides of a band are mirror images if they agree to this.
 _SYMMETRIC = 1e-13

@@ -10,12 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import Monomial, Op
-from gaussgraph.errors import ModelError, listing
-from gaussgraph.leads.lead import Band
-from gaussgraph.leads.superconductor import Superconductor
-from gaussgraph.model.system import System
+from gaussgraph import ModelError, Superconductor
+from gaussgraph.companion import Band, Evaluator, Monomial, Op, System, listing
 
 from .chain import Measures, measures
 

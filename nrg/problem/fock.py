@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 
-from gaussgraph.algebra.polynomial import BOSON, RAISING, SPIN, Monomial, Op
+from gaussgraph.companion import BOSON, RAISING, SPIN, Monomial, Op
 
 Sparse: TypeAlias = scipy.sparse.csr_array
 

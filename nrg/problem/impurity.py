@@ -5,9 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import MAJORANA, SPIN, Op
-from gaussgraph.errors import LimitError
-from gaussgraph.model.system import System
+from gaussgraph import LimitError
+from gaussgraph.companion import MAJORANA, SPIN, Op, System
 
 from .channels import Terms
 from .fock import Fock

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from gaussgraph.errors import LimitError
+from gaussgraph import LimitError
 
 from .problem import Problem
 from .symmetries.generators import independent

@@ -6,11 +6,17 @@ from functools import cache, partial
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import MAJORANA, Op, Polynomial, commutator, is_interaction
-from gaussgraph.aliases import Values
-from gaussgraph.errors import ModelError, ParameterError, listing
-from gaussgraph.model.system import System
+from gaussgraph import ModelError, ParameterError
+from gaussgraph.companion import (
+    MAJORANA,
+    Evaluator,
+    Op,
+    Polynomial,
+    System,
+    commutator,
+    is_interaction,
+    listing,
+)
 
 from .channels import Terms, find_channels, on_the_first_site, pairing_terms
 from .fock import Fock, Sparse
@@ -124,7 +130,7 @@ def _term_sizes(system: System, evaluate: Evaluator) -> np.ndarray:
 
 def prepare(
     system: System,
-    values: Values,
+    evaluate: Evaluator,
     temperature: float,
     wanted: set[Probe],
     settings: Settings,
@@ -134,7 +140,6 @@ def prepare(
 
     The leads that are kept `apart` merge with no other.
     """
-    evaluate = Evaluator(values)
     terms = numbers(system.hamiltonian, evaluate)
     channels = find_channels(system, terms, evaluate, apart)
     if settings.method == "dmnrg" and any(probe.is_even for probe in wanted):

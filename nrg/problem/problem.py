@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from gaussgraph.algebra.polynomial import Monomial, Op, is_odd
+from gaussgraph.companion import Monomial, Op, is_odd
 
 from .channels import Channel, Combination
 from .fock import Fock, Sparse

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from gaussgraph.aliases import Option
-from gaussgraph.errors import ParameterError, suggestion
+from gaussgraph import ParameterError
+from gaussgraph.companion import Option, suggestion
 
 from .chain import FEWEST_SITES
 

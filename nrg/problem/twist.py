@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gaussgraph.leads.lead import Band
+from gaussgraph.companion import Band
 
 from .chain import BELOW_THE_GAP, FEWEST_SITES, Chain, wilson_chain
 from .channels import Channel

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.model.model import system_of
+from gaussgraph.companion import system_of
 
 from ..engine.spectra.binning import Poles
 from ..problem.channels import find_channels
@@ -24,7 +23,7 @@ def from_version_1(record: Record) -> Record:
         record.outline.half_width,
         record.settings.Lambda,
     )
-    evaluate = Evaluator(record.point.values(system))
+    evaluate = record.point.evaluator(system)
     channels = find_channels(system, numbers(system.hamiltonian, evaluate), evaluate)
     other_mesh = any(not np.allclose(c.measures.extents, width, atol=0) for c in channels)
     outdated = bool(channels) and (other_mesh or record.point.temperature < _UNSAFE * width)

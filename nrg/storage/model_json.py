@@ -5,13 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
-from gaussgraph.algebra.polynomial import Op, Polynomial
-from gaussgraph.errors import ModelError
-from gaussgraph.leads.kinds import LEAD_KINDS
-from gaussgraph.leads.lead import Lead, Setting
-from gaussgraph.leads.tabulated import Tabulated
-from gaussgraph.model.system import System
+from gaussgraph import ModelError, Tabulated
+from gaussgraph.companion import LEAD_KINDS, Evaluator, Lead, Op, Option, Polynomial, System
 
 _FUNCTIONS = {
     **{name: x for name, x in vars(sp.functions).items() if isinstance(x, sp.FunctionClass)},
@@ -26,7 +21,7 @@ _CONSTANTS = {"I": sp.I, "pi": sp.pi, "E": sp.E}
 Json: TypeAlias = Any
 
 
-def _write(x: Setting) -> Json:
+def _write(x: Option) -> Json:
     if x is None:
         return None
     if isinstance(x, tuple):
@@ -47,7 +42,7 @@ def _write(x: Setting) -> Json:
     raise ModelError(f"A result file cannot hold the coefficient {x}. Make it a parameter.")
 
 
-def _read(data: Json) -> Setting:
+def _read(data: Json) -> Option:
     if data is None:
         return None
     kind, *rest = data

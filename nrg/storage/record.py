@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.aliases import Values
-from gaussgraph.model.model import Model
-from gaussgraph.model.system import System
+from gaussgraph import Model
+from gaussgraph.companion import Evaluator, System
 
 from ..engine.run import Run
 from ..problem.problem import Outline
@@ -20,8 +19,9 @@ class Point(NamedTuple):
     params: dict[str, complex]
     temperature: float
 
-    def values(self, system: System) -> Values:
-        return {system.symbols[name]: np.asarray(x) for name, x in self.params.items()}
+    def evaluator(self, system: System) -> Evaluator:
+        """Turns the coefficients of the system into numbers."""
+        return Evaluator({system.symbols[name]: np.asarray(x) for name, x in self.params.items()})
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,8 @@ from pathlib import Path
 import h5netcdf
 import numpy as np
 
-from gaussgraph.errors import FileError, GaussGraphError
-from gaussgraph.files import PathLike, write_file
-from gaussgraph.model.model import model_of, system_of
-from gaussgraph.version import __version__
+from gaussgraph import FileError, GaussGraphError, __version__
+from gaussgraph.companion import PathLike, model_of, system_of, write_file
 
 from ..engine.local import GroundState
 from ..engine.run import Run

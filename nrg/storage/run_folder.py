@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gaussgraph.errors import FileError, listing
-from gaussgraph.files import PathLike, check_writable, write_file
-from gaussgraph.model.system import System
+from gaussgraph import FileError
+from gaussgraph.companion import PathLike, System, check_writable, listing, write_file
 
 from ..analysis.temperature.passes import Pass
 from ..analysis.temperature.thermal import Reading

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.errors import ModelError
+from gaussgraph import ModelError
 
 from ...problem.settings import Settings
 from ..checks import LEAST_CUTOFF, more_states, too_few_states

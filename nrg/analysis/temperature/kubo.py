@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussgraph.algebra.polynomial import ANNIHILATION
+from gaussgraph.companion import ANNIHILATION
 
 from ...engine.blocks import Operator, Product, Shell, bare
 from ...engine.density import Density, discarded_shares, discarded_weight, traced

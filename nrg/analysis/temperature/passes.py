@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.algebra.names import spin_of
-from gaussgraph.algebra.polynomial import ANNIHILATION
-from gaussgraph.errors import ModelError
+from gaussgraph import ModelError
+from gaussgraph.companion import ANNIHILATION, spin_in_name
 
 from ...engine.run import Tick
 from ...problem.channels import Channel
@@ -58,7 +57,7 @@ class Pass(NamedTuple):
 
 def _spins(problem: Problem) -> np.ndarray:
     for op in (orbital[0] for orbital in problem.first.orbitals):
-        if op.kind == ANNIHILATION and not spin_of(op.name):
+        if op.kind == ANNIHILATION and not spin_in_name(op.name):
             raise ModelError(
                 f"The spin of {op} is unknown. End the names of the modes in _up and _dn."
             )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaussgraph.jit import compiled
+from gaussgraph.companion import compiled
 
 #: Each octave has 2**_BITS nodes, so a pole's place is read off the bits of its energy.
 _BITS = 6

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from gaussgraph.algebra.names import spin_of
-from gaussgraph.algebra.polynomial import ANNIHILATION, BOSON, SPIN, Op
+from gaussgraph.companion import ANNIHILATION, BOSON, SPIN, Op, spin_in_name
 
 from ..fock import Fock
 
@@ -61,7 +60,9 @@ def _reduced_mod_2(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
 def spins_of(orbitals: tuple[tuple[Op, ...], ...]) -> np.ndarray:
     """What each step of an orbital adds to 2S_z. A fermion goes by its name."""
     ops = (orbital[0] for orbital in orbitals)
-    steps = (spin_of(op.name) if op.kind == ANNIHILATION else 2 * (op.kind == SPIN) for op in ops)
+    steps = (
+        spin_in_name(op.name) if op.kind == ANNIHILATION else 2 * (op.kind == SPIN) for op in ops
+    )
     return np.array(list(steps), int)
 
 

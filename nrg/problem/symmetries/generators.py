@@ -11,7 +11,7 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from gaussgraph.algebra.polynomial import ANNIHILATION, RAISING, SPIN, Monomial
+from gaussgraph.companion import ANNIHILATION, RAISING, SPIN, Monomial
 
 from ..chain import Chain
 from ..fock import Fock, Sparse, diagonal, largest

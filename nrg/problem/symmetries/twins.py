@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import scipy.sparse
 
-from gaussgraph.algebra.polynomial import ANNIHILATION, BOSON
+from gaussgraph.companion import ANNIHILATION, BOSON
 
 from ..fock import Fock, Sparse
 from .charges import Label

@@ -10,8 +10,8 @@ from oracles import Exact, flat_band_hoppings, interacting_model, reference, wit
 import gaussgraph as gg
 import nrg
 from gaussgraph import dag, plus_hc
-from gaussgraph.algebra.evaluation.evaluator import Evaluator
 from gaussgraph.algebra.polynomial import Polynomial
+from gaussgraph.companion import Evaluator
 from gaussgraph.model.model import system_of
 from nrg.problem.chain import measures, wilson_chain
 from nrg.problem.preparation import prepare
@@ -154,7 +154,11 @@ def two_channels():
 )
 def test_symmetries_are_found_and_change_nothing(model, params, found, spins, real):
     problem = prepare(
-        system_of(model), system_of(model).values(params, ()), 0.1, set(), nrg.Settings.checked(z=1)
+        system_of(model),
+        Evaluator(system_of(model).values(params, ())),
+        0.1,
+        set(),
+        nrg.Settings.checked(z=1),
     )
     assert (problem.outline.symmetry, len(independent(problem.generators))) == (found, spins)
     assert (problem.hamiltonian.dtype.kind == "f") == real
@@ -287,7 +291,7 @@ def test_spin_is_found_among_further_symmetries(field, spins, keep):
     leads = {"L": gg.FlatBand(*left, half_width=1), "R": gg.FlatBand(*right, half_width=1)}
     system = system_of(gg.Model(H + field * gg.spin_of(*a)[2], leads))
     fast, plain = (
-        prepare(system, {}, 0.1, set(), nrg.Settings.checked(symmetry=x))
+        prepare(system, Evaluator({}), 0.1, set(), nrg.Settings.checked(symmetry=x))
         for x in ("all", "charges")
     )
     assert len(independent(fast.generators)) == spins
