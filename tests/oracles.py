@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 import gaussgraph as gg
-from gaussgraph.algebra.spins_and_bosons import PhononOp
+from gaussgraph.algebra.terms.sympy_operators import PhononOp
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"

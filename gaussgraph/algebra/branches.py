@@ -25,7 +25,7 @@ class Cut(sp.Function):
         raise NotImplementedError
 
     @staticmethod
-    def split(below: sp.Expr, above: sp.Expr) -> sp.Expr:
+    def split(from_top: sp.Expr, from_bottom: sp.Expr) -> sp.Expr:
         """The form in x − w and x + w, which holds on the real axis too."""
         raise NotImplementedError
 
@@ -81,8 +81,8 @@ class GapRoot(Cut):
         return sp.sqrt(w**2 - x**2)
 
     @staticmethod
-    def split(below: sp.Expr, above: sp.Expr) -> sp.Expr:
-        return -sp.I * sp.sqrt(below) * sp.sqrt(above)
+    def split(from_top: sp.Expr, from_bottom: sp.Expr) -> sp.Expr:
+        return -sp.I * sp.sqrt(from_top) * sp.sqrt(from_bottom)
 
     @staticmethod
     def on_the_axis(x: sp.Expr, w: sp.Expr, inside: bool, positive: type[sp.Expr]) -> sp.Expr:
@@ -110,8 +110,8 @@ class BandLog(Cut):
         return sp.log((x + w) / (x - w))
 
     @staticmethod
-    def split(below: sp.Expr, above: sp.Expr) -> sp.Expr:
-        return sp.log(above) - sp.log(below)
+    def split(from_top: sp.Expr, from_bottom: sp.Expr) -> sp.Expr:
+        return sp.log(from_bottom) - sp.log(from_top)
 
     @staticmethod
     def on_the_axis(x: sp.Expr, w: sp.Expr, inside: bool, positive: type[sp.Expr]) -> sp.Expr:

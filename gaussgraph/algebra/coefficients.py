@@ -1,7 +1,7 @@
 """The commuting side of the algebra: the frequency, conjugation, and the retarded branch."""
 
-from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar, cast
+from functools import cache
+from typing import ClassVar, cast
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -12,9 +12,7 @@ from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from ..console import printable
-
-if TYPE_CHECKING:
-    from .polynomial import Monomial, Op
+from .terms.monomials import Monomial, Op
 
 omega = sp.Symbol("omega")
 
@@ -23,21 +21,25 @@ _REAL_ON_THE_REAL_AXIS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.t
 
 def conjugate(x: sp.Expr) -> sp.Expr:
     """The complex conjugate. Sympy's own splits roots into real and imaginary parts."""
-    return x if x.is_Number else _conjugate(x)
-
-
-@lru_cache(maxsize=100_000, typed=True)
-def _conjugate(x: sp.Expr) -> sp.Expr:
     if x.is_Atom:
-        return sp.conjugate(x)
-    if x.is_Add or x.is_Mul or isinstance(x, _REAL_ON_THE_REAL_AXIS):
-        parts = tuple(map(conjugate, x.args))
-        return x if parts == x.args else x.func(*parts)
-    if x.is_Pow and (x.exp.is_Integer or x.base.is_nonnegative or _is_a_variance(x.base)):
-        return conjugate(x.base) ** conjugate(x.exp)
-    if isinstance(x, sp.conjugate | sp.adjoint):
-        return x.args[0]
-    return x if x.is_extended_real else sp.conjugate(x, evaluate=False)
+        return x if x.is_Number or x.is_extended_real else sp.conjugate(x)
+
+    @cache  # A continued fraction holds each subexpression many times.
+    def of(x: sp.Expr) -> sp.Expr:
+        if x.is_Atom:
+            return conjugate(x)
+        if x.is_Add or x.is_Mul or isinstance(x, _REAL_ON_THE_REAL_AXIS):
+            parts = tuple(map(of, x.args))
+            return x if parts == x.args else x.func(*parts)
+        if x.is_Pow and (x.exp.is_Integer or x.base.is_nonnegative or _is_a_variance(x.base)):
+            return of(x.base) ** of(x.exp)
+        if isinstance(x, sp.Piecewise):
+            return sp.Piecewise(*((of(value), condition) for value, condition in x.args))
+        if isinstance(x, sp.conjugate | sp.adjoint):
+            return x.args[0]
+        return x if x.is_extended_real else sp.conjugate(x, evaluate=False)
+
+    return of(x)
 
 
 class Above(sp.Function):
@@ -109,8 +111,8 @@ class BandSum(sp.Function):
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None, numerator: str = "1") -> str:
         sign = "-" if self.args[1] > 0 else "+"
-        below = f"{printer._print(self.args[0])} {sign} {printer._print(self.level)}"
-        text = rf"\sum_{{k}} \frac{{{numerator}}}{{{below}}}"
+        denominator = f"{printer._print(self.args[0])} {sign} {printer._print(self.level)}"
+        text = rf"\sum_{{k}} \frac{{{numerator}}}{{{denominator}}}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
@@ -134,43 +136,28 @@ def with_our_frequency(x: sp.Expr) -> sp.Expr:
     return x.xreplace({s: omega for s in x.free_symbols if is_frequency(s)})
 
 
-def _substitute_by_name(symbol: sp.Symbol, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
-    if symbol == omega and type(old) is sp.Symbol and old.name == omega.name:
-        return new
-    if isinstance(old, sp.Indexed) and symbol.name == old.name:
-        return new
-    return _SYMPYS_OWN(symbol, old, new)
-
-
-# To sympy, Symbol("omega", real=True) is another symbol, and `G.expr.subs` of it would silently do
-# nothing. A subclass for ω cannot mend that, since it would differ from the plain Symbol("omega").
-# The same goes for eps[1], which a model holds as a symbol of that name.
-_SYMPYS_OWN = sp.Symbol._eval_subs  # noqa: SLF001
-sp.Symbol._eval_subs = _substitute_by_name  # noqa: SLF001
-
-
 def exact(x: sp.Expr) -> sp.Expr:
     """With each float as the decimal that it prints as."""
     return x.xreplace({f: sp.Rational(repr(float(f))) for f in x.atoms(sp.Float)})
 
 
 class Mean(sp.Symbol):
-    """A parameter that stands for the mean of `factor` times the operators of `monomial`.
+    """A parameter that stands for the expectation value ⟨`factor` × `monomial`⟩.
 
     An occupation that Hubbard-I needs has the other spin of its site as `partner`.
     """
 
-    monomial: "Monomial"
+    monomial: Monomial
     factor: sp.Expr
-    partner: "Op | None"
+    partner: Op | None
 
     def __new__(
         cls,
         name: str,
-        monomial: "Monomial",
+        monomial: Monomial,
         factor: sp.Expr,
         real: bool,
-        partner: "Op | None" = None,
+        partner: Op | None = None,
     ) -> "Mean":
         mean = sp.Symbol.__xnew__(cls, name, **({"real": True} if real else {}))
         mean.monomial, mean.factor, mean.partner = monomial, factor, partner

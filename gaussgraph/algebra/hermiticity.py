@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -31,7 +31,6 @@ def _trial_value(symbol: sp.Symbol, trial: int, force_real: bool) -> complex:
     )
 
 
-@lru_cache(maxsize=10_000)
 def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool:
     """Whether two coefficients are equal up to rounding, tried at generic parameter values."""
     if a == b:
@@ -67,8 +66,9 @@ def _is_plainly_hermitian(terms: Mapping[Monomial, sp.Expr]) -> bool:
     if any(len(m) != 2 or (m[0].kind, m[1].kind) != (CREATION, ANNIHILATION) for m in terms):
         return False
     h = {(a.name, b.name): x for (a, b), x in terms.items()}
+    conjugated = cache(conjugate)
     return all(
-        (y := conjugate(x)) is h.get((b, a)) or y == h.get((b, a)) for (a, b), x in h.items()
+        (y := conjugated(x)) is h.get((b, a)) or y == h.get((b, a)) for (a, b), x in h.items()
     )
 
 
@@ -80,7 +80,7 @@ def hermitian(hamiltonian: Polynomial) -> Polynomial:
     differing = [m for m in terms | adjoint if terms.get(m) != adjoint.get(m)]
     if not differing:
         return hamiltonian
-    evaluate = Evaluator({})
+    evaluate, agree = Evaluator({}), cache(coefficients_agree)
     scale = max((abs(evaluate(c)) for m, c in terms.items() if m and c.is_number), default=0)
     for monomial in sorted(differing, key=lambda m: (m not in terms, not m)):
         own, mirrored = terms.get(monomial, sp.S.Zero), adjoint.get(monomial, sp.S.Zero)
@@ -88,7 +88,7 @@ def hermitian(hamiltonian: Polynomial) -> Polynomial:
             own.is_number and mirrored.is_number and (own.has(sp.Float) or mirrored.has(sp.Float))
         )
         noise = rounded and abs(evaluate(own) - evaluate(mirrored)) <= _NOISE * scale
-        if not (noise or coefficients_agree(own, mirrored)):
+        if not (noise or agree(own, mirrored)):
             raise ModelError(_why_not_hermitian(hamiltonian, monomial, own, mirrored))
         if rounded:
             terms[monomial] = sp.sympify(complex(evaluate(own) + evaluate(mirrored)) / 2)
@@ -115,18 +115,18 @@ def _why_not_hermitian(
                 'leads={"bath": gg.WideBand(c)}, or kind = "wide_band" in a file.'
             )
     if coefficients_agree(own, -mirrored, force_real=True) and monomial in partner.terms:
-        mend = "Multiply it by the imaginary unit I."
+        fix = "Multiply it by the imaginary unit I."
         if any(op.mode.kind == SPIN for op in monomial):
-            mend = "It may come from a product of spins: write S_x*S_y + S_y*S_x for S_x*S_y."
-        return f"H is not Hermitian: {term} is anti-Hermitian. {mend}"
+            fix = "It may come from a product of spins: write S_x*S_y + S_y*S_x for S_x*S_y."
+        return f"H is not Hermitian: {term} is anti-Hermitian. {fix}"
     if monomial in partner.terms:
         return (
             f"H is not Hermitian: the coefficient of {term} must be real. Declare its symbols "
             "real, and those under a root positive."
         )
     missing, needed = next(iter(partner.terms.items()), ((), sp.S.Zero))
-    found = hamiltonian.terms.get(missing)
-    if found is None:
+    present = hamiltonian.terms.get(missing)
+    if present is None:
         return (
             f"H is not Hermitian: {term} has no partner {term_text(missing, needed)}. "
             "Wrap it in plus_hc(...), or write (... + h.c.) in a file."
@@ -138,5 +138,5 @@ def _why_not_hermitian(
     )
     return (
         f"H is not Hermitian: {term} needs the partner {term_text(missing, needed)}, but H has "
-        f"{term_text(missing, found)}. Write one of them and wrap it in plus_hc(...).{hint}"
+        f"{term_text(missing, present)}. Write one of them and wrap it in plus_hc(...).{hint}"
     )

@@ -67,18 +67,18 @@ class Member(str):
     def indices_of(self, name: str) -> tuple[Place, ...] | None:
         """Those of another name, if it is of this family and has as many."""
         if isinstance(name, Member):
-            found = name.indices if name.family == self.family else ()
+            indices = name.indices if name.family == self.family else ()
         else:
             start, between, end = ("[", ", ", "]") if self.bracketed else ("_", "_", "")
             if not (name.startswith(self.family + start) and name.endswith(end)):
                 return None
             words = name.removeprefix(self.family + start).removesuffix(end).split(between)
-            found = tuple(
+            indices = tuple(
                 sp.Integer(word.replace("m", "-")) if re.fullmatch("[-m]?[0-9]+", word) else word
                 for word in words
             )
-        kinds = ([isinstance(x, str) for x in some] for some in (found, self.indices))
-        return found if operator.eq(*kinds) else None
+        kinds = ([isinstance(x, str) for x in some] for some in (indices, self.indices))
+        return indices if operator.eq(*kinds) else None
 
 
 def _is_known(index: Place) -> bool:
@@ -93,10 +93,8 @@ def member(family: str, indices: tuple[Place, ...], bracketed: bool = False) -> 
         )
     for index in indices:
         if not isinstance(index, str) and index.is_number and not index.is_Integer:
-            raise ModelError(
-                f"An index of {family} is a whole number, not {index}."
-                + " Leave out what is attached to the far end." * bool(index.is_infinite)
-            )
+            hint = " Leave out what is attached to the far end." if index.is_infinite else ""
+            raise ModelError(f"An index of {family} is a whole number, not {index}.{hint}")
     return Member(family, indices, bracketed)
 
 

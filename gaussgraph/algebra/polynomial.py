@@ -1,4 +1,11 @@
-"""Normal-ordered polynomials in fermions, Majoranas, spins and bosons."""
+"""Normal-ordered polynomials in fermions, Majoranas, spins and bosons.
+
+Products are brought into normal order by::
+
+    {c, c†} = 1,    {γ, γ} = 2γ²,    [b, b†] = 1,    [S_z, S±] = ±S±,    [S₊, S₋] = 2S_z
+
+so equal operators are equal polynomials.
+"""
 
 import itertools
 import re
@@ -7,8 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from types import MappingProxyType
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
@@ -17,17 +23,23 @@ from sympy.physics.quantum.fermion import FermionOp
 from .. import limits
 from ..errors import LimitError, ModelError, abridge
 from .coefficients import conjugate
-from .members import label_of, name_of, overlap
-from .operators import MajoranaOp, MemberOp, as_expression
-from .spins_and_bosons import PhononOp, SpinOp
+from .members import name_of, overlap
 from .sums import holds, places, plain_coefficient, summed, unbound
+from .terms.monomials import (
+    ANNIHILATION,
+    BOSON,
+    BOSON_CREATION,
+    CREATION,
+    LOWERING,
+    MAJORANA,
+    RAISING,
+    SPIN,
+    Monomial,
+    Op,
+)
+from .terms.sympy_operators import MajoranaOp, PhononOp, SpinOp, as_expression
 
-CREATION, MAJORANA, ANNIHILATION = 0, 1, 2
-RAISING, SPIN, LOWERING, BOSON_CREATION, BOSON = 3, 4, 5, 6, 7
 _ONE = sp.S.One
-#: By kind: that of the conjugate, that of the mode, and what follows the name.
-_DAGGERS, _MODES = (2, 1, 0, 5, 4, 3, 7, 6), (2, 1, 2, 4, 4, 4, 7, 7)
-_ENDINGS = ("†", "", "", "_plus", "_z", "_minus", "†", "")
 #: [x, y] of one spin or boson for x > y: a factor, and the kinds of the operators that remain.
 _COMMUTATORS = {
     (SPIN, RAISING): (1, (RAISING,)),
@@ -35,56 +47,6 @@ _COMMUTATORS = {
     (LOWERING, RAISING): (-2, (SPIN,)),
     (BOSON, BOSON_CREATION): (1, ()),
 }
-
-
-class Op(NamedTuple):
-    """One operator. Tuples sort into normal order: creators, Majoranas, annihilators, and then
-    S₊, S_z, S₋, b† and b."""
-
-    kind: int
-    name: str
-    #: A Majorana's γ², a spin's size, or a boson's cutoff.
-    square: float = 0.0
-
-    @property
-    def dagger(self) -> "Op":
-        return tuple.__new__(Op, (_DAGGERS[self.kind], self.name, self.square))
-
-    @property
-    def mode(self) -> "Op":
-        """The operator without its dagger. S_z stands for a spin."""
-        kind = _MODES[self.kind]
-        return self if kind == self.kind else tuple.__new__(Op, (kind, self.name, self.square))
-
-    @property
-    def is_fermionic(self) -> bool:
-        return self.kind <= ANNIHILATION
-
-    @property
-    def noun(self) -> str:
-        return {MAJORANA: "Majorana", SPIN: "spin", BOSON: "boson"}.get(self.mode.kind, "fermion")
-
-    @property
-    def norm(self) -> int:
-        """{A, A†}."""
-        return int(2 * self.square) if self.kind == MAJORANA else 1
-
-    def as_sympy(self) -> sp.Expr:
-        if self.kind == MAJORANA:
-            return MajoranaOp(label_of(self.name), sp.Rational(self.square))
-        if self.is_fermionic:
-            return MemberOp(label_of(self.name), self.kind == ANNIHILATION)
-        label = sp.Symbol(self.name), sp.Rational(self.square)
-        if self.mode.kind == BOSON:
-            return PhononOp(*label, int(self.kind == BOSON_CREATION))
-        x, y, z = (SpinOp(*label, axis) for axis in range(3))
-        return z if self.kind == SPIN else x + (SPIN - self.kind) * sp.I * y
-
-    def __str__(self) -> str:
-        return self.name + _ENDINGS[self.kind]
-
-
-Monomial = tuple[Op, ...]
 
 
 def is_odd(monomial: Monomial) -> bool:
@@ -110,23 +72,31 @@ def spin_component(spin: Op, axis: str) -> "Polynomial":
     return Polynomial({(op,): c for op, c in parts[axis].items()})
 
 
-_Norms = tuple[tuple[str, sp.Expr], ...]
-_NORMS: ContextVar[_Norms] = ContextVar("norms", default=())
+_NORMS: ContextVar[Mapping[str, sp.Expr]] = ContextVar("norms", default=MappingProxyType({}))
 
 
 @contextmanager
 def anticommutators(norms: Mapping[str, sp.Expr]) -> Iterator[None]:
     """Within it, the fermions of these names have that {c, c†} in place of 1."""
-    token = _NORMS.set(tuple(norms.items()))
+    token = _NORMS.set(norms)
     try:
         yield
     finally:
         _NORMS.reset(token)
 
 
-@lru_cache(maxsize=10_000)
-def _normal_order(ops: Monomial, norms: _Norms) -> tuple[tuple[Monomial, sp.Expr], ...]:
-    """A product of operators as a sum of normal-ordered ones, by xy = {x, y} − yx or its like."""
+_Expansion = tuple[tuple[Monomial, sp.Expr], ...]
+
+
+def _normal_order(ops: Monomial, known: dict[Monomial, _Expansion]) -> _Expansion:
+    """A product of operators as a sum of normal-ordered ones. `known` keeps those met before."""
+    if ops not in known:
+        known[ops] = _reordered(ops, known)
+    return known[ops]
+
+
+def _reordered(ops: Monomial, known: dict[Monomial, _Expansion]) -> _Expansion:
+    """Swap the first pair that is out of order, by xy = {x, y} − yx or xy = [x, y] + yx."""
     for i, (x, y) in enumerate(itertools.pairwise(ops)):
         if x < y or (x == y and not x.is_fermionic):
             continue
@@ -137,17 +107,17 @@ def _normal_order(ops: Monomial, norms: _Norms) -> tuple[tuple[Monomial, sp.Expr
         rest = ops[:i] + ops[i + 2 :]
         if x == y:
             square = sp.Rational(x.square)
-            return tuple((m, square * c) for m, c in _normal_order(rest, norms)) if square else ()
-        swapped = _normal_order((*ops[:i], y, x, *ops[i + 2 :]), norms)
+            return tuple((m, square * c) for m, c in _normal_order(rest, known)) if square else ()
+        swapped = _normal_order((*ops[:i], y, x, *ops[i + 2 :]), known)
         terms = {m: -c if x.is_fermionic else c for m, c in swapped}
         if x.name == y.name and (x.kind, y.kind) in _COMMUTATORS:
             factor, kinds = _COMMUTATORS[x.kind, y.kind]
             left = (x._replace(kind=kind) for kind in kinds)
-            for m, c in _normal_order((*ops[:i], *left, *ops[i + 2 :]), norms):
+            for m, c in _normal_order((*ops[:i], *left, *ops[i + 2 :]), known):
                 terms[m] = terms.get(m, sp.S.Zero) + factor * c
-        elif x.kind + y.kind == 2 and (delta := overlap(x.name, y.name)) != 0:
-            norm = delta * dict(norms).get(x.name, x.norm)
-            for m, c in _normal_order(rest, norms):
+        elif x.kind + y.kind == CREATION + ANNIHILATION and (delta := overlap(x.name, y.name)) != 0:
+            norm = delta * _NORMS.get().get(x.name, x.norm)
+            for m, c in _normal_order(rest, known):
                 terms[m] = terms.get(m, sp.S.Zero) + _times(norm, c)
         return tuple((m, c) for m, c in terms.items() if c != 0)
     return ((ops, sp.S.One),)
@@ -167,10 +137,10 @@ class Polynomial:
     def collect(terms: Iterable[tuple[Monomial, sp.Expr]]) -> "Polynomial":
         """Sum products of operators that may stand in any order."""
         sums: dict[Monomial, sp.Expr] = {}
-        more, norms = defaultdict(list), _NORMS.get()
+        more, known = defaultdict(list), dict[Monomial, _Expansion]()
         for ops, coefficient in terms:
             ordered = len(ops) == 1 or (len(ops) == 2 and ops[0] < ops[1])
-            for monomial, factor in [(ops, _ONE)] if ordered else _normal_order(ops, norms):
+            for monomial, factor in [(ops, _ONE)] if ordered else _normal_order(ops, known):
                 if monomial in sums:
                     more[monomial].append(_times(factor, coefficient))
                 else:
@@ -209,8 +179,9 @@ class Polynomial:
         return Polynomial({m: c for m, c in self.terms.items() if keep(m)})
 
     def dagger(self) -> "Polynomial":
+        conjugates = {c: conjugate(c) for c in set(self.terms.values())}
         return Polynomial.collect(
-            (tuple(op.dagger for op in reversed(m)), conjugate(c)) for m, c in self.terms.items()
+            (tuple(op.dagger for op in reversed(m)), conjugates[c]) for m, c in self.terms.items()
         )
 
     def modes(self) -> set[Op]:

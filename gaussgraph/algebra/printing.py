@@ -45,7 +45,7 @@ class _InPaperOrder:
         return paper_order(expr)
 
 
-class _Latex(_InPaperOrder, LatexPrinter):
+class _PaperLatexPrinter(_InPaperOrder, LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return typeset(expr.name).latex()
 
@@ -103,19 +103,19 @@ class _Latex(_InPaperOrder, LatexPrinter):
         )
 
 
-class _Text(_InPaperOrder, StrPrinter):
+class _PaperStrPrinter(_InPaperOrder, StrPrinter):
     def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
         return "[" + ", ".join(f"[{self.stringify(row, ', ')}]" for row in expr.tolist()) + "]"
 
 
 def latex(x: sp.Expr, flat: bool = False) -> str:
     """A shallow expression as LaTeX; if `flat`, with short fractions on one line."""
-    return str(_Latex({"ln_notation": True, "fold_short_frac": flat}).doprint(x))
+    return str(_PaperLatexPrinter({"ln_notation": True, "fold_short_frac": flat}).doprint(x))
 
 
 def text(x: sp.Expr) -> str:
     """A shallow expression as one line of text."""
-    return str(_Text({"full_prec": False}).doprint(x))
+    return str(_PaperStrPrinter({"full_prec": False}).doprint(x))
 
 
 def operator_latex(op: Op) -> str:
@@ -146,12 +146,12 @@ def polynomial_terms(terms: Iterable[tuple[Monomial, sp.Expr]]) -> list[str]:
         monomial, coefficient = as_on_paper(*term)
         operators = " ".join(map(operator_latex, monomial))
         sums.setdefault(sum_signs(ranges), []).append((coefficient, operators))
-    found = signed_terms(plain) if (plain := sums.pop("")) or not sums else []
+    parts = signed_terms(plain) if (plain := sums.pop("")) or not sums else []
     for signs, inside in sums.items():
         texts = signed_terms(inside)
-        texts[0] = "+ " * bool(found) + signs + r"\big(" + texts[0]
-        found += [*texts[:-1], texts[-1] + r"\big)"]
-    return found
+        texts[0] = ("+ " if parts else "") + signs + r"\big(" + texts[0]
+        parts += [*texts[:-1], texts[-1] + r"\big)"]
+    return parts
 
 
 def equation(left: str, terms: list[str], per_line: int = 4) -> str:

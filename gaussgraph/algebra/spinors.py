@@ -5,11 +5,6 @@ import sympy as sp
 from ..aliases import OperatorLike, Operators
 
 
-def scalar_of(x: object) -> object:
-    """The entry of a 1×1 matrix. Anything else stays as it is."""
-    return x[0, 0] if isinstance(x, sp.MatrixBase) and x.shape == (1, 1) else x
-
-
 class Spinor(sp.ImmutableDenseMatrix):
     """A conjugated spinor, and what is multiplied by it. At 1×1 it adds to plain terms of H."""
 

@@ -4,61 +4,11 @@ import re
 from numbers import Integral
 
 import sympy as sp
-from sympy.physics.quantum import Operator
-from sympy.printing.pretty.pretty import PrettyPrinter
-from sympy.printing.pretty.stringpict import prettyForm
-from sympy.printing.printer import Printer
 
 from ..aliases import ExprLike
 from ..errors import ModelError
-from .names import typeset
-from .operators import Modes, as_expression, dag, split_names
-
-
-class _Named(Operator):
-    """Its arguments are a name, a size, and a whole number for the component."""
-
-    @property
-    def name(self) -> sp.Symbol:
-        return self.args[0]
-
-    @property
-    def free_symbols(self) -> set[sp.Basic]:
-        return {self}
-
-    def _sympyrepr(self, printer: Printer, *args: object) -> str:
-        return f"{type(self).__name__}({', '.join(map(printer._print, self.args))})"
-
-    def _print_contents_pretty(self, printer: PrettyPrinter, *args: object) -> prettyForm:
-        return prettyForm(self._print_contents(printer))
-
-    def _print_contents_latex(self, printer: Printer, *args: object) -> str:
-        return "{" + typeset(self._print_contents(printer)).latex() + "}"
-
-
-class SpinOp(_Named):
-    """Component 0, 1 or 2 of a spin."""
-
-    is_hermitian = True
-
-    def _eval_adjoint(self) -> "SpinOp":
-        return self
-
-    def _print_contents(self, printer: Printer, *args: object) -> str:
-        return f"{self.name}_{'xyz'[self.args[2]]}"
-
-
-class PhononOp(_Named):
-    """A boson with a cutoff. Component 1 is its creator."""
-
-    def _eval_adjoint(self) -> "PhononOp":
-        return PhononOp(*self.args[:2], 1 - self.args[2])
-
-    def _print_contents(self, printer: Printer, *args: object) -> str:
-        return str(self.name) + "†" * int(self.args[2])
-
-    def _sympystr(self, printer: Printer, *args: object) -> str:
-        return f"Dagger({self.name})" if self.args[2] else str(self.name)
+from .operators import Modes, dag, split_names
+from .terms.sympy_operators import PhononOp, SpinOp, as_expression
 
 
 def spin_size(s: object) -> sp.Rational:

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import lru_cache
-from typing import TYPE_CHECKING, TypeAlias, cast
+from functools import cache
+from typing import TypeAlias, cast
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -11,11 +11,9 @@ from sympy.printing.str import StrPrinter
 from .. import limits
 from ..errors import LimitError, ModelError
 from .members import Member
+from .terms.monomials import Monomial, Op
 
-if TYPE_CHECKING:
-    from .polynomial import Monomial, Op
-
-Term: TypeAlias = tuple["Monomial", sp.Expr]
+Term: TypeAlias = tuple[Monomial, sp.Expr]
 Rule: TypeAlias = Mapping[sp.Expr, sp.Expr]
 
 _TAGS = itertools.count(1)
@@ -64,12 +62,12 @@ class Index(sp.Expr):
         return str(self.symbol.name)
 
 
-def places(op: "Op") -> list[sp.Expr]:
+def places(op: Op) -> list[sp.Expr]:
     """The open indices of an operator."""
     return op.name.open_indices if isinstance(op.name, Member) else []
 
 
-def moved(op: "Op", rule: Rule) -> "Op":
+def moved(op: Op, rule: Rule) -> Op:
     return op._replace(name=op.name.xreplace(rule)) if isinstance(op.name, Member) else op
 
 
@@ -78,14 +76,14 @@ def put_in(term: Term, rule: Rule) -> Term:
     return tuple(moved(op, rule) for op in term[0]), term[1].xreplace(rule)
 
 
-def carried(monomial: "Monomial") -> set[Index]:
+def carried(monomial: Monomial) -> set[Index]:
     return {index for op in monomial for x in places(op) for index in x.atoms(Index)}
 
 
 def bound_in(term: Term) -> list[Index]:
     """Outer indices first."""
-    found = carried(term[0]) | (term[1].atoms(Index) if term[1].args else set())
-    return sorted(found, key=lambda index: (len(index.atoms(Index)), sp.srepr(index)))
+    indices = carried(term[0]) | (term[1].atoms(Index) if term[1].args else set())
+    return sorted(indices, key=lambda index: (len(index.atoms(Index)), sp.srepr(index)))
 
 
 def is_open(term: Term) -> bool:
@@ -95,10 +93,24 @@ def is_open(term: Term) -> bool:
     )
 
 
+class Entry(sp.Symbol):
+    """The parameter eps[1]. To `subs` it is also that entry of the user's `IndexedBase`."""
+
+    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
+        if isinstance(old, sp.Indexed | sp.Symbol) and old.name == self.name:
+            return new
+        return super()._eval_subs(old, new)
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        """Sympy sorts it among the plain symbols, by its name."""
+        return cast(tuple[int, int, str], sp.Symbol.class_key())
+
+
 def named_entries(x: sp.Expr) -> sp.Expr:
-    """With a symbol named eps[1] for each entry of an `IndexedBase` whose indices are numbers."""
+    """With an `Entry` for each entry of an `IndexedBase` whose indices are numbers."""
     known = (i for i in x.atoms(sp.Indexed) if all(k.is_Integer for k in i.indices))
-    return x.xreplace({i: sp.Symbol(i.name, **i.assumptions0) for i in known})
+    return x.xreplace({i: Entry(i.name, **i.assumptions0) for i in known})
 
 
 def span(first: sp.Expr, last: sp.Expr) -> list[sp.Expr] | None:
@@ -121,7 +133,6 @@ def _added_up(x: sp.Sum) -> sp.Expr:
     return sp.Add(*(plain_coefficient(body.xreplace({j: value})) for value in values))
 
 
-@lru_cache(maxsize=10_000)
 def plain_coefficient(x: sp.Expr) -> sp.Expr:
     """With the sums of known length written out, and known entries as symbols."""
     if x.args and x.has(sp.Sum):
@@ -140,6 +151,7 @@ def _apart(x: sp.Expr, hidden: Collection[Index]) -> list[sp.Expr]:
 
 def written_out(terms: Iterable[Term]) -> Iterator[Term]:
     """The terms, with each sum of known length written out."""
+    plain = cache(plain_coefficient)
 
     def inside(term: Term) -> Iterator[Term]:
         indices = bound_in(term)
@@ -150,9 +162,9 @@ def written_out(terms: Iterable[Term]) -> Iterator[Term]:
                     if indices[k + 1 :]:
                         yield from inside((monomial, x))
                     else:
-                        yield monomial, plain_coefficient(x)
+                        yield monomial, plain(x)
                 return
-        yield term[0], plain_coefficient(term[1])
+        yield term[0], plain(term[1])
 
     count = 0
     for monomial, coefficient in terms:
@@ -165,7 +177,7 @@ def written_out(terms: Iterable[Term]) -> Iterator[Term]:
                 yield term
 
 
-def holds(op: "Op", j: sp.Expr) -> bool:
+def holds(op: Op, j: sp.Expr) -> bool:
     return any(x.has(j) for x in places(op))
 
 
