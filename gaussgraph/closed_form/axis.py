@@ -12,6 +12,8 @@ import sympy as sp
 
 from ..algebra.branches import Cut, is_inside
 from ..algebra.coefficients import omega
+from ..errors import ParameterError
+from ..model.system import System
 from .cuts import Positive, at_point, held_angle
 from .expansion import limit
 from .field import Fraction, Singular, TooLarge, substituted
@@ -38,6 +40,12 @@ class Part(NamedTuple):
     inputs: list[Fraction]
     amplitudes: int
     combine: Callable[[list[Fraction]], Fraction]
+
+
+def require_retarded(system: System, frequency: sp.Expr) -> None:
+    """Below the real axis, a lead's g as it is written is not ∫ρ(ε)/(ω − ε) dε."""
+    if system.leads and sp.im(frequency).is_negative:
+        raise ParameterError("With leads, the retarded function is defined for Im ω ≥ 0 only.")
 
 
 def edges_of(fractions: Iterable[Fraction]) -> list[Edges]:

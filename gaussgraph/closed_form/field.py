@@ -205,7 +205,9 @@ class Fraction:
     def __sub__(self, other: "Fraction") -> "Fraction":
         return self + other.scaled(-1)
 
-    def __mul__(self, other: "Fraction") -> "Fraction":
+    def __mul__(self, other: "Fraction | int") -> "Fraction":
+        if isinstance(other, int):
+            return self.scaled(other)
         return self.field.fraction(
             times(self.numerator, other.numerator), times(self.denominator, other.denominator)
         )

@@ -1,0 +1,73 @@
+"""The start of every observable's formula: the model with the given parameters put in exactly."""
+
+import itertools
+from collections.abc import Sequence
+
+import sympy as sp
+
+from ...algebra.coefficients import omega
+from ...algebra.polynomial import Op, Polynomial
+from ...algebra.sums import put_in
+from ...aliases import Params
+from ...closed_form.field import Fraction
+from ...closed_form.open_sums.exact import fractions
+from ...errors import ParameterError
+from ...model.exact_values import exact_value
+from ...model.system import System
+from ...symbolic.definitions import guarded
+from ...symbolic.elimination import Combination
+from ..programs import Frozen, between, singles
+
+
+class ExactProblem:
+    """A `system` with the given parameters put in, and the `energy` at which it is wanted.
+
+    Symbols that must be real without saying so, such as a gap or the energy, are replaced by real
+    ones while the formula is derived. `result` puts the user's own symbols back.
+    """
+
+    def __init__(self, system: System, params: Params, energy: object, *more: sp.Symbol) -> None:
+        known = system.symbols_with(more)
+        if isinstance(energy, str):
+            known[omega.name] = omega
+        system, values = system.given(params, *more)
+        given = exact_value(energy, "the energy", known).xreplace(values)
+        if given.has(sp.oo, -sp.oo):
+            raise ParameterError("The energy must be finite.")
+        unmarked = {s for lead in system.leads.values() for s in lead.real_symbols()}
+        unmarked |= {s for s in given.free_symbols if s.name not in system.symbols}
+        real = {s: sp.Symbol(s.name, real=True) for s in unmarked if s.is_real is None}
+        self.system = system.substituted({s: real[s] for s in real if s.name in system.symbols})
+        self.values = {s: x.xreplace(real) for s, x in values.items()} | real
+        self.energy = given.xreplace(real)
+        self._original_symbols = {new: old for old, new in real.items()}
+        #: The sizes for which the Green's functions derived so far hold.
+        self._condition = sp.true
+
+    def operator(self, a: Combination) -> Frozen:
+        """A linear combination of operators, with the values put into its coefficients."""
+        terms = Polynomial.collect(put_in(((v,), c), self.values) for v, c in a.items())
+        return tuple(self.system.linear(terms).items()) if terms.terms else ()
+
+    def green(
+        self, rows: Sequence[Frozen], columns: Sequence[Frozen], most_terms: int
+    ) -> list[Fraction]:
+        """⟨⟨a; b†⟩⟩ as a function of ω for each a in `rows` and b in `columns`, row by row."""
+        elimination = between(self.system, tuple(rows), tuple(columns))
+        self._condition &= elimination.graph.condition()
+        return [x for row in fractions(elimination, most_terms) for x in row]
+
+    def green_matrix(
+        self, rows: Sequence[Op], columns: Sequence[Op], most_terms: int
+    ) -> dict[tuple[Op, Op], Fraction]:
+        """The same between single vertices."""
+        entries = self.green(singles(rows), singles(columns), most_terms)
+        return dict(zip(itertools.product(rows, columns), entries))
+
+    def for_user(self, x: sp.Expr) -> sp.Expr:
+        """x in the user's own symbols."""
+        return x.xreplace(self._original_symbols)
+
+    def result(self, x: sp.Expr) -> sp.Expr:
+        """The finished formula, which is NaN for sizes that are too small for it."""
+        return self.for_user(guarded(x, self._condition))
