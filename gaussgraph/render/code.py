@@ -19,28 +19,16 @@ from .code_printers import C, Mathematica, Printer, Python
 
 _NOTE = "Retarded Green's function. Where it gives NaN, add a tiny imaginary part to omega."
 _GENERIC = "It holds for generic values, and may give NaN where a denominator vanishes."
+#: The names that the generated code uses itself.
+_RESERVED = {"omega", "green", "entries", "numpy", "scipy"}
+_RESERVED |= {"abs", "complex", "int", "isinstance", "range", "round", "sorted"}
 
 
 def _identifiers(
     symbols: Sequence[sp.Symbol], whole: Collection[sp.Symbol], language: str
 ) -> dict[sp.Symbol, sp.Symbol]:
     """Names of letters and digits alone, so that no text of the user's reaches the code."""
-    taken, names = (
-        {
-            "omega",
-            "numpy",
-            "scipy",
-            "green",
-            "abs",
-            "complex",
-            "sorted",
-            "round",
-            "int",
-            "range",
-            "entries",
-        },
-        {},
-    )
+    taken, names = set(_RESERVED), {}
     for symbol in symbols:
         text = spelt_out(symbol.name)
         for mark, word in (("†", "_dag"), ("'", "_prime"), ("+", "_plus"), ("-", "_minus")):
@@ -48,8 +36,10 @@ def _identifiers(
         words = re.findall("[A-Za-z0-9]+", text) or ["x"]
         if language == "mathematica":
             name = "v" + "".join(word[0].upper() + word[1:] for word in words)
+        elif language == "c" or words[0][0].isdigit():
+            name = "_".join(["v", *words])
         else:
-            name = "v_" * (language == "c" or words[0][0].isdigit()) + "_".join(words)
+            name = "_".join(words)
         while name in taken or keyword.iskeyword(name):
             name += "x" if language == "mathematica" else "_"
         taken.add(name)
@@ -110,6 +100,8 @@ class _Function(NamedTuple):
     #: The frequency, if it has one, and then the parameters.
     arguments: list[sp.Symbol]
     arrays: set[sp.Symbol]
+    #: The sizes and indices among the symbols.
+    counts: set[sp.Symbol]
     #: Each statement's kind, name and code.
     lines: list[tuple[str, sp.Symbol, list[str]]]
     #: The name of the result, or those of a matrix's entries row by row.
@@ -127,24 +119,35 @@ class _Function(NamedTuple):
             depth -= kind == "end"
             more = ">=" if values[-1] == "-1" else "<="
             line = templates.get(kind, templates["constant"]).format(*values, n=name, more=more)
-            text += f"{indent * depth}{line}\n" * bool(line)
+            if line:
+                text += f"{indent * depth}{line}\n"
             depth += kind == "loop"
         return text
+
+
+def _as_doubles(f: _Function) -> Iterator[str]:
+    """Python statements that convert the arguments, since numpy's integers overflow silently."""
+    for a in f.arguments:
+        if a == omega:
+            yield "omega = numpy.asarray(omega, complex)"
+        elif a in f.arrays:
+            yield f"{a} = 1.0 * {a} if isinstance({a}, numpy.ndarray) else {a}"
+        elif a not in f.counts:
+            yield f"{a} = numpy.multiply(1.0, {a})"
 
 
 def _in_python(f: _Function) -> str:
     templates = {"constant": "{n} = {0}", "end": ""}
     templates["loop"] = "for {n} in range(int({0}), int({1}) + {2}, {2}):"
     body = f.body("    ", templates).replace(") + -1, -1):", ") - 1, -1):")
-    if omega in f.arguments:
-        body = f"    omega = numpy.asarray(omega, complex)\n{body}"
-    blank = " + 0 * omega" * (omega in f.arguments)
+    body = "".join(f"    {line}\n" for line in _as_doubles(f)) + body
+    to_shape = " + 0 * omega" if omega in f.arguments else ""
     if isinstance(f.result, list):
-        entries = ", ".join(f"{x}{blank}" for row in f.result for x in row)
+        entries = ", ".join(f"{x}{to_shape}" for row in f.result for x in row)
         body += f"    entries = numpy.stack(numpy.broadcast_arrays({entries}), -1)\n"
         result = f"entries.reshape(*entries.shape[:-1], {len(f.result)}, {len(f.result[0])})"
     else:
-        result = f"{f.result}{blank}"
+        result = f"{f.result}{to_shape}"
     return (
         f'def {f.name}({", ".join(map(str, f.arguments))}):\n    """{f.note}"""\n'
         f"{body}    return {f'numpy.real({result})' if f.real else result}\n"
@@ -194,8 +197,8 @@ LANGUAGES: dict[str, tuple[type[Printer], Callable[[_Function], str]]] = {
 }
 
 
-def _refuse_negative_indices(statements: Sequence[_Statement]) -> None:
-    """Python would count them from the end."""
+def _check_indices(statements: Sequence[_Statement]) -> None:
+    """Raise an error for a negative index, which Python would count from the end."""
     ranges = {s.symbol: s.values[:2] for s in statements if s.kind == "loop"}
     for entry in (i for s in statements for i in s.values[0].atoms(sp.Indexed)):
         for index, end in itertools.product(entry.indices, (0, 1)):
@@ -213,12 +216,12 @@ def _function(name: str, definitions: Sequence[Definition], language: str, real:
                 "Only a closed form can be exported as code, and a continuum, tabulated, periodic "
                 "or callable lead has none. Put another lead in its place, or use lambdify()."
             )
-    *pieces, (result, value) = definitions
+    *subexpressions, (result, value) = definitions
     if value.is_Matrix:
         entries = [[sp.Dummy("entry") for _ in range(value.cols)] for _ in range(value.rows)]
-        definitions = [*pieces, *map(Definition, itertools.chain(*entries), value)]
+        definitions = [*subexpressions, *map(Definition, itertools.chain(*entries), value)]
     statements = list(_statements(definitions))
-    _refuse_negative_indices(statements)
+    _check_indices(statements)
     local = list(dict.fromkeys(s.symbol for s in statements))
     values = [x for s in statements for x in s.values]
     indexed = {i for x in values for i in x.atoms(sp.Indexed)}
@@ -229,7 +232,7 @@ def _function(name: str, definitions: Sequence[Definition], language: str, real:
     names = _identifiers([*parameters, *local], whole, language)
     printer, write = LANGUAGES[language]
     lines = [
-        (s.kind, names[s.symbol], [printer().doprint(x.xreplace(names)) for x in s.values])
+        (s.kind, names[s.symbol], [printer().code(x.xreplace(names)) for x in s.values])
         for s in statements
     ]
     first = [omega] if name == "green" or omega in used else []
@@ -238,6 +241,7 @@ def _function(name: str, definitions: Sequence[Definition], language: str, real:
             name,
             [*first, *(names[p] for p in parameters)],
             {names[i.base.label] for i in indexed},
+            {names[s] for s in whole if s in names},
             lines,
             [[names[x] for x in row] for row in entries] if value.is_Matrix else names[result],
             real,
@@ -251,8 +255,12 @@ def source_code(
     """A function for each name, of omega and then the parameters in alphabetical order."""
     if language not in LANGUAGES:
         raise ModelError(f"There is no export to {language}. {suggestion(language, LANGUAGES)}")
-    texts = [_function(name, pieces, language, real) for name, pieces in functions.items()]
+    texts = [_function(name, formula, language, real) for name, formula in functions.items()]
     if language == "python":
-        special = any("scipy.special." in text for text in texts)
-        return "\n\n".join(["import numpy\n" + "import scipy.special\n" * special, *texts])
-    return "\n".join(["#include <tgmath.h>\n"] * (language == "c") + texts)
+        imports = "import numpy\n"
+        if any("scipy.special." in text for text in texts):
+            imports += "import scipy.special\n"
+        return "\n\n".join([imports, *texts])
+    if language == "c":
+        return "\n".join(["#include <tgmath.h>\n", *texts])
+    return "\n".join(texts)

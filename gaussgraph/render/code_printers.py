@@ -1,5 +1,10 @@
-"""Expressions in Python, C and Mathematica. A function that is not listed here is refused."""
+"""Expressions as source text in Python, C and Mathematica.
 
+Only the functions listed here can be exported; any other raises an error. Python and C must compute
+in doubles throughout, since their integers overflow silently and C rounds their quotients.
+"""
+
+from collections.abc import Sequence
 from typing import ClassVar, NoReturn
 
 import sympy as sp
@@ -13,7 +18,10 @@ from ..algebra.coefficients import Above
 from ..aliases import Option
 from ..closed_form.poles.polynomial_root import ROOT_DIGITS, PolynomialRoot
 from ..errors import ModelError
+from .double_range import Scaled, fits_a_double, rescaled
 
+#: Whole numbers from here on do not fit a 32-bit integer, and are written as doubles.
+_INTEGER_LIMIT = 2**31
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 #: Each function in Python, C and Mathematica. {z} and {w} are its arguments, {x} and {y} the same
 #: where they must be real, and {c} is the first as a complex number.
@@ -35,7 +43,7 @@ _FUNCTIONS: dict[str, tuple[str | None, str | None, str | None]] = {
     "Min": ("numpy.minimum({x}, {y})", "fmin({x}, {y})", "Min[{x}, {y}]"),
     "Heaviside": (
         "numpy.heaviside({x}, {y})",
-        "({x} == 0 ? {y} : {x} > 0)",
+        "({x} == 0 ? {y} : {x} > 0 ? 1.0 : 0.0)",
         "If[{x} == 0, {y}, UnitStep[{x}]]",
     ),
     "floor": ("numpy.floor({x})", "floor({x})", "Floor[{x}]"),
@@ -68,13 +76,19 @@ class Printer(CodePrinter):
     as_complex: ClassVar[str]
     choice: ClassVar[str]
 
+    def code(self, x: sp.Basic) -> str:
+        """The source text of a whole expression."""
+        return str(self.doprint(rescaled(x)))
+
     def _print(self, x: sp.Basic, **more: Option) -> str:
+        if isinstance(x, Scaled):
+            return "({}*{})".format(*map(self._print, x.args))
         if isinstance(x, Above):
             return self._above(x)
         if isinstance(x, Cut):
             return f"({self._print(x.retarded)})"
         if isinstance(x, sp.Indexed):
-            return self._entry(str(x.base), [self._print(k) for k in x.indices])
+            return self._entry(str(x.base), x.indices)
         if isinstance(x, sp.chebyshevu):
             return self._chebyshev(*map(self._print, x.args))
         if isinstance(x, sp.KroneckerDelta):
@@ -91,8 +105,8 @@ class Printer(CodePrinter):
             return self._function(x)
         return str(super()._print(x, **more))
 
-    def _entry(self, base: str, indices: list[str]) -> str:
-        return base + "".join(f"[{k}]" for k in indices)
+    def _entry(self, base: str, indices: Sequence[sp.Expr]) -> str:
+        raise NotImplementedError
 
     def _chebyshev(self, n: str, x: str) -> str:
         """U_n(x) = sin((n + 1)θ)/sin θ, with x = cos θ."""
@@ -100,7 +114,7 @@ class Printer(CodePrinter):
         angle = acos.format(z=x, c=self.as_complex.format(x))
         return f"({sin.format(z=f'({n} + 1)*{angle}')}/{sin.format(z=angle)})"
 
-    def _refuse(self, x: sp.Basic, cause: str) -> NoReturn:
+    def _cannot_export(self, x: sp.Basic, cause: str) -> NoReturn:
         raise ModelError(
             f"The export to {self.title} {cause} {type(x).__name__}. Make that coefficient a "
             "parameter, or use lambdify()."
@@ -113,7 +127,7 @@ class Printer(CodePrinter):
 
     def _real(self, x: sp.Expr, inside: sp.Basic) -> str:
         if not x.is_extended_real:
-            self._refuse(inside, "needs symbols that are declared real in")
+            self._cannot_export(inside, "needs symbols that are declared real in")
         return self.as_real.format(self._print(x))
 
     def _function(self, x: sp.Expr) -> str:
@@ -131,7 +145,7 @@ class Printer(CodePrinter):
             or name not in _FUNCTIONS
             or (template := _FUNCTIONS[name][self.column]) is None
         ):
-            self._refuse(x, "has no function")
+            self._cannot_export(x, "has no function")
         if len(arguments) > 2:
             arguments = (arguments[0], x.func(*arguments[1:], evaluate=False))
         texts = {"z": self._print(arguments[0]), "w": self._print(arguments[-1])}
@@ -166,21 +180,50 @@ class Printer(CodePrinter):
     def _print_Relational(self, x: sp.Rel) -> str:
         return f"({self._real(x.lhs, x)} {x.rel_op} {self._real(x.rhs, x)})"
 
-    def _print_Float(self, x: sp.Float) -> str:
-        return repr(float(x))
-
     def _is_root(self, x: sp.Pow) -> bool:
         """Whether real arithmetic could give NaN."""
         return not (x.exp.is_integer or x.base.is_nonnegative or isinstance(x.base, Above))
 
 
-class Python(Printer, NumPyPrinter):
+class _DoublePrinter(Printer):
+    """What Python and C share: no arithmetic is left to the machine's integers."""
+
+    def _print(self, x: sp.Basic, **more: Option) -> str:
+        if isinstance(x, sp.Rational) and max(abs(x.p), x.q) >= _INTEGER_LIMIT:
+            return self._print_Float(x)
+        if isinstance(x, sp.Add | sp.Mul) and x.free_symbols and x.is_rational:
+            numerator, denominator = x.as_numer_denom()
+            # Dividing last keeps a whole quotient exact, whereas (1/49)*49 is less than 1.
+            if denominator.is_Integer and denominator > 1:
+                return f"(({self._print(numerator)})/{self._print_Float(denominator)})"
+        return super()._print(x, **more)
+
+    def _print_Float(self, x: sp.Number) -> str:
+        if not fits_a_double(x):
+            raise ModelError(
+                f"The export to {self.title} computes in doubles, which cannot hold the formula's "
+                f"number {sp.Float(x, 3)!s}. Choose a unit of energy in which the model's numbers "
+                "are nearer to 1, or make them parameters."
+            )
+        return repr(x.p / x.q if x.is_Rational else float(x))
+
+
+class Python(_DoublePrinter, NumPyPrinter):
     title, column = "Python", 0
-    as_real, as_complex, choice = "numpy.real({})", "({} + 0j)", "numpy.where({}, {}, {})"
+    as_real, as_complex = "numpy.real({})", "({} + 0j)"
+    choice = "(1.0*numpy.where({}, {}, {}))"
+
+    def _entry(self, base: str, indices: Sequence[sp.Expr]) -> str:
+        for k in indices:
+            is_int = k.is_integer and k.is_polynomial() and not k.has(sp.Pow)
+            base += f"[{self._print(k)}]" if is_int else f"[int({self._print(k)})]"
+        return base
 
     def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
         if self._is_root(x):
             return f"{self.as_complex.format(self._print(x.base))}**({self._print(x.exp)})"
+        if x.base.is_integer and x.exp != sp.S.Half:
+            return f"(1.0*({self._print(x.base)}))**({self._print(x.exp)})"
         return str(super()._print_Pow(x, rational))
 
     def _root(self, k: int, coefficients: list[str]) -> str:
@@ -195,11 +238,11 @@ class Python(Printer, NumPyPrinter):
         return f"({' | '.join(map(self._print, x.args))})"
 
 
-class C(Printer, C99CodePrinter):
+class C(_DoublePrinter, C99CodePrinter):
     """Relies on tgmath.h to choose the complex version of each function."""
 
     title, column = "C", 1
-    as_real, as_complex, choice = "creal({})", "({} + 0.0*I)", "({} ? {} : {})"
+    as_real, as_complex, choice = "creal({})", "({} + 0.0*I)", "(1.0*({} ? {} : {}))"
 
     def __init__(self) -> None:
         super().__init__({"math_macros": {}})
@@ -209,10 +252,10 @@ class C(Printer, C99CodePrinter):
             return f"pow({self.as_complex.format(self._print(x.base))}, {self._print(x.exp)})"
         return str(super()._print_Pow(x))
 
-    def _entry(self, base: str, indices: list[str]) -> str:
+    def _entry(self, base: str, indices: Sequence[sp.Expr]) -> str:
         if len(indices) > 1:
             raise ModelError("The export to C takes arrays with one index. Give N a number.")
-        return f"{base}[(int) ({indices[0]})]"
+        return f"{base}[(int) ({self._print(indices[0])})]"
 
     def _print_ImaginaryUnit(self, x: sp.Expr) -> str:
         return "I"
@@ -231,11 +274,13 @@ class Mathematica(Printer, MCodePrinter):
         terms = (f"({c})*#^{n}" if n else f"({c})" for n, c in enumerate(reversed(coefficients)))
         return f"Root[{' + '.join(terms)} &, {k + 1}]"
 
-    def _entry(self, base: str, indices: list[str]) -> str:
-        return f"{base}[[{', '.join(f'{k} + 1' for k in indices)}]]"
+    def _entry(self, base: str, indices: Sequence[sp.Expr]) -> str:
+        return f"{base}[[{', '.join(f'{self._print(k)} + 1' for k in indices)}]]"
 
     def _above(self, x: Above) -> str:
-        return f"({self._print(x.args[0])}{' + I*10^-100' * bool(x.offset)})"
+        value = self._print(x.args[0])
+        return f"({value} + I*10^-100)" if x.offset else f"({value})"
 
     def _print_Float(self, x: sp.Float) -> str:
-        return repr(float(x)).replace("e+", "*^").replace("e", "*^")
+        text = repr(float(x)) if fits_a_double(x) else str(sp.Float(x, 17))
+        return text.replace("e+", "*^").replace("e", "*^")
