@@ -7,22 +7,27 @@ import numpy as np
 
 from ...symbolic.blocks import block_name, site_of
 from .layout import Places
-from .scene import Link, Panel, Unit, Vertex
-from .typesetting import Text, formula, joined, name, stacked
+from .panels import Link, Panel, Unit, Vertex
+from .typesetting import COMMA, MathText, formula, joined, name, stacked
 
 #: The room between a shape and what is in it, by the kind of vertex.
 _PADDING = {"majorana": (18, 7), "block": (14, 10), "dots": (0, 0)}
-_USUAL_PADDING, _SMALLEST = (12, 7), (28, 0)
-#: The room that a shape keeps from other things, and a label from other labels.
-_CLEAR, _LABEL_MARGIN = 4.0, np.array([6, 2])
+_USUAL_PADDING = (12, 7)
+_SMALLEST_SHAPE = (28, 0)
+#: The room that a shape keeps from other things.
+_CLEARANCE = 4.0
+#: The room that a label keeps from other labels.
+_LABEL_MARGIN = np.array([6, 2])
 #: How far a curve may bend, by its length, and where along it a label may stand. The first that fit
 #: are taken.
 _BENDS = (0.12, 0.2, 0.3, 0.42, 0.56, 0.75)
 _ALONG = np.array([50, 43, 57, 36, 64, 29, 71, 22, 78, 16, 84, 11, 89]) / 100
 #: Where something finds no room, the scale grows by this factor.
 _GROWTH = 1.12
-#: In a panel of few links it grows this often just so that no label hides another link.
-_FEW_LINKS, _FUSSY = 24, 4
+#: In a panel with at most this many links, no label should hide another link.
+_FEW_LINKS = 24
+#: The scale grows at most this often for that reason alone.
+_STRICT_ATTEMPTS = 4
 
 
 class Shape(NamedTuple):
@@ -30,10 +35,13 @@ class Shape(NamedTuple):
 
     centre: np.ndarray
     size: np.ndarray
-    lines: list[Text]
+    lines: list[MathText]
+
+    def moved(self, shift: np.ndarray) -> "Shape":
+        return self._replace(centre=self.centre + shift)
 
 
-class Curve(NamedTuple):
+class LinkCurve(NamedTuple):
     """A link as the four points of a Bézier curve, from rim to rim."""
 
     link: Link
@@ -42,9 +50,11 @@ class Curve(NamedTuple):
 
 
 class Placed(NamedTuple):
+    """A panel with a shape for each vertex and a curve for each link."""
+
     panel: Panel
     shapes: dict[Unit, Shape]
-    curves: list[Curve]
+    curves: list[LinkCurve]
 
     def bounds(self) -> np.ndarray:
         """The lower left corner and the upper right one."""
@@ -76,38 +86,36 @@ def outline(kind: str, size: np.ndarray) -> np.ndarray:
     return np.vstack([corner, corner[::-1] * [-1, 1], -corner, corner[::-1] * [1, -1]])
 
 
-def unit_text(unit: Unit) -> Text:
+def unit_text(unit: Unit) -> MathText:
     """A block lists its modes, unless they are one site's."""
     modes = list(dict.fromkeys(op.mode for op in unit))
     if len(unit) > 1 and (len({site_of(op) for op in unit}) == 1 or len(modes) > 3):
         return (
-            joined(name(block_name(unit)), Text(r"\dots", "…"))
+            joined(name(block_name(unit)), MathText(r"\dots", "…"))
             if len(set(map(site_of, unit))) > 1
             else name(site_of(unit[0]))
         )
-    texts = [
-        x for op in (unit if len(unit) == 1 else modes) for x in (Text(",", ", "), name(str(op)))
-    ]
+    texts = [x for op in (unit if len(unit) == 1 else modes) for x in (COMMA, name(str(op)))]
     return joined(*texts[1:])
 
 
-def _vertex_lines(vertex: Vertex) -> list[Text]:
+def _vertex_lines(vertex: Vertex) -> list[MathText]:
     if vertex.kind == "dots":
-        return [Text(r"\infty", "∞")]
-    equals = [Text("g =", "<I>g</I> = ")] * (
-        vertex.shows_g and not str(vertex.label).startswith("g_")
-    )
-    return [unit_text(vertex.unit), joined(*equals, formula(vertex.label))]
+        return [MathText(r"\infty", "∞")]
+    label = formula(vertex.label)
+    if vertex.shows_g and not str(vertex.label).startswith("g_"):
+        label = joined(MathText("g =", "<I>g</I> = "), label)
+    return [unit_text(vertex.unit), label]
 
 
 def _vertex_size(vertex: Vertex) -> np.ndarray:
     padded = stacked(_vertex_lines(vertex))[0] + _PADDING.get(vertex.kind, _USUAL_PADDING)
-    return np.asarray(padded if vertex.kind == "dots" else np.maximum(padded, _SMALLEST))
+    return np.asarray(padded if vertex.kind == "dots" else np.maximum(padded, _SMALLEST_SHAPE))
 
 
-def _link_lines(link: Link) -> list[Text]:
+def _link_lines(link: Link) -> list[MathText]:
     there = [] if link.there is None else [formula(link.there)]
-    back = Text(r"\hookleftarrow", "↩ ")
+    back = MathText(r"\hookleftarrow", "↩ ")
     return there + ([] if link.back is None else [joined(back, formula(link.back))])
 
 
@@ -130,8 +138,10 @@ def _route(
             [p, p + reach * along + bend * across, q - reach * along + bend * across, q]
         )
         low, high = points.min(axis=0), points.max(axis=0)
-        near = (abs(centres - (low + high) / 2) < (halves + high - low) / 2 + _CLEAR).all(axis=1)
-        if not _covered(sampled(points), centres[near], halves[near] / 2 + _CLEAR).any():
+        near = (abs(centres - (low + high) / 2) < (halves + high - low) / 2 + _CLEARANCE).all(
+            axis=1
+        )
+        if not _covered(sampled(points), centres[near], halves[near] / 2 + _CLEARANCE).any():
             return points
     return None
 
@@ -147,10 +157,12 @@ def _rim_to_rim(points: np.ndarray, ends: Sequence[np.ndarray]) -> np.ndarray:
     return np.linalg.solve(bezier(np.eye(4), thirds), bezier(points, low + (high - low) * thirds))
 
 
-def _labelled(curves: Sequence[Curve], shapes: Iterable[Shape], strict: bool) -> list[Curve] | None:
+def _labelled(
+    curves: Sequence[LinkCurve], shapes: Iterable[Shape], strict: bool
+) -> list[LinkCurve] | None:
     """Each label on its own curve, where it hides the fewest others; if `strict`, none. Short
     links choose first."""
-    taken, found = [(x.centre, x.size + _CLEAR) for x in shapes], list(curves)
+    taken, labelled = [(x.centre, x.size + _CLEARANCE) for x in shapes], list(curves)
     traces = [sampled(curve.points) for curve in curves]
     owner = np.repeat(np.arange(len(curves)), list(map(len, traces)))
     every = np.vstack(traces or [np.zeros((0, 2))])
@@ -172,16 +184,19 @@ def _labelled(curves: Sequence[Curve], shapes: Iterable[Shape], strict: bool) ->
             return None
         best = spots[np.argmin(counts)]
         taken.append((best, size))
-        found[k] = curves[k]._replace(label=Shape(best, size, lines))
-    return found
+        labelled[k] = curves[k]._replace(label=Shape(best, size, lines))
+    return labelled
 
 
 def _at_scale(
     panels: Sequence[Panel], at: Places, sizes: Places, strict: bool
 ) -> list[Placed] | None:
-    """A link keeps its curve from panel to panel."""
+    """The panels with their vertices `at` these points, or None if something has no room.
+
+    A link keeps its curve from panel to panel.
+    """
     routes: dict[frozenset[Unit], tuple[Unit, np.ndarray]] = {}
-    middle, found = np.mean(list(at.values()) or [np.zeros(2)], axis=0), []
+    middle, arranged = np.mean(list(at.values()) or [np.zeros(2)], axis=0), []
     for panel in panels:
         shapes = {
             v.unit: Shape(at[v.unit], _vertex_size(v), _vertex_lines(v)) for v in panel.vertices
@@ -196,17 +211,17 @@ def _at_scale(
                 routes[key] = link.u, points
             start, points = routes[key]
             points = points if start == link.u else points[::-1]
-            curves.append(Curve(link, _rim_to_rim(points, [rims[link.u], rims[link.v]]), None))
+            curves.append(LinkCurve(link, _rim_to_rim(points, [rims[link.u], rims[link.v]]), None))
         if (
             labelled := _labelled(curves, shapes.values(), strict and len(curves) <= _FEW_LINKS)
         ) is None:
             return None
-        found.append(Placed(panel, shapes, labelled))
-    return found
+        arranged.append(Placed(panel, shapes, labelled))
+    return arranged
 
 
 def placed(panels: Sequence[Panel], grid: Places) -> list[Placed]:
-    """At the smallest scale that has room for everything."""
+    """The panels on this grid, at the smallest scale that has room for everything."""
     sizes: Places = {}
     for v in (v for panel in panels for v in panel.vertices):
         sizes[v.unit] = np.maximum(sizes.get(v.unit, 0), _vertex_size(v))
@@ -218,11 +233,14 @@ def placed(panels: Sequence[Panel], grid: Places) -> list[Placed]:
         + [26, 20]
     )
     centres, halves = (np.reshape(list(x.values()), (-1, 2)) for x in (grid, sizes))
-    needed = (halves[:, None] + halves) / 2 + 2 * _CLEAR
-    fussy = _FUSSY
+    needed = (halves[:, None] + halves) / 2 + 2 * _CLEARANCE
+    strict_attempts = _STRICT_ATTEMPTS
     while True:
         touching = (abs(centres[:, None] - centres) * scale < needed).all(axis=-1).sum() > len(grid)
         at = {unit: p * scale for unit, p in grid.items()}
-        if not touching and (found := _at_scale(panels, at, sizes, fussy > 0)) is not None:
-            return found
-        scale, fussy = scale * _GROWTH, fussy - (not touching)
+        if (
+            not touching
+            and (arranged := _at_scale(panels, at, sizes, strict_attempts > 0)) is not None
+        ):
+            return arranged
+        scale, strict_attempts = scale * _GROWTH, strict_attempts - (not touching)

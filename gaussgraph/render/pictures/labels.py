@@ -53,11 +53,13 @@ def label(x: sp.Expr) -> str:
     if x.is_Mul or (x.is_Pow and x.exp.is_negative):
         if x.could_extract_minus_sign():
             return "−" + _factor(-x)
-        above, below = sp.fraction(x)
+        numerator, denominator = sp.fraction(x)
         factors = sorted(
-            sp.Mul.make_args(above), key=lambda f: (not f.is_number, isinstance(f, BandSum))
+            sp.Mul.make_args(numerator), key=lambda f: (not f.is_number, isinstance(f, BandSum))
         )
-        return " ".join(map(_factor, factors)) + ("" if below == 1 else "/" + _bracketed(below))
+        return " ".join(map(_factor, factors)) + (
+            "" if denominator == 1 else "/" + _bracketed(denominator)
+        )
     if x.is_Pow:
         return "√" + _bracketed(x.base) if x.exp == sp.S.Half else _raised(x.base, label(x.exp))
     if isinstance(x, sp.conjugate):

@@ -16,7 +16,7 @@ from ...algebra.names import spin_of
 from ...algebra.polynomial import MAJORANA, Op
 from ...errors import ParameterError
 from ...symbolic.blocks import site_of
-from .scene import Link, Unit, Vertex
+from .panels import Link, Unit, Vertex
 
 Places: TypeAlias = dict[Unit, np.ndarray]
 #: A site's name, and its role: "device", "majorana" or "lead".
@@ -82,12 +82,12 @@ def _spread(wanted: Mapping[Site, float]) -> dict[Site, float]:
     """A step apart, and as near to where they are wanted as that allows."""
     order = sorted(wanted, key=wanted.__getitem__)
     steps = np.arange(len(order))
-    found = isotonic_regression([wanted[site] for site in order] - steps).x + steps
-    return dict(zip(order, found))
+    spread = isotonic_regression([wanted[site] for site in order] - steps).x + steps
+    return dict(zip(order, spread))
 
 
 def _device(sites: nx.Graph, mirrored: bool) -> dict[Site, np.ndarray]:
-    """With y from 0 upwards. Unless they make a chain, Majoranas go between their fermions."""
+    """With y from 0 upwards. Unless they make a chain, Majoranas stand between their fermions."""
     whole = _connected(sites)
     fermions = [site for site in whole if site[1] != "majorana"]
     row = _in_a_row(whole, mirrored and len(fermions) == len(whole))
@@ -117,19 +117,19 @@ def _leads(
     """Beyond the end that they touch, or else above the middle of what they touch."""
     leads = [site for site in sites if site not in at]
     xs = [p[0] for p in at.values()]
-    free, found, above = {-1: min(xs), 1: max(xs)}, {}, {}
+    free, places, above = {-1: min(xs), 1: max(xs)}, {}, {}
     for site in leads:
         near = [at[v] for v in sites[site] if v in at] or list(at.values())
         x, y = np.mean(near, axis=0)
         sides = [side for side, end in free.items() if all(abs(p[0] - end) < 0.6 for p in near)]
         alone = len(leads) == 1 and max(xs) - min(xs) < 1.5 and any(v[1] == "majorana" for v in at)
         if sides and not (alone and len({v for v in at if v[1] != "majorana"}) == 1):
-            found[site] = np.array([free.pop(sides[0]) + sides[0], y])
+            places[site] = np.array([free.pop(sides[0]) + sides[0], y])
         elif site in on_the_axis:
-            found[site] = np.array([max([*xs, *(p[0] for p in found.values())]) + 1, y])
+            places[site] = np.array([max([*xs, *(p[0] for p in places.values())]) + 1, y])
         else:
             above[site] = x
-    return found | {
+    return places | {
         site: np.array([x, np.inf]) for site, x in (_spread(above) if above else {}).items()
     }
 
@@ -173,33 +173,33 @@ def _by_structure(vertices: Sequence[Vertex], links: Sequence[Link]) -> Places:
     rows = 1 + any(len(spins[s]) > 1 for s in spins)
     top = max(p[1] for p in at.values() if np.isfinite(p[1])) + 1
     gap = 1 if 0 in side.values() and any(x[1] == "majorana" for x in at) else 0.6
-    found = {}
+    places = {}
     for unit, (x, y) in ((unit, at[site[unit]]) for unit in site):
         spin = spin_of(unit[0].name) if len(spins[side[unit]]) > 1 else 0
         y = rows * min(y, top) + {1: 1, -1: 0, 0: (rows - 1) / 2}[spin]
         if side[unit] and mirrored:
-            found[unit] = np.array([x, side[unit] * (y + gap)])
+            places[unit] = np.array([x, side[unit] * (y + gap)])
         else:
-            found[unit] = np.array([x, y - (rows - 1) / 2])
-    return found
+            places[unit] = np.array([x, y - (rows - 1) / 2])
+    return places
 
 
 def _apart(wanted: Places, fixed: Places) -> Places:
     """Each vertex that is not `fixed` at the nearest free place."""
-    found = dict(fixed)
+    places = dict(fixed)
     turns = np.arange(2000)
     spiral = (
         0.12 * np.sqrt(turns)[:, None] * np.stack([np.sin(2.4 * turns), np.cos(2.4 * turns)], 1)
     )
     for unit in (unit for unit in wanted if unit not in fixed):
-        taken = np.reshape(list(found.values()), (-1, 2))
+        taken = np.reshape(list(places.values()), (-1, 2))
         trials = (wanted[unit] + shift for shift in spiral)
-        found[unit] = next(p for p in trials if np.all(np.hypot(*(taken - p).T) > _NEAREST))
-    return found
+        places[unit] = next(p for p in trials if np.all(np.hypot(*(taken - p).T) > _NEAREST))
+    return places
 
 
 def _around(given: Places, usual: Places, links: Sequence[Link]) -> Places:
-    """The user's places. A hole mirrors its particle, and the rest go beside their neighbours."""
+    """The user's places. A hole mirrors its particle, and the rest stand by their neighbours."""
     for (a, p), (b, q) in combinations(given.items(), 2):
         if np.array_equal(p, q):
             raise ParameterError(f"positions puts {a[0]} and {b[0]} at one place.")
@@ -210,11 +210,13 @@ def _around(given: Places, usual: Places, links: Sequence[Link]) -> Places:
         (p[1] for unit, p in fixed.items() if len({v.kind for v in unit} ^ {MAJORANA}) != 2),
         default=lowest - 0.75,
     )
-    twins = (
+    mirror_pairs = (
         (u, v) for u in fixed for v in usual if np.allclose(usual[u] * [1, -1], usual[v]) and u != v
     )
     wanted = {
-        v: fixed[u] * [1, -1] + [0, 2 * axis] for u, v in twins if site_of(u[0]) == site_of(v[0])
+        v: fixed[u] * [1, -1] + [0, 2 * axis]
+        for u, v in mirror_pairs
+        if site_of(u[0]) == site_of(v[0])
     } | fixed
     pattern = nx.Graph(link[:2] for link in links)
     pattern.add_nodes_from(usual)

@@ -1,26 +1,31 @@
-"""Panels and their legends on a page, as a pydot graph in which everything has its place.
+"""Panels, their titles and their legends, arranged on a page.
 
-Each label is there twice: for Graphviz, and as LaTeX in `texlbl`, as dot2tex has it.
+A `Page` is plain data in which everything has its position and its colour. Each format of a
+picture is written from it.
 """
 
-import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pydot
 
 from ...algebra.polynomial import CREATION
-from ...aliases import Option
-from .geometry import Curve, Placed, Shape, sampled, unit_text
-from .scene import Panel, Unit
-from .typesetting import FONT_SIZE, Box, Text, joined, legend, words
+from .geometry import LinkCurve, Placed, Shape, sampled, unit_text
+from .panels import Panel, Unit
+from .typesetting import COMMA, FONT_SIZE, Box, MathText, joined, legend, words
 
-#: Between the lines of one label.
-NEW_LINE = r" \\ "
-_GAP, _MARGIN, _NARROWEST_LEGEND = 26, 4, 250
+BLACK = "#000000"
+#: In points: the room between panels, around the page, and below a title.
+_GAP = 26
+_MARGIN = 4
+_BELOW_TITLE = 10
+_NARROWEST_LEGEND = 250
+#: A title names at most this many of the vertices that are removed.
+_MOST_NAMED = 4
 #: The colours of the marks and of the vertices' kinds, and the same in grey.
 _COLOURS = {
-    "mark": ("#c2331e", "#000000"),
+    "mark": ("#c2331e", BLACK),
     "changed": ("#fde6e1", "#e2e2e2"),
     "particle": ("#ffffff", "#ffffff"),
     "block": ("#ffffff", "#ffffff"),
@@ -29,98 +34,127 @@ _COLOURS = {
     "lead": ("#cfe3f5", "#cfcfcf"),
     "dots": ("#ffffff", "#ffffff"),
 }
-_SHAPES = {"majorana": "hexagon", "dots": "plaintext"}
 
 
-def _point(p: np.ndarray) -> str:
-    return f"{p[0]:.2f},{p[1]:.2f}"
+class Pen(NamedTuple):
+    """How a line is drawn. Its style is "solid", "dashed" or "dotted"."""
+
+    colour: str
+    width: float = 0.7
+    style: str = "solid"
 
 
-def _label(lines: Sequence[Text]) -> dict[str, str]:
-    html = "<BR/>".join(line.html for line in lines)
-    return {"label": f"<{html or ' '}>", "texlbl": NEW_LINE.join(f"${x.tex}$" for x in lines)}
+class Node(NamedTuple):
+    """A box with text in it."""
+
+    shape: Shape
+    #: The kind of a vertex, "label" on a link, "text", or "matrix" for a pair of brackets.
+    role: str
+    fill: str | None = None
+    #: A vertex has `rims` outlines, drawn with this pen.
+    rim: Pen | None = None
+    rims: int = 0
 
 
-def title(panel: Panel) -> Text:
+class Edge(NamedTuple):
+    """A Bézier curve between two nodes, which are given by their places in `Page.nodes`."""
+
+    start: int
+    end: int
+    points: np.ndarray
+    pen: Pen
+    directed: bool
+
+
+@dataclass(frozen=True)
+class Page:
+    """All that a picture shows, in points. `corners` has the lower left and the upper right one."""
+
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    corners: np.ndarray
+
+    @property
+    def width(self) -> float:
+        return float(np.ptp(self.corners[:, 0]))
+
+    @property
+    def height(self) -> float:
+        return float(np.ptp(self.corners[:, 1]))
+
+
+def steps_done(panel: Panel) -> str:
+    return "after 1 step" if panel.step == 1 else f"after {panel.step} steps"
+
+
+def title(panel: Panel) -> MathText:
     if not panel.leaving:
-        return words(f"after {panel.step} step{'s' * (panel.step != 1)}")
+        return words(steps_done(panel))
     first, last = panel.step + 1, panel.step + panel.ahead
     steps = f"step {first}" if first == last else f"steps {first} to {last}"
-    names = [x for unit in panel.leaving for x in (Text(",", ", "), unit_text(unit))]
-    listed = names[1:] if len(panel.leaving) <= 4 else [words(f"{panel.ahead} vertices")]
+    names = [x for unit in panel.leaving for x in (COMMA, unit_text(unit))]
+    listed = names[1:] if len(panel.leaving) <= _MOST_NAMED else [words(f"{panel.ahead} vertices")]
     return joined(words(f"{steps}: remove "), *listed)
 
 
-class Page:
-    """Collects nodes under generated ids, since pydot reads meaning into a name's colons."""
+class _PageBuilder:
+    """Collects the nodes and the edges of a page."""
 
     def __init__(self, grey: bool) -> None:
-        self.dot = pydot.Dot("elimination", graph_type="digraph", layout="nop2", bgcolor="white")
-        self.dot.set_node_defaults(fontname="Times", fontsize=FONT_SIZE, fixedsize="shape")
-        self.dot.set_edge_defaults(fontname="Times", fontsize=FONT_SIZE)
         self.colours = {key: pair[grey] for key, pair in _COLOURS.items()}
-        self.ids, self.corners = itertools.count(), [np.zeros(2)]
+        self.nodes: list[Node] = []
+        self.edges: list[Edge] = []
 
-    def node(self, shape: Shape, role: str, /, **style: Option) -> str:
-        name, (width, height) = f"n{next(self.ids)}", np.round(shape.size / 72, 4)
-        style = {"class": role, "shape": "plaintext"} | _label(shape.lines) | style
-        self.dot.add_node(
-            pydot.Node(name, pos=_point(shape.centre), width=width, height=height, **style)
-        )
-        self.corners += [shape.centre + sign * shape.size / 2 for sign in (1, -1)]
-        return name
-
-    def box(self, box: Box, start: np.ndarray) -> None:
+    def add_box(self, box: Box, start: np.ndarray) -> None:
         for at, size in box.brackets:
-            self.node(Shape(start + at, size, []), "matrix", shape="box")
+            self.nodes.append(Node(Shape(start + at, size, []), "matrix"))
         for at, text in box.texts:
             own = Box.of(text)
-            self.node(
-                Shape(start + at, np.array([own.width, own.above + own.below]), [text]), "text"
-            )
+            size = np.array([own.width, own.ascent + own.descent])
+            self.nodes.append(Node(Shape(start + at, size, [text]), "text"))
 
-    def _edge(self, curve: Curve, shift: np.ndarray, ids: Mapping[Unit, str]) -> None:
-        link, points = curve.link, curve.points + shift
-        style: dict[str, Option] = {"color": self.colours["mark"] if link.new else "#444444"}
-        style["penwidth"] = 2 if link.new else 1.6 if link.there is None else 0.7
-        style["style"] = "dotted" if link.there is None else "solid"
-        style["dir"] = "forward" if link.directed else "none"
-        spline = f"e,{_point(points[-1])} " * link.directed + " ".join(map(_point, points))
-        self.dot.add_edge(pydot.Edge(ids[link.u], ids[link.v], pos=spline, **style))
-        self.corners += list(sampled(points))
+    def _add_link(self, curve: LinkCurve, shift: np.ndarray, places: Mapping[Unit, int]) -> None:
+        link = curve.link
+        colour = self.colours["mark"] if link.new else "#444444"
+        if link.there is None:
+            pen = Pen(colour, 1.6, "dotted")
+        else:
+            pen = Pen(colour, 2) if link.new else Pen(colour)
+        start, end = places[link.u], places[link.v]
+        self.edges.append(Edge(start, end, curve.points + shift, pen, link.directed))
         if curve.label:
             fill = self.colours["changed"] if link.changed else "#ffffff"
-            moved = curve.label._replace(centre=curve.label.centre + shift)
-            self.node(moved, "label", style="filled", fillcolor=fill)
+            self.nodes.append(Node(curve.label.moved(shift), "label", fill))
 
-    def panel(self, placed: Placed, shift: np.ndarray) -> None:
-        ids = {}
+    def add_panel(self, placed: Placed, shift: np.ndarray) -> None:
+        places = {}
         for v in placed.panel.vertices:
-            styles = ["filled", *["rounded"] * (v.kind not in ("lead", "majorana"))]
-            styles += ["dashed"] * all(op.kind == CREATION for op in v.unit)
-            shape = placed.shapes[v.unit]
-            ids[v.unit] = self.node(
-                shape._replace(centre=shape.centre + shift),
-                v.kind,
-                shape=_SHAPES.get(v.kind, "box"),
-                style=",".join(styles),
-                fillcolor=self.colours[v.kind],
-                color=self.colours["mark"] if v.leaving else "#000000",
-                penwidth=2.4 if v.leaving else 0.7,
-                peripheries=2 if v.kind == "block" else int(v.kind != "dots"),
-            )
+            rim = Pen(self.colours["mark"], 2.4) if v.leaving else Pen(BLACK)
+            if all(op.kind == CREATION for op in v.unit):
+                rim = rim._replace(style="dashed")
+            rims = {"block": 2, "dots": 0}.get(v.kind, 1)
+            places[v.unit] = len(self.nodes)
+            shape = placed.shapes[v.unit].moved(shift)
+            self.nodes.append(Node(shape, v.kind, self.colours[v.kind], rim, rims))
         for curve in placed.curves:
-            self._edge(curve, shift, ids)
+            self._add_link(curve, shift, places)
 
-    def finished(self) -> pydot.Dot:
-        low, high = np.min(self.corners, axis=0) - _MARGIN, np.max(self.corners, axis=0) + _MARGIN
-        self.dot.set("bb", f"{_point(low)},{_point(high)}")
-        self.dot.set("outputorder", "edgesfirst")
-        return self.dot
+    def page(self, frame: np.ndarray | None = None) -> Page:
+        """The page is just large enough for its content, and for `frame` or else the origin."""
+        points = np.vstack(
+            [
+                np.zeros(2) if frame is None else frame,
+                *(x.shape.centre + sign * x.shape.size / 2 for x in self.nodes for sign in (1, -1)),
+                *(sampled(edge.points) for edge in self.edges),
+            ]
+        )
+        corners = np.array([points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN])
+        return Page(tuple(self.nodes), tuple(self.edges), corners)
 
 
 def _width(placed: Placed, titled: bool) -> float:
-    return max(float(np.ptp(placed.bounds()[:, 0])), Box.of(title(placed.panel)).width * titled)
+    width = float(np.ptp(placed.bounds()[:, 0]))
+    return max(width, Box.of(title(placed.panel)).width) if titled else width
 
 
 def _rows(
@@ -137,41 +171,49 @@ def _rows(
 
 def composed(
     panels: Sequence[Placed], titled: bool, grey: bool, width: float, columns: int | None
-) -> pydot.Dot:
-    """Rows of panels that wrap at `width` or after `columns`, each above the names it brings."""
-    page, top, rows = Page(grey), 0.0, _rows(panels, titled, width - 2 * _MARGIN, columns)
+) -> Page:
+    """Rows of panels that wrap at `width` or after `columns`, each row above its legend."""
+    builder, top, rows = (
+        _PageBuilder(grey),
+        0.0,
+        _rows(panels, titled, width - 2 * _MARGIN, columns),
+    )
     across = max(sum(_width(x, titled) + _GAP for x in row) - _GAP for row in rows)
     across = max(across, min(_NARROWEST_LEGEND, width - 2 * _MARGIN))
     for row in rows:
         titles = [Box.of(title(x.panel)) if titled else Box() for x in row]
-        below = top - max(x.above + x.below + 10 * titled for x in titles)
+        graph_top = (
+            top - max(x.ascent + x.descent + _BELOW_TITLE for x in titles) if titled else top
+        )
         low, high = (f(x.bounds()[k, 1] for x in row) for k, f in enumerate((min, max)))
         left = 0.0
         for placed, heading in zip(row, titles):
             centre = left + _width(placed, titled) / 2
-            page.box(heading, np.array([centre - heading.width / 2, top - FONT_SIZE]))
-            page.panel(placed, np.array([centre - placed.bounds()[:, 0].mean(), below - high]))
+            builder.add_box(heading, np.array([centre - heading.width / 2, top - FONT_SIZE]))
+            builder.add_panel(
+                placed, np.array([centre - placed.bounds()[:, 0].mean(), graph_top - high])
+            )
             left += _width(placed, titled) + _GAP
         names = legend(
             [d for x in row for d in x.panel.definitions],
             sum(x.panel.left_out for x in row),
             across,
         )
-        top = below - (high - low) - FONT_SIZE / 2
-        page.box(names, np.array([0, top]))
-        top -= names.below + _GAP - FONT_SIZE / 2
-    return page.finished()
+        top = graph_top - (high - low) - FONT_SIZE / 2
+        builder.add_box(names, np.array([0, top]))
+        top -= names.descent + _GAP - FONT_SIZE / 2
+    return builder.page()
 
 
-def framed(placed: Placed, frame: np.ndarray, grey: bool) -> pydot.Dot:
-    """One panel alone, in the frame that all have."""
-    page = Page(grey)
-    page.corners = list(frame)
-    page.panel(placed, np.zeros(2))
-    return page.finished()
+def framed(placed: Placed, frame: np.ndarray, grey: bool) -> Page:
+    """One panel alone, in the frame that all panels share."""
+    builder = _PageBuilder(grey)
+    builder.add_panel(placed, np.zeros(2))
+    return builder.page(frame)
 
 
-def names_alone(panel: Panel, width: float) -> pydot.Dot:
-    page = Page(grey=True)
-    page.box(legend(panel.definitions, panel.left_out, width), np.zeros(2))
-    return page.finished()
+def legend_alone(panel: Panel, width: float) -> Page:
+    """The definitions of the names that are new in a panel."""
+    builder = _PageBuilder(grey=True)
+    builder.add_box(legend(panel.definitions, panel.left_out, width), np.zeros(2))
+    return builder.page()

@@ -1,4 +1,6 @@
-"""The picture that users hold, and their choices for it."""
+"""The `Picture` that `draw` returns, and the checked arguments of `draw`."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,7 +8,6 @@ from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
-import pydot
 
 from ...algebra.polynomial import Op
 from ...aliases import OperatorLike, Option
@@ -15,10 +16,14 @@ from ...files import PathLike, suffix_of, write_file
 from ...holding import PicklesWithoutCaches
 from ...model.parameters import as_reals
 from ...model.system import System
-from . import geometry, page, painters, stepper
+from . import geometry
+from .formats import stepper
+from .formats.dot_source import dot_source
+from .formats.image import image
+from .formats.tikz_source import tikz_source
 from .layout import layout
+from .page import Page, composed
 from .scene import Scene
-from .strokes import corners
 
 FORMATS = ("png", "svg", "pdf", "dot", "tex", "html")
 #: In centimetres: one column of the Physical Review, and both.
@@ -27,7 +32,10 @@ WIDTHS = {"column": 8.6, "page": 17.8}
 _USUAL_WIDTH = 760
 #: A picture shrinks to its width by at most this factor, which leaves letters of 7 points.
 _SMALLEST_SCALE = 0.7
-_MOST_STEPS, _TEXT_WIDTH = 60, 480
+#: The most panels that a reader can step through in HTML.
+_MOST_STEPS = 60
+#: In points: the width of the text in a LaTeX document.
+_TEXT_WIDTH = 480
 _POINTS_PER_CM = 72 / 2.54
 
 #: For each vertex, or its text, a point (x, y).
@@ -49,7 +57,7 @@ class Style:
     @staticmethod
     def checked(
         system: System, positions: Positions, width: float | str | None, **others: Option
-    ) -> "Style":
+    ) -> Style:
         if (columns := others.get("columns")) is not None and (
             not isinstance(columns, int) or columns < 1
         ):
@@ -67,21 +75,28 @@ class Style:
             system.vertex(v): as_reals(p, f"The position of {v}")
             for v, p in (positions or {}).items()
         }
-        for v in (v for v, p in given.items() if p.shape != (2,)):
-            raise ParameterError(f"The position of {v} must be a pair (x, y).")
+        for v, point in given.items():
+            if point.shape != (2,):
+                raise ParameterError(f"The position of {v} must be a pair (x, y).")
         return Style(positions=given, width=centimetres and centimetres * _POINTS_PER_CM, **others)
 
 
-def _width_of(dot: pydot.Dot) -> float:
-    return float(np.ptp(corners(dot)[:, 0]))
-
-
 class Picture(PicklesWithoutCaches):
-    """A drawn graph. It shows itself in a notebook, and `dot` and `tikz` are its sources."""
+    """A drawing of a flow graph, or of its elimination step by step.
+
+    `GreenFunction.draw` and `FlowGraph.draw` return it. A notebook displays it, and `save` writes
+    it to a file. Neither Graphviz nor LaTeX needs to be installed.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.green(gg.models.dot_majorana(), "d").draw(step=0)
+    <picture of a flow graph>
+    """
 
     def __init__(self, scene: Scene, stages: Sequence[int], style: Style) -> None:
         self._scene, self._stages, self._style = scene, stages, style
-        self._page  # noqa: B018  # What cannot be drawn is refused at once.
+        self._page  # noqa: B018  # So that `draw` itself raises any error.
 
     def _placed(self, stages: Sequence[int], upright: bool = False) -> list[geometry.Placed]:
         """All pictures of one elimination have the layout of its first panel."""
@@ -93,10 +108,10 @@ class Picture(PicklesWithoutCaches):
         )
 
     @cached_property
-    def _page(self) -> tuple[pydot.Dot, float]:
-        """The graph, and its scale. One that is too wide for the `width` is stood upright."""
+    def _page(self) -> tuple[Page, float]:
+        """The page and its scale. A graph that is too wide for the `width` is turned upright."""
         style, titled = self._style, self._scene.marks
-        compose = partial(page.composed, titled=titled, grey=style.grey, columns=style.columns)
+        compose = partial(composed, titled=titled, grey=style.grey, columns=style.columns)
         if style.width is None:
             return compose(self._placed(self._stages), width=_USUAL_WIDTH), 1
         least = np.inf
@@ -105,10 +120,10 @@ class Picture(PicklesWithoutCaches):
             pages = [
                 compose(placed, width=style.width / scale) for scale in (1, 0.85, _SMALLEST_SCALE)
             ]
-            fitting = [(dot, min(1, style.width / _width_of(dot))) for dot in pages]
-            if legible := [(dot, scale) for dot, scale in fitting if scale >= _SMALLEST_SCALE]:
-                return min(legible, key=lambda x: np.ptp(corners(x[0])[:, 1]) / np.sqrt(x[1]))
-            least = min(least, *map(_width_of, pages))
+            fitting = [(page, min(1, style.width / page.width)) for page in pages]
+            if legible := [(page, scale) for page, scale in fitting if scale >= _SMALLEST_SCALE]:
+                return min(legible, key=lambda x: x[0].height / np.sqrt(x[1]))
+            least = min(least, *(page.width for page in pages))
         needed = least * _SMALLEST_SCALE / _POINTS_PER_CM + 0.05
         raise ParameterError(
             f"To stay legible this picture needs a width of {needed:.1f} cm. "
@@ -117,11 +132,39 @@ class Picture(PicklesWithoutCaches):
 
     @property
     def dot(self) -> str:
-        return str(self._page[0].to_string())
+        """The picture in Graphviz's DOT language, with every position fixed.
+
+        Returns
+        -------
+        str
+            Source that `neato -n2` draws. Each label is also given as LaTeX, in `texlbl`.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> picture = gg.green(gg.models.dot_majorana(), "d").draw(step=0)
+        >>> print(picture.dot.splitlines()[0])
+        digraph elimination {
+        """
+        return dot_source(self._page[0])
 
     @property
     def tikz(self) -> str:
-        return painters.tikz(*self._page)
+        r"""The picture as TikZ, to be pasted into a LaTeX document.
+
+        Returns
+        -------
+        str
+            A `tikzpicture` environment. It needs the LaTeX packages amsmath and tikz.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> picture = gg.green(gg.models.dot_majorana(), "d").draw(step=0)
+        >>> print(picture.tikz.splitlines()[-1])
+        \end{tikzpicture}
+        """
+        return tikz_source(*self._page)
 
     def _html(self) -> str:
         stages = (
@@ -132,22 +175,44 @@ class Picture(PicklesWithoutCaches):
         return stepper.fragment(self._placed(stages), self._style.grey)
 
     def save(self, path: PathLike) -> None:
-        """Write a .png, .svg, .pdf or .dot file, TikZ as .tex, or the steps as an .html page."""
-        kind, (dot, scale) = suffix_of(path, FORMATS), self._page
-        if kind in ("png", "svg", "pdf"):
-            write_file(path, painters.image(dot, kind, scale, 200 / scale))
+        """Write the picture to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. Its ending chooses the format: .png, .svg or .pdf for an image, .tex for
+            TikZ, .dot for Graphviz, or .html for a page on which a reader steps through the
+            elimination. An existing file is replaced.
+
+        Raises
+        ------
+        FileError
+            If the ending is none of these, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import pathlib, tempfile
+        >>> picture = gg.green(gg.models.dot_majorana(), "d").draw(step=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "graph.pdf")
+        ...     picture.save(path)
+        ...     print(path.read_bytes()[:4])
+        b'%PDF'
+        """
+        kind, (page, scale) = suffix_of(path, FORMATS), self._page
+        if kind == "html":
+            data = stepper.document(self._html()).encode()
+        elif kind == "dot":
+            data = self.dot.encode()
+        elif kind == "tex":
+            data = f"{self.tikz}\n".encode()
         else:
-            text = (
-                stepper.document(self._html())
-                if kind == "html"
-                else self.dot
-                if kind == "dot"
-                else self.tikz + "\n"
-            )
-            write_file(path, text.encode())
+            data = image(page, kind, scale, dpi=200 / scale)
+        write_file(path, data)
 
     def _repr_png_(self) -> bytes:
-        return painters.image(self._page[0], "png", dpi=96)
+        return image(self._page[0], "png", dpi=96)
 
     def _repr_html_(self) -> str | None:
         return self._html() if self._style.interactive else None
@@ -157,6 +222,7 @@ class Picture(PicklesWithoutCaches):
 
 
 def drawn(scene: Scene, stages: Sequence[int], style: Style, path: PathLike | None) -> Picture:
+    """The picture of these stages, which is also saved if there is a `path`."""
     picture = Picture(scene, stages, style)
     if path is not None:
         picture.save(path)
@@ -164,9 +230,9 @@ def drawn(scene: Scene, stages: Sequence[int], style: Style, path: PathLike | No
 
 
 def tikz_panels(scene: Scene) -> list[str]:
-    """Each panel with its names, for a document."""
+    """Each panel with its legend as TikZ, for a LaTeX document."""
     panels = scene.panels(scene.stages(grouped=False))
     placed = geometry.placed(panels, layout(panels[0].vertices, panels[0].links, {}))
-    pages = [page.composed([x], True, False, _TEXT_WIDTH, None) for x in placed]
-    scale = min(1, _TEXT_WIDTH / max(map(_width_of, pages)))
-    return [painters.tikz(dot, scale) for dot in pages]
+    pages = [composed([x], True, False, _TEXT_WIDTH, None) for x in placed]
+    scale = min(1, _TEXT_WIDTH / max(page.width for page in pages))
+    return [tikz_source(page, scale) for page in pages]

@@ -4,7 +4,6 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -12,161 +11,27 @@ from ... import limits
 from ...algebra.branches import GapRoot
 from ...algebra.coefficients import BandSum, conjugate, omega, size
 from ...algebra.names import spin_of
-from ...algebra.polynomial import Op
 from ...algebra.sums import Rule
 from ...errors import LimitError
-from ...symbolic.blocks import Adjoint, BlockReplay, Inverse, block_name
+from ...symbolic.blocks import Adjoint, Inverse, block_name
 from ...symbolic.continued_fraction import ContinuedFraction, Move
 from ...symbolic.definitions import Definition
-from ...symbolic.graph import BulkSegment, Graph, Links
-from ...symbolic.open_sums.recursion import Recursion, at_cell
-from ...symbolic.replay import Replay, is_port
+from ...symbolic.graph import Graph
+from ...symbolic.open_sums.recursion import Recursion
+from ...symbolic.replay import Replay
 from .. import listing
 from ..listing import Note, Row
-
-#: The vertices that are drawn as one.
-Unit: TypeAlias = tuple[Op, ...]
-UnitLinks: TypeAlias = dict[tuple[Unit, Unit], sp.Expr]
+from .panels import Link, Panel, Unit, Vertex
+from .stages import Stage, coupling_between, stage_of
 
 #: An energy or a coupling with more symbols than this is given a name.
-_LONGEST_ENERGY, _LONGEST_COUPLING = 3, 3
-#: What H itself has is shown up to the first number, and G up to the second.
-_LONGEST_OF_H, _LONGEST_RESULT = 6, 30
-_MOST_PANELS, _MOST_DEFINITIONS = 12, 60
-
-
-class Vertex(NamedTuple):
-    unit: Unit
-    #: "particle", "hole", "majorana", "lead", "block", or "dots" for an end at infinity.
-    kind: str
-    #: Its energy; for a lead with no band of levels, its g.
-    label: sp.Expr
-    shows_g: bool
-    leaving: bool
-
-
-class Link(NamedTuple):
-    """`back` is the coupling from v to u, unless it is the same as `there` or its conjugate.
-
-    Without `there`, it stands for the cells of a chain that are left out.
-    """
-
-    u: Unit
-    v: Unit
-    there: sp.Expr | None = None
-    back: sp.Expr | None = None
-    directed: bool = False
-    #: Whether the last steps made the link, and whether they changed it.
-    new: bool = False
-    changed: bool = False
-
-
-@dataclass(frozen=True)
-class Panel:
-    """The graph after `step` steps, of which the next `ahead` are marked, with the names that are
-    new since the panel before. `left_out` counts those of them that are not listed."""
-
-    step: int
-    ahead: int
-    vertices: list[Vertex]
-    links: list[Link]
-    definitions: list[Row]
-    left_out: int
-
-    @property
-    def leaving(self) -> list[Unit]:
-        return [v.unit for v in self.vertices if v.leaving]
-
-
-class _Stage(NamedTuple):
-    """The graph between two moves. `present` gives each unit what it has in place of ω."""
-
-    step: int
-    present: dict[Unit, sp.Expr]
-    links: UnitLinks
-    dotted: list[tuple[Unit, Unit]]
-
-
-def _with_cells(
-    replay: Replay, links: Links, run: BulkSegment
-) -> tuple[list[Op], list[tuple[Op, Op]]]:
-    """Gives the cells beside the generic one their energies. Returns those of their vertices that
-    are worth showing, and the pairs between which cells are left out."""
-    generic = {
-        pair: x for pair, x in links.items() if set(pair) <= {v for x in run.layers for v in x}
-    }
-    reached = [
-        k
-        for k in range(len(run.cell))
-        if any(x[k] == u for u, _ in generic for x in run.layers[1:])
-    ]
-    shown = [
-        v
-        for layer in run.entry
-        for k, v in enumerate(layer)
-        if k in reached or any(v in p for p in links)
-    ]
-    shown += [layer[k] for layer in run.layers[1:] for k in reached]
-    for layers, start in ((run.layers[1:], run.index + run.step), (run.entry, run.first)):
-        for k in range(len(layers)):
-            names = {v: u for u, v in run.to_cell(layers[k:]).items()}
-            for (u, v), x in generic.items():
-                if u in names and v in names:
-                    here = at_cell(x, run.index, start + k * run.step)
-                    links[names[u], names[v]] = links.get((names[u], names[v]), 0) + here
-    far = run.entry[-1] if run.entry else [v._replace(name=f"{v.name}…") for v in run.cell]
-    ends = [(run.exit[0], run.layers[-1]), (run.cell, far)]
-    return [*shown, *(far[k] for k in reached)], [(a[k], b[k]) for a, b in ends for k in reached]
-
-
-def _joined(u: Unit, v: Unit, links: Links) -> sp.Expr:
-    """The link of two units, as a number where one says it all."""
-    matrix = sp.ImmutableMatrix([[links.get((a, b), 0) for b in v] for a in u])
-    if matrix.is_square and matrix == matrix[0] * sp.eye(len(u)):
-        return matrix[0]
-    entries = [x for x in matrix if x != 0]
-    return entries[0] if len(entries) == 1 and 1 in matrix.shape else matrix
-
-
-def _stage(continued_fraction: ContinuedFraction, replay: Replay, done: Sequence[Move]) -> _Stage:
-    graph, gone = (
-        continued_fraction.elimination.graph,
-        {step.vertex for move in done for step in move},
-    )
-    members = replay.members if isinstance(replay, BlockReplay) else {}
-    links = {pair: x for pair, x in replay.links.items() if not any(map(is_port, pair))}
-    whole = {step.vertex for move in continued_fraction.moves if len(move) > 1 for step in move}
-    planned = {step.vertex for step in continued_fraction.elimination.steps}
-    leads = [x for x in graph.lead_blocks() if x[0] in whole or not planned.intersection(x)]
-    for pair, x in graph.system.lead_block.items():
-        if pair[0] != pair[1] and pair[0] not in whole and any(pair[0] in block for block in leads):
-            links[pair] += x
-    unit_of = {v: tuple(x) for x in (*continued_fraction.blocks, *leads) for v in x}
-    unit_of |= {v: tuple(x) for v, x in members.items()}
-    shown = [v for v in graph.vertices if v not in gone | graph.handed_on]
-    dotted: list[tuple[Op, Op]] = []
-    for run, own in zip(replay.graph.chains, graph.chains):
-        if own.cell[0] not in gone:
-            more, gaps = _with_cells(replay, links, run)
-            shown, dotted = shown + more, dotted + gaps
-
-    def unit(v: Op) -> Unit:
-        if v.name.endswith("…"):
-            own = (x for x in unit_of.values() if any(u.name == v.name[:-1] for u in x))
-            first = next(own, unit_of.get(v._replace(name=v.name[:-1]), (v,)))[0]
-            return (first._replace(name=first.name.removesuffix("…") + "…"),)
-        return unit_of.get(v, (v,))
-
-    present = {
-        unit(v): replay.frequencies.get(v, graph.bare(v) if v in graph.vertices else omega)
-        for v in shown
-    }
-    pairs = {(unit(u), unit(v)): (u, v) for u, v in links if {unit(u), unit(v)} <= present.keys()}
-    values = {
-        (a, b): links[pair] if members else _joined(a, b, links) for (a, b), pair in pairs.items()
-    }
-    dots = list(dict.fromkeys((unit(u), unit(v)) for u, v in dotted))
-    return _Stage(len(gone), present, {pair: x for pair, x in values.items() if x != 0}, dots)
+_LONGEST_LABEL = 3
+#: A coefficient of H itself is shown in full up to this many symbols.
+_LONGEST_OF_H = 6
+#: The last panel shows the Green's function if it has at most this many symbols.
+_LONGEST_RESULT = 30
+_MOST_PANELS = 12
+_MOST_DEFINITIONS = 60
 
 
 class _Names:
@@ -206,36 +71,36 @@ class _Names:
 
     def new_in(self, labels: Iterable[sp.Expr]) -> tuple[list[Row], int]:
         """The definitions that the labels rest on, as far as they have not been listed."""
-        waiting, found = deque(s for x in labels for s in sorted(x.free_symbols, key=str)), []
+        waiting, new = deque(s for x in labels for s in sorted(x.free_symbols, key=str)), []
         while waiting:
             if (symbol := waiting.popleft()) in self.values and symbol not in self.listed:
                 self.listed.add(symbol)
-                found.append(Definition(symbol, self.values[symbol]))
+                new.append(Definition(symbol, self.values[symbol]))
                 waiting += sorted(self.values[symbol].free_symbols, key=str)
                 if isinstance(x := self.values[symbol], Recursion):
                     used = (
                         s for s in self.rule.values() if isinstance(self.values.get(s), Recursion)
                     )
                     waiting += [s for s in used if self.values[s].loop == x.loop]
-        kept = found[:_MOST_DEFINITIONS]
-        return listing.in_full(kept), len(found) - len(kept)
+        kept = new[:_MOST_DEFINITIONS]
+        return listing.in_full(kept), len(new) - len(kept)
 
 
 def unit_name(unit: Unit, graph: Graph) -> str:
-    """That of its vertex, its lead or its site."""
+    """The name of a unit: that of its vertex, its lead or its site."""
     if len(unit) == 1:
         return str(unit[0])
     return graph.system.lead_of[unit[0].name] if graph.is_lead(unit[0]) else block_name(unit)
 
 
-def _lead_label(graph: Graph, unit: Unit, stage: _Stage, names: _Names) -> tuple[sp.Expr, bool]:
+def _lead_label(graph: Graph, unit: Unit, stage: Stage, names: _Names) -> tuple[sp.Expr, bool]:
     shift, name = stage.links.get((unit, unit), sp.S.Zero), unit_name(unit, graph)
     letter, bare = names.replay.letters["lead"], stage.present[unit]
     if len(unit) > 1:
-        g = _joined(unit, unit, graph.system.lead_green)
+        g = coupling_between(unit, unit, graph.system.lead_green)
         g = g.xreplace({root: names.known.get(root, root) for root in g.atoms(GapRoot)})
         g = names.label(g, f"{letter}_{{{name}}}", 0)
-        shift = names.label(shift, f"h_{{{name}}}^{{({stage.step})}}", _LONGEST_ENERGY)
+        shift = names.label(shift, f"h_{{{name}}}^{{({stage.step})}}", _LONGEST_LABEL)
         return (g if shift == 0 else Inverse(Inverse(g) - shift)), True
     if isinstance(g := 1 / bare, BandSum):
         return g.args[1] * g.level + shift, False
@@ -245,35 +110,39 @@ def _lead_label(graph: Graph, unit: Unit, stage: _Stage, names: _Names) -> tuple
     return (g if shift == 0 else 1 / (1 / g - shift)), True
 
 
-def _vertex(graph: Graph, unit: Unit, stage: _Stage, names: _Names, leaving: bool) -> Vertex:
+def _vertex(graph: Graph, unit: Unit, stage: Stage, names: _Names, leaving: bool) -> Vertex:
     if unit[0].name.endswith("…"):
         return Vertex(unit, "dots", sp.S.Zero, False, False)
-    star = any(unit[0] in run.cell for run in graph.segments if run.is_star)
+    in_bath = any(unit[0] in segment.cell for segment in graph.segments if segment.is_star)
     kind = (
-        "lead" if star or graph.is_lead(unit[0]) else "block" if unit[1:] else graph.kind(unit[0])
+        "lead"
+        if in_bath or graph.is_lead(unit[0])
+        else "block"
+        if unit[1:]
+        else graph.kind(unit[0])
     )
     energy, shows_g = stage.links.get((unit, unit), sp.S.Zero), False
     named = energy in names.of_h or names.of(energy) is not None
     if graph.is_lead(unit[0]):
         energy, shows_g = _lead_label(graph, unit, stage, names)
-    elif size(energy) > _LONGEST_ENERGY and not (energy.is_Matrix or named):
+    elif size(energy) > _LONGEST_LABEL and not (energy.is_Matrix or named):
         pivot = names.of(sp.Add(stage.present[unit], *(-x for x in sp.Add.make_args(energy))))
         energy = energy if pivot is None else stage.present[unit] - pivot
     letter = "h" if energy.is_Matrix else names.replay.letters["energy"]
     name = f"{letter}_{{{unit_name(unit, graph)}}}^{{({stage.step})}}"
-    label = names.label(energy, name, _LONGEST_ENERGY)
+    label = names.label(energy, name, _LONGEST_LABEL)
     if not graph.is_lead(unit[0]):
         label += omega - names.shown(stage.present[unit])
     return Vertex(unit, kind, label, shows_g, leaving)
 
 
-def _links(graph: Graph, stage: _Stage, before: _Stage, names: _Names) -> Iterator[Link]:
+def _links(graph: Graph, stage: Stage, before: Stage, names: _Names) -> Iterator[Link]:
     rank = {unit: k for k, unit in enumerate(stage.present)}
 
     def label(u: Unit, v: Unit) -> sp.Expr:
         ends = f"{unit_name(u, graph)},{unit_name(v, graph)}"
         name = f"{names.replay.letters['coupling']}_{{{ends}}}^{{({stage.step})}}"
-        return names.label(stage.links.get((u, v), sp.S.Zero), name, _LONGEST_COUPLING)
+        return names.label(stage.links.get((u, v), sp.S.Zero), name, _LONGEST_LABEL)
 
     pairs = {
         tuple(sorted(pair, key=rank.__getitem__)) for pair in stage.links if pair[0] != pair[1]
@@ -308,15 +177,15 @@ def _bases(graph: Graph, units: Iterable[Unit]) -> list[Row]:
 
 
 def _belong_together(graph: Graph, a: Move, b: Move) -> bool:
-    """Leads go with each other, and a particle with its hole."""
-    stars = {v for run in graph.segments if run.is_star for v in run.cell}
-    outside = all(graph.is_lead(x[0].vertex) or x[0].vertex in stars for x in (a, b))
+    """Whether two moves share a panel: both remove leads, or a particle and its hole."""
+    baths = {v for segment in graph.segments if segment.is_star for v in segment.cell}
+    outside = all(graph.is_lead(x[0].vertex) or x[0].vertex in baths for x in (a, b))
     return outside or {step.vertex.dagger for step in a} == {step.vertex for step in b}
 
 
 @dataclass(frozen=True)
 class Scene:
-    """The first `moves` of a continued fraction. `rule` has the user's names for its pieces."""
+    """The first `moves` of a continued fraction. `rule` has the user's names for its labels."""
 
     continued_fraction: ContinuedFraction
     moves: int
@@ -330,11 +199,11 @@ class Scene:
             for k in range(1, self.moves)
             if not (grouped and _belong_together(graph, *made[k - 1 : k + 1]))
         )
-        found = sorted({0, *inner, self.moves})
-        return found if len(found) <= most else found[: most // 3] + found[-(most // 3) :]
+        stages = sorted({0, *inner, self.moves})
+        return stages if len(stages) <= most else stages[: most // 3] + stages[-(most // 3) :]
 
     def stage_after(self, steps: int) -> int:
-        """The last that has taken at most so many steps."""
+        """The last stage that has taken at most so many steps."""
         counts = itertools.accumulate(map(len, self.continued_fraction.moves[: self.moves]))
         return sum(count <= steps for count in counts)
 
@@ -350,15 +219,15 @@ class Scene:
         seen = {}
         for k, replay in enumerate(self.continued_fraction.stages()):
             if k in stages or k in before.values():
-                seen[k] = _stage(self.continued_fraction, replay, made[:k])
-        names, found = _Names(replay, self.rule), list[Panel]()
+                seen[k] = stage_of(self.continued_fraction, replay, made[:k])
+        names, panels = _Names(replay, self.rule), list[Panel]()
         result = names.shown(sp.Symbol(self.continued_fraction.name))
         for k in stages:
-            going = [
+            leaving = [
                 s.vertex for x in made[k : min((n for n in every if n > k), default=k)] for s in x
             ]
             stage = seen[k]
-            vertices = [_vertex(graph, x, stage, names, x[0] in going) for x in stage.present]
+            vertices = [_vertex(graph, x, stage, names, x[0] in leaving) for x in stage.present]
             links = list(_links(graph, stage, seen[before[k]] if self.marks else stage, names))
             labels = [v.label for v in vertices] + [
                 x for link in links for x in link[2:4] if x is not None
@@ -370,17 +239,18 @@ class Scene:
                 row._replace(note=self._operators()) if row.symbol == result else row
                 for row in rows
             ]
-            rows[:0] = [] if found else _bases(graph, stage.present)
-            found.append(Panel(stage.step, len(going), vertices, links, rows, left_out))
-        return found
+            if not panels:
+                rows = _bases(graph, stage.present) + rows
+            panels.append(Panel(stage.step, len(leaving), vertices, links, rows, left_out))
+        return panels
 
     @property
     def marks(self) -> bool:
-        """Whether it leads to a result, and is not a graph on its own."""
+        """Whether the scene shows an elimination with its result, rather than a graph alone."""
         return bool(self.continued_fraction.elimination.rows)
 
     def _operators(self) -> Note:
-        """Of a G that is not ⟨⟨a; a†⟩⟩."""
+        """A note that names the two operators of a G that is not ⟨⟨a; a†⟩⟩."""
         a, b = (
             [v for x in side for v in x]
             for side in (

@@ -20,42 +20,48 @@ if TYPE_CHECKING:
 
 #: In points, as all lengths of a picture are.
 FONT_SIZE = 10
-_LINE_GAP, _COLUMN_GAP, _BRACKET, _BETWEEN = 3, 10, 4, 22
+_LINE_GAP = 3
+#: In a matrix: the room between two columns, and between a bracket and the entries.
+_COLUMN_GAP = 10
+_BRACKET_GAP = 4
+#: The room between two definitions in a line of the legend.
+_DEFINITION_GAP = 22
 #: Brackets around nothing tall, which matplotlib would shrink.
 _LOW_BRACKETS = re.compile(r"\\left\(((?:(?!\\left|\\right|\\frac|\\sum).)*)\\right\)")
 #: Matplotlib has one parser and one set of settings for the whole process.
-ONE_AT_A_TIME = threading.RLock()
+MATPLOTLIB_LOCK = threading.RLock()
 
 
-class Text(NamedTuple):
+class MathText(NamedTuple):
     """One line: LaTeX for math mode, and the same as a Graphviz label."""
 
     tex: str
     html: str
 
 
-_NOTE_SIGNS = {" = ": Text("=", " = "), ", …, ": Text(r",\dots,", ", …, ")}
+COMMA = MathText(",", ", ")
+_NOTE_SIGNS = {" = ": MathText("=", " = "), ", …, ": MathText(r",\dots,", ", …, ")}
 
 
-def words(text: str) -> Text:
-    return Text(latex_text(text).replace(":", "{:}"), html_text(text))
+def words(text: str) -> MathText:
+    return MathText(latex_text(text).replace(":", "{:}"), html_text(text))
 
 
-def name(text: str) -> Text:
-    return Text(typeset(text).latex(), typeset(text).html())
+def name(text: str) -> MathText:
+    return MathText(typeset(text).latex(), typeset(text).html())
 
 
-def joined(*parts: Text) -> Text:
-    return Text(" ".join(x.tex for x in parts), "".join(x.html for x in parts))
+def joined(*parts: MathText) -> MathText:
+    return MathText(" ".join(x.tex for x in parts), "".join(x.html for x in parts))
 
 
-def formula(x: sp.Expr, flat: bool = True) -> Text:
+def formula(x: sp.Expr, flat: bool = True) -> MathText:
     """Unless it is `flat`, its fractions keep their size at every level."""
     tex, count = printing.latex(x, flat).replace(" / ", "/"), 1
     tex = re.sub(r"(\\sum(?:[_^]\{[^{}]*\})+) ", r"\1\\, ", tex)
     while count:
         tex, count = _LOW_BRACKETS.subn(r"(\1)", tex)
-    return Text(tex if flat else tex.replace(r"\frac{", r"\dfrac{"), label(x))
+    return MathText(tex if flat else tex.replace(r"\frac{", r"\dfrac{"), label(x))
 
 
 def font() -> "FontProperties":
@@ -71,101 +77,116 @@ def _letter(code: re.Match[str]) -> str:
     return chr(int(code[1], 16)) if known else code[0]
 
 
+# A pure function of a short text. Matplotlib takes about 6 ms to measure one, and a picture asks
+# for each some 15 times.
 @lru_cache(maxsize=10_000)
 def for_matplotlib(tex: str) -> tuple[str, float, float, float]:
     """The text as matplotlib takes it, with its width, and its height above and below the line."""
     from matplotlib.mathtext import MathTextParser
 
-    with ONE_AT_A_TIME:
+    with MATPLOTLIB_LOCK:
         # Matplotlib has more letters than LaTeX, which gets their code points.
         text = re.sub(r"\[([0-9A-F]{3,5})\]", _letter, tex).replace(r"\&", "&").replace(r"\#", "♯")
         try:
-            found = MathTextParser("path").parse(f"${text}$", 72, font())
+            parsed = MathTextParser("path").parse(f"${text}$", 72, font())
         except ValueError:  # A function that only LaTeX can set.
             text = latex_text(re.sub(r"[^A-Za-z0-9()+,-]+", " ", tex))
-            found = MathTextParser("path").parse(f"${text}$", 72, font())
-    return f"${text}$", float(found.width), float(found.height - found.depth), float(found.depth)
+            parsed = MathTextParser("path").parse(f"${text}$", 72, font())
+    return (
+        f"${text}$",
+        float(parsed.width),
+        float(parsed.height - parsed.depth),
+        float(parsed.depth),
+    )
 
 
-def extent(text: Text) -> tuple[float, float, float]:
+def extent(text: MathText) -> tuple[float, float, float]:
     """The width, and the height above and below the line. Short texts share one height."""
-    _, width, above, below = for_matplotlib(text.tex)
+    _, width, ascent, descent = for_matplotlib(text.tex)
     # LaTeX sets spaces a little wider than matplotlib does, and fractions taller.
     levels = min(text.tex.count(r"\dfrac"), 3)
-    above, below = max(above, 0.7 * FONT_SIZE), max(below, 0.2 * FONT_SIZE)
-    return 1.02 * width + 1, above + 1.5 * levels, below + 2 * levels
+    ascent, descent = max(ascent, 0.7 * FONT_SIZE), max(descent, 0.2 * FONT_SIZE)
+    return 1.02 * width + 1, ascent + 1.5 * levels, descent + 2 * levels
 
 
-def stacked(lines: Sequence[Text]) -> tuple[np.ndarray, list[float]]:
+def stacked(lines: Sequence[MathText]) -> tuple[np.ndarray, list[float]]:
     """The size of lines above each other, and the height of each one's base over their centre."""
     sizes = list(map(extent, lines))
-    height = sum(above + below + 1 for _, above, below in sizes) - 1
+    height = sum(ascent + descent + 1 for _, ascent, descent in sizes) - 1
     bases, y = [], height / 2
-    for _, above, below in sizes:
-        bases.append(y - above)
-        y -= above + below + 1
+    for _, ascent, descent in sizes:
+        bases.append(y - ascent)
+        y -= ascent + descent + 1
     return np.array([max((size[0] for size in sizes), default=0), max(height, 0)]), bases
 
 
 @dataclass
 class Box:
-    """Texts by their centres, and matrices' brackets by centre and size, from the box's left end
-    on its base line."""
+    """Typeset mathematics that reaches `ascent` above its base line.
+
+    Positions count from the left end of that line: the centre of each text, and the centre and
+    size of each pair of matrix brackets.
+    """
 
     width: float = 0
-    above: float = 0
-    below: float = 0
-    texts: list[tuple[np.ndarray, Text]] = field(default_factory=list)
+    ascent: float = 0
+    descent: float = 0
+    texts: list[tuple[np.ndarray, MathText]] = field(default_factory=list)
     brackets: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
     @staticmethod
-    def of(text: Text) -> "Box":
-        width, above, below = extent(text)
-        return Box(width, above, below, [(np.array([width / 2, (above - below) / 2]), text)])
+    def of(text: MathText) -> "Box":
+        width, ascent, descent = extent(text)
+        return Box(width, ascent, descent, [(np.array([width / 2, (ascent - descent) / 2]), text)])
 
     def add(self, other: "Box", x: float, y: float = 0) -> "Box":
         shift = np.array([x, y])
         self.texts += [(at + shift, text) for at, text in other.texts]
         self.brackets += [(at + shift, size) for at, size in other.brackets]
         self.width = max(self.width, x + other.width)
-        self.above, self.below = max(self.above, y + other.above), max(self.below, other.below - y)
+        self.ascent, self.descent = (
+            max(self.ascent, y + other.ascent),
+            max(self.descent, other.descent - y),
+        )
         return self
 
     def under(self, other: "Box", x: float = 0, gap: float = _LINE_GAP) -> "Box":
-        return self.add(other, x, -self.below - gap - other.above)
+        return self.add(other, x, -self.descent - gap - other.ascent)
 
 
 def _matrix(x: sp.MatrixBase) -> Box:
     cells = [[Box.of(formula(entry)) for entry in row] for row in x.tolist()]
     widths, grid = [max(cell.width for cell in column) for column in zip(*cells)], Box()
     for row in cells:
-        line, left = Box(), float(_BRACKET)
+        line, left = Box(), float(_BRACKET_GAP)
         for cell, width in zip(row, widths):
             line.add(cell, left + (width - cell.width) / 2)
             left += width + _COLUMN_GAP
         grid.under(line)
-    size = np.array([left - _COLUMN_GAP + _BRACKET, grid.below + _LINE_GAP])
+    size = np.array([left - _COLUMN_GAP + _BRACKET_GAP, grid.descent + _LINE_GAP])
     axis = np.array([size[0] / 2, FONT_SIZE / 4])
     frame = Box(size[0], axis[1] + size[1] / 2, size[1] / 2 - axis[1], [], [(axis, size)])
     return frame.add(grid, 0, axis[1] + size[1] / 2)
 
 
 def _definition(row: Row, width: float) -> Box:
-    """Broken between its terms where it is wider than `width`."""
-    found = Box.of(joined(formula(row.symbol), Text("= {}", " =")))
+    """One equation of the legend, broken between its terms where it is wider than `width`."""
+    left_side = Box.of(joined(formula(row.symbol), MathText("= {}", " =")))
     if row.value.is_Matrix:
-        return found.add(_matrix(row.value), found.width)
+        return left_side.add(_matrix(row.value), left_side.width)
     parts: list[Box] = []
     for term in printing.paper_order(row.value) if row.value.is_Add else [row.value]:
         minus = bool(parts) and term.could_extract_minus_sign()
-        sign = [Text("{} -", " − ") if minus else Text("{} +", " + ")] * bool(parts)
-        parts.append(Box.of(joined(*sign, formula(-term if minus else term, flat=False))))
+        text = formula(-term if minus else term, flat=False)
+        if parts:
+            text = joined(MathText("{} -", " − ") if minus else MathText("{} +", " + "), text)
+        parts.append(Box.of(text))
     if row.note:
         note = (
             _NOTE_SIGNS.get(x) or words(x) if isinstance(x, str) else formula(x) for x in row.note
         )
-        parts.append(Box.of(joined(Text(r"\quad", "   "), *note)))
-    lines = [found]
+        parts.append(Box.of(joined(MathText(r"\quad", "   "), *note)))
+    lines = [left_side]
     for k, part in enumerate(parts):
         if k and lines[-1].width + part.width > width:
             lines.append(Box(FONT_SIZE))
@@ -176,11 +197,12 @@ def _definition(row: Row, width: float) -> Box:
 def legend(rows: Sequence[Row], left_out: int, width: float) -> Box:
     """The definitions side by side, in lines of that width. Its base line is its top."""
     boxes = [_definition(row, width) for row in rows]
-    boxes += [Box.of(words(f"and {left_out} more in G.definitions"))] * bool(left_out)
+    if left_out:
+        boxes.append(Box.of(words(f"and {left_out} more in G.definitions")))
     lines: list[Box] = []
     for box in boxes:
-        if lines and lines[-1].width + _BETWEEN + box.width <= width:
-            lines[-1].add(box, lines[-1].width + _BETWEEN)
+        if lines and lines[-1].width + _DEFINITION_GAP + box.width <= width:
+            lines[-1].add(box, lines[-1].width + _DEFINITION_GAP)
         else:
             lines.append(box)
     return reduce(partial(Box.under, gap=2 * _LINE_GAP), lines, Box())
