@@ -81,6 +81,11 @@ class Graph:
     levels: Mapping[Op, int] = field(default_factory=dict)
 
     @property
+    def couplings(self) -> Links:
+        """What a `Graph` is built from."""
+        return self.links
+
+    @property
     def handed_on(self) -> set[Op]:
         """The vertices that no step removes, since they only stand for a run's own."""
         return {
