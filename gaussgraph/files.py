@@ -77,7 +77,7 @@ def _replace(target: Path, draft: Path, data: bytes) -> None:
 
 
 @contextmanager
-def _blaming(path: PathLike) -> Iterator[None]:
+def _as_file_error(path: PathLike) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:
@@ -87,7 +87,7 @@ def _blaming(path: PathLike) -> Iterator[None]:
 
 def check_writable(path: PathLike) -> None:
     """Fail now, before any computing, if `path` could not be written later."""
-    with _blaming(path):
+    with _as_file_error(path):
         if is_stream(path):
             if not os.access(path, os.W_OK):
                 raise OSError("it is not open for writing")
@@ -100,7 +100,7 @@ def write_file(path: PathLike, data: bytes) -> None:
 
     Links are followed, and pipes and devices are written through.
     """
-    with _blaming(path):
+    with _as_file_error(path):
         if is_stream(path):
             with open(path, "ab") as stream:
                 stream.write(data)

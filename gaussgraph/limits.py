@@ -1,4 +1,4 @@
-"""Limits on input, set well above real use. docs/model-files.md lists them for users."""
+"""Limits on input, set well above real use. The manual lists them for users."""
 
 FILE_BYTES = 2_000_000
 TABLE_BYTES = 20_000_000
@@ -14,7 +14,11 @@ FILL = 5_000_000
 EXPRESSION_NODES = 5_000_000
 EQUATIONS = 2_000
 DRAWN_VERTICES = 300
-#: Closed forms: the vertices; the terms of a polynomial for G itself, and for an observable, which
-#: squares them; and the terms that an observable may print.
+#: The most vertices that a closed form eliminates.
 EXACT_VERTICES = 128
-EXACT_TERMS, SQUARED_TERMS, PRINTED_TERMS = 20_000, 500, 1_000
+#: The most terms of a polynomial in the closed form of a Green's function.
+EXACT_TERMS = 20_000
+#: The same for an observable, which squares those polynomials.
+SQUARED_TERMS = 500
+#: The most terms that the closed form of an observable may print.
+PRINTED_TERMS = 1_000

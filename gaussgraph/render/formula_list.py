@@ -19,7 +19,7 @@ from . import code, latex, listing
 from .listing import Note
 
 FORMATS = ("text", "latex", "fragment", "document", *code.LANGUAGES)
-#: The pieces' own fractions are written out if together they have at most this many vertices.
+#: The Green's functions in a formula are written out if they have at most this many vertices.
 _MOST_SHOWN = 60
 
 
@@ -42,20 +42,20 @@ def _numbered(symbol: sp.Symbol, k: int, of_a_cell: bool) -> sp.Symbol:
 
 
 def _definitions(formula: Formula) -> list[Definition]:
-    """The formula last, and before it the continued fractions of its named pieces."""
-    value, found = formula.value, []
+    """The formula last, and before it the continued fractions of its Green's functions."""
+    value, definitions = formula.value, []
     value = value.lhs if isinstance(value, sp.Eq) else value
-    for k, piece in enumerate(sorted(value.atoms(Piece), key=str), 1):
-        *inner, (name, last) = piece.definitions
+    for k, function in enumerate(sorted(value.atoms(Piece), key=str), 1):
+        *inner, (name, last) = function.definitions
         states = {s for _, x in inner for loop in x.atoms(Loop) for s in loop.bound_symbols[1:]}
         own = {
             s: _numbered(s, k, s in states or isinstance(dict(inner).get(s), Recursion))
             for s in (*dict(inner), *states)
         }
-        found += [Definition(own[symbol], x.xreplace(own)) for symbol, x in inner]
-        found.append(Definition(name, last.xreplace(own)))
-        value = value.xreplace({piece: name})
-    return [*found, Definition(sp.Dummy(formula.symbol), value)]
+        definitions += [Definition(own[symbol], x.xreplace(own)) for symbol, x in inner]
+        definitions.append(Definition(name, last.xreplace(own)))
+        value = value.xreplace({function: name})
+    return [*definitions, Definition(sp.Dummy(formula.symbol), value)]
 
 
 def _rows(
@@ -64,21 +64,21 @@ def _rows(
     name: Callable[[str], str],
     note: Callable[[Note], str],
 ) -> Iterator[tuple[str, str]]:
-    """Both sides of the formula, and of its pieces if those are few."""
+    """Both sides of the formula, and of its Green's functions if those are short."""
     if isinstance(formula.value, sp.Eq):
         yield name(formula.symbol), f"{write(omega)}: {write(formula.value.lhs)} = 0"
         return
-    sizes = (piece.vertices for piece in formula.value.atoms(Piece))
+    sizes = (function.vertices for function in formula.value.atoms(Piece))
     if sum(sizes) > _MOST_SHOWN:
         yield name(formula.symbol), write(formula.value)
         return
-    (_, value, _), *pieces = listing.rows(_definitions(formula))
+    (_, value, _), *definitions = listing.rows(_definitions(formula))
     yield name(formula.symbol), write(value)
-    yield from ((name(symbol.name), write(x) + note(words)) for symbol, x, words in pieces)
+    yield from ((name(symbol.name), write(x) + note(words)) for symbol, x, words in definitions)
 
 
 def written(formulas: Sequence[Formula], form: str, real: bool) -> str:
-    """`real` formulas become functions that return real numbers."""
+    """The formulas in one of the `FORMATS`. As code, `real` ones return real numbers."""
     if form in code.LANGUAGES:
         if any(not _is_scalar(f.value) for f in formulas):
             raise ModelError("Operators cannot be exported as code. Export the matrix instead.")
@@ -86,7 +86,8 @@ def written(formulas: Sequence[Formula], form: str, real: bool) -> str:
             f._replace(value=f.value.removeO()) if f.value.has(sp.Order) else f for f in formulas
         )
         functions = {
-            f.function + "_equation" * isinstance(f.value, sp.Eq): _definitions(f) for f in plain
+            f"{f.function}_equation" if isinstance(f.value, sp.Eq) else f.function: _definitions(f)
+            for f in plain
         }
         return code.source_code(functions, form, real)
     if form == "text":

@@ -20,12 +20,18 @@ from .listing import Note, Row
 
 _LEAVES_PER_LINE = 18
 _MOST_EQUATIONS = 40
+_MOST_TERMS = 200
 
 PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{amsmath,amssymb,graphicx,tikz}
 \allowdisplaybreaks
 """
+
+
+def _with_dots(shown: list[str], total: int, dots: str = r"+ \dots") -> list[str]:
+    """The terms that are shown, followed by dots if they are fewer than the `total`."""
+    return [*shown, dots] if len(shown) < total else shown
 
 
 def combination(operators: Combination) -> str:
@@ -39,7 +45,7 @@ def products(operator: Polynomial) -> str:
             return typeset(f"{spin.name}_{axis}").latex()
     terms = islice(operator.terms.items(), 6)
     shown = signed_terms((c, " ".join(map(operator_latex, monomial))) for monomial, c in terms)
-    return " ".join(shown + [r"+ \dots"] * (len(operator.terms) > 6))
+    return " ".join(_with_dots(shown, len(operator.terms)))
 
 
 def zubarev(a: str, b: str) -> str:
@@ -60,14 +66,15 @@ def _definition(left: str, value: sp.Expr, most_terms: int | None) -> str:
     terms = printing.paper_order(value) if value.is_Add else [value]
     texts = signed_terms((term, "") for term in terms[:most_terms])
     per_line = max(1, _LEAVES_PER_LINE * len(terms) // size(value))
-    return equation(left, texts + [r"+ \dots"] * (len(texts) < len(terms)), per_line)
+    return equation(left, _with_dots(texts, len(terms)), per_line)
 
 
 def definition_rows(name: str, listed: Sequence[Row], most: int | None = None) -> list[str]:
-    """The result first, and below it each piece that it uses. `most` abridges."""
+    """The result first, and below it each subexpression that it uses. `most` abridges."""
     rows = []
     for k, (symbol, value, words) in enumerate(listed[: None if most is None else most + 1]):
-        row = _definition(latex(symbol) + f" = {name}" * (k == 0), value, most) + note(words)
+        left = f"{latex(symbol)} = {name}" if k == 0 else latex(symbol)
+        row = _definition(left, value, most) + note(words)
         # The levels of a continued fraction would otherwise shrink beyond reading.
         tall = k == 0 or value.has(Dots)
         rows.append(row.replace(r"\frac{", r"\displaystyle\frac{") if tall else row)
@@ -77,7 +84,7 @@ def definition_rows(name: str, listed: Sequence[Row], most: int | None = None) -
 
 
 def column_of(operators: Sequence[Combination]) -> str:
-    texts = list(map(combination, operators[:8])) + [r"\dots"] * (len(operators) > 8)
+    texts = _with_dots(list(map(combination, operators[:8])), len(operators), r"\dots")
     return texts[0] if len(operators) == 1 else f"({', '.join(texts)})"
 
 
@@ -86,9 +93,10 @@ def equation_rows(graph: Graph, b: Combination, source: Combination, most: int) 
     vertices, links = whole_rows(graph)
     second, shown = combination(b), vertices[:most]
     sums = {
-        v: printing.sum_signs([(run.index, *(run.first, run.last)[:: run.step])])
-        for run in graph.segments
-        for v in run.cell * run.is_star
+        v: printing.sum_signs([(segment.index, *(segment.first, segment.last)[:: segment.step])])
+        for segment in graph.segments
+        if segment.is_star
+        for v in segment.cell
     }
     right: dict[Op, list[tuple[sp.Expr, str]]] = {
         v: [(source[v], "")] if v in source else [] for v in shown
@@ -136,8 +144,9 @@ def derivation(
 ) -> str:
     """Hamiltonian, equations of motion, graphs and result. It needs amsmath, graphicx and tikz."""
     system = graph.system
-    terms = printing.polynomial_terms(islice(system.hamiltonian.terms.items(), 200))
-    terms += [r"+ \dots"] * (len(system.hamiltonian.terms) > 200)
+    terms = printing.polynomial_terms(islice(system.hamiltonian.terms.items(), _MOST_TERMS))
+    if len(system.hamiltonian.terms) > _MOST_TERMS:
+        terms.append(r"+ \dots")
     parts = [r"\subsection*{Hamiltonian}", _display([equation("H", terms, per_line=5)])]
     for name, lead in system.leads.items():
         modes = ", ".join(map(operator_latex, lead.particles))
@@ -177,9 +186,8 @@ def hierarchy_rows(
     for own, bare, source, couplings in equations[:most]:
         bare = sp.Symbol(f"g_{{{own[0]},{own[0]}}}^{{-1}}") if size(bare) > 3 else bare
         left = signed_terms([(bare - couplings.get(own, 0), function(own))])[0]
-        right = [(source, "")] * (source != 0) + [
-            (x, function(m)) for m, x in couplings.items() if m != own
-        ]
+        right = [(source, "")] if source != 0 else []
+        right += [(x, function(m)) for m, x in couplings.items() if m != own]
         rows.append(equation(left, signed_terms(right), per_line=3))
     if len(equations) > most:
         rows.append(rf"&\ \vdots \quad \text{{{len(equations) - most} more equations}}")

@@ -1,4 +1,4 @@
-"""A formula line by line, as a paper lists it: the result first, and each recursion in full."""
+"""A formula line by line, as in a publication: the result first, and each recursion in full."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,6 +20,8 @@ Note: TypeAlias = tuple[str | sp.Basic, ...]
 
 
 class Row(NamedTuple):
+    """One line, `symbol = value`, with a note after it."""
+
     symbol: sp.Symbol
     value: sp.Expr
     note: Note = ()
@@ -51,42 +53,43 @@ def _loop_rows(loop: Loop, used: Mapping[int, sp.Symbol], taken: set[str]) -> It
     cells: Note = ("for ", j, " = ", loop.first, ", …, ", loop.last)
     for state, update in zip(loop.states, loop.updates):
         yield Row(at_cell(state, j, j + loop.step), update, cells)
-    yield from (Row(*piece) for piece in reversed(loop.body))
+    yield from (Row(*definition) for definition in reversed(loop.body))
     for state, start in zip(loop.states, () if endless else loop.starts):
         yield Row(at_cell(state, j, loop.first), start)
 
 
 def in_full(definitions: Sequence[Definition]) -> list[Row]:
-    """In this order, with each recursion where its first value stands."""
+    """The definitions in their order, with each recursion written out where it is first used."""
     taken = {s.name for pair in definitions for x in pair for s in x.atoms(sp.Symbol)}
     loops: dict[Loop, dict[int, sp.Symbol]] = {}
     for symbol, x in definitions:
         if isinstance(x, Recursion):
             loops.setdefault(x.loop, {})[x.k] = symbol
-    found = []
+    listed = []
     for symbol, x in definitions:
         if not isinstance(x, Recursion):
-            found.append(Row(symbol, x))
+            listed.append(Row(symbol, x))
         elif x.loop in loops:
-            found += _loop_rows(x.loop, dict(sorted(loops.pop(x.loop).items())), taken)
-    return found
+            listed += _loop_rows(x.loop, dict(sorted(loops.pop(x.loop).items())), taken)
+    return listed
 
 
 def rows(definitions: Sequence[Definition], condition: sp.Basic = sp.true) -> list[Row]:
-    """The result holds where the `condition` does."""
-    found = in_full(top_down(definitions))
+    """The result, with a note of the `condition` under which it holds, and then its definitions."""
+    listed = in_full(top_down(definitions))
     if condition != sp.true:
         least = [x for part in sp.And.make_args(condition) for x in (" and ", part)]
-        found[0] = found[0]._replace(note=("for ", *least[1:]))
-    return found
+        listed[0] = listed[0]._replace(note=("for ", *least[1:]))
+    return listed
 
 
 def note_text(note: Note) -> str:
-    return ",  " * bool(note) + "".join(x if isinstance(x, str) else printing.text(x) for x in note)
+    text = "".join(x if isinstance(x, str) else printing.text(x) for x in note)
+    return f",  {text}" if note else ""
 
 
 def as_text(listed: Sequence[Row], most: int | None = None) -> str:
-    """`most` abridges."""
+    """One line of plain text for each row: the result, and at most `most` definitions."""
     lines = []
     for symbol, value, note in listed[: None if most is None else most + 1]:
         line = f"{symbol} = {printing.text(value)}{note_text(note)}"

@@ -1,28 +1,42 @@
-"""Plot helpers, public as `gg.plot`. Each draws on `ax`, or on a new figure, and returns it."""
+"""Plots of spectra and of transport, drawn with matplotlib.
+
+=================  ==========================================================
+`ldos`             the local density of states, with its delta peaks
+`spin_ldos`        the same for both spins of a dot
+`ldos_map`         the density of states over energy and one parameter
+`signature_map`    where a dot shows a Majorana signature, over two gates
+`conductance`      dI/dV against the bias
+`conductance_map`  dI/dV over the bias and one parameter
+`current`          the current or the heat current against the bias
+=================  ==========================================================
+
+Each function draws on the axes `ax`, or on a new figure, and returns the axes.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.names import spin_of, typeset
+from ..algebra.names import typeset
 from ..algebra.spinors import as_list
-from ..aliases import ArrayLike, Name, OperatorLike, Operators, Option, Params, Reals
+from ..aliases import ArrayLike, Name, OperatorLike, Operators, Option, Params
 from ..errors import ParameterError
 from ..model.arrays import with_entries
-from ..model.model import Model, any_system_of, system_of
+from ..model.model import Model, any_system_of, model_of, system_of
 from ..model.parameters import as_reals, by_name
-from ..model.sums.sizing import takes_sizes
-from ..model.system import System
+from ..model.sums.sizing import sized
 from ..observables import currents, spectra, transport
 from ..observables import signatures as majorana
 from ..observables.bias import Temperature
 from ..observables.signatures import Dot
-from .latex import combination, products
+from .latex import combination
+from .plot_parts import DASHES, FLOWS, against_bias, axes, draw_peaks, draw_spectra, in_units, math
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
 
 __all__ = [
     "conductance",
@@ -34,120 +48,24 @@ __all__ = [
     "spin_ldos",
 ]
 
-_SPIN_STYLES: dict[int, dict[str, Option]] = {
-    1: {"color": "#3b6fb6", "linewidth": 2.6},
-    -1: {"color": "#c2331e", "linewidth": 1.2},
-}
 #: A few sharp peaks would take the whole colour scale, which ends at this quantile instead.
 _BRIGHTEST = 0.995
 #: A map whose lowest value is below zero by this share of its size gets two colours.
 _BOTH_SIGNS = 1e-3
-FLOWS = {
-    "I": "current ($e/h$ × energy)",
-    "Q": "heat current (energy$^2/h$)",
-    "S": "noise ($e^2/h$ × energy)",
-}
-#: The room for a delta peak's label, in fractions of the axes.
-_PEAK_LABEL = 0.17, 0.075
-_DASHES = ("-", "--", ":", "-.")
 
 
-def axes(ax: "Axes | None") -> "Axes":
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(5, 3.4), layout="constrained")[1]
-    return ax
+def __dir__() -> list[str]:
+    return __all__
 
 
-def math(name: object) -> str:
-    return f"${typeset(str(name)).latex()}$"
+def _written_out(
+    model: Model, params: Params, operators: Sequence[OperatorLike] = ()
+) -> tuple[Model, Params]:
+    """The model with its open sums written out at the sizes in `params`, and the other values."""
+    system, params = sized(any_system_of(model), params, operators)
+    return model_of(system), params
 
 
-def in_units(quantity: str, unit: str | None) -> str:
-    return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
-
-
-def draw_spectra(
-    ax: "Axes",
-    system: System,
-    curves: Sequence[tuple[OperatorLike, Reals]],
-    omega: ArrayLike,
-    unit: str | None,
-) -> "list[Line2D]":
-    """One line for each (operator, density). Spins differ in weight, and dots in their dashes."""
-    lines, seen = [], {1: 0, -1: 0, 0: 0}
-    for a, density in curves:
-        if np.shape(density) != np.shape(omega) or np.ndim(omega) != 1:
-            raise ParameterError(
-                "A plot takes a list of frequencies, and one value of each parameter."
-            )
-        operator = system.operator(a)
-        spin = spin_of(next(iter(operator.modes())).name) if len(operator.modes()) == 1 else 0
-        style: dict[str, Option] = {
-            **_SPIN_STYLES.get(spin, {}),
-            "linestyle": _DASHES[seen[spin] % 4],
-        }
-        seen[spin] += 1
-        lines += ax.plot(omega, density, label=f"${products(operator)}$", **style)
-    ax.set_xlabel(in_units(r"$\omega$", unit))
-    ax.set_ylabel(rf"$\rho(\omega)$ · {math(unit)}" if unit else r"$\rho(\omega)$ (1/energy)")
-    ax.set_xlim(np.min(omega), np.max(omega))
-    ax.set_ylim(0, None, auto=None)
-    ax.legend(frameon=False)
-    return lines
-
-
-def _free_place(
-    x: float, y: float, taken: Sequence[tuple[float, float]], arrows: Sequence[tuple[float, float]]
-) -> tuple[int, float]:
-    """The side and the height for the label of the arrow to (x, y), in fractions of the axes."""
-    width, height = _PEAK_LABEL
-
-    def faults(side: int, at: float) -> float:
-        middle = x + side * width / 2
-        covered = sum(abs(middle - u) < width and abs(at - v) < height for u, v in taken)
-        crossed = sum(0 < side * (u - x) < width and at < v + height / 2 for u, v in arrows)
-        outside = abs(middle - 0.5) > (1 - width) / 2 or not 0 <= at <= 1 - height
-        return 4 * (covered + outside) + crossed + abs(at - y)
-
-    steps = (y + 1.01 * height * k for k in (0, 1, -1, 2, -2, 3, -3))
-    return min(((side, at) for at in steps for side in (1, -1)), key=lambda place: faults(*place))
-
-
-def draw_peaks(
-    ax: "Axes", lines: "list[Line2D]", deltas: Sequence[Sequence[tuple[float, float]]], omega: Reals
-) -> None:
-    """An arrow for each (energy, weight) of each spectrum, in the colour of its line."""
-    low, high = np.min(omega), np.max(omega)
-    shown = [[peak for peak in own if low <= peak[0] <= high] for own in deltas]
-    tips = {
-        (energy, weight): ((energy - low) / (high - low or 1), 0.9 * min(weight, 1) ** 0.5)
-        for own in shown
-        for energy, weight in own
-    }
-    taken: list[tuple[float, float]] = []
-    for line, peaks in zip(lines, shown):
-        for energy, weight in peaks:
-            (x, y), colour = tips[energy, weight], line.get_color()
-            place: dict[str, Option] = {"xycoords": ax.get_xaxis_transform(), "color": colour}
-            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", (energy, y), (energy, 0), arrowprops=arrow, **place)
-            if len(peaks) <= 8:
-                side, y = _free_place(x, y, taken, list(tips.values()))
-                taken.append((x + side * _PEAK_LABEL[0] / 2, y))
-                ax.annotate(
-                    rf"{weight:.2g} $\delta$",
-                    (energy, y),
-                    (4 * side, 0),
-                    textcoords="offset points",
-                    ha="left" if side > 0 else "right",
-                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
-                    **place,
-                )
-
-
-@takes_sizes("a")
 def ldos(
     model: Model,
     a: Operators,
@@ -155,13 +73,54 @@ def ldos(
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """The spectrum of one operator or a list. An arrow with its weight marks each delta peak.
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the local density of states of one operator, or of several.
 
-    `unit` names the energy in which the numbers are given, such as "Gamma_1"; it labels the axes.
+    Each curve is::
+
+        ρ(ω) = −Im⟨⟨a; a†⟩⟩(ω + i0⁺) / π
+
+    A delta peak, which belongs to a bound state, is drawn as an arrow labelled with its weight.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : operator, str or list of them
+        The operators, such as "d" or `["d1", "d2"]`. Each gets one curve.
+    omega : array_like
+        The real energies ω, as a one-dimensional array.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.ldos : The values of the curves.
+    gaussgraph.bound_states : The energies and weights of the delta peaks.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> ax = gg.plot.ldos(gg.models.double_dot(), ["d1", "d2"], np.linspace(-4, 4, 201))
+    >>> [line.get_label() for line in ax.lines]
+    ['$d_{1}$', '$d_{2}$']
+    >>> plt.close(ax.figure)
     """
     omega, operators = as_reals(omega, "omega"), as_list(a)
+    model, params = _written_out(model, params, operators)
     curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
     ax = axes(ax)
     lines = draw_spectra(ax, system_of(model), curves, omega, unit)
@@ -169,7 +128,6 @@ def ldos(
     return ax
 
 
-@takes_sizes()
 def spin_ldos(
     model: Model,
     dot: Dot,
@@ -177,20 +135,59 @@ def spin_ldos(
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """Both spins of a dot: up bold and blue, down thin and red."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the local density of states ρ↑(ω) and ρ↓(ω) of a dot.
+
+    Spin up is bold and blue, and spin down is thin and red. Delta peaks are drawn as in `ldos`.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    dot : str or pair of operators
+        A name such as "d1", for the modes d1_up and d1_dn, or the two modes with spin up first.
+    omega : array_like
+        The real energies ω, as a one-dimensional array.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.ldos : The values of the curves.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> ax = gg.plot.spin_ldos(gg.models.dot_majorana(spinful=True), "d", np.linspace(-4, 4, 201))
+    >>> [round(float(np.pi * line.get_ydata()[100]), 6) for line in ax.lines]  # πρ(0)
+    [1.0, 0.5]
+    >>> plt.close(ax.figure)
+    """
+    model, params = _written_out(model, params, dot if isinstance(dot, list | tuple) else ())
     return ldos(model, majorana.spin_pair(system_of(model), dot), omega, params, unit=unit, ax=ax)
 
 
 def _scan(model: Model, scanned: Params, count: int) -> list[tuple[str, np.ndarray]]:
-    found = [
+    scans = [
         (name, as_reals(x, name))
         for name, x in by_name(scanned, any_system_of(model).symbols).items()
     ]
-    if len(found) != count or any(x.ndim != 1 for _, x in found):
+    if len(scans) != count or any(x.ndim != 1 for _, x in scans):
         raise ParameterError(f"The map runs over {count} parameter(s), each with a list of values.")
-    return found
+    return scans
 
 
 def ldos_map(
@@ -201,9 +198,55 @@ def ldos_map(
     params: Params = None,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """The continuous spectrum over energy and one parameter, given as `scan={name: values}`."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the local density of states as colours, over energy and one parameter.
+
+    The colour is::
+
+        ρ(ω) = −Im⟨⟨a; a†⟩⟩(ω + i0⁺) / π
+
+    Delta peaks are not shown, so the model needs a lead. The colour scale ends below the highest
+    0.5 % of the values, so that a few sharp peaks do not hide the rest.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : operator or str
+        The operator, such as "d".
+    omega : array_like
+        The real energies ω, as a one-dimensional array.
+    scan : dict
+        The parameter on the horizontal axis with its values, such as `{"mu": [0, 0.5, 1]}`.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.ldos : The values of the map.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> omega, scan = np.linspace(-4, 4, 81), {"epsilon": np.linspace(-2, 2, 21)}
+    >>> ax = gg.plot.ldos_map(gg.models.dot_majorana(), "d", omega, scan)
+    >>> ax.collections[0].get_array().shape
+    (81, 21)
+    >>> plt.close(ax.figure)
+    """
     ((name, values),), omega = _scan(model, scan, 1), as_reals(omega, "omega")
     density = spectra.ldos(
         model, a, omega[:, None], with_entries(params or {}, ()) | {name: values}
@@ -221,25 +264,30 @@ def ldos_map(
     return ax
 
 
-def draw_signatures(
-    ax: "Axes",
+def _draw_signatures(
+    ax: Axes,
     gates: Sequence[tuple[str, np.ndarray]],
-    found: majorana.Signatures,
+    signatures: majorana.Signatures,
     unit: str | None,
-) -> "Axes":
+) -> Axes:
     from matplotlib.colors import ListedColormap
 
     (x_name, x), (y_name, y) = gates
     colours = ListedColormap(["#ffffff", "#f2c14e", "#5b8fd0", "#2b2b3a"])
     mesh = ax.pcolormesh(
-        x, y, found.type_i + 2 * found.type_ii, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True
+        x,
+        y,
+        signatures.type_i + 2 * signatures.type_ii,
+        cmap=colours,
+        vmin=-0.5,
+        vmax=3.5,
+        rasterized=True,
     )
     ax.figure.colorbar(mesh, ax=ax, ticks=range(4)).set_ticklabels(["none", "I", "II", "both"])
     ax.set(xlabel=in_units(math(x_name), unit), ylabel=in_units(math(y_name), unit))
     return ax
 
 
-@takes_sizes()
 def signature_map(
     model: Model,
     dot: Dot,
@@ -249,13 +297,60 @@ def signature_map(
     gamma: ArrayLike | Name | None = None,
     tolerance: float = 0.05,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """Which signature a dot shows over two gates, given as `scan={x: values, y: values}`."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot which Majorana signature a dot shows, over two gate voltages.
+
+    The four colours mean no signature, type I, type II, and both::
+
+        type I:   ρ↓(0) = ρ↑(0)/2
+        type II:  πΓρ↓(0) = 1/2, while πΓρ↑(0) ≠ 1/2
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model with spin.
+    dot : str or pair of operators
+        A name such as "d1", for the modes d1_up and d1_dn, or the two modes with spin up first.
+    scan : dict
+        Two parameters with their values. The first is on the horizontal axis.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    gamma : float or str, optional
+        The lead's Γ, as a number or a parameter's name. The default is "Gamma_1" or "Gamma".
+    tolerance : float, default 0.05
+        The relative deviation up to which the equations above count as satisfied.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.signatures : The values of the map.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> model, gate = gg.models.double_dot("t_shaped", spinful=True), np.linspace(-3, 3, 13)
+    >>> ax = gg.plot.signature_map(model, "d1", {"epsilon_1": gate, "epsilon_2": gate})
+    >>> ax.collections[0].get_array().shape
+    (13, 13)
+    >>> plt.close(ax.figure)
+    """
+    model, params = _written_out(model, params, dot if isinstance(dot, list | tuple) else ())
     (x_name, x), (y_name, y) = gates = _scan(model, scan, 2)
     grid = by_name(params, system_of(model).symbols) | {x_name: x, y_name: y[:, None]}
-    found = majorana.signatures(model, dot, grid, gamma=gamma, tolerance=tolerance)
-    return draw_signatures(axes(ax), gates, found, unit)
+    signatures = majorana.signatures(model, dot, grid, gamma=gamma, tolerance=tolerance)
+    return _draw_signatures(axes(ax), gates, signatures, unit)
 
 
 def conductance(
@@ -266,16 +361,57 @@ def conductance(
     *,
     temperature: ArrayLike = 0,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """dI_i/dV_j against the bias, for each pair (i, j) of leads."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the differential conductance dI_i/dV_j against the bias, in units of e²/h.
+
+    Lead j is at the bias V, and all other leads are grounded. I_i flows from lead i into the
+    device, so ordinary transmission gives a negative conductance for i ≠ j.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    pairs : list of (str, str)
+        The names (i, j) of the two leads for each curve, such as `[("L", "L"), ("L", "R")]`.
+    energy : array_like
+        The bias energies eV, as a one-dimensional array.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    temperature : float, default 0
+        The temperature of the leads, as an energy (k_B = 1).
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.conductance : The values of the curves.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> ax = gg.plot.conductance(gg.models.minimal_kitaev(), [("L", "L")], np.linspace(-3, 3, 61))
+    >>> round(float(ax.lines[0].get_ydata()[30]), 3)  # the zero-bias peak of a Majorana
+    1.995
+    >>> plt.close(ax.figure)
+    """
     curves = [
         transport.conductance(model, i, j, energy, params, temperature=temperature)
         for i, j in pairs
     ]
     ax = axes(ax)
     for k, ((i, j), curve) in enumerate(zip(pairs, curves)):
-        ax.plot(energy, curve, _DASHES[k % 4], label=_derivative(i, j))
+        ax.plot(energy, curve, DASHES[k % 4], label=_derivative(i, j))
     ax.set(xlabel=in_units("$eV$", unit), ylabel="conductance ($e^2/h$)")
     ax.legend(frameon=False)
     return ax
@@ -291,16 +427,65 @@ def conductance_map(
     *,
     temperature: ArrayLike = 0,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """dI_i/dV_j over the bias and one parameter, given as `scan={name: values}`."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the differential conductance dI_i/dV_j as colours, over the bias and one parameter.
+
+    It is in units of e²/h. A map with negative values is blue where it is negative and red where
+    it is positive.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    i, j : str
+        The lead whose current is measured, and the lead that is biased.
+    energy : array_like
+        The bias energies eV, as a one-dimensional array.
+    scan : dict
+        The parameter on the horizontal axis with its values, such as `{"mu": [0, 0.5, 1]}`.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    temperature : float, default 0
+        The temperature of the leads, as an energy (k_B = 1).
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.conductance : The values of the map.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> bias, scan = np.linspace(-3, 3, 61), {"epsilon_1": np.linspace(-2, 2, 21)}
+    >>> ax = gg.plot.conductance_map(gg.models.minimal_kitaev(), "L", "L", bias, scan)
+    >>> ax.collections[0].get_array().shape
+    (61, 21)
+    >>> plt.close(ax.figure)
+    """
     ((name, values),), energy = _scan(model, scan, 1), as_reals(energy, "energy")
     grid = with_entries(params or {}, ()) | {name: values}
-    found = transport.conductance(model, i, j, energy[:, None], grid, temperature=temperature)
-    ax, top = axes(ax), abs(found).max() or 1
-    signed = found.min() < -_BOTH_SIGNS * top
-    colours: dict[str, Option] = {"cmap": "RdBu_r" if signed else "magma", "vmin": -top * signed}
-    mesh = ax.pcolormesh(values, energy, found, vmax=top, rasterized=True, **colours)
+    conductances = transport.conductance(
+        model, i, j, energy[:, None], grid, temperature=temperature
+    )
+    ax, top = axes(ax), abs(conductances).max() or 1
+    signed = conductances.min() < -_BOTH_SIGNS * top
+    colours: dict[str, Option] = {
+        "cmap": "RdBu_r" if signed else "magma",
+        "vmin": -top if signed else 0,
+    }
+    mesh = ax.pcolormesh(values, energy, conductances, vmax=top, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=f"{_derivative(i, j)} ($e^2/h$)")
     ax.set(xlabel=in_units(math(name), unit), ylabel=in_units("$eV$", unit))
     return ax
@@ -315,9 +500,52 @@ def current(
     temperature: Temperature = 0,
     heat: bool = False,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """I(V) of one lead or a list, against the first bias that is a list of values."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the current from one lead, or from several, against the bias.
+
+    The current flows from the lead into the device, in units of e/h times the unit of energy.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    leads : str or list of str
+        The names of the leads. Each gets one curve.
+    bias : dict
+        The bias eV of each lead, by name. Leads that are not named are grounded. The first value
+        that is an array is on the horizontal axis.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    temperature : float or dict, default 0
+        The temperature as an energy (k_B = 1): one for all leads, or one for each by name.
+    heat : bool, default False
+        Plot the heat current instead, in units of energy²/h.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.current : The values of the curves.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> ax = gg.plot.current(gg.models.minimal_kitaev(), ["L", "R"], {"L": np.linspace(0, 1, 5)})
+    >>> [line.get_label() for line in ax.lines]
+    ['$I_{L}$', '$I_{R}$']
+    >>> plt.close(ax.figure)
+    """
     letter = "Q" if heat else "I"
     curves = {
         f"${letter}_{{{typeset(name).latex()}}}$": currents.current(
@@ -326,23 +554,6 @@ def current(
         for name in as_list(leads)
     }
     return against_bias(axes(ax), bias, curves, FLOWS[letter], unit)
-
-
-def against_bias(
-    ax: "Axes",
-    bias: Mapping[str, ArrayLike],
-    curves: Mapping[str, Reals],
-    quantity: str,
-    unit: str | None,
-) -> "Axes":
-    swept = next((name for name, x in bias.items() if np.ndim(x)), None)
-    if swept is None or any(np.ndim(y) != 1 for y in curves.values()):
-        raise ParameterError("A plot takes a list of values as a bias, and one of each parameter.")
-    for k, (label, curve) in enumerate(curves.items()):
-        ax.plot(bias[swept], curve, _DASHES[k % 4], label=label)
-    ax.set(xlabel=in_units(f"$eV_{{{typeset(swept).latex()}}}$", unit), ylabel=quantity)
-    ax.legend(frameon=False)
-    return ax
 
 
 def _derivative(i: str, j: str) -> str:

@@ -37,7 +37,7 @@ _DENSITY = re.compile(r"(?i)\W*(dens|l?dos|rho|ρ)")
 _LONGEST_LINE = 100_000
 
 
-class _Line(NamedTuple):
+class _TableLine(NamedTuple):
     number: int
     whole: str
     #: The text before any comment, and its cells. Those between commas or semicolons may be empty.
@@ -71,17 +71,17 @@ def _cells(line: str) -> list[str]:
     ):
         separator = next(mark for mark in ";|\t," if mark in line)
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    found: list[str] = []
+    expanded: list[str] = []
     for cell in (cell.strip(" \t\"'").rstrip(",") for cell in cells):
         repeated = _REPEATED.fullmatch(cell)
         if cell or separator in ",;":
-            found += [repeated[2]] * int(repeated[1]) if repeated else [cell]
-    while found and not found[-1]:
-        found.pop()
-    return found
+            expanded += [repeated[2]] * int(repeated[1]) if repeated else [cell]
+    while expanded and not expanded[-1]:
+        expanded.pop()
+    return expanded
 
 
-def _lines(path: PathLike, span: Sequence[int] | None) -> Iterator[_Line]:
+def _lines(path: PathLike, span: Sequence[int] | None) -> Iterator[_TableLine]:
     text = unicodedata.normalize("NFKC", read_text(path, limits.TABLE_BYTES)[0])
     lines = text.translate(LOOKALIKES).split("\n")
     first, last = (1, len(lines)) if span is None else _checked_span(span, len(lines), path)
@@ -92,7 +92,7 @@ def _lines(path: PathLike, span: Sequence[int] | None) -> Iterator[_Line]:
                 f"{path}, line {number} is past the limit of {_LONGEST_LINE:,} characters."
             )
         if whole.strip():
-            yield _Line(number, whole, line, _cells(line))
+            yield _TableLine(number, whole, line, _cells(line))
 
 
 def _checked_span(span: Sequence[int], count: int, path: PathLike) -> Sequence[int]:
@@ -105,7 +105,7 @@ def _checked_span(span: Sequence[int], count: int, path: PathLike) -> Sequence[i
     return span
 
 
-def _is_spoilt_row(line: _Line, width: int) -> bool:
+def _is_spoilt_row(line: _TableLine, width: int) -> bool:
     """Whether the line above the numbers is one of them gone wrong, not a title like `Run 2`."""
     if not line.numbers or len(line.filled) > width + 1 or re.search("[=:]", line.text):
         return False
@@ -115,7 +115,7 @@ def _is_spoilt_row(line: _Line, width: int) -> bool:
     )
 
 
-def _is_a_count(rows: list[_Line]) -> bool:
+def _is_a_count(rows: list[_TableLine]) -> bool:
     """Whether the first row starts with the number of the others, and is out of their order."""
     if len(rows) < 3 or rows[0].cells[0] != str(len(rows) - 1):
         return False
@@ -125,7 +125,7 @@ def _is_a_count(rows: list[_Line]) -> bool:
     return len(set(others)) == 1 and first != others[0]
 
 
-def _split(lines: list[_Line], path: PathLike) -> tuple[list[_Line], list[_Line]]:
+def _split(lines: list[_TableLine], path: PathLike) -> tuple[list[_TableLine], list[_TableLine]]:
     """The titles and comments above the numbers, and the rows."""
     rows = [line for line in lines if line.cells]
     is_data = [line.numbers >= max(2, len(line.filled) - 1) for line in rows]
@@ -139,9 +139,9 @@ def _split(lines: list[_Line], path: PathLike) -> tuple[list[_Line], list[_Line]
     return [line for line in lines if line.number < rows[start].number], rows[start:]
 
 
-def _headers(above: list[_Line], width: int) -> list[str]:
+def _headers(preamble: list[_TableLine], width: int) -> list[str]:
     """The names of the columns, from the nearest line above that has one for each."""
-    for line in reversed(above[-5:]):
+    for line in reversed(preamble[-5:]):
         # Quantum ESPRESSO ends its header in `EFermi = 15.3 eV`.
         text = re.sub(r"\s\S+\s*=.*", "", line.whole[:_LONGEST_LINE]).lstrip("#!%/ \t").strip()
         with_units = re.findall(r"\S+(?: [(\[][^()\[\]]*[)\]])?", text)
@@ -165,12 +165,12 @@ def _index(column: Column, headers: list[str], width: int, path: PathLike) -> in
     folded, *names = ("".join(name.casefold().split()) for name in (wanted, *headers))
     without_units = [re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name) for name in names]
     for text, candidates in ((wanted, headers), (folded, names), (folded, without_units)):
-        found = [k for k, name in enumerate(candidates) if name == text]
-        if len(found) > 1:
-            numbers = listing(k + 1 for k in found)
+        matches = [k for k, name in enumerate(candidates) if name == text]
+        if len(matches) > 1:
+            numbers = listing(k + 1 for k in matches)
             raise ParseError(f"In {path}, the columns {numbers} fit {column}. Give one number.")
-        if found:
-            return found[0]
+        if matches:
+            return matches[0]
     raise ParseError(f"{path} has no column {abridge(column)}. {suggestion(column, headers)}")
 
 
@@ -181,31 +181,32 @@ def _value(cell: str) -> float:
 
 
 def _rows(
-    rows: list[_Line], chosen: list[int] | None, headers: list[str], path: PathLike
+    rows: list[_TableLine], chosen: list[int] | None, headers: list[str], path: PathLike
 ) -> np.ndarray:
     """The chosen cells of each row; without a choice, the only two."""
     table, marks, width = [], set(), len(rows[0].cells)
     for row in rows:
         where = f"{path}, line {row.number}: {abridge(row.whole.strip(), 50)!r}"
         if chosen is None and row.numbers >= 2 and len(row.filled) > 2:
+            choice = "its number or its header" if headers else "its number"
             raise ParseError(
                 f"{where} has {len(row.filled)} columns, so it is not clear which two are meant. "
-                f"Choose one with column=, by its number{' or its header' * bool(headers)}; with "
+                f"Choose one with column=, by {choice}; with "
                 "decimal commas, put a semicolon between the columns."
             )
         if chosen is not None and len(row.cells) != width:
             raise ParseError(
-                f"{where} has {len(row.cells)} column(s), but the first row has {width}. Mend it, "
+                f"{where} has {len(row.cells)} column(s), but the first row has {width}. Fix it, "
                 "or say with lines=(first, last) where the table is."
             )
         cells = row.filled if chosen is None else [row.cells[k] for k in chosen]
         if len(cells) < 2 or not all(map(_NUMBER.fullmatch, cells)):
-            mend = (
+            advice = (
                 "Stars are a number too wide for its Fortran format."
                 if "**" in row.text
                 else "Start a comment with #, or say with lines=(first, last) where the table is."
             )
-            raise ParseError(f"{where} is not an energy and a density. {mend}")
+            raise ParseError(f"{where} is not an energy and a density. {advice}")
         marks |= {mark for mark in ".," if mark in "".join(cells)}
         if len(marks) == 2:
             raise ParseError(
@@ -226,12 +227,12 @@ def read_table(
 
     Without a choice the table must have two columns.
     """
-    above, rows = _split(list(_lines(path, span)), path)
+    preamble, rows = _split(list(_lines(path, span)), path)
     width = len(rows[0].cells)
-    headers = _headers(above, width)
+    headers = _headers(preamble, width)
     if not columns and energy is None:
         values = _rows(rows, None, headers, path)
-        title = next((line for line in reversed(above) if line.cells), None)
+        title = next((line for line in reversed(preamble) if line.cells), None)
         is_energy = [bool(_ENERGY.match(cell)) for cell in title.filled] if title else []
         swapped = title and is_energy == [False, True] and _DENSITY.match(title.text)
         return Columns(values[::-1] if swapped else values, [])

@@ -81,7 +81,7 @@ def test_c(tmp_path):
 @pytest.mark.parametrize("language", ["python", "c"])
 @pytest.mark.parametrize("number", [TEN**400, TEN**-400, sp.Float("1e400")])
 def test_a_value_beyond_doubles_is_an_error(language, number):
-    with pytest.raises(gg.ModelError, match="doubles.*unit of energy"):
+    with pytest.raises(gg.ModelError, match=r"doubles.*unit of energy"):
         written([Formula("F", "f", number * x)], language, True)
 
 
