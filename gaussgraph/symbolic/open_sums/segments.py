@@ -70,7 +70,7 @@ def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     graph = Graph(
         replace(system, sizes={**indices, **system.sizes}),
         closed.vertices,
-        {pair: x for pair, x in closed.links.items() if x != 0},
+        {pair: x for pair, x in closed.couplings.items() if x != 0},
         tuple(segments.values()),
     )
     sectors = {x: list(_sectors(graph, segments[x])) for x in order if isinstance(x, Stretch)}
