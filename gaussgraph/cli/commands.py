@@ -1,377 +1,298 @@
-"""The `gaussgraph` command."""
+"""The `gaussgraph` command: its subcommands, their options and their help."""
 
 import argparse
-import re
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TypeAlias
 
-import numpy as np
-import sympy as sp
-
-from ..algebra.coefficients import Mean
-from ..aliases import ArrayLike, Option, Reals
-from ..console import printable
-from ..errors import ModelError, ParameterError
+from ..errors import ParameterError
 from ..files import check_writable
-from ..leads.lead import Lead
-from ..model.exact_values import exact_value
 from ..model.interactions.decoupling import METHODS
-from ..model.model import Model, any_system_of
-from ..model.sums.system_with_sums import SystemWithSums
-from ..model.sums.wires import with_wires
-from ..observables.bias import Bias, Temperature
-from ..observables.currents import current, noise
-from ..observables.self_consistency import self_consistent
-from ..observables.spectra import bound_states, ldos
-from ..observables.transport import conductance, transmission
-from ..render import formula_list, plot
-from ..render.pictures import picture
+from ..render.formula_list import FORMATS
 from ..symbolic.elimination import ORDERS
 from . import formula_commands as formulas
+from . import numeric_commands as numbers
 from . import shell
 
-#: The delta peaks of a model with more modes take too long to find unasked.
-_MOST_SEARCHED = 200
-_TABLE = ".csv, .png, .svg or .pdf (default: print CSV); any name with --symbolic"
+Action: TypeAlias = Callable[[argparse.Namespace], None]
+
+_TEXT = "write to this file (default: print)"
+_TABLE = "write the table to a .csv file, or the formula to any file (default: print)"
+_TABLE_OR_PLOT = (
+    "write a table (.csv) or a plot (.png, .svg, .pdf), or the formula to any file "
+    "(default: print CSV)"
+)
+_GRID = (
+    "COUNT equally spaced values from START to STOP, or numbers between commas (default: "
+    "%(default)s); with --symbolic, one value or a name (default: omega)"
+)
+_EXAMPLES = """examples:
+  gaussgraph solve dot_majorana
+  gaussgraph ldos double_dot --of d1 --set t_1=0.5 -o ldos.png
+  gaussgraph conductance kitaev_chain --set sites=10 --leads L L --energy=-2:2:101
+
+`gaussgraph COMMAND --help` lists the options of a command."""
 
 
-Action = Callable[[argparse.Namespace], None]
-
-
-def _output_kind(
-    arguments: argparse.Namespace, allowed: Sequence[str] = ("csv", *shell.IMAGES)
-) -> str:
-    """Either "formula" or the ending of a table or plot, once it can be written."""
-    if not getattr(arguments, "symbolic", True):
-        if arguments.format:
-            raise ParameterError("--format is for formulas. Add --symbolic.")
-        return shell.output_format(arguments.output, allowed)
+def _formula(action: Action, arguments: argparse.Namespace) -> None:
+    """Derive a formula, once it is certain that the output can be written."""
     if arguments.output is not None:
         check_writable(arguments.output)
-    return "formula"
+    action(arguments)
 
 
-def _setting(
-    arguments: argparse.Namespace, allowed: Sequence[str] = ("csv", *shell.IMAGES)
-) -> tuple[str, Model, dict[str, ArrayLike]]:
-    """The kind of output, the model, and its values: exact for a formula."""
-    kind = _output_kind(arguments, allowed)
-    return kind, *shell.model_and_values(arguments, str if kind == "formula" else None)
-
-
-def _solved(
-    model: Model, params: dict[str, ArrayLike], temperature: Temperature = 0, bias: Bias = None
-) -> dict[str, ArrayLike]:
-    """With the means of a decoupled model, which are also printed."""
-    if not (means := [name for name, x in model.symbols.items() if isinstance(x, Mean)]):
-        return params
-    found = self_consistent(model, params, temperature=temperature, bias=bias)
-    for name in (name for name in means if not np.ndim(found[name])):
-        print(printable(f"{name} = {np.asarray(found[name]):.9g}"), file=sys.stderr)
-    return found
-
-
-def _as_formula(action: Action) -> Action:
-    def checked(arguments: argparse.Namespace) -> None:
-        _output_kind(arguments)
-        action(arguments)
-
-    return checked
-
-
-def _draw(arguments: argparse.Namespace) -> None:
-    shell.output_format(arguments.output, picture.FORMATS)
-    width, at = arguments.width, shell.assignments(arguments.at, shell.grid)
-    formulas.green_of(arguments).draw(
-        arguments.output,
-        positions={name: np.asarray(place).tolist() for name, place in at.items()},
-        width=width if width in (None, *picture.WIDTHS) else shell.number(width).real,
-        **{name: getattr(arguments, name) for name in ("step", "columns", "grouped", "grey")},
-    )
-
-
-def _ldos(arguments: argparse.Namespace) -> None:
-    kind, model, params = _setting(arguments)
-    operators = arguments.of or [shell.first_mode(model)]
-    if kind == "formula":
-        return formulas.spectra(arguments, model, params, operators)
-    omega = shell.grid(arguments.omega)
-    params = _solved(model, params, shell.number(arguments.temperature))
-    if kind != "csv":
-        return shell.write_plot(
-            lambda ax: plot.ldos(model, operators, omega, params, ax=ax), arguments.output
-        )
-    columns = {f"ldos({a})": ldos(model, a, omega, params) for a in operators}
-    shell.write_csv({"omega": omega, **columns}, arguments.output)
-    for a in operators if len(model.modes) <= _MOST_SEARCHED else ():
-        for energy, weight in bound_states(model, a, params):
-            print(
-                f"{a} also has a delta peak at {energy:.9g}, of weight {weight:.9g}",
-                file=sys.stderr,
-            )
-
-
-def _bound_states(arguments: argparse.Namespace) -> None:
-    kind, model, params = _setting(arguments, ["csv"])
-    operator = arguments.of or shell.first_mode(model)
-    if kind == "formula":
-        return formulas.peaks(arguments, model, params, operator)
-    found = bound_states(
-        model, operator, _solved(model, params, shell.number(arguments.temperature))
-    )
-    shell.write_csv(
-        {"energy": [e for e, _ in found], "weight": [w for _, w in found]}, arguments.output
-    )
-
-
-def _leads(model: Model) -> Mapping[str, Lead]:
-    """With the infinite chains among them."""
-    system = any_system_of(model)
-    return (with_wires(system) if isinstance(system, SystemWithSums) else system).leads
-
-
-def _pairs(arguments: argparse.Namespace, model: Model) -> list[tuple[str, str]]:
-    normal = [name for name, lead in _leads(model).items() if not lead.superconducting]
-    if pairs := arguments.leads or [(i, j) for i in normal for j in normal]:
-        return pairs
-    raise ModelError("The model has no normal lead. Add one under [leads.NAME].")
-
-
-def _conductance_map(
-    arguments: argparse.Namespace,
-    kind: str,
-    model: Model,
-    params: dict[str, ArrayLike],
-    pairs: list[tuple[str, str]],
-) -> None:
-    scan, energy = shell.assignments([arguments.scan], shell.grid), shell.grid(arguments.energy)
-    heat, ((name, values),) = shell.number(arguments.temperature), scan.items()
-    params = _solved(model, params | scan, heat)
-    if kind != "csv":
-        draw = partial(
-            plot.conductance_map, model, *pairs[0], energy, scan, params, temperature=heat
-        )
-        return shell.write_plot(lambda ax: draw(ax=ax), arguments.output)
-    x, y = np.meshgrid(values, energy)
-    found = {
-        f"dI_{i}/dV_{j}": conductance(model, i, j, y[:, :1], params, temperature=heat).ravel()
-        for i, j in pairs
-    }
-    shell.write_csv({name: x.ravel(), "energy": y.ravel(), **found}, arguments.output)
-
-
-def _under_bias(arguments: argparse.Namespace) -> None:
-    """The current or the noise."""
-    kind, model, params = _setting(arguments)
-    exactly = (
-        partial(exact_value, name="a bias", known=model.symbols) if kind == "formula" else None
-    )
-    bias = shell.assignments(arguments.bias, exactly or shell.number_or_grid)
-    given = [text if "=" in text else f"={text}" for text in arguments.temperature]
-    if any(":" in text for text in given):
-        raise ParameterError("--temperature takes one value for a lead. Only --bias is swept.")
-    heats = shell.assignments(given, exactly or shell.number)
-    if len({np.size(x) for x in bias.values() if np.ndim(x)}) > 1:
-        raise ParameterError("Biases are swept together, so give each range as many points.")
-    leads = _leads(model)
-    options: dict[str, Option] = {
-        "temperature": dict.fromkeys(leads, heats.pop("", 0)) | heats,
-        "symbolic": bool(exactly),
-    }
-    params = params if exactly else _solved(model, params, options["temperature"], bias)
-    observable: Callable[..., Reals | sp.Expr]
-    if "heat" in arguments:
-        letter, observable = "Q" if arguments.heat else "I", partial(current, heat=arguments.heat)
-        ends = [
-            [name]
-            for name in arguments.leads
-            or (n for n, x in leads.items() if not (exactly and x.superconducting))
-        ]
+def _formula_or_numbers(symbolic: Action, numeric: Action, arguments: argparse.Namespace) -> None:
+    if arguments.symbolic:
+        _formula(symbolic, arguments)
+    elif arguments.format:
+        raise ParameterError("--format is for formulas. Add --symbolic.")
     else:
-        letter, observable, ends = "S", partial(noise), list(map(list, _pairs(arguments, model)))
-    found = {
-        f"{letter}_{{{','.join(x)}}}": observable(model, *x, bias, params, **options) for x in ends
-    }
-    if kind == "formula":
-        return formulas.integrals(arguments, found)
-    if kind != "csv":
-        curves = {plot.math(name): x for name, x in found.items()}
-        return shell.write_plot(
-            lambda ax: plot.against_bias(ax, bias, curves, plot.FLOWS[letter], None),
-            arguments.output,
-        )
-    columns = {f"eV_{name}": x for name, x in bias.items()} | {
-        re.sub("[{}]", "", n): x for n, x in found.items()
-    }
-    shell.write_csv(
-        dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())))),
-        arguments.output,
-    )
+        numeric(arguments)
 
 
-def _conductance(arguments: argparse.Namespace) -> None:
-    kind, model, params = _setting(arguments)
-    pairs, heat = _pairs(arguments, model), shell.number(arguments.temperature)
-    observable = partial(conductance, model, temperature=heat)
-    if kind == "formula":
-        return formulas.transport(arguments, params, pairs, observable, "conductance", "G")
-    energy = shell.grid(arguments.energy)
-    if arguments.scan:
-        return _conductance_map(arguments, kind, model, params, pairs)
-    params = _solved(model, params, heat)
-    if kind != "csv":
-        return shell.write_plot(
-            lambda ax: plot.conductance(model, pairs, energy, params, temperature=heat, ax=ax),
-            arguments.output,
-        )
-    columns = {f"dI_{i}/dV_{j}": observable(i, j, energy, params) for i, j in pairs}
-    shell.write_csv({"energy": energy, **columns}, arguments.output)
-
-
-def _transmission(arguments: argparse.Namespace) -> None:
-    kind, model, params = _setting(arguments, ["csv"])
-    pairs, observable = (
-        _pairs(arguments, model),
-        partial(transmission, model, andreev=arguments.andreev),
-    )
-    if kind == "formula":
-        return formulas.transport(arguments, params, pairs, observable, "transmission", "T")
-    energy = shell.grid(arguments.energy)
-    params = _solved(model, params, shell.number(arguments.temperature))
-    columns = {f"T({i},{j})": observable(i, j, energy, params) for i, j in pairs}
-    shell.write_csv({"energy": energy, **columns}, arguments.output)
-
-
-def _add_function(sub: argparse.ArgumentParser) -> None:
+def _add_format(sub: argparse.ArgumentParser, default: str | None) -> None:
     sub.add_argument(
+        "--format",
+        choices=FORMATS,
+        default=default,
+        metavar="FORMAT",
+        help="how to write the formula: text (the default); latex; fragment or document, for a "
+        "part of a LaTeX file or a whole one; or as a function in python, c or mathematica",
+    )
+
+
+def _add_observable(sub: argparse.ArgumentParser, symbolic: Action, numeric: Action) -> None:
+    sub.set_defaults(action=partial(_formula_or_numbers, symbolic, numeric))
+    sub.add_argument("--symbolic", action="store_true", help="give the formula instead of numbers")
+    _add_format(sub, None)
+
+
+def _add_green_function(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add(
         "--of",
         metavar="A",
-        help="the a of <<a; b>>, or several with commas (default: the first mode)",
+        help="the operator A in the Green's function <<A; B>>; several between commas give a "
+        "matrix (default: the model's first mode)",
     )
-    sub.add_argument("--with", dest="second", metavar="B", help="the b (default: a's conjugate)")
-    sub.add_argument("--order", choices=ORDERS, default="min_degree")
-    sub.add_argument(
-        "--blocks", action=argparse.BooleanOptionalAction, help="each site as one, in matrices"
-    )
-
-
-def _add_closed_forms(sub: argparse.ArgumentParser) -> None:
-    add = sub.add_mutually_exclusive_group().add_argument
-    add("--at", metavar="OMEGA", help="its value at that frequency")
-    add("--ratio", action="store_true", help="as one ratio of polynomials")
-    add("--secular", action="store_true", help="the expression whose zeros are its poles")
-    add("--poles", action="store_true", help="its poles and their residues")
+    add("--with", dest="second", metavar="B", help="the operator B (default: the adjoint of A)")
     add(
-        "--series",
-        nargs=3,
-        metavar=("NAME", "POINT", "ORDER"),
-        help="in omega or a parameter; POINT may be oo",
+        "--order",
+        choices=ORDERS,
+        default="min_degree",
+        help="the order in which vertices are eliminated (default: %(default)s)",
+    )
+    add(
+        "--blocks",
+        action=argparse.BooleanOptionalAction,
+        help="eliminate all modes of a site together, with matrices as energies and couplings",
     )
 
 
-def _add_symbolic(sub: argparse.ArgumentParser) -> None:
+def _add_pairs(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
-        "--symbolic", action="store_true", help="print the formula in place of numbers"
-    )
-    sub.add_argument(
-        "--format", choices=formula_list.FORMATS, help="of the formula (default: text)"
+        "--leads",
+        action="append",
+        nargs=2,
+        metavar=("I", "J"),
+        help="the names of two leads; repeat for more pairs (default: all pairs of normal leads)",
     )
 
 
-def _add_transport(sub: argparse.ArgumentParser) -> None:
+def _add_energies(sub: argparse.ArgumentParser, *flags: str) -> None:
     sub.add_argument(
-        "--leads", action="append", nargs=2, metavar=("I", "J"), help="default: all pairs"
+        *flags,
+        default=shell.DEFAULT_GRID,
+        metavar="START:STOP:COUNT",
+        help=f"the energies: {_GRID}",
     )
-    sub.add_argument("--energy", "--omega", default=shell.DEFAULT_GRID, metavar="START:STOP:COUNT")
-    _add_symbolic(sub)
+
+
+def _add_decoupling_temperature(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--temperature",
+        default="0",
+        metavar="T",
+        help="the temperature at which --decouple finds its expectation values (default: 0)",
+    )
 
 
 def _add_bias(sub: argparse.ArgumentParser) -> None:
     add = partial(sub.add_argument, action="append", default=[])
-    add("--bias", metavar="LEAD=EV", help="a number or START:STOP:COUNT; repeat for more leads")
-    add("--temperature", metavar="[LEAD=]T", help="of all leads, or of one")
-    _add_symbolic(sub)
+    add(
+        "--bias",
+        metavar="LEAD=EV",
+        help="a lead's bias eV, as a number or START:STOP:COUNT; repeat for more (default: 0)",
+    )
+    add(
+        "--temperature",
+        metavar="[LEAD=]T",
+        help="the temperature of all leads, or of the named one, as an energy (default: 0)",
+    )
+
+
+def _solve(sub: argparse.ArgumentParser) -> None:
+    sub.set_defaults(action=partial(_formula, formulas.solve))
+    _add_green_function(sub)
+    add = sub.add_mutually_exclusive_group().add_argument
+    add("--at", metavar="OMEGA", help="give its value at this frequency")
+    add("--ratio", action="store_true", help="give it as one ratio of polynomials")
+    add("--secular", action="store_true", help="give the expression whose zeros are its poles")
+    add("--poles", action="store_true", help="give its poles and their residues")
+    add(
+        "--series",
+        nargs=3,
+        metavar=("NAME", "POINT", "ORDER"),
+        help="expand it in omega or a parameter, around POINT, which may be oo for infinity",
+    )
+    _add_format(sub, "text")
+
+
+def _reduce(sub: argparse.ArgumentParser) -> None:
+    sub.set_defaults(action=partial(_formula, formulas.reduce))
+    sub.add_argument(
+        "--keep", nargs="+", required=True, metavar="V", help="the vertices that are not eliminated"
+    )
+    add = sub.add_mutually_exclusive_group().add_argument
+    add("--self-energy", action="store_true", help="give the self-energy of those vertices instead")
+    add(
+        "--hamiltonian",
+        dest="at",
+        nargs="?",
+        const="0",
+        metavar="OMEGA",
+        help="give their effective Hamiltonian instead, at this frequency (default: 0)",
+    )
+    _add_format(sub, "text")
+
+
+def _draw(sub: argparse.ArgumentParser) -> None:
+    sub.set_defaults(action=formulas.draw)
+    _add_green_function(sub)
+    add = sub.add_argument
+    add("--step", type=int, help="draw only the graph after this many steps")
+    add("--columns", type=int, help="the number of panels in a row")
+    add(
+        "--grouped",
+        action="store_true",
+        help="eliminate all leads in one panel, and each particle together with its hole",
+    )
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="VERTEX=X,Y",
+        help="put a vertex at this position; repeat for more vertices",
+    )
+    add("--width", help="the width in centimetres, or column (8.6 cm) or page (17.8 cm)")
+    add("--grey", action="store_true", help="draw in shades of grey")
+
+
+def _ldos(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--of",
+        action="append",
+        metavar="A",
+        help="the operator whose spectrum is wanted; repeat for more (default: the first mode)",
+    )
+    _add_energies(sub, "--omega")
+    _add_decoupling_temperature(sub)
+    _add_observable(sub, formulas.ldos, numbers.ldos)
+
+
+def _bound_states(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--of", metavar="A", help="the operator whose spectrum is meant (default: the first mode)"
+    )
+    _add_decoupling_temperature(sub)
+    _add_observable(sub, formulas.bound_states, numbers.bound_states)
+
+
+def _conductance(sub: argparse.ArgumentParser) -> None:
+    _add_pairs(sub)
+    _add_energies(sub, "--energy", "--omega")
+    add = sub.add_argument
+    add(
+        "--temperature", default="0", metavar="T", help="the temperature, as an energy (default: 0)"
+    )
+    add("--scan", metavar="NAME=START:STOP:COUNT", help="also vary this parameter, to give a map")
+    _add_observable(sub, formulas.conductance, numbers.conductance)
+
+
+def _current(sub: argparse.ArgumentParser) -> None:
+    _add_bias(sub)
+    sub.add_argument(
+        "--lead",
+        dest="leads",
+        action="append",
+        metavar="I",
+        help="the lead whose current is wanted; repeat for more (default: all)",
+    )
+    sub.add_argument("--heat", action="store_true", help="give the heat current instead")
+    _add_observable(sub, formulas.current, numbers.current)
+
+
+def _noise(sub: argparse.ArgumentParser) -> None:
+    _add_bias(sub)
+    _add_pairs(sub)
+    _add_observable(sub, formulas.noise, numbers.noise)
+
+
+def _transmission(sub: argparse.ArgumentParser) -> None:
+    _add_pairs(sub)
+    _add_energies(sub, "--energy", "--omega")
+    sub.add_argument(
+        "--andreev", action="store_true", help="give the probability to leave as a hole instead"
+    )
+    _add_decoupling_temperature(sub)
+    _add_observable(sub, formulas.transmission, numbers.transmission)
+
+
+#: For each command: the function that adds its options, its summary, and the help of --output.
+_COMMANDS = {
+    "solve": (_solve, "derive a Green's function as a formula", _TEXT),
+    "reduce": (_reduce, "eliminate all but some vertices, and give the matrix that remains", _TEXT),
+    "draw": (
+        _draw,
+        "draw the flow graph and its elimination, step by step",
+        "the file to write: .png, .svg, .pdf, .dot, .tex (TikZ) or .html",
+    ),
+    "ldos": (_ldos, "compute the local density of states", _TABLE_OR_PLOT),
+    "bound-states": (_bound_states, "find the energies and weights of bound states", _TABLE),
+    "conductance": (
+        _conductance,
+        "compute the differential conductance dI_i/dV_j, in e^2/h",
+        _TABLE_OR_PLOT,
+    ),
+    "current": (_current, "compute the current from each lead under bias", _TABLE_OR_PLOT),
+    "noise": (_noise, "compute the current noise S_ij at zero frequency", _TABLE_OR_PLOT),
+    "transmission": (_transmission, "compute the transmission from lead j to lead i", _TABLE),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these words, by default those of the shell. Returns the exit status."""
     parser = argparse.ArgumentParser(
-        "gaussgraph", description="Exact Green's functions of quadratic Hamiltonians."
+        "gaussgraph",
+        description="Exact Green's functions, spectra and transport of quadratic Hamiltonians.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(action: Action, name: str, summary: str, output: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(action=action)
+    for name, (add_options, summary, output) in _COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        sub = commands.add_parser(name, help=summary, description=description)
         shell.add_model_arguments(sub)
-        sub.add_argument("--decouple", metavar="METHOD", help=" or ".join(METHODS))
-        sub.add_argument(
-            "--broken", action="store_true", help="with the means that break symmetries"
-        )
         sub.add_argument("-o", "--output", metavar="FILE", required=name == "draw", help=output)
-        return sub
-
-    sub = command(
-        _as_formula(formulas.solve), "solve", "print the Green's function", "write here instead"
-    )
-    _add_function(sub)
-    _add_closed_forms(sub)
-    sub.add_argument("--format", choices=formula_list.FORMATS, default="text")
-    sub = command(
-        _as_formula(formulas.effective),
-        "reduce",
-        "print what remains of a graph",
-        "write here instead",
-    )
-    sub.add_argument("--keep", nargs="+", required=True, metavar="V", help="the vertices that stay")
-    instead = sub.add_mutually_exclusive_group().add_argument
-    instead("--self-energy", action="store_true", help="in place of the transport matrix")
-    instead(
-        "--hamiltonian", dest="at", nargs="?", const="0", metavar="OMEGA", help="at 0, or at OMEGA"
-    )
-    sub.add_argument("--format", choices=formula_list.FORMATS, default="text")
-    sub = command(_draw, "draw", "draw the elimination", ".png, .svg, .pdf, .dot, .tex or .html")
-    _add_function(sub)
-    sub.add_argument("--step", type=int, help="draw only the graph after this many steps")
-    sub.add_argument("--columns", type=int, help="the panels in a row")
-    sub.add_argument(
-        "--grouped", action="store_true", help="leads, or a particle and its hole, at once"
-    )
-    sub.add_argument("--at", action="append", default=[], metavar="VERTEX=X,Y", help="a position")
-    sub.add_argument("--width", help="column, page, or centimetres")
-    sub.add_argument("--grey", action="store_true", help="without colours")
-    sub = command(_ldos, "ldos", "the local density of states", _TABLE)
-    sub.add_argument("--of", action="append", metavar="A", help="an operator; repeat for more")
-    sub.add_argument("--omega", default=shell.DEFAULT_GRID, metavar="START:STOP:COUNT")
-    _add_symbolic(sub)
-    sub = command(
-        _bound_states, "bound-states", "the delta peaks of a spectrum", "write here instead"
-    )
-    sub.add_argument("--of", metavar="A", help="default: the first mode")
-    _add_symbolic(sub)
-    sub = command(_conductance, "conductance", "dI_i/dV_j in e^2/h", _TABLE)
-    _add_transport(sub)
-    sub.add_argument("--temperature", default="0")
-    sub.add_argument("--scan", metavar="NAME=START:STOP:COUNT", help="a map over this parameter")
-    sub = command(_under_bias, "current", "the current from each lead under bias", _TABLE)
-    _add_bias(sub)
-    sub.add_argument("--lead", dest="leads", action="append", metavar="I", help="default: all")
-    sub.add_argument("--heat", action="store_true", help="the heat current")
-    sub = command(_under_bias, "noise", "the noise S_ij at zero frequency", _TABLE)
-    _add_bias(sub)
-    sub.add_argument(
-        "--leads", action="append", nargs=2, metavar=("I", "J"), help="default: all pairs"
-    )
-    sub = command(
-        _transmission,
-        "transmission",
-        "the probability to go from lead j to i",
-        "write here instead",
-    )
-    _add_transport(sub)
-    sub.add_argument("--andreev", action="store_true", help="to leave as a hole")
-    for name in ("ldos", "bound-states", "transmission"):
-        commands.choices[name].add_argument(
-            "--temperature", default="0", help="of the means of --decouple"
+        add_options(sub)
+        sub.add_argument(
+            "--decouple",
+            metavar="METHOD",
+            help=f"approximate an interacting model by a quadratic one: {' or '.join(METHODS)}",
+        )
+        sub.add_argument(
+            "--broken",
+            action="store_true",
+            help="with --decouple, allow expectation values that break the model's symmetries",
         )
     return shell.run(parser, argv)

@@ -1,34 +1,37 @@
-"""What the command prints as formulas."""
+"""The commands that derive formulas, and the one that draws their derivation."""
 
 import argparse
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
-from ..aliases import Params
 from ..closed_form.poles.residues import Pole
 from ..derivation import inside_of, reduce_to
 from ..errors import ParameterError
 from ..green_function import GreenFunction, green
+from ..model.exact_values import exact_value
 from ..model.model import Model
-from ..observables.spectra import bound_states, ldos
+from ..observables import currents, spectra, transport
 from ..render.code import LANGUAGES
 from ..render.formula_list import Formula, written
-from . import shell
+from ..render.pictures import picture
+from . import shell, terminals
 
 _LATEX = {"latex": "formula", "fragment": "fragment", "document": "document"}
 
 
-def green_of(arguments: argparse.Namespace) -> GreenFunction:
+def _green_function(arguments: argparse.Namespace) -> GreenFunction:
     model, values = shell.model_and_values(arguments, str)
     a, b = (
         shell.operators(arguments.of) or shell.first_mode(model),
         shell.operators(arguments.second),
     )
-    found = green(model, a, b, arguments.order, blocks=arguments.blocks)
-    return found.subs(values) if values else found
+    function = green(model, a, b, arguments.order, blocks=arguments.blocks)
+    return function.subs(values) if values else function
 
 
 def _entries(formula: Formula) -> list[Formula]:
@@ -41,10 +44,14 @@ def _entries(formula: Formula) -> list[Formula]:
     ]
 
 
+def _write_lines(text: str, arguments: argparse.Namespace) -> None:
+    shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+
+
 def _write(formulas: Sequence[Formula], arguments: argparse.Namespace, real: bool = False) -> None:
     formulas = [entry for formula in formulas for entry in _entries(formula)]
     text = written(formulas, arguments.format or "text", real) or "There are none."
-    shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+    _write_lines(text, arguments)
 
 
 def _of_poles(poles: Iterable[Pole]) -> list[Formula]:
@@ -65,7 +72,7 @@ def _series(function: GreenFunction, name: str, point: str, order: str) -> sp.Ex
 
 
 def solve(arguments: argparse.Namespace) -> None:
-    function, form = green_of(arguments), arguments.format
+    function, form = _green_function(arguments), arguments.format
     if arguments.poles:
         _write(_of_poles(function.poles()), arguments)
     elif arguments.secular:
@@ -76,18 +83,26 @@ def solve(arguments: argparse.Namespace) -> None:
         _write([Formula("G", "green_series", _series(function, *arguments.series))], arguments)
     elif arguments.ratio:
         _write([Formula("G", "green", function.as_ratio())], arguments)
+    elif form in LANGUAGES:
+        _write_lines(function.code(form), arguments)
+    elif form in _LATEX:
+        _write_lines(function.latex(_LATEX[form]), arguments)
     else:
-        text = (
-            function.code(form)
-            if form in LANGUAGES
-            else function.latex(_LATEX[form])
-            if form in _LATEX
-            else function.text()
-        )
-        shell.write_text(text.rstrip("\n") + "\n", arguments.output)
+        _write_lines(function.text(), arguments)
 
 
-def effective(arguments: argparse.Namespace) -> None:
+def draw(arguments: argparse.Namespace) -> None:
+    shell.output_format(arguments.output, picture.FORMATS)
+    width, at = arguments.width, shell.assignments(arguments.at, shell.grid)
+    _green_function(arguments).draw(
+        arguments.output,
+        positions={name: np.asarray(place).tolist() for name, place in at.items()},
+        width=width if width in (None, *picture.WIDTHS) else shell.number(width).real,
+        **{name: getattr(arguments, name) for name in ("step", "columns", "grouped", "grey")},
+    )
+
+
+def reduce(arguments: argparse.Namespace) -> None:
     model, values = shell.model_and_values(arguments, str)
     graph = reduce_to(model.subs(values), arguments.keep)
     if arguments.at is not None:
@@ -120,56 +135,85 @@ def _numbered(name: str, k: int, count: int) -> str:
     return name if count == 1 else f"{name}_{k + 1}"
 
 
-def spectra(
-    arguments: argparse.Namespace, model: Model, values: Params, operators: Sequence[str]
-) -> None:
-    energy = _energy(arguments.omega)
+def ldos(arguments: argparse.Namespace) -> None:
+    model, values = shell.model_and_values(arguments, str)
+    operators, energy = arguments.of or [shell.first_mode(model)], _energy(arguments.omega)
     formulas = [
         Formula(
             f"rho_{{{a}}}",
             _numbered("ldos", k, len(operators)),
-            ldos(model, a, energy, values, symbolic=True),
+            spectra.ldos(model, a, energy, values, symbolic=True),
         )
         for k, a in enumerate(operators)
     ]
     _write(formulas, arguments, real=True)
 
 
-def peaks(arguments: argparse.Namespace, model: Model, values: Params, operator: str) -> None:
-    _write(
-        _of_poles(bound_states(model, operator, values, symbolic=True)),
-        arguments,
-        real=True,
-    )
+def bound_states(arguments: argparse.Namespace) -> None:
+    model, values = shell.model_and_values(arguments, str)
+    operator = arguments.of or shell.first_mode(model)
+    poles = spectra.bound_states(model, operator, values, symbolic=True)
+    _write(_of_poles(poles), arguments, real=True)
 
 
-def transport(
-    arguments: argparse.Namespace,
-    values: Params,
-    pairs: Sequence[Sequence[str]],
-    observable: Callable[..., sp.Expr],
-    name: str,
-    letter: str,
+def _between_leads(
+    arguments: argparse.Namespace, letter: str, name: str, observable: Callable[..., sp.Expr]
 ) -> None:
-    energy = _energy(arguments.energy)
+    """Write the `observable` of each pair of leads, named `letter`, or in code `name`."""
+    model, values = shell.model_and_values(arguments, str)
+    pairs, energy = terminals.pairs(arguments, model), _energy(arguments.energy)
     formulas = [
         Formula(
             f"{letter}_{{{i},{j}}}",
             _numbered(name, k, len(pairs)),
-            observable(i, j, energy, values, symbolic=True),
+            observable(model, i, j, energy, values, symbolic=True),
         )
         for k, (i, j) in enumerate(pairs)
     ]
     _write(formulas, arguments, real=True)
 
 
-def integrals(arguments: argparse.Namespace, found: Mapping[str, sp.Expr]) -> None:
-    """Code cannot integrate, and gets the integrands."""
+def conductance(arguments: argparse.Namespace) -> None:
+    observable = partial(transport.conductance, temperature=shell.number(arguments.temperature))
+    _between_leads(arguments, "G", "conductance", observable)
+
+
+def transmission(arguments: argparse.Namespace) -> None:
+    observable = partial(transport.transmission, andreev=arguments.andreev)
+    _between_leads(arguments, "T", "transmission", observable)
+
+
+def _under_bias(
+    arguments: argparse.Namespace,
+    letter: str,
+    observable: Callable[..., sp.Expr],
+    chosen_leads: Callable[[Model], Sequence[Sequence[str]]],
+) -> None:
+    """Write the `observable` of each lead or pair of leads. Code gets the integrands instead."""
+    model, values = shell.model_and_values(arguments, str)
+    read = partial(exact_value, name="a bias", known=model.symbols)
+    bias = shell.assignments(arguments.bias, read)
+    temperature = terminals.temperatures(arguments, model, read)
     formulas = []
-    for k, (symbol, x) in enumerate(found.items(), 1):
-        parts = sorted(x.atoms(sp.Integral), key=str) if arguments.format in LANGUAGES else []
-        formulas += [
-            Formula(symbol, f"integrand_{k}_{n}", y.function) for n, y in enumerate(parts, 1)
-        ]
-        formulas += [Formula(symbol, f"integral_{k}", x)] * (not parts)
+    for k, leads in enumerate(chosen_leads(model), 1):
+        symbol = f"{letter}_{{{','.join(leads)}}}"
+        x = observable(model, *leads, bias, values, temperature=temperature, symbolic=True)
+        if arguments.format in LANGUAGES and x.has(sp.Integral):
+            for n, integral in enumerate(sorted(x.atoms(sp.Integral), key=str), 1):
+                formulas.append(Formula(symbol, f"integrand_{k}_{n}", integral.function))
+        else:
+            formulas.append(Formula(symbol, f"integral_{k}", x))
     _write(formulas, arguments, real=True)
+
+
+def current(arguments: argparse.Namespace) -> None:
+    _under_bias(
+        arguments,
+        "Q" if arguments.heat else "I",
+        partial(currents.current, heat=arguments.heat),
+        lambda model: [[name] for name in arguments.leads or terminals.normal_leads(model)],
+    )
+
+
+def noise(arguments: argparse.Namespace) -> None:
+    _under_bias(arguments, "S", currents.noise, partial(terminals.pairs, arguments))

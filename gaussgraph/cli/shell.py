@@ -1,4 +1,4 @@
-"""What the two commands share: models, --set, grids, CSV, and errors without a traceback."""
+"""What the two commands share: models, --set, grids, CSV, and one-line errors and warnings."""
 
 import argparse
 import csv
@@ -6,16 +6,18 @@ import io
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..algebra.members import Member
-from ..aliases import ArrayLike, Operators
+from ..aliases import ArrayLike, Operators, Option
 from ..console import printable
-from ..errors import FileError, GaussGraphError, ParameterError, suggestion
+from ..errors import FileError, GaussGraphError, InputWarning, ParameterError
 from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
 from ..model.interactions.decoupling import decouple
 from ..model.library import NAMED
@@ -25,6 +27,7 @@ from ..model.sums.sizing import with_given_sizes
 from ..model.sums.system_with_sums import SystemWithSums
 from ..text.interpret import read_number
 from ..version import __version__
+from .ready_made import ready_made
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,33 +39,33 @@ _MOST_POINTS = 10_000_000
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", help=f"a model file, or one of: {', '.join(NAMED)}"
+        "model",
+        metavar="MODEL",
+        help=f"a model file (.toml), or one of the ready-made models: {', '.join(NAMED)}",
     )
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="a parameter's value; repeat for more",
+        help="give a parameter a value, as in t=0.5; repeat for more. It also takes a size, as in "
+        "N=10, and the options of a ready-made model, as in sites=10 or spinful=true",
     )
 
 
-def _find_model(name: str, sizes: Mapping[str, str]) -> Model:
+def _find_model(name: str, settings: dict[str, str]) -> tuple[Model, dict[str, str]]:
+    """The model in a file or a ready-made one, and the settings that remain to be applied."""
     if os.path.isfile(name) or os.path.splitext(name)[1] or os.sep in name:
-        return load_sized(name, sizes)
-    if name.replace("-", "_") not in NAMED:
-        raise FileError(
-            f"{name} is neither a file nor a ready-made model. {suggestion(name, NAMED)}"
-        )
-    return NAMED[name.replace("-", "_")]()
+        return load_sized(name, settings), settings
+    return ready_made(name, settings)
 
 
 def model_and_values(
     arguments: argparse.Namespace, read: Callable[[str], ArrayLike] | None = None
 ) -> tuple[Model, dict[str, ArrayLike]]:
     """The model, with the sizes that --set gives, and the other values, as numbers by default."""
-    texts = cast(dict[str, str], assignments(arguments.set, str))
-    model = _find_model(arguments.model, texts)
+    settings = cast(dict[str, str], assignments(arguments.set, str))
+    model, texts = _find_model(arguments.model, settings)
     system = any_system_of(model)
     rest: Mapping[str, ArrayLike] = {n: x for n, x in texts.items() if n not in system.sizes}
     if isinstance(system, SystemWithSums) and (sizes := system.split(texts)[0]):
@@ -75,8 +78,8 @@ def model_and_values(
 
 def _listed(text: str, read: Callable[[str], ArrayLike]) -> ArrayLike:
     """One value, or those of an indexed parameter as [0.1, 0.2]."""
-    if found := re.fullmatch(r"\s*\[(.*)\]\s*", text):
-        return [read(part) for part in found[1].split(",")]
+    if brackets := re.fullmatch(r"\s*\[(.*)\]\s*", text):
+        return [read(part) for part in brackets[1].split(",")]
     return read(text)
 
 
@@ -175,6 +178,25 @@ def write_plot(draw: Callable[["Axes"], object], path: str) -> None:
     write_file(path, image.getvalue())
 
 
+@contextmanager
+def _one_line_warnings(command: str) -> Iterator[None]:
+    """Print each different `InputWarning` once, without Python's file name and line of source."""
+    show_other, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Option) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *place)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"{command}: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        if not sys.warnoptions:  # The user's -W or PYTHONWARNINGS has precedence.
+            warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = cast(Option, show)
+        yield
+
+
 def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     """Parse and call `action`. The exit status is 1 for faulty input and 130 after Ctrl-C."""
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -185,8 +207,9 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
             words[k - 1 : k + 1] = [f"{words[k - 1]}={words[k]}"]
     arguments = parser.parse_args(words)
     try:
-        return int(arguments.action(arguments) or 0)
-    except GaussGraphError as error:
+        with _one_line_warnings(parser.prog):
+            return int(arguments.action(arguments) or 0)
+    except (GaussGraphError, InputWarning) as error:
         print(f"{parser.prog}: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
@@ -195,6 +218,7 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
 
 
 def first_mode(model: Model) -> str:
+    """The name of the operator that a command takes if --of is not given."""
     system = any_system_of(model)
     if isinstance(system, SystemWithSums) and not system.device_modes():
         name = system.first_member().name

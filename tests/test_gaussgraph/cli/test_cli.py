@@ -3,14 +3,19 @@ import io
 import runpy
 import shutil
 import subprocess
+import threading
+from argparse import Namespace
 
 import numpy as np
 import pytest
 from oracles import REFERENCE, reference
 
 import gaussgraph as gg
+from gaussgraph import console
 from gaussgraph.cli import main
-from gaussgraph.cli.shell import write_csv
+from gaussgraph.cli.shell import model_and_values, write_csv
+from gaussgraph.errors import warn
+from gaussgraph.model.library import NAMED
 
 
 def table(capsys):
@@ -151,3 +156,62 @@ def test_tables_of_the_new_commands(capsys):
         main(["reduce", "dot_majorana", "--keep", "d", "--hamiltonian", "1", "--set", "t=0"]) == 0
     )
     assert capsys.readouterr().out == "H = (epsilon - I*Gamma) d† d\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "build"),
+    [
+        ("kitaev_chain N=2", lambda: gg.models.kitaev_chain(2, leads=True)),
+        ("kitaev-chain sites=3 leads=False", lambda: gg.models.kitaev_chain(3)),
+        ("rashba_wire N=2", lambda: gg.models.rashba_wire(2, leads=True)),
+        (
+            "double_dot geometry=series spinful=yes",
+            lambda: gg.models.double_dot("series", spinful=True),
+        ),
+        ("dot_majorana lead=flat_band", lambda: gg.models.dot_majorana(lead="flat_band")),
+        ("kondo s=3/2 channels=2", lambda: gg.models.kondo(1.5, channels=2)),
+        ("holstein cutoff=3", lambda: gg.models.holstein(3)),
+    ],
+)
+def test_set_gives_the_arguments_of_a_ready_made_model(words, build):
+    name, *settings = words.split()
+    model, values = model_and_values(Namespace(model=name, set=[*settings, "B=2"]))
+    expected = build()
+    assert (model.H, model.leads) == (expected.H, expected.leads)
+    assert values == {"B": 2}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("N=1", "2 or more"),
+        ("N=2.5", "N is one whole number"),
+        ("N=999999999", "limit"),
+        ("N=2 sites=3", "twice"),
+        ("leads=maybe", "true or false"),
+    ],
+)
+def test_bad_arguments_of_a_ready_made_model(capsys, settings, message):
+    assert main(["solve", "kitaev_chain", *(f"--set={x}" for x in settings.split())]) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_an_input_warning_is_one_plain_line(capsys, monkeypatch):
+    def doubtful():
+        for _ in range(2):
+            warn("This is doubtful.")
+        return gg.models.dot_majorana()
+
+    monkeypatch.setitem(NAMED, "doubtful", doubtful)
+    monkeypatch.setattr("sys.warnoptions", [])
+    assert main(["solve", "doubtful"]) == 0
+    assert capsys.readouterr().err == "gaussgraph: warning: This is doubtful.\n"
+
+
+@pytest.mark.parametrize("watched", [False, True])
+def test_compiling_is_announced_once_and_only_to_a_person(capsys, monkeypatch, watched):
+    monkeypatch.setattr(console, "is_watched", lambda: watched)
+    monkeypatch.setattr(console, "_COMPILATION_ANNOUNCED", threading.Event())
+    console.announce_compilation()
+    console.announce_compilation()
+    assert capsys.readouterr().err.count("compiling") == watched
