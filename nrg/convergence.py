@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -25,13 +24,14 @@ from gaussgraph.companion import (
 )
 
 from .analysis.broadening import kernel_width
-from .analysis.checks import ConvergenceWarning, lacks_states, problems_in, warn
+from .analysis.checks import collecting_problems, lacks_states, warn
 from .analysis.extrapolation import Estimate, limit
+from .curve_source import running_on
 from .jobs import Job
 from .parallel import Cluster, OutOfTime, Workers
 from .problem.settings import Settings
 from .result import Result, curves_of, spectra_of
-from .solver import Solver, Spectra, operators_in, point_of, wanted_operators
+from .solver import Solver, Spectra, point_of, wanted_operators
 
 #: The meshes lie between these values of Λ. Each has two more twists, up to the most.
 _COARSEST, _FINEST, _MOST_TWISTS = 16, 1.4, 8
@@ -108,17 +108,19 @@ def _numbers(value: ArrayLike) -> np.ndarray:
 def _measured(measure: Callable[[Result], ArrayLike], result: Result) -> Estimate:
     """With the errors that need no new run: the broadening's, and that of Kubo's formula."""
     spectra, curves = spectra_of(result), curves_of(result)
-    widths = kernel_width(None, result.settings) * np.sqrt([1 / 2, 1, 2])
-    try:
-        spectra.width = widths[0]
-        values = [_numbers(measure(result))]
-        curves.shifted = True
-        shift = _numbers(measure(result)) - values[0] if curves.asked else 0
-        curves.shifted = False
-        for spectra.width in widths[1:]:
-            values.insert(0, _numbers(measure(result)) if spectra.has_broadened else values[0])
-    finally:
-        spectra.width, curves.shifted = None, False
+
+    def measured_with(width: float, add_kubo_error: bool = False) -> np.ndarray:
+        variant = Result(
+            replace(curves, add_kubo_error=add_kubo_error), replace(spectra, width=width)
+        )
+        return _numbers(measure(variant))
+
+    wide, middle, narrow = kernel_width(None, result.settings) * np.sqrt([2, 1, 1 / 2])
+    best = measured_with(narrow)
+    # The variants share the result's caches, which now show what `measure` depends on.
+    uses_kubo = any(quantity[0] == "kubo" for quantity, _ in curves.history)
+    shift = measured_with(narrow, add_kubo_error=True) - best if uses_kubo else 0
+    values = [measured_with(wide), measured_with(middle), best] if spectra.smooth else [best] * 3
     value, error = limit(values, noise=0)
     return Estimate(value, np.hypot(error, abs(shift)))
 
@@ -218,7 +220,7 @@ def converge(
     the best so far is returned, with a `ConvergenceWarning`. `Lambda`, `z` and `keep` say where to
     start, and the other arguments are those of `solve`.
     """
-    model, params = sized_model(model, params, operators_in(spectra))
+    model, params = sized_model(model, params)
     for name, x in {"tolerance": tolerance, "absolute": absolute, "budget": budget}.items():
         if not (isinstance(x, Real) and float(x) >= 0):
             raise ParameterError(f"{name} must be a number, zero or more, not {x!r}.")
@@ -236,16 +238,13 @@ def converge(
         folder = store and Path(store) / f"Lambda={s.Lambda:g},z={len(s.z)},keep={s.keep}"
         timed = replace(pool, deadline=end if tried else math.inf)
         result = Solver(model, wanted, s, folder, timed).result(point)
-        curves_of(result).workers = timed
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
+        with running_on(timed), collecting_problems() as problems:
             value, error = _measured(measure, result)
         if tried and value.shape != np.shape(tried[0].value):
             raise ModelError("What measure returns changes its shape from run to run.")
-        curves_of(result).workers = replace(pool, executor=None)
         mesh.values.append(value)
         mesh.result, mesh.own_error = result, error
-        mesh.problems = (*result.checks.problems, *problems_in(caught))
+        mesh.problems = (*result.checks.problems, *problems)
         tried.append(Trial(s.Lambda, len(s.z), s.keep, value[()], time.monotonic() - start))
 
     search = _Search(_first_settings(given, usual), run, tolerance, absolute)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,25 +33,41 @@ from .problem.problem import Probe
 from .storage.record import Record
 from .storage.run_folder import Store
 
+_LENT_WORKERS: ContextVar[Workers] = ContextVar("lent workers")
+
 
 def _charge_taken(monomial: Monomial) -> int:
     return sum(op.kind - MAJORANA for op in monomial if op.is_fermionic)
 
 
+@contextmanager
+def running_on(workers: Workers) -> Iterator[None]:
+    """Within it, new curves are computed on these workers, and not on a result's own.
+
+    `sweep` and `converge` lend their executor and their deadline to the user's `measure` this way.
+    """
+    token = _LENT_WORKERS.set(workers)
+    try:
+        yield
+    finally:
+        _LENT_WORKERS.reset(token)
+
+
+@dataclass(frozen=True, eq=False)
 class CurveSource(PicklesWithoutCaches):
-    """Makes each pass once."""
+    """The curves against temperature of one result. Each is computed once."""
 
-    def __init__(self, record: Record, workers: Workers, store: Store | None) -> None:
-        self.record, self.workers, self.store = record, workers, store
-        self.made: dict[Pass, list[Reading] | BaseException] = {}
-        #: What was asked for, with None for the result's own temperature.
-        self.asked: list[tuple[Quantity, np.ndarray | None]] = []
-        self._collected: list[str] | None = None
-        #: Whether Kubo's conductance comes with its error added, which no setting would show.
-        self.shifted = False
-
-    def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"workers": replace(self.workers, executor=None)}
+    record: Record
+    workers: Workers = field(default_factory=Workers)
+    store: Store | None = None
+    #: Adds to Kubo's conductance the error of its continuation to zero frequency. No setting
+    #: changes that error, so this is how `converge` sees its effect on a measured value.
+    add_kubo_error: bool = False
+    #: For each request so far, the curve of every z-shift, or why that failed.
+    computed: dict[Pass, list[Reading] | BaseException] = field(default_factory=dict)
+    #: The quantities and temperatures asked for so far, with None for the result's own temperature.
+    #: A sweep computes the same ahead for its other points.
+    history: list[tuple[Quantity, np.ndarray | None]] = field(default_factory=list)
 
     @cached_property
     def _system(self) -> tuple[System, Terms, Evaluator]:
@@ -112,7 +129,7 @@ class CurveSource(PicklesWithoutCaches):
         if not T.size or T.min() <= 0:
             raise ParameterError("Give temperatures above zero.")
         wanted = Pass.around(quantity, T, self.record.outline.half_width)
-        return next((made for made in self.made if made.covers(wanted)), wanted)
+        return next((made for made in self.computed if made.covers(wanted)), wanted)
 
     def job(self, wanted: Pass) -> Job:
         settings = replace(self.record.settings, sites=None, method="fdm")
@@ -121,39 +138,29 @@ class CurveSource(PicklesWithoutCaches):
     def curve(self, quantity: Quantity, T: np.ndarray, slope: bool = False) -> Curve:
         own = T.size == 1 and T.item() == self.record.point.temperature
         wanted = self.pass_for(quantity, T)
-        self.asked.append((quantity, None if own else T))
-        make_passes([(self, wanted)], self.workers)
-        if isinstance(twists := self.made[wanted], BaseException):
-            del self.made[wanted]
+        self.history.append((quantity, None if own else T))
+        make_passes([(self, wanted)], _LENT_WORKERS.get(self.workers))
+        if isinstance(twists := self.computed[wanted], BaseException):
+            del self.computed[wanted]
             raise twists
         if quantity[0] == "kubo":
             return Curve.of_kubo(wanted, twists, T, not self._conserves_charge())
         return Curve.read(wanted, twists, T, slope)
-
-    @contextmanager
-    def collecting(self) -> Iterator[list[str]]:
-        """Gather the problems of the curves in a list, in place of warnings."""
-        self._collected = []
-        try:
-            yield self._collected
-        finally:
-            self._collected = None
 
     def judged(self, curve: Curve, relative: bool = False) -> Reals:
         """The values of a curve, with a warning to the caller of the result's method."""
         problems = curve.problems(self.record.settings, relative) + self._crowded_bosons(
             curve.T.max()
         )
-        if self._collected is None:
-            warn(problems, stacklevel=3)
-        else:
-            self._collected += problems
-        return (curve.values + (self.shifted and curve.kind == "kubo") * curve.from_mesh)[()]
+        warn(problems, stacklevel=3)
+        if self.add_kubo_error and curve.kind == "kubo":
+            return (curve.values + curve.from_mesh)[()]
+        return curve.values[()]
 
 
 def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) -> None:
     """Give each source its pass or the failure, with all missing twists side by side."""
-    missing = [(source, wanted) for source, wanted in requests if wanted not in source.made]
+    missing = [(source, wanted) for source, wanted in requests if wanted not in source.computed]
     found: list[dict[float, Reading]] = [{} for _ in missing]
     work = []
     for k, (source, wanted) in enumerate(missing):
@@ -170,7 +177,7 @@ def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) 
                 if source.store:
                     source.store.put_reading(source.record.point, wanted, z, outcome)
             elif not isinstance(outcome, Finished):
-                source.made[wanted] = outcome.error if isinstance(outcome, Refusal) else outcome
+                source.computed[wanted] = outcome.error if isinstance(outcome, Refusal) else outcome
     for (source, wanted), twists in zip(missing, found):
-        if wanted not in source.made:
-            source.made[wanted] = [twists[z] for z in source.record.settings.z]
+        if wanted not in source.computed:
+            source.computed[wanted] = [twists[z] for z in source.record.settings.z]

@@ -41,7 +41,6 @@ from .analysis.temperature.curves import Curve, kondo_point, thermopower
 from .analysis.temperature.passes import Quantity
 from .curve_source import CurveSource
 from .engine.local import GroundState
-from .parallel import Workers
 from .problem.channels import Terms, on_the_first_site, require_combinations
 from .problem.preparation import numbers
 from .problem.problem import Probe
@@ -49,7 +48,6 @@ from .problem.settings import Settings
 from .spectrum_source import SpectrumSource
 from .storage import result_file
 from .storage.record import Record
-from .storage.run_folder import Store
 
 if TYPE_CHECKING:
     import xarray
@@ -62,16 +60,11 @@ _KONDO_DEPTHS = (1e-7, 1e-16)
 class Result(PicklesWithoutCaches):
     """A solved model, from `nrg.solve` or `nrg.load`. Everything is the mean over the twists."""
 
-    def __init__(
-        self, record: Record, workers: Workers | None = None, store: Store | None = None
-    ) -> None:
+    def __init__(self, curves: CurveSource, spectra: SpectrumSource | None = None) -> None:
+        record = curves.record
         self._record, self._outline, self._runs = record, record.outline, record.runs
         self._system = system_of(record.model)
-        self._curves = CurveSource(record, workers or Workers(), store)
-
-    @cached_property
-    def _spectra(self) -> SpectrumSource:
-        return SpectrumSource(self._record, self._curves.gaps)
+        self._curves, self._spectra = curves, spectra or SpectrumSource(record, curves.gaps)
 
     @property
     def model(self) -> Model:
@@ -416,7 +409,7 @@ def _upper_half_plane(z: ArrayLike) -> np.ndarray:
 
 def load(path: PathLike) -> Result:
     """Read a result that `Result.save` or `gaussgraph-nrg` wrote."""
-    return Result(result_file.read(path))
+    return Result(CurveSource(result_file.read(path)))
 
 
 def record_of(result: Result) -> Record:

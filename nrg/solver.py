@@ -24,6 +24,7 @@ from gaussgraph.companion import (
 from .analysis.checks import ConvergenceWarning, warn
 from .analysis.products import is_even, require_one_parity
 from .analysis.temperature.thermal import Reading
+from .curve_source import CurveSource
 from .jobs import Finished, Job, Refusal, run_jobs
 from .parallel import Cluster, Workers
 from .problem.problem import Probe
@@ -112,7 +113,12 @@ class Solver:
         )
         runs = [record.runs[0] for record in records]
         record = Record(self.model, point, settings, records[0].outline, runs)
-        return Result(record, replace(self.workers, executor=None), self.store)
+        # The result outlives this call's executor and deadline.
+        return Result(
+            CurveSource(
+                record, Workers(self.workers.count, progress=self.workers.progress), self.store
+            )
+        )
 
     def outcomes(
         self, points: Mapping[int, Point]
@@ -181,7 +187,7 @@ def solve(
     finished twist, and is read instead of computing again. A result that fails its own checks
     comes with a `ConvergenceWarning`.
     """
-    model, params = sized_model(model, params, operators_in(spectra))
+    model, params = sized_model(model, params)
     settings = Settings.checked(
         Lambda=Lambda, z=z, sites=sites, keep=keep, method=method, self_energy=self_energy, **more
     )

@@ -1,12 +1,13 @@
 """Where a result gets its correlators: the twists' poles, averaged and broadened."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from gaussgraph import ModelError, ParameterError
-from gaussgraph.companion import is_interaction, system_of
+from gaussgraph.companion import PicklesWithoutCaches, is_interaction, system_of
 
 from .analysis import products
 from .analysis.broadening import (
@@ -31,7 +32,7 @@ from .analysis.products import Vectors
 from .analysis.self_energy import causal, interacting_in, self_energy
 from .engine.spectra.binning import Poles, merged
 from .problem.problem import Probe
-from .problem.settings import resolution
+from .problem.settings import Settings, resolution
 from .storage.record import Record
 
 #: Below this multiple of T, a response is off by more than its broadening shows.
@@ -43,41 +44,51 @@ def _mean_of(twists: Sequence[Poles]) -> Poles:
     return Poles(energies, weights / len(twists))
 
 
-class SpectrumSource:
-    """Broadens each group once for each width."""
+@dataclass(frozen=True, eq=False)
+class SpectrumSource(PicklesWithoutCaches):
+    """The correlators of one result. Each group of probes is broadened once for each width."""
 
-    def __init__(self, record: Record, gaps: Callable[[Sequence[Probe]], Edges]) -> None:
-        self._gaps, self._model = gaps, record.model
-        self._outline, self._runs = record.outline, record.runs
-        self.settings, self.temperature = record.settings, record.point.temperature
-        self._smooth: dict[tuple[int, float, float], Smooth | SmoothBeyondTheGap] = {}
-        #: If set, it stands in for the broadening, and the kernel near zero changes in proportion.
-        self.width: float | None = None
+    record: Record
+    #: The edges of the bands' gap, as a group of probes sees them.
+    gaps: Callable[[Sequence[Probe]], Edges]
+    #: A fixed width of the kernel, for `converge`. The kernel near ω = 0 scales with it.
+    width: float | None = None
+    #: The broadened spectra so far, by group, width, and width near ω = 0.
+    smooth: dict[tuple[int, float, float], Smooth | SmoothBeyondTheGap] = field(
+        default_factory=dict
+    )
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"smooth": {}}
 
     @property
-    def has_broadened(self) -> bool:
-        return bool(self._smooth)
+    def settings(self) -> Settings:
+        return self.record.settings
+
+    @property
+    def temperature(self) -> float:
+        return self.record.point.temperature
 
     @cached_property
     def poles(self) -> list[Poles]:
-        means = map(_mean_of, zip(*(run.poles for run in self._runs)))
+        means = map(_mean_of, zip(*(run.poles for run in self.record.runs)))
         return [
             products.relaxation(poles) if group[0].is_even else poles
-            for group, poles in zip(self._outline.groups, means)
+            for group, poles in zip(self.record.outline.groups, means)
         ]
 
     def _edges(self, group: int) -> Edges:
-        gap, terms = self._outline.gap, system_of(self._model).hamiltonian.terms
+        gap, terms = self.record.outline.gap, system_of(self.record.model).hamiltonian.terms
         if not is_cold(gap, self.temperature):
             return gap, gap
-        bands = self._gaps(self._outline.groups[group])
+        bands = self.gaps(self.record.outline.groups[group])
         return continuum_edges(self.poles[group], bands, any(map(is_interaction, terms)))
 
     def _broadened(self, group: int, width: float, floor: float) -> Smooth | SmoothBeyondTheGap:
-        poles, gap = self.poles[group], self._outline.gap
-        if not gap or self._outline.groups[group][0].is_even:
+        poles, gap = self.poles[group], self.record.outline.gap
+        if not gap or self.record.outline.groups[group][0].is_even:
             return Smooth(poles, width, floor)
-        near, edges = _mean_of([run.bound[group] for run in self._runs]), self._edges(group)
+        near, edges = _mean_of([run.bound[group] for run in self.record.runs]), self._edges(group)
         bound = merged([near, beyond_the_nearer_edge(poles, edges)])
         return SmoothBeyondTheGap(poles, bound, edges, self.temperature, width, floor)
 
@@ -87,38 +98,40 @@ class SpectrumSource:
         if self.width is not None and broadening is not None:
             raise ParameterError("converge varies the broadening itself. Leave it out of measure.")
         width = kernel_width(self.width if broadening is None else broadening, s)
-        half_width, truncated = self._outline.half_width, self._runs[0].truncated
+        half_width, truncated = self.record.outline.half_width, self.record.runs[0].truncated
         floor = resolution(self.temperature, half_width)
         if truncated or not floor:
-            floor = max(floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self._runs))
+            floor = max(
+                floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self.record.runs)
+            )
         height = min(self.temperature or np.inf, 2 * floor)
         share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
         out[share < 1] = (1 - share[share < 1, None, None]) * raw_green(poles, z[share < 1])
         if share.any():
             key = group, width, floor * (width / kernel_width(None, s) if self.width else 1)
-            if key not in self._smooth:
-                self._smooth[key] = self._broadened(*key)
-            out[share > 0] += share[share > 0, None, None] * self._smooth[key].green(z[share > 0])
+            if key not in self.smooth:
+                self.smooth[key] = self._broadened(*key)
+            out[share > 0] += share[share > 0, None, None] * self.smooth[key].green(z[share > 0])
         return out
 
     def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """By default it is extrapolated to no broadening, unless it is from before the anchors."""
-        total, outline = self.poles[group].weights.sum(axis=0), self._outline
+        total, outline = self.poles[group].weights.sum(axis=0), self.record.outline
 
         def broadened(width: float | None) -> np.ndarray:
             green = self.correlators(group, z, width)
             return self_energy(outline.groups[group], outline.impurity, green, total)
 
-        if not all(run.anchors for run in self._runs):
+        if not all(run.anchors for run in self.record.runs):
             return broadened(broadening)
         ops = interacting_in(outline.groups[group])
         default = broadening is None and self.width is None
-        if default and self._runs[0].truncated and can_be_narrowed(self.settings):
+        if default and self.record.runs[0].truncated and can_be_narrowed(self.settings):
             sigma = causal(unbroadened(broadened, kernel_width(None, self.settings)), ops)
         else:
             sigma = broadened(broadening)
-        return np.asarray(sigma + np.mean([run.anchors[group] for run in self._runs], axis=0))
+        return np.asarray(sigma + np.mean([run.anchors[group] for run in self.record.runs], axis=0))
 
     def response(
         self, found: Vectors, means: np.ndarray, z: np.ndarray, broadening: float | None
@@ -136,23 +149,23 @@ class SpectrumSource:
         if moving.all():
             return total
         regular = abs(total[~moving][0])
-        for run, product in zip(self._runs, means):
+        for run, product in zip(self.record.runs, means):
             curie = products.curie_term(
                 run.poles, found, product, self.temperature, regular * run.end
             )
-            total[~moving] += curie if np.isinf(curie) else curie / len(self._runs)
+            total[~moving] += curie if np.isinf(curie) else curie / len(self.record.runs)
         return total
 
     def bound_states(self, found: Vectors) -> list[tuple[float, float]]:
-        if not self._outline.gap:
+        if not self.record.outline.gap:
             raise ModelError(
                 "Sharp levels need a gap, so every coupled lead must be a superconductor or an "
                 "insulator."
             )
         twists, edges = [], {g: self._edges(g) for g, _, _ in found}
-        for run in self._runs:
+        for run in self.record.runs:
             far = [beyond_the_nearer_edge(x, edges.get(g, (0, 0))) for g, x in enumerate(run.poles)]
             near = np.transpose(products.combined(run.bound, found)).real
             rows = np.vstack([near, off_the_mesh(*products.combined(far, found))])
             twists.append(tuple(rows[rows[:, 0].argsort()].T))
-        return sharp_levels(twists, self._outline.gap, self.temperature)
+        return sharp_levels(twists, self.record.outline.gap, self.temperature)

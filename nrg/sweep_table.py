@@ -25,9 +25,9 @@ from gaussgraph.companion import (
     listing,
 )
 
-from .analysis.checks import ConvergenceWarning
+from .analysis.checks import ConvergenceWarning, collecting_problems
 from .problem.settings import Settings
-from .result import Result, curves_of
+from .result import Result
 from .solver import Spectra, by_parity, spectrum_list
 from .storage import result_file
 
@@ -163,7 +163,7 @@ class Table:
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
-            with curves_of(outcome).collecting() as problems:
+            with collecting_problems() as problems:
                 row = self.columns.read(outcome, self.grid.axes)
             for name, value in row.items():
                 self.values.setdefault(name, np.full(self.size, np.nan))[k] = value

@@ -16,12 +16,12 @@ from gaussgraph.companion import (
     system_of,
 )
 
-from .curve_source import make_passes
+from .curve_source import make_passes, running_on
 from .jobs import Refusal
 from .parallel import Cluster, Workers
 from .problem.settings import Settings
 from .result import Result, curves_of
-from .solver import Solver, Spectra, operators_in, point_of, wanted_operators
+from .solver import Solver, Spectra, point_of, wanted_operators
 from .storage.record import Point
 from .sweep_table import Columns, Grid, Measure, Table
 
@@ -35,7 +35,7 @@ _LOCAL_BATCH, _CLUSTER_BATCH = 64, 512
 
 def _ahead_of(results: Sequence[Result], example: Result, workers: Workers) -> None:
     """Make for all these results, side by side, the passes that were asked of `example`."""
-    for quantity, T in curves_of(example).asked:
+    for quantity, T in curves_of(example).history:
         sources = [curves_of(x) for x in results if T is not None or x.temperature]
         make_passes([(source, source.pass_for(quantity, T)) for source in sources], workers)
 
@@ -55,10 +55,7 @@ def _measured(
         yield from ((k, x) for k, x in batch.items() if not isinstance(x, Result))
         results = {k: x for k in sorted(batch) if isinstance(x := batch[k], Result)}
         for count, (k, result) in enumerate(results.items()):
-            curves = curves_of(result)
-            later, curves.workers = curves.workers, solver.workers
             yield k, result
-            curves.workers = later
             if count == 0:
                 _ahead_of(list(results.values())[1:], result, solver.workers)
 
@@ -85,7 +82,7 @@ def sweep(
     checks. A point that fails has NaN, and the reason in `error`. With a `store`, the same call
     after a crash computes only what is missing. The other arguments are those of `solve`.
     """
-    model, params = sized_model(model, params, operators_in(spectra))
+    model, params = sized_model(model, params)
     checked, pool = Settings.checked(**settings), Workers(workers, executor, progress)
     system = system_of(model)
     grid, wanted = Grid.of(system, params, temperature), wanted_operators(system, spectra)
@@ -96,7 +93,8 @@ def sweep(
             points[k] = point_of(system, values, T)
         except GaussGraphError as error:
             refused[k] = error
-    with closing(_measured(solver, points) if measure else solver.outcomes(points)) as outcomes:
+    outcomes = _measured(solver, points) if measure else solver.outcomes(points)
+    with running_on(pool), closing(outcomes):
         for k, outcome in outcomes:
             if isinstance(outcome, Refusal):
                 refused[k] = outcome.error

@@ -1,7 +1,9 @@
 """What a result knows of its own convergence."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ MOST_AT_CUTOFF = 1e-4
 #: A term is felt at temperatures below this multiple of it.
 _FELT = 100
 
-_OPENING = "This result is not converged: "
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected problems", default=None)
 TWISTS_DISAGREE = "the twists disagree on {}: lower Lambda, and raise keep with it"
 
 
@@ -153,17 +155,20 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
 
 
 def warn(problems: Sequence[str], stacklevel: int) -> None:
-    if problems:
-        message = f"{_OPENING}{'; '.join(problems)}."
+    """Issue one `ConvergenceWarning` for all the problems, unless they are being collected."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected += [problem for problem in problems if problem not in collected]
+    elif problems:
+        message = f"This result is not converged: {'; '.join(problems)}."
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
 
 
-def problems_in(caught: Iterable[warnings.WarningMessage]) -> list[str]:
-    """Each once. Other warnings go on to the user."""
-    problems = []
-    for x in caught:
-        if x.category is ConvergenceWarning:
-            problems.append(str(x.message).removeprefix(_OPENING).removesuffix("."))
-        else:
-            warnings.warn_explicit(x.message, x.category, x.filename, x.lineno)
-    return list(dict.fromkeys(problems))
+@contextmanager
+def collecting_problems() -> Iterator[list[str]]:
+    """Within it, `warn` adds its problems to the list, so that the caller can report them once."""
+    problems: list[str] = []
+    token = _COLLECTED.set(problems)
+    try:
+        yield problems
+    finally:
+        _COLLECTED.reset(token)

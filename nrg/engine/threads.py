@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
@@ -14,16 +13,11 @@ _LOCK = threading.Lock()
 _LIMITS: list[Option] = []
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 @contextmanager
 def one_thread() -> Iterator[None]:
     """The blocks are too small for threads to pay, and the cores go to twists and points."""
     with _LOCK:
-        _LIMITS.append(_libraries().limit(limits=1))
+        _LIMITS.append(ThreadpoolController().limit(limits=1))
     try:
         yield
     finally:
