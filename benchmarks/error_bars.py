@@ -189,11 +189,14 @@ def main(wanted):
     for what, case in (pair for part in parts for pair in part() if wanted in pair[0]):
         options = case._asdict()
         truth = options.pop("truth")
-        found = nrg.converge(**options, budget=BUDGET)
-        error, runs = abs(found.value - truth), f"{len(found.tried)}{'*' * (not found.converged)}"
-        ratios.append(found.error / error)
+        estimate = nrg.converge(**options, budget=BUDGET)
+        error, runs = (
+            abs(estimate.value - truth),
+            f"{len(estimate.tried)}{'*' * (not estimate.converged)}",
+        )
+        ratios.append(estimate.error / error)
         print(
-            f"| {what} | {truth:.6g} | {found.value:.6g} | {found.error:.1e} | {error:.1e} "
+            f"| {what} | {truth:.6g} | {estimate.value:.6g} | {estimate.error:.1e} | {error:.1e} "
             f"| {runs} |",
             flush=True,
         )

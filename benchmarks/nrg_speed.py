@@ -1,4 +1,4 @@
-"""NRG run times in the unit Y, the time of one 2000×2000 `eigh`. One thread and one twist."""
+"""NRG run times in the unit Y, the time of one 2000×2000 `eigh`. One thread and one z-shift."""
 
 import multiprocessing
 import resource
@@ -92,7 +92,7 @@ def main():
         )
 
     report(
-        "sweep of 16 points × 2 twists: one core / two",
+        "sweep of 16 points × 2 z-shifts: one core / two",
         seconds(lambda: sweep(1), 1) / seconds(lambda: sweep(2), 1),
         1.7,
     )

@@ -14,7 +14,7 @@ STORE = Path(__file__).parent.parent / "figures" / "error_bars"
 
 
 def report(what, geometry, params, measure, **start):
-    found = nrg.converge(
+    estimate = nrg.converge(
         gg.models.double_dot(geometry, interacting=True),
         params,
         measure=measure,
@@ -25,24 +25,24 @@ def report(what, geometry, params, measure, **start):
         store=STORE / geometry,
         **start,
     )
-    pairs = ", ".join(f"{x:.4g} ± {e:.2g}" for x, e in zip(found.value, found.error))
-    print(f"{geometry}, {params}: {what}: {pairs}", *found.problems, flush=True)
+    pairs = ", ".join(f"{x:.4g} ± {e:.2g}" for x, e in zip(estimate.value, estimate.error))
+    print(f"{geometry}, {params}: {what}: {pairs}", *estimate.problems, flush=True)
 
 
 def peaks(result):
     """The satellite times U and the Hubbard peak, of both spins."""
-    omega, found = np.geomspace(0.1, 20, 2000), []
+    omega, values = np.geomspace(0.1, 20, 2000), []
     for a in DOTS[:2]:
         rho = result.ldos(a, omega)
         places = argrelmax(rho)[0]
         for side, unit in ((omega[places] < 2, U), (omega[places] > 2, 1)):
-            found.append(unit * omega[places[side][rho[places[side]].argmax()]])
-    return found
+            values.append(unit * omega[places[side][rho[places[side]].argmax()]])
+    return values
 
 
 def heights(result):
-    found = [np.pi * result.ldos(a, [-1e-6, 1e-6]).mean() for a in DOTS]
-    return [*found, found[1] / found[0] * (found[0] > 0.05), found[3] / found[2]]
+    values = [np.pi * result.ldos(a, [-1e-6, 1e-6]).mean() for a in DOTS]
+    return [*values, values[1] / values[0] * (values[0] > 0.05), values[3] / values[2]]
 
 
 if __name__ == "__main__":

@@ -30,11 +30,11 @@ PINNED = {
 misses = []
 
 
-def row(what, found, expected, tolerance):
+def row(what, computed, expected, tolerance):
     """The tolerance is relative, or absolute where zero is expected."""
-    if not abs(found - expected) <= tolerance * (abs(expected) or 1):
+    if not abs(computed - expected) <= tolerance * (abs(expected) or 1):
         misses.append(f"Off by more than {tolerance:g}: {what}")
-    print(f"| {what} | {found:.4g} | {expected:.4g} |", flush=True)
+    print(f"| {what} | {computed:.4g} | {expected:.4g} |", flush=True)
 
 
 def double_dot(geometry, params, spectra):
@@ -165,9 +165,9 @@ def conductances():
         ),
     ):
         model = gg.Model(H + gg.plus_hc(more), {"L": metal, "R": lead})
-        found = nrg.solve(model, temperature=1e-3).conductance("L", "R")
+        computed = nrg.solve(model, temperature=1e-3).conductance("L", "R")
         exact = gg.conductance(model, "L", "L", 0, temperature=1e-3)
-        row(f"U = 0: conductance of {what}", found, exact, 0.01)
+        row(f"U = 0: conductance of {what}", computed, exact, 0.01)
 
 
 def hard_defaults():

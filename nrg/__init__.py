@@ -1,4 +1,9 @@
-"""Wilson's numerical renormalization group for any `gaussgraph.Model`."""
+"""Wilson's numerical renormalization group (NRG) for any `gaussgraph.Model`.
+
+The leads are discretised on a logarithmic mesh of ratio Λ and mapped to Wilson chains (`problem`).
+The chains are diagonalised site by site (`engine`), once for each z-shift of the mesh. The average
+over the z-shifts gives expectation values, spectra and curves against temperature (`analysis`).
+"""
 
 from gaussgraph import __version__
 

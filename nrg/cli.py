@@ -38,9 +38,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEFAULT_TEMPERATURE = 1e-8
-#: The default frequencies start at the temperature; at T = 0, and at the latest, at these
-#: fractions of the band.
-_LOWEST_AT_ZERO, _LOWEST_AT_MOST = 1e-10, 1e-3
+#: The default frequencies start at the temperature, or at T = 0 at this fraction of the band.
+_LOWEST_AT_ZERO = 1e-10
+#: They never start above this fraction of the band.
+_LOWEST_AT_MOST = 1e-3
 #: A picture reaches this many gaps to each side.
 _GAPS_SHOWN = 4
 
@@ -97,7 +98,7 @@ def _with_errors(
     model: Model,
     params: dict[str, ArrayLike],
     omega: np.ndarray | None,
-    means: Sequence[str],
+    observables: Sequence[str],
     path: str | None,
     options: dict[str, Option],
 ) -> int:
@@ -105,23 +106,28 @@ def _with_errors(
 
     def measure(result: Result) -> np.ndarray:
         columns = _columns(result, options["spectra"], omega)
-        for x, mean in ((x, result.expect(x)) for x in means):
-            parts = {"": mean} if isinstance(mean, float) else {"Re ": mean.real, "Im ": mean.imag}
+        for x, expectation in ((x, result.expect(x)) for x in observables):
+            parts = (
+                {"": expectation}
+                if isinstance(expectation, float)
+                else {"Re ": expectation.real, "Im ": expectation.imag}
+            )
             columns |= {f"{part}<{x}>": np.full(len(omega), y) for part, y in parts.items()}
         names[:] = columns
         return np.array(list(columns.values()))
 
-    found = converge(model, params, measure=measure, **options)
-    print(found, file=sys.stderr)
+    estimate = converge(model, params, measure=measure, **options)
+    print(estimate, file=sys.stderr)
     table = {"omega": omega} if options["spectra"] else {}
-    for name, value, error in zip(names, np.asarray(found.value), np.asarray(found.error)):
+    for name, value, error in zip(names, np.asarray(estimate.value), np.asarray(estimate.error)):
         table |= {name: value, f"error of {name}": error}
     shell.write_csv(table, path)
-    return int(not found.converged)
+    return int(not estimate.converged)
 
 
 def _within_the_gap(result: Result) -> dict[str, float | None]:
-    """If there is one: the ground state, and the lowest excitation, or the gap if that is less."""
+    """With a gap: the ground state's spin and parity, and the lowest excitation, at most the
+    gap."""
     gap, runs = record_of(result).outline.gap, record_of(result).runs
     if not gap or runs[-1].ground is None:
         return {}
@@ -191,17 +197,17 @@ def _many_points(
 def _run(arguments: argparse.Namespace) -> int:
     kind = shell.output_format(arguments.output, ("nc", "csv", *shell.IMAGES))
     if arguments.tolerance is not None and (kind != "csv" or arguments.sweep):
-        refused = "--sweep" if arguments.sweep else f".{kind} file"
-        raise ParameterError(f"--tolerance writes CSV for one point, and takes no {refused}.")
+        conflicting = "--sweep" if arguments.sweep else f".{kind} file"
+        raise ParameterError(f"--tolerance writes CSV for one point, and takes no {conflicting}.")
     if arguments.budget is not None and arguments.tolerance is None:
-        raise ParameterError("--budget goes with --tolerance.")
+        raise ParameterError("--budget needs --tolerance.")
     if arguments.mean and arguments.tolerance is None and not arguments.sweep:
-        raise ParameterError("--mean goes with --tolerance or --sweep.")
+        raise ParameterError("--mean needs --tolerance or --sweep.")
     model, given = shell.model_and_values(arguments)
     model, rest = sized_model(model, given, arguments.of or ())
     system, params = system_of(model), dict(rest or {})
     if kind == "nc":
-        system_data(system)  # A model that cannot be stored is refused before the run.
+        system_data(system)  # A model that cannot be stored raises before the run.
     options = {
         name: getattr(arguments, name)
         for name in (
@@ -280,11 +286,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         action="append",
         default=[],
         metavar="A",
-        help="a mean, with --tolerance or --sweep",
+        help="an expectation value, with --tolerance or --sweep",
     )
     add("--store", metavar="FOLDER", help="keep finished runs here, and go on from them")
     add("--Lambda", "--lambda", type=float, help="the ratio of the logarithmic mesh")
-    add("--z", help="a count of twists, or a list such as 0.5,1")
+    add("--z", help="a count of z-shifts, or a list such as 0.5,1")
     add("--sites", type=int, help="the length of the chain")
     add("--keep", type=int, help="the most states kept")
     add("--keep-energy", type=float, help="the highest energy kept, in units of the shell's scale")

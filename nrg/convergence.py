@@ -1,4 +1,9 @@
-"""An error bar on any number: the settings are refined until it meets a tolerance."""
+"""An error bar on any number: the settings are refined until it meets a tolerance.
+
+Three errors are estimated, each from a sequence of three values (`analysis.extrapolation`): that of
+truncation, by doubling `keep`; that of discretisation, by halving (ln Λ)²; and that of broadening,
+by halving the squared width of the kernel. They add in quadrature.
+"""
 
 import math
 import time
@@ -27,14 +32,18 @@ from .analysis.broadening import kernel_width
 from .analysis.checks import collecting_problems, lacks_states, warn
 from .analysis.extrapolation import Estimate, limit
 from .curve_source import running_on
-from .jobs import Job
+from .jobs import ShiftJob
 from .parallel import Cluster, OutOfTime, Workers
 from .problem.settings import Settings
 from .result import Result, curves_of, spectra_of
 from .solver import Solver, Spectra, point_of, wanted_operators
 
-#: The meshes lie between these values of Λ. Each has two more twists, up to the most.
-_COARSEST, _FINEST, _MOST_TWISTS = 16, 1.4, 8
+#: The largest Λ that the search starts from by default.
+_COARSEST = 16
+#: The search stops before Λ falls below this.
+_FINEST = 1.4
+#: Each finer mesh has two more z-shifts, up to this many.
+_MOST_SHIFTS = 8
 #: In a curve, values below this share of the largest are held to the tolerance of that share.
 _SMALL = 0.1
 #: No error is stated below this share of a value.
@@ -45,6 +54,7 @@ class Trial(NamedTuple):
     """One run, and what was measured on it."""
 
     Lambda: float
+    #: The number of z-shifts.
     twists: int
     keep: int
     value: ArrayLike
@@ -70,12 +80,12 @@ class Converged:
 
     def __repr__(self) -> str:
         s, seconds = self.result.settings, sum(trial.seconds for trial in self.tried)
-        found = f"{np.size(self.value)} values ± at most {np.max(self.error):.2g}"
+        summary = f"{np.size(self.value)} values ± at most {np.max(self.error):.2g}"
         if not np.ndim(self.value):
-            found = f"{self.value:.7g} ± {self.error:.2g}"
+            summary = f"{self.value:.7g} ± {self.error:.2g}"
         return printable(
-            f"{found}, from {len(self.tried)} runs in {seconds:.0f} s; the best has "
-            f"Λ = {s.Lambda:g}, {len(s.z)} twists and {s.keep} states"
+            f"{summary}, from {len(self.tried)} runs in {seconds:.0f} s; the best has "
+            f"Λ = {s.Lambda:g}, {len(s.z)} z-shifts and {s.keep} states"
         ) + "".join(f"\n  not converged: {problem}" for problem in self.problems)
 
 
@@ -126,7 +136,7 @@ def _measured(measure: Callable[[Result], ArrayLike], result: Result) -> Estimat
 
 
 class _Search:
-    """Each step goes to the largest error: more states for a mesh, or the next finer mesh."""
+    """Each step reduces the largest error: more states for a mesh, or the next finer mesh."""
 
     def __init__(
         self, first: Settings, run: Callable[[_Mesh], None], tolerance: float, absolute: float
@@ -141,8 +151,8 @@ class _Search:
         return float(np.max(error / allowed))
 
     def _parts(self, count: int) -> tuple[np.ndarray, list[np.ndarray | float]]:
-        """From the first meshes: the value, and its errors from the states of the last mesh and of
-        the one before, and from the mesh itself."""
+        """The value from the first `count` meshes, and three errors: of truncation on the last
+        mesh, of truncation on the one before, and of discretisation."""
         meshes = self.meshes[:count]
         states = [limit(mesh.values).error for mesh in meshes]
         value, error = limit([mesh.values[-1] for mesh in meshes], sum(states[-2:]))
@@ -154,23 +164,24 @@ class _Search:
         return Estimate(value, error), self._excess(error, value)
 
     def best(self) -> tuple[_Mesh, Estimate]:
-        """A finer mesh may be worse, until it has its states."""
+        """The mesh with the smallest error. The finest may still have too few states."""
         counts = [k + 1 for k, mesh in enumerate(self.meshes) if len(mesh.values) >= 3] or [1]
         count = min(counts[2:] or counts[-1:], key=lambda k: self.estimate(k)[1])
         return self.meshes[count - 1], self.estimate(count)[0]
 
     def _finer(self) -> Settings:
         s = self.meshes[-1].settings
-        twists = max(len(s.z), min(len(s.z) + 2, _MOST_TWISTS))
-        z = Settings.checked(z=twists).z
+        shifts = max(len(s.z), min(len(s.z) + 2, _MOST_SHIFTS))
+        z = Settings.checked(z=shifts).z
         return replace(s, Lambda=round(s.Lambda**0.5**0.5, 2), z=z, keep=max(s.keep // 4, 1))
 
     def _raise_keep(self, mesh: _Mesh) -> None:
-        mesh.settings = replace(mesh.settings, keep=mesh.settings.keep * (1 + bool(mesh.values)))
+        if mesh.values:
+            mesh.settings = replace(mesh.settings, keep=2 * mesh.settings.keep)
         self.run(mesh)
 
     def go(self) -> list[str]:
-        """Until the tolerance is met, or else the reason why not."""
+        """Refine until the tolerance is met. Returns the reasons for stopping short, if any."""
         while True:
             mesh, count = self.meshes[-1], len(self.meshes)
             if len(mesh.values) < 3 or (mesh.result and lacks_states(mesh.result.checks)):
@@ -183,15 +194,16 @@ class _Search:
             if count >= 3 and 2 * max(last, before) > own:
                 self._raise_keep(self.meshes[-1 if 2 * last >= before else -2])
             elif count >= 3 and self._finer().Lambda < _FINEST:
-                return [f"Λ has come down to {mesh.settings.Lambda:g}, and goes no lower"]
+                return [f"Λ has come down to {mesh.settings.Lambda:g}, the lowest that is tried"]
             else:
                 self.meshes.append(_Mesh(self._finer()))
 
 
 def _first_settings(given: Settings, usual: Settings) -> Settings:
-    """Such that the third run of the third mesh has the usual Λ and states."""
+    """Where the search starts: so that the third run of the third mesh has the default Λ and
+    `keep`."""
     if len(given.z) < 4 or given.z != Settings.checked(z=len(given.z)).z:
-        raise ParameterError("converge starts from a count of twists z, of 4 or more.")
+        raise ParameterError("converge needs z to be a count of z-shifts, 4 or more.")
     if given.sites or given.keep_energy:
         raise ParameterError("converge varies Lambda and keep, and takes no sites or keep_energy.")
     Lambda = given.Lambda or min(usual.Lambda**2, _COARSEST)
@@ -228,7 +240,7 @@ def converge(
         raise ParameterError("measure is a function of a result, such as lambda r: r.entropy().")
     system, given, tried = system_of(model), Settings.checked(**settings), list[Trial]()
     point, wanted = point_of(system, params, temperature), wanted_operators(system, spectra)
-    usual = Job(system, point, given, frozenset(wanted)).problem().settings
+    usual = ShiftJob(system, point, given, frozenset(wanted)).problem().settings
     pool, end = Workers(workers, executor, progress), time.monotonic() + budget
 
     def run(mesh: _Mesh) -> None:
@@ -252,14 +264,14 @@ def converge(
         stopped = search.go()
     except OutOfTime:
         stopped = [f"the budget of {budget:g} s ran out before the tolerance was met: raise budget"]
-    except LimitError as refusal:
+    except LimitError as too_large:
         if not tried:
             raise
-        stopped = [f"the next run does not fit ({refusal})"]
+        stopped = [f"the next run does not fit ({too_large})"]
     mesh, (value, error) = search.best()
     if stopped and not absolute and np.isfinite(error).all() and np.all(abs(value) <= 2 * error):
         stopped.append("the value may be zero, which meets no relative tolerance: give absolute")
     assert mesh.result is not None
-    found = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
-    warn(found.problems, stacklevel=2)
-    return found
+    outcome = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
+    warn(outcome.problems, stacklevel=2)
+    return outcome

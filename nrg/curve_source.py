@@ -1,4 +1,8 @@
-"""Where a result gets its curves against temperature: from memory, the store, or a new pass."""
+"""A result's curves against temperature: from memory, from the store, or computed anew.
+
+A curve needs an NRG iteration of its own for each z-shift, which runs when the curve is first asked
+for. The formulas are in `analysis.temperature`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -22,10 +26,10 @@ from gaussgraph.companion import (
 
 from .analysis.checks import MOST_AT_CUTOFF, warn
 from .analysis.gap import Edges
-from .analysis.temperature.curves import Curve
-from .analysis.temperature.passes import Pass, Quantity, are_proportional
-from .analysis.temperature.thermal import Reading
-from .jobs import Finished, Job, Refusal, run_jobs
+from .analysis.temperature.curves import TemperatureCurve
+from .analysis.temperature.request import CurveRequest, Quantity, are_proportional
+from .analysis.temperature.thermal import ShiftCurve
+from .jobs import Finished, InvalidInput, ShiftJob, run_jobs
 from .parallel import Workers
 from .problem.channels import Channel, Terms, find_channels
 from .problem.preparation import numbers
@@ -37,6 +41,7 @@ _LENT_WORKERS: ContextVar[Workers] = ContextVar("lent workers")
 
 
 def _charge_taken(monomial: Monomial) -> int:
+    """The number of annihilators less the number of creators."""
     return sum(op.kind - MAJORANA for op in monomial if op.is_fermionic)
 
 
@@ -64,7 +69,7 @@ class CurveSource(PicklesWithoutCaches):
     #: changes that error, so this is how `converge` sees its effect on a measured value.
     add_kubo_error: bool = False
     #: For each request so far, the curve of every z-shift, or why that failed.
-    computed: dict[Pass, list[Reading] | BaseException] = field(default_factory=dict)
+    computed: dict[CurveRequest, list[ShiftCurve] | BaseException] = field(default_factory=dict)
     #: The quantities and temperatures asked for so far, with None for the result's own temperature.
     #: A sweep computes the same ahead for its other points.
     history: list[tuple[Quantity, np.ndarray | None]] = field(default_factory=list)
@@ -80,7 +85,7 @@ class CurveSource(PicklesWithoutCaches):
         return find_channels(*self._system)
 
     def conductance(self, i: str, j: str) -> Quantity:
-        """The way to it: the dots' spectrum if that is enough, and else Kubo's formula."""
+        """Which formula gives this conductance: the one for proportional coupling, else Kubo's."""
         system = self._system[0]
         normal = [name for name in dict.fromkeys((i, j)) if not system.lead(name).superconducting]
         if not normal:
@@ -101,7 +106,8 @@ class CurveSource(PicklesWithoutCaches):
         return not (any(changes) or any(channel.pairing for channel in self.channels))
 
     def gaps(self, group: Sequence[Probe]) -> Edges:
-        """Those of the bands as these probes see them. They are equal unless charge is kept."""
+        """The gap below and above ω = 0 in these probes' spectra. The two differ only if charge is
+        conserved."""
         gap = self.record.outline.gap
         taken = {_charge_taken(p.factors) for p in group}
         if taken not in ({1}, {-1}) or not self._conserves_charge():
@@ -110,7 +116,8 @@ class CurveSource(PicklesWithoutCaches):
         return (below, above) if taken == {1} else (above, below)
 
     def _crowded_bosons(self, T: float) -> list[str]:
-        """A bare mode's highest state would have too much weight at T."""
+        """The problems of bosons whose highest state would be occupied at T even without
+        coupling."""
         system, terms, _ = self._system
         return [
             f"at T = {T:.2g} the boson {b.name} reaches its highest state: raise its cutoff"
@@ -119,35 +126,35 @@ class CurveSource(PicklesWithoutCaches):
             and b.square * terms.get((b.dagger, b), 0).real < -T * np.log(MOST_AT_CUTOFF)
         ]
 
-    def pass_for(self, quantity: Quantity, T: np.ndarray | None) -> Pass:
-        """One that was made already, if it covers these temperatures."""
-        for channel in (c for c in self.channels if c.gap and not c.pairing):
+    def request_for(self, quantity: Quantity, T: np.ndarray | None) -> CurveRequest:
+        """The request for these temperatures, or an earlier one that covers them."""
+        if gapped := [c.lead for c in self.channels if c.gap and not c.pairing]:
             raise ModelError(
-                f"nrg has no curves against T beside a gapped band, as {channel.lead} is."
+                f"nrg has no curves against T beside a gapped band, as {gapped[0]} is."
             )
         T = np.array(self.record.point.temperature) if T is None else T
         if not T.size or T.min() <= 0:
             raise ParameterError("Give temperatures above zero.")
-        wanted = Pass.around(quantity, T, self.record.outline.half_width)
-        return next((made for made in self.computed if made.covers(wanted)), wanted)
+        wanted = CurveRequest.around(quantity, T, self.record.outline.half_width)
+        return next((earlier for earlier in self.computed if earlier.covers(wanted)), wanted)
 
-    def job(self, wanted: Pass) -> Job:
+    def job(self, wanted: CurveRequest) -> ShiftJob:
         settings = replace(self.record.settings, sites=None, method="fdm")
-        return Job(system_of(self.record.model), self.record.point, settings, curve=wanted)
+        return ShiftJob(system_of(self.record.model), self.record.point, settings, curve=wanted)
 
-    def curve(self, quantity: Quantity, T: np.ndarray, slope: bool = False) -> Curve:
+    def curve(self, quantity: Quantity, T: np.ndarray, slope: bool = False) -> TemperatureCurve:
         own = T.size == 1 and T.item() == self.record.point.temperature
-        wanted = self.pass_for(quantity, T)
+        wanted = self.request_for(quantity, T)
         self.history.append((quantity, None if own else T))
-        make_passes([(self, wanted)], _LENT_WORKERS.get(self.workers))
-        if isinstance(twists := self.computed[wanted], BaseException):
+        compute_curves([(self, wanted)], _LENT_WORKERS.get(self.workers))
+        if isinstance(shifts := self.computed[wanted], BaseException):
             del self.computed[wanted]
-            raise twists
+            raise shifts
         if quantity[0] == "kubo":
-            return Curve.of_kubo(wanted, twists, T, not self._conserves_charge())
-        return Curve.read(wanted, twists, T, slope)
+            return TemperatureCurve.of_kubo(wanted, shifts, T, not self._conserves_charge())
+        return TemperatureCurve.read(wanted, shifts, T, slope)
 
-    def judged(self, curve: Curve, relative: bool = False) -> Reals:
+    def checked_values(self, curve: TemperatureCurve, relative: bool = False) -> Reals:
         """The values of a curve, with a warning to the caller of the result's method."""
         problems = curve.problems(self.record.settings, relative) + self._crowded_bosons(
             curve.T.max()
@@ -158,26 +165,30 @@ class CurveSource(PicklesWithoutCaches):
         return curve.values[()]
 
 
-def make_passes(requests: Iterable[tuple[CurveSource, Pass]], workers: Workers) -> None:
-    """Give each source its pass or the failure, with all missing twists side by side."""
+def compute_curves(requests: Iterable[tuple[CurveSource, CurveRequest]], workers: Workers) -> None:
+    """Fill each source's `computed` with its curve or its failure. All z-shifts run in parallel."""
     missing = [(source, wanted) for source, wanted in requests if wanted not in source.computed]
-    found: list[dict[float, Reading]] = [{} for _ in missing]
+    by_shift: list[dict[float, ShiftCurve]] = [{} for _ in missing]
     work = []
     for k, (source, wanted) in enumerate(missing):
         for z in source.record.settings.z:
-            if source.store and (stored := source.store.reading(source.record.point, wanted, z)):
-                found[k][z] = stored
+            if source.store and (
+                stored := source.store.stored_curve(source.record.point, wanted, z)
+            ):
+                by_shift[k][z] = stored
             else:
                 work.append((k, source.job(wanted), z))
     with closing(run_jobs(work, workers)) as outcomes:
         for (k, z), outcome in outcomes:
             source, wanted = missing[k]
-            if isinstance(outcome, Reading):
-                found[k][z] = outcome
+            if isinstance(outcome, ShiftCurve):
+                by_shift[k][z] = outcome
                 if source.store:
-                    source.store.put_reading(source.record.point, wanted, z, outcome)
+                    source.store.put_curve(source.record.point, wanted, z, outcome)
             elif not isinstance(outcome, Finished):
-                source.computed[wanted] = outcome.error if isinstance(outcome, Refusal) else outcome
-    for (source, wanted), twists in zip(missing, found):
+                source.computed[wanted] = (
+                    outcome.error if isinstance(outcome, InvalidInput) else outcome
+                )
+    for (source, wanted), shifts in zip(missing, by_shift):
         if wanted not in source.computed:
-            source.computed[wanted] = [twists[z] for z in source.record.settings.z]
+            source.computed[wanted] = [shifts[z] for z in source.record.settings.z]

@@ -1,4 +1,4 @@
-"""One twist of one point as a worker gets it. The worker prepares it, and runs it."""
+"""What a worker process does: prepare one point of a model, and run the NRG for one z-shift."""
 
 import pickle
 from collections.abc import Generator, Hashable, Sequence
@@ -11,44 +11,47 @@ import cloudpickle
 from gaussgraph import GaussGraphError
 from gaussgraph.companion import System
 
-from .analysis.anchor import anchors
-from .analysis.temperature.passes import Pass, make_pass
-from .analysis.temperature.thermal import Reading
-from .engine.run import Run, Tick, run
+from .analysis.self_energy_offset import self_energy_offsets
+from .analysis.temperature.request import CurveRequest, compute_curve
+from .analysis.temperature.thermal import ShiftCurve
+from .engine.run import ShiftOutput, Tick, run
 from .parallel import Task, Workers
+from .problem.discretisation import discretise
 from .problem.memory import available_memory, check_memory, needed_memory
 from .problem.preparation import prepare
 from .problem.problem import Outline, Probe, Problem
 from .problem.settings import Settings
-from .problem.twist import twist_of
 from .storage.record import Point
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 class Finished(NamedTuple):
-    """A run, with the settings that its defaults came to."""
+    """One z-shift's output, and its settings with the defaults filled in."""
 
     settings: Settings
     outline: Outline
-    run: Run
+    run: ShiftOutput
 
 
-class Refusal(NamedTuple):
-    """The outcome of a job that was refused before any diagonalisation."""
+class InvalidInput(NamedTuple):
+    """The outcome of a job whose input was rejected before any diagonalisation."""
 
     error: GaussGraphError
 
 
 @dataclass(frozen=True)
-class Job:
-    """A run with the spectra of the `wanted` operators, or else the pass `curve`."""
+class ShiftJob:
+    """Computes the spectra of the `wanted` operators or, if one is given, the `curve`.
+
+    It is called with the z-shift, and the number of `neighbours` that share the machine's memory.
+    """
 
     system: System
     point: Point
     settings: Settings
     wanted: frozenset[Probe] = frozenset()
-    curve: Pass | None = None
+    curve: CurveRequest | None = None
 
     def problem(self) -> Problem:
         T = self.point.temperature if self.curve is None else float(self.curve.grid[0])
@@ -58,17 +61,17 @@ class Job:
 
     def __call__(
         self, z: float, neighbours: int, tick: Tick = lambda: None
-    ) -> Finished | Reading | Refusal:
+    ) -> Finished | ShiftCurve | InvalidInput:
         try:
             problem = self.problem()
             check_memory(problem, neighbours)
-            twist = twist_of(problem, z)
+            discretisation = discretise(problem, z)
         except GaussGraphError as error:
-            return Refusal(error)
+            return InvalidInput(error)
         if self.curve is not None:
-            return make_pass(problem, twist, self.curve, tick)
-        done = run(problem, twist, tick)
-        done = replace(done, anchors=anchors(problem, twist, done))
+            return compute_curve(problem, discretisation, self.curve, tick)
+        done = run(problem, discretisation, tick)
+        done = replace(done, self_energy_offsets=self_energy_offsets(problem, discretisation, done))
         return Finished(
             replace(problem.settings, z=(z,), sites=len(done.scales)), problem.outline, done
         )
@@ -83,8 +86,10 @@ def _can_be_sent(system: System) -> bool:
     return True
 
 
-def _on_this_machine(workers: Workers, jobs: Sequence[Job], tasks: int) -> tuple[int, int] | None:
-    """The number of processes that the first sound job calls for, and its number of shells."""
+def _on_this_machine(
+    workers: Workers, jobs: Sequence[ShiftJob], tasks: int
+) -> tuple[int, int] | None:
+    """How many processes to start, and how many shells each has, judged by the first valid job."""
     for job in jobs:
         with suppress(GaussGraphError):
             problem = job.problem()
@@ -96,17 +101,19 @@ def _on_this_machine(workers: Workers, jobs: Sequence[Job], tasks: int) -> tuple
 
 
 def run_jobs(
-    work: Sequence[tuple[Key, Job, float]], workers: Workers
-) -> Generator[tuple[tuple[Key, float], Finished | Reading | Refusal | BaseException], None, None]:
-    """Each (key, job, twist) as it finishes. With an executor, this process prepares nothing."""
+    work: Sequence[tuple[Key, ShiftJob, float]], workers: Workers
+) -> Generator[
+    tuple[tuple[Key, float], Finished | ShiftCurve | InvalidInput | BaseException], None, None
+]:
+    """Each (key, job, z-shift) as it finishes. With an executor, this process prepares nothing."""
     if not work:
         return
     shells, neighbours = 1, workers.neighbours
     if workers.executor is None:
         jobs = list({key: job for key, job, _ in work}.values())
-        # If no job is sound, each is run here, which gives its refusal.
-        if found := _on_this_machine(workers, jobs, len(work)):
-            neighbours, shells = found
-        workers = replace(workers, count=neighbours if found else 1)
+        # If no job is valid, each is run in this process, which gives its error.
+        if plan := _on_this_machine(workers, jobs, len(work)):
+            neighbours, shells = plan
+        workers = replace(workers, count=neighbours if plan else 1)
     neighbours = min(neighbours, len(work))
     yield from workers.run([Task((key, z), job, (z, neighbours), shells) for key, job, z in work])

@@ -149,7 +149,9 @@ def susceptibility(
 ) -> "Axes":
     """Tχ, which is 1/4 for a free spin."""
     curves = curves_of(result)
-    moment = curves.judged(curves.curve(("moment",), as_reals(temperatures, "temperatures")))
+    moment = curves.checked_values(
+        curves.curve(("moment",), as_reals(temperatures, "temperatures"))
+    )
     return _against_temperature(temperatures, moment, r"$T\chi_\mathrm{imp}$", unit, ax)
 
 
@@ -178,20 +180,20 @@ def thermopower(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The thermopower between two leads."""
-    found = result.thermopower(i, j, temperatures)
-    return _against_temperature(temperatures, found, "thermopower ($k_B/|e|$)", unit, ax)
+    values = result.thermopower(i, j, temperatures)
+    return _against_temperature(temperatures, values, "thermopower ($k_B/|e|$)", unit, ax)
 
 
 def signatures(
     result: Result, dots: Dot | Sequence[Dot], *, ax: "Axes | None" = None, **options: Option
 ) -> "Axes":
     """πΓρ(0) of both spins in each of the named dots, with the verdict below."""
-    found, ax = [result.signatures(dot, **options) for dot in as_list(dots)], axes(ax)
-    x = np.arange(len(found))
-    ax.bar(x - 0.2, [s.up for s in found], 0.4, color="#3b6fb6", label="↑")
+    per_dot, ax = [result.signatures(dot, **options) for dot in as_list(dots)], axes(ax)
+    x = np.arange(len(per_dot))
+    ax.bar(x - 0.2, [s.up for s in per_dot], 0.4, color="#3b6fb6", label="↑")
     ax.bar(
         x + 0.2,
-        [s.down for s in found],
+        [s.down for s in per_dot],
         0.4,
         color="white",
         edgecolor="#c2331e",
@@ -199,7 +201,7 @@ def signatures(
         label="↓",
     )
     verdicts = [
-        ["none", "type I", "type II", "types I and II"][s.type_i + 2 * s.type_ii] for s in found
+        ["none", "type I", "type II", "types I and II"][s.type_i + 2 * s.type_ii] for s in per_dot
     ]
     ax.set_xticks(
         x, [f"{dot}\n{verdict}" for dot, verdict in zip(as_list(dots), verdicts)], parse_math=False

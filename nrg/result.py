@@ -1,4 +1,4 @@
-"""The result that users hold."""
+"""The result that users hold. It reads every observable off the stored runs of the z-shifts."""
 
 import math
 from collections.abc import Mapping
@@ -35,10 +35,10 @@ from gaussgraph.companion import (
 )
 
 from .analysis import products
-from .analysis.checks import TWISTS_DISAGREE, Checks, check, warn
+from .analysis.checks import SHIFTS_DISAGREE, Checks, check, warn
 from .analysis.self_energy import interacting_in
-from .analysis.temperature.curves import Curve, kondo_point, thermopower
-from .analysis.temperature.passes import Quantity
+from .analysis.temperature.curves import TemperatureCurve, kondo_point, thermopower
+from .analysis.temperature.request import Quantity
 from .curve_source import CurveSource
 from .engine.local import GroundState
 from .problem.channels import Terms, on_the_first_site, require_combinations
@@ -58,7 +58,7 @@ _KONDO_DEPTHS = (1e-7, 1e-16)
 
 
 class Result(PicklesWithoutCaches):
-    """A solved model, from `nrg.solve` or `nrg.load`. Everything is the mean over the twists."""
+    """A solved model, from `nrg.solve` or `nrg.load`. Everything is averaged over z-shifts."""
 
     def __init__(self, curves: CurveSource, spectra: SpectrumSource | None = None) -> None:
         record = curves.record
@@ -78,7 +78,7 @@ class Result(PicklesWithoutCaches):
 
     @property
     def temperature(self) -> float:
-        """The temperature of the means and spectra."""
+        """The temperature of the expectation values and spectra."""
         return self._record.point.temperature
 
     @property
@@ -101,10 +101,10 @@ class Result(PicklesWithoutCaches):
         return printable(
             f"NRG result at T = {self.temperature:g}, with the symmetry "
             f"({', '.join(self._outline.symmetry)})\n"
-            f"  Λ = {s.Lambda:g}, {len(s.z)} twist(s), {s.sites} sites, {s.keep} "
+            f"  Λ = {s.Lambda:g}, {len(s.z)} z-shift(s), {s.sites} sites, {s.keep} "
             f"states, {s.method}\n"
             f"  sum rule {c.sum_rule:.0e}, discarded weight {c.discarded_weight:.0e}, "
-            f"spread over twists {c.twist_spread:.0e}"
+            f"spread over z-shifts {c.twist_spread:.0e}"
         ) + "".join(f"\n  not converged: {problem}" for problem in c.problems)
 
     def save(self, path: PathLike) -> None:
@@ -117,8 +117,9 @@ class Result(PicklesWithoutCaches):
         require_combinations(terms, self._system, channels)
         return on_the_first_site(terms, self._system, channels)
 
-    def _means(self, terms: Terms) -> np.ndarray:
-        """In each twist. An odd term has none, and nor has one with a Majorana that is left out."""
+    def _expectations(self, terms: Terms) -> np.ndarray:
+        """Tr(ρ O) at each z-shift. Odd terms give zero, as do those with a Majorana that is not in
+        H."""
         fock, densities = self._outline.impurity, [run.density for run in self._runs]
         if any(op.name in self._system.lead_of for m in terms for op in m):
             fock = self._outline.first
@@ -126,7 +127,7 @@ class Result(PicklesWithoutCaches):
             if len(densities) < len(self._runs):
                 raise LimitError(
                     f"With the leads' modes the impurity has {fock.size:,} states, too many to "
-                    "keep their density matrix. Ask for means of the impurity alone."
+                    "keep their density matrix. Use operators of the impurity alone."
                 )
         matrix = fock.matrix(
             {
@@ -138,10 +139,12 @@ class Result(PicklesWithoutCaches):
         return np.array([(matrix * density.T).sum() for density in densities])
 
     def expect(self, operator: OperatorLike) -> complex:
-        """The thermal mean of any operator; real if it is Hermitian. A lead's mode is as in H."""
+        """The thermal ⟨operator⟩, which is real if it is Hermitian. A lead's mode is as in H."""
         polynomial = self._system.operator(operator)
-        mean = self._means(self._numbers(polynomial)).mean()
-        return float(mean.real) if polynomial == polynomial.dagger() else complex(mean)
+        expectation = self._expectations(self._numbers(polynomial)).mean()
+        return (
+            float(expectation.real) if polynomial == polynomial.dagger() else complex(expectation)
+        )
 
     def levels(self, twist: int = -1) -> "xarray.Dataset":
         """The lowest levels of each shell: `energy`, the same `scaled`, and their charges.
@@ -152,7 +155,7 @@ class Result(PicklesWithoutCaches):
 
         if twist not in range(-len(self._runs), len(self._runs)):
             raise ParameterError(
-                f"twist is an index into the {len(self._runs)} twist(s), not {twist!r}."
+                f"`twist` is an index into the {len(self._runs)} z-shift(s), not {twist!r}."
             )
         run, axes = self._runs[twist], ("site", "level")
         site, scale = np.arange(len(run.levels)), run.scales
@@ -173,6 +176,8 @@ class Result(PicklesWithoutCaches):
     def _pair(
         self, a: Operators, b: OperatorLike | None, even: bool = False
     ) -> tuple[Polynomial, Polynomial]:
+        """The two operators of ⟨⟨a; b⟩⟩, checked to have the right parity and a computed
+        spectrum."""
         if b is None and isinstance(a, tuple) and len(a) == 2:
             a, b = a
         first = self._system.operator(a)
@@ -181,8 +186,8 @@ class Result(PicklesWithoutCaches):
         for given, operator in ((a, first), (b or a, second)):
             products.require_one_parity(operator, given)
             if products.is_even(operator) != even:
-                kind, mend = ("odd", "green or ldos") if even else ("even", "response")
-                raise ModelError(f"The operator {given} is {kind}. Ask for its {mend}.")
+                kind, method = ("odd", "green or ldos") if even else ("even", "response")
+                raise ModelError(f"The operator {given} is {kind}. Ask for its {method}.")
         unknown = {Probe.of(m) for x in (first, second) for m in self._numbers(x) if m} - known
         names = {p.op.name if p.is_linear else " ".join(map(str, p.factors)) for p in unknown}
         if missing := sorted(names):
@@ -287,8 +292,11 @@ class Result(PicklesWithoutCaches):
         """
         pair, points = self._pair(A, B, even=True), _upper_half_plane(z)
         a, b = ({m: c for m, c in self._numbers(x).items() if m} for x in pair)
-        found, means = products.vectors(self._outline.groups, a, b), self._means(a) * self._means(b)
-        return self._spectra.response(found, means, points.ravel(), broadening).reshape(
+        vectors, disconnected = (
+            products.vectors(self._outline.groups, a, b),
+            self._expectations(a) * self._expectations(b),
+        )
+        return self._spectra.response(vectors, disconnected, points.ravel(), broadening).reshape(
             points.shape
         )[()]
 
@@ -301,20 +309,20 @@ class Result(PicklesWithoutCaches):
 
     def bound_states(self, a: OperatorLike) -> list[tuple[float, float]]:
         """The delta peaks within the gap, as (energy, weight). `ldos` leaves them out."""
-        found = self._plain_vectors(*self._pair(a, None))
-        return self._spectra.bound_states(found)
+        vectors = self._plain_vectors(*self._pair(a, None))
+        return self._spectra.bound_states(vectors)
 
     def ground_state(self) -> GroundState:
         """Its `spin`, `parity` and `degeneracy`, for a model whose leads all have a gap."""
-        found = [run.ground for run in self._runs]
-        if found[-1] is None:
+        states = [run.ground for run in self._runs]
+        if states[-1] is None:
             raise ModelError(
                 "A ground state stands apart only if every coupled lead has a gap, and the chain "
                 "reaches it: solve at a temperature below the gap. For a metal, read the entropy."
             )
-        if len(set(found)) > 1:
-            warn([TWISTS_DISAGREE.format("the ground state, as near a transition")], stacklevel=2)
-        return max(filter(None, found), key=found.count)
+        if len(set(states)) > 1:
+            warn([SHIFTS_DISAGREE.format("the ground state, as near a transition")], stacklevel=2)
+        return max(filter(None, states), key=states.count)
 
     def josephson_current(self, lead: str) -> float:
         """The particle current −dN/dt from a lead into the device, in units of energy/ħ."""
@@ -342,7 +350,7 @@ class Result(PicklesWithoutCaches):
 
     def _curve(
         self, quantity: Quantity, temperature: ArrayLike | None, slope: bool = False
-    ) -> Curve:
+    ) -> TemperatureCurve:
         T = as_reals(self.temperature if temperature is None else temperature, "temperature")
         return self._curves.curve(quantity, T, slope)
 
@@ -352,17 +360,18 @@ class Result(PicklesWithoutCaches):
         # Only the Majoranas that are paired into fermions count among the stored states.
         others = majoranas - 2 * sum(len(o) == 2 for o in self._outline.impurity.orbitals)
         return (
-            self._curves.judged(self._curve(("entropy",), temperature)) + others * math.log(2) / 2
+            self._curves.checked_values(self._curve(("entropy",), temperature))
+            + others * math.log(2) / 2
         )
 
     def specific_heat(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's C = T dS/dT at any temperatures."""
-        return self._curves.judged(self._curve(("entropy",), temperature, slope=True))
+        return self._curves.checked_values(self._curve(("entropy",), temperature, slope=True))
 
     def susceptibility(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
         moment = self._curve(("moment",), temperature)
-        return self._curves.judged(moment, relative=True) / moment.T[()]
+        return self._curves.checked_values(moment, relative=True) / moment.T[()]
 
     def kondo_temperature(self) -> float:
         """T_K = 1/(4χ) at low temperature."""
@@ -371,8 +380,10 @@ class Result(PicklesWithoutCaches):
                 ("moment",), self._outline.half_width * np.geomspace(lowest, 1, 600)
             )
             if (point := kondo_point(moment)) is not None:
-                return float((point.T / (4 * self._curves.judged(point, relative=True))).item())
-        self._curves.judged(moment.at(0))
+                return float(
+                    (point.T / (4 * self._curves.checked_values(point, relative=True))).item()
+                )
+        self._curves.checked_values(moment.at(0))
         raise ModelError(
             f"There is no Kondo temperature above {moment.T[0]:.1g}: Tχ is {moment.values[0]:.3f} "
             "there, so the spin is not screened completely, or never forms. Look at "
@@ -385,7 +396,7 @@ class Result(PicklesWithoutCaches):
         With j = i, or a superconductor, it is dI_i/dV_i with all else grounded, as by Andreev
         reflection.
         """
-        return self._curves.judged(self._curve(self._curves.conductance(i, j), temperature))
+        return self._curves.checked_values(self._curve(self._curves.conductance(i, j), temperature))
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """Of two proportionally coupled leads, in k_B/e, and negative for a level above μ."""
@@ -397,7 +408,7 @@ class Result(PicklesWithoutCaches):
         curves = (
             self._curve((kind, i, j), temperature) for kind in ("thermoelectric", "conductance")
         )
-        return self._curves.judged(thermopower(*curves))
+        return self._curves.checked_values(thermopower(*curves))
 
 
 def _upper_half_plane(z: ArrayLike) -> np.ndarray:
@@ -413,15 +424,15 @@ def load(path: PathLike) -> Result:
 
 
 def record_of(result: Result) -> Record:
-    """The way from a user's result to its inside."""
+    """The stored data of a result."""
     return result._record  # noqa: SLF001
 
 
 def curves_of(result: Result) -> CurveSource:
-    """The way to its passes."""
+    """The source of a result's curves against temperature."""
     return result._curves  # noqa: SLF001
 
 
 def spectra_of(result: Result) -> SpectrumSource:
-    """The way to its broadening."""
+    """The source of a result's correlators."""
     return result._spectra  # noqa: SLF001

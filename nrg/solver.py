@@ -1,4 +1,4 @@
-"""Solving a model at one point or many: what is stored is read, and the rest is run."""
+"""Solving a model at one point or many: each z-shift is read from the store, or else computed."""
 
 import warnings
 from collections.abc import Collection, Generator, Mapping, Sequence
@@ -23,9 +23,9 @@ from gaussgraph.companion import (
 
 from .analysis.checks import ConvergenceWarning, warn
 from .analysis.products import is_even, require_one_parity
-from .analysis.temperature.thermal import Reading
+from .analysis.temperature.thermal import ShiftCurve
 from .curve_source import CurveSource
-from .jobs import Finished, Job, Refusal, run_jobs
+from .jobs import Finished, InvalidInput, ShiftJob, run_jobs
 from .parallel import Cluster, Workers
 from .problem.problem import Probe
 from .problem.settings import Settings
@@ -42,26 +42,21 @@ def spectrum_list(spectra: Spectra) -> list[Operators]:
     return list(spectra) if isinstance(spectra, list | tuple | set) else [spectra]
 
 
-def operators_in(spectra: Spectra) -> list[OperatorLike]:
-    """With each pair taken apart."""
-    return [x for item in spectrum_list(spectra) for x in spectrum_list(item)]
-
-
 def wanted_operators(system: System, spectra: Spectra) -> set[Probe]:
     """The modes and the products in `spectra`, whose items are operators or pairs of them."""
-    found = set()
-    for operator in operators_in(spectra):
+    probes = set()
+    for operator in (x for item in spectrum_list(spectra) for x in spectrum_list(item)):
         polynomial = system.operator(operator)
         require_one_parity(polynomial, operator)
         for monomial in filter(None, [*polynomial.terms, *polynomial.dagger().terms]):
-            found.add(Probe.of((monomial[0].mode,) if Probe.of(monomial).is_linear else monomial))
-    return found
+            probes.add(Probe.of((monomial[0].mode,) if Probe.of(monomial).is_linear else monomial))
+    return probes
 
 
 def by_parity(
     system: System, operators: Sequence[OperatorLike]
 ) -> tuple[list[OperatorLike], list[OperatorLike]]:
-    """The odd ones, which have a spectrum, and the even ones, which have a response."""
+    """The odd operators, which have a spectrum, and the even ones, which have a response."""
     even = [x for x in operators if is_even(system.operator(x))]
     return [x for x in operators if x not in even], even
 
@@ -91,20 +86,20 @@ class Solver:
             self.store = Store(folder, system_of(model), wanted, settings)
 
     def _stored(self, point: Point) -> dict[float, Record]:
-        found = self.store.runs(point) if self.store else {}
-        current = {z: record for z, record in found.items() if not record.runs[0].outdated}
-        if len(current) < len(found) and (current or len(found) < len(self.settings.z)):
+        stored = self.store.runs(point) if self.store else {}
+        current = {z: record for z, record in stored.items() if not record.runs[0].outdated}
+        if len(current) < len(stored) and (current or len(stored) < len(self.settings.z)):
             warnings.warn(
-                "The store has some twists of a point from gaussgraph 0.1.0, whose method may be "
+                "The store has some z-shifts of a point from gaussgraph 0.1.0, whose method may be "
                 "off there. They are left as they are, and made again so that the two do not mix.",
                 ConvergenceWarning,
                 stacklevel=5,
             )
             return current
-        return found
+        return stored
 
-    def _result(self, point: Point, twists: dict[float, Record]) -> Result:
-        records = with_one_outline([twists[z] for z in self.settings.z])
+    def _result(self, point: Point, by_shift: dict[float, Record]) -> Result:
+        records = with_one_outline([by_shift[z] for z in self.settings.z])
         settings = replace(
             records[0].settings,
             z=self.settings.z,
@@ -122,19 +117,19 @@ class Solver:
 
     def outcomes(
         self, points: Mapping[int, Point]
-    ) -> Generator[tuple[int, Result | Refusal | BaseException], None, None]:
+    ) -> Generator[tuple[int, Result | InvalidInput | BaseException], None, None]:
         """Each point's number with its result or its failure, in the order in which they finish."""
-        twists: dict[int, dict[float, Record]] = {}
+        by_shift: dict[int, dict[float, Record]] = {}
         work = []
         for k, point in points.items():
             if len(stored := self._stored(point)) == len(self.settings.z):
                 yield k, self._result(point, stored)
                 continue
-            twists[k] = stored
-            # The default keep may have been another when the first twists were stored.
+            by_shift[k] = stored
+            # The default keep may have been another when the first z-shifts were stored.
             keep = next((record.settings.keep for record in stored.values()), self.settings.keep)
             settings = replace(self.settings, keep=keep)
-            job = Job(system_of(self.model), point, settings, frozenset(self.wanted))
+            job = ShiftJob(system_of(self.model), point, settings, frozenset(self.wanted))
             work += [(k, job, z) for z in self.settings.z if z not in stored]
         if self.store and work:
             self.store.check_writable()
@@ -146,17 +141,17 @@ class Solver:
                     )
                     if self.store:
                         self.store.put_run(record)
-                    if k in twists:
-                        twists[k][z] = record
-                        if len(twists[k]) == len(self.settings.z):
-                            yield k, self._result(points[k], twists.pop(k))
-                elif twists.pop(k, None) is not None and not isinstance(outcome, Reading):
+                    if k in by_shift:
+                        by_shift[k][z] = record
+                        if len(by_shift[k]) == len(self.settings.z):
+                            yield k, self._result(points[k], by_shift.pop(k))
+                elif by_shift.pop(k, None) is not None and not isinstance(outcome, ShiftCurve):
                     yield k, outcome
 
     def result(self, point: Point) -> Result:
         ((_, outcome),) = self.outcomes({0: point})
         if not isinstance(outcome, Result):
-            raise outcome.error if isinstance(outcome, Refusal) else outcome
+            raise outcome.error if isinstance(outcome, InvalidInput) else outcome
         return outcome
 
 
@@ -180,12 +175,11 @@ def solve(
 ) -> Result:
     """Solve a model by the numerical renormalization group.
 
-    `spectra` lists the operators whose Green's functions or responses are wanted; means need no
-    listing.
-    The settings, `more` among them, are those of `nrg.Settings`. The twists run on `workers`
-    processes, by default on all cores, or on an `executor`. A `store` is a folder that keeps each
-    finished twist, and is read instead of computing again. A result that fails its own checks
-    comes with a `ConvergenceWarning`.
+    `spectra` lists the operators whose Green's functions or responses are wanted; expectation
+    values need no listing. The settings, `more` among them, are those of `nrg.Settings`. The
+    z-shifts run on `workers` processes, by default on all cores, or on an `executor`. A `store` is
+    a folder that keeps each finished z-shift, and is read instead of computing again. A result that
+    fails its own checks comes with a `ConvergenceWarning`.
     """
     model, params = sized_model(model, params)
     settings = Settings.checked(

@@ -1,4 +1,9 @@
-"""Where a result gets its correlators: the twists' poles, averaged and broadened."""
+"""A result's correlators: the poles of all z-shifts, averaged and broadened.
+
+    ⟨⟨A; B†⟩⟩(z) = Σ_p w_p/(z − E_p)
+
+Near the real axis each pole is replaced by the kernel of `analysis.broadening`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -39,9 +44,9 @@ from .storage.record import Record
 _UNRESOLVED = 3
 
 
-def _mean_of(twists: Sequence[Poles]) -> Poles:
-    energies, weights = merged(list(twists))
-    return Poles(energies, weights / len(twists))
+def _average(shifts: Sequence[Poles]) -> Poles:
+    energies, weights = merged(list(shifts))
+    return Poles(energies, weights / len(shifts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +76,10 @@ class SpectrumSource(PicklesWithoutCaches):
 
     @cached_property
     def poles(self) -> list[Poles]:
-        means = map(_mean_of, zip(*(run.poles for run in self.record.runs)))
+        averages = map(_average, zip(*(run.poles for run in self.record.runs)))
         return [
             products.relaxation(poles) if group[0].is_even else poles
-            for group, poles in zip(self.record.outline.groups, means)
+            for group, poles in zip(self.record.outline.groups, averages)
         ]
 
     def _edges(self, group: int) -> Edges:
@@ -88,7 +93,7 @@ class SpectrumSource(PicklesWithoutCaches):
         poles, gap = self.poles[group], self.record.outline.gap
         if not gap or self.record.outline.groups[group][0].is_even:
             return Smooth(poles, width, floor)
-        near, edges = _mean_of([run.bound[group] for run in self.record.runs]), self._edges(group)
+        near, edges = _average([run.bound[group] for run in self.record.runs]), self._edges(group)
         bound = merged([near, beyond_the_nearer_edge(poles, edges)])
         return SmoothBeyondTheGap(poles, bound, edges, self.temperature, width, floor)
 
@@ -116,14 +121,17 @@ class SpectrumSource(PicklesWithoutCaches):
         return out
 
     def sigma(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
-        """By default it is extrapolated to no broadening, unless it is from before the anchors."""
+        """A group's self-energy Σ[z, u, v], by default extrapolated to zero broadening.
+
+        Results from files before format version 3 have no offsets, and are not extrapolated.
+        """
         total, outline = self.poles[group].weights.sum(axis=0), self.record.outline
 
         def broadened(width: float | None) -> np.ndarray:
             green = self.correlators(group, z, width)
             return self_energy(outline.groups[group], outline.impurity, green, total)
 
-        if not all(run.anchors for run in self.record.runs):
+        if not all(run.self_energy_offsets for run in self.record.runs):
             return broadened(broadening)
         ops = interacting_in(outline.groups[group])
         default = broadening is None and self.width is None
@@ -131,16 +139,19 @@ class SpectrumSource(PicklesWithoutCaches):
             sigma = causal(unbroadened(broadened, kernel_width(None, self.settings)), ops)
         else:
             sigma = broadened(broadening)
-        return np.asarray(sigma + np.mean([run.anchors[group] for run in self.record.runs], axis=0))
+        return np.asarray(
+            sigma + np.mean([run.self_energy_offsets[group] for run in self.record.runs], axis=0)
+        )
 
     def response(
-        self, found: Vectors, means: np.ndarray, z: np.ndarray, broadening: float | None
+        self, vectors: Vectors, disconnected: np.ndarray, z: np.ndarray, broadening: float | None
     ) -> np.ndarray:
-        """`means` is ⟨A⟩⟨B⟩ in each twist."""
+        """χ(z) = Σ u − z Σ u/(z − E), with the u of `products.relaxation` and, at z = 0, the Curie
+        term. `disconnected` is ⟨A⟩⟨B⟩ at each z-shift."""
         total, moving = np.zeros(len(z), complex), z != 0
         if self.width and np.any(abs(z[moving]) < _UNRESOLVED * self.temperature):
             warn(["a response is not resolved below 3T, and the error does not cover that"], 1)
-        for g, left, right in found:
+        for g, left, right in vectors:
             total += left @ self.poles[g].weights.sum(axis=0) @ right
             if len(self.poles[g].energies):
                 total[moving] -= z[moving] * (
@@ -149,23 +160,23 @@ class SpectrumSource(PicklesWithoutCaches):
         if moving.all():
             return total
         regular = abs(total[~moving][0])
-        for run, product in zip(self.record.runs, means):
+        for run, product in zip(self.record.runs, disconnected):
             curie = products.curie_term(
-                run.poles, found, product, self.temperature, regular * run.end
+                run.poles, vectors, product, self.temperature, regular * run.end
             )
             total[~moving] += curie if np.isinf(curie) else curie / len(self.record.runs)
         return total
 
-    def bound_states(self, found: Vectors) -> list[tuple[float, float]]:
+    def bound_states(self, vectors: Vectors) -> list[tuple[float, float]]:
         if not self.record.outline.gap:
             raise ModelError(
                 "Sharp levels need a gap, so every coupled lead must be a superconductor or an "
                 "insulator."
             )
-        twists, edges = [], {g: self._edges(g) for g, _, _ in found}
+        shifts, edges = [], {g: self._edges(g) for g, _, _ in vectors}
         for run in self.record.runs:
             far = [beyond_the_nearer_edge(x, edges.get(g, (0, 0))) for g, x in enumerate(run.poles)]
-            near = np.transpose(products.combined(run.bound, found)).real
-            rows = np.vstack([near, off_the_mesh(*products.combined(far, found))])
-            twists.append(tuple(rows[rows[:, 0].argsort()].T))
-        return sharp_levels(twists, self.record.outline.gap, self.temperature)
+            near = np.transpose(products.combined(run.bound, vectors)).real
+            rows = np.vstack([near, off_the_mesh(*products.combined(far, vectors))])
+            shifts.append(tuple(rows[rows[:, 0].argsort()].T))
+        return sharp_levels(shifts, self.record.outline.gap, self.temperature)

@@ -102,14 +102,14 @@ def _one_real(name: str, value: ArrayLike | None) -> float:
 
 
 @dataclass(frozen=True)
-class Columns:
+class SweepColumns:
     """What is read off each result."""
 
     operators: list[OperatorLike]
     even: list[OperatorLike]
     omega: np.ndarray
-    means: dict[str, OperatorLike]
-    real_means: bool
+    observables: dict[str, OperatorLike]
+    are_hermitian: bool
     measure: Measure | None
 
     @staticmethod
@@ -119,20 +119,20 @@ class Columns:
         omega: ArrayLike,
         expect: Operators | None,
         measure: Measure | None,
-    ) -> "Columns":
+    ) -> "SweepColumns":
         frequencies = np.atleast_1d(as_reals(omega, "omega")).ravel()
         single = [x for x in spectrum_list(spectra) if not isinstance(x, list | tuple)]
         operators, even = by_parity(system, single)
-        means: dict[str, OperatorLike]
+        observables: dict[str, OperatorLike]
         if expect is None:
             modes = [op for op in system.device_modes() if op.kind != MAJORANA]
             usual = ((op,) if op.kind == SPIN else (op.dagger, op) for op in modes)
-            means = {" ".join(map(str, m)): Polynomial({m: sp.S.One}) for m in usual}
+            observables = {" ".join(map(str, m)): Polynomial({m: sp.S.One}) for m in usual}
         else:
-            means = {str(x): x for x in spectrum_list(expect)}
-        polynomials = [system.operator(x) for x in means.values()]
+            observables = {str(x): x for x in spectrum_list(expect)}
+        polynomials = [system.operator(x) for x in observables.values()]
         real = all(p == p.dagger() for p in polynomials)
-        return Columns(operators, even, frequencies, means, real, measure)
+        return SweepColumns(operators, even, frequencies, observables, real, measure)
 
     def read(self, result: Result, axes: Iterable[str]) -> dict[str, ArrayLike]:
         own = dict(self.measure(result)) if self.measure else {}
@@ -142,19 +142,19 @@ class Columns:
         row |= {f"chi({A})": result.response(A, 0).real for A in self.even}
         spectra = [result.ldos(a, self.omega) for a in self.operators]
         row["ldos"] = np.reshape(spectra, (-1, len(self.omega)))
-        row["expect"] = [result.expect(x) for x in self.means.values()]
+        row["expect"] = [result.expect(x) for x in self.observables.values()]
         return row | {name: getattr(result.checks, name) for name in _CHECKS}
 
 
 class Table:
     """One row for each point of the grid, which stays NaN if the point fails."""
 
-    def __init__(self, grid: Grid, columns: Columns) -> None:
+    def __init__(self, grid: Grid, columns: SweepColumns) -> None:
         self.grid, self.columns, self.size = grid, columns, prod(grid.shape)
-        kind = float if columns.real_means else complex
+        kind = float if columns.are_hermitian else complex
         self.values = {
             "ldos": np.full((self.size, len(columns.operators), len(columns.omega)), np.nan),
-            "expect": np.full((self.size, len(columns.means)), np.nan, kind),
+            "expect": np.full((self.size, len(columns.observables)), np.nan, kind),
             **{name: np.full(self.size, np.nan) for name in _CHECKS},
         }
         self.errors, self.doubts = np.full((2, self.size), "", object)
@@ -193,7 +193,7 @@ class Table:
             for name, x in values.items()
         }
         coordinates = grid.axes | {
-            "observable": list(columns.means),
+            "observable": list(columns.observables),
             "operator": list(map(str, columns.operators)),
             "omega": columns.omega,
         }

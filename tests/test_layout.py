@@ -3,6 +3,7 @@
 import ast
 from collections import Counter
 
+import networkx as nx
 import pytest
 from oracles import ROOT
 
@@ -21,8 +22,13 @@ ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in lay
 SOURCES = [path.relative_to(ROOT) for name in LAYERS for path in (ROOT / name).rglob("*.py")]
 
 
-def imported_layers(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+def tree(path):
+    return ast.parse((ROOT / path).read_text("utf-8"))
+
+
+def imported_names(path):
+    """Each as a list of its parts, with the imports in functions and under TYPE_CHECKING."""
+    for node in ast.walk(tree(path)):
         if isinstance(node, ast.Import):
             names = [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -31,8 +37,12 @@ def imported_layers(path):
             names = [[*base, alias.name] for alias in node.names]
         else:
             continue
-        for name in (name for name in names if name[0] in LAYERS):
-            yield tuple(name[:2]) if tuple(name[:2]) in ORDER else (name[0], "__init__")
+        yield from (name for name in names if name[0] in LAYERS)
+
+
+def imported_layers(path):
+    for name in imported_names(path):
+        yield tuple(name[:2]) if tuple(name[:2]) in ORDER else (name[0], "__init__")
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -46,7 +56,7 @@ def test_nrg_imports_only_the_public_names_and_the_companion_module():
     offered = {"gaussgraph": gaussgraph.__all__, "gaussgraph.companion": companion.__all__}
     used = set()
     for path in (path for path in SOURCES if path.parts[0] == "nrg"):
-        for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        for node in ast.walk(tree(path)):
             if isinstance(node, ast.Import):
                 assert not any(x.name.startswith("gaussgraph") for x in node.names), path
             elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("gaussgraph"):
@@ -60,3 +70,23 @@ def test_folders_are_small_and_files_have_different_names():
     assert max(Counter(path.parent for path in SOURCES).values()) <= 12
     names = Counter((path.parts[0], path.name) for path in SOURCES if path.stem != "__init__")
     assert max(names.values()) == 1
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {".".join(p.with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCES}
+    imports = nx.DiGraph()
+    for module, path in modules.items():
+        for name in imported_names(path):
+            whole = ".".join(name)
+            imports.add_edge(module, whole if whole in modules else ".".join(name[:-1]))
+    assert [x for x in nx.strongly_connected_components(imports) if len(x) > 1] == []
+
+
+def test_no_class_name_is_used_twice():
+    nodes = (node for path in SOURCES for node in ast.walk(tree(path)))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_each_module_has_a_docstring():
+    assert [path for path in SOURCES if not ast.get_docstring(tree(path))] == []

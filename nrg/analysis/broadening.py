@@ -17,7 +17,12 @@ from gaussgraph.companion import hilbert
 from ..engine.spectra.binning import Poles
 from ..problem.settings import Settings
 
-_NARROWEST, _SMALL, _WIDEST = 0.01, 0.6, 5
+#: The least width in ln ω that a user may ask for.
+_NARROWEST = 0.01
+#: The largest.
+_WIDEST = 5
+#: Up to this width, a spectrum can be extrapolated to zero width.
+_SMALL = 0.6
 _STEPS_PER_WIDTH = 16
 _REACH = 5 * _STEPS_PER_WIDTH
 
@@ -53,6 +58,7 @@ class Smooth:
 
 
 def raw_green(poles: Poles, z: np.ndarray) -> np.ndarray:
+    """Σ_p w_p/(z − E_p), without broadening."""
     out = np.empty((len(z), *poles.weights.shape[1:]), complex)
     step = max(1, 2_000_000 // max(len(poles.energies), 1))
     for k in range(0, len(z), step):
@@ -69,7 +75,7 @@ def smooth_share(z: np.ndarray, floor: float) -> np.ndarray:
 
 
 def kernel_width(given: float | None, settings: Settings) -> float:
-    """The width in ln ω. By default, about the least that hides the discreteness of the twists."""
+    """The width in ln ω. By default, about the least that hides the discreteness of the mesh."""
     if given is None:
         return float(np.log(settings.Lambda) * max(1.2 / len(settings.z), 0.15) ** 0.75 * 0.8)
     if not _NARROWEST <= given <= _WIDEST:
@@ -80,11 +86,12 @@ def kernel_width(given: float | None, settings: Settings) -> float:
 
 
 def can_be_narrowed(settings: Settings) -> bool:
-    """Whether the default width is small, and hides the twists' discreteness with some to spare."""
+    """Whether the default width is small, and a narrower one still gives a smooth spectrum."""
     return len(settings.z) >= 4 and kernel_width(None, settings) <= _SMALL
 
 
 def unbroadened(function: Callable[[float], np.ndarray], width: float) -> np.ndarray:
-    """Extrapolated linearly in width². The damping keeps an ω² law from overshooting."""
+    """`function(width)`, extrapolated linearly in width² to zero. The factor exp(−width²) keeps an
+    ω² law from overshooting."""
     narrow = function(width / np.sqrt(2))
     return np.asarray(narrow + np.exp(-(width**2)) * (narrow - function(width)))

@@ -1,4 +1,8 @@
-"""What a result knows of its own convergence."""
+"""The convergence checks of a result, and the warning that names each problem with its fix.
+
+They cover the sum rule ∫ρ(ω)dω = {a, a†}, the weight lost to truncation, the agreement of the
+z-shifts, the length of the chain, and the cutoffs of bosons.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,22 +14,29 @@ import numpy as np
 
 from gaussgraph.companion import BOSON
 
-from ..engine.run import Run
+from ..engine.run import ShiftOutput
+from ..problem.discretisation import DEEPEST
 from ..problem.problem import Outline
 from ..problem.settings import MOST_SITES, Settings
-from ..problem.twist import DEEPEST
 
-#: The total weight is exact up to rounding, but DM-NRG's patching keeps it only roughly.
-_SUM_RULE, _PATCHED_SUM_RULE = 1e-8, 0.05
-#: Past these, means and low-energy spectra are off by a per cent or more.
-_MOST_LOST, LEAST_CUTOFF, _MOST_SPREAD = 1e-3, 2.5, 0.05
+#: The total weight of a spectrum is exact up to rounding.
+_SUM_RULE = 1e-8
+#: DM-NRG's patching keeps it only roughly.
+_PATCHED_SUM_RULE = 0.05
+#: Past any of these three limits, expectation values and low-energy spectra are off by a per cent
+#: or more. The first is for the discarded weight.
+_MOST_LOST = 1e-3
+#: For the highest kept level, in units of its shell's scale.
+LEAST_CUTOFF = 2.5
+#: For the difference between z-shifts in the probability of an impurity state.
+_MOST_SPREAD = 0.05
 #: The probability that a boson's highest state may have.
 MOST_AT_CUTOFF = 1e-4
 #: A term is felt at temperatures below this multiple of it.
 _FELT = 100
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected problems", default=None)
-TWISTS_DISAGREE = "the twists disagree on {}: lower Lambda, and raise keep with it"
+SHIFTS_DISAGREE = "the z-shifts disagree on {}: lower Lambda, and raise keep with it"
 
 
 class ConvergenceWarning(UserWarning):
@@ -33,22 +44,22 @@ class ConvergenceWarning(UserWarning):
 
 
 class Checks(NamedTuple):
-    """Each figure is the worst over the twists."""
+    """Each figure is the worst over the z-shifts."""
 
     #: How far a spectrum's total weight is from {a, a†}.
     sum_rule: float
     #: The weight of ρ in the highest tenth of a shell's kept states.
     discarded_weight: float
-    #: How much the probability of any impurity state differs between twists.
+    #: How much the probability of any impurity state differs between z-shifts.
     twist_spread: float
     #: The highest kept level in units of its shell's scale, where that is least.
     cutoff: float
-    #: What is not converged, and the mend, in plain words.
+    #: What is not converged, and the fix, in plain words.
     problems: tuple[str, ...]
 
 
-def lacks_states(found: Checks) -> bool:
-    return found.discarded_weight > _MOST_LOST or found.cutoff < LEAST_CUTOFF
+def lacks_states(checks: Checks) -> bool:
+    return checks.discarded_weight > _MOST_LOST or checks.cutoff < LEAST_CUTOFF
 
 
 def more_states(settings: Settings) -> str:
@@ -62,7 +73,7 @@ def too_few_states(cutoff: float, settings: Settings) -> str:
     )
 
 
-def _sum_rule(outline: Outline, runs: list[Run]) -> float:
+def _sum_rule(outline: Outline, runs: list[ShiftOutput]) -> float:
     errors = [
         abs(poles.weights[:, k, k].sum() / probe.op.norm - 1)
         for run in runs
@@ -73,25 +84,25 @@ def _sum_rule(outline: Outline, runs: list[Run]) -> float:
     return float(max(errors, default=0))
 
 
-def _of_the_states(found: Checks, settings: Settings) -> Iterator[str]:
-    if found.sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE):
-        mend = more_states(settings) if settings.method == "fdm" else 'use method="fdm"'
-        yield f"a spectrum's total weight is off by {found.sum_rule:.1g}: {mend}"
-    if found.discarded_weight > _MOST_LOST:
+def _of_the_states(checks: Checks, settings: Settings) -> Iterator[str]:
+    if checks.sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE):
+        fix = more_states(settings) if settings.method == "fdm" else 'use method="fdm"'
+        yield f"a spectrum's total weight is off by {checks.sum_rule:.1g}: {fix}"
+    if checks.discarded_weight > _MOST_LOST:
         yield (
             "too few states are kept, and truncation loses a weight of about "
-            f"{found.discarded_weight:.1g}: {more_states(settings)}"
+            f"{checks.discarded_weight:.1g}: {more_states(settings)}"
         )
-    elif found.cutoff < LEAST_CUTOFF:
-        yield too_few_states(found.cutoff, settings)
-    if found.twist_spread > _MOST_SPREAD:
+    elif checks.cutoff < LEAST_CUTOFF:
+        yield too_few_states(checks.cutoff, settings)
+    if checks.twist_spread > _MOST_SPREAD:
         yield (
-            f"the twists disagree by {found.twist_spread:.2f} in the impurity's state: lower "
+            f"the z-shifts disagree by {checks.twist_spread:.2f} in the impurity's state: lower "
             "Lambda, and raise keep with it"
         )
 
 
-def _of_the_end(settings: Settings, temperature: float, runs: list[Run]) -> Iterator[str]:
+def _of_the_end(settings: Settings, temperature: float, runs: list[ShiftOutput]) -> Iterator[str]:
     end = max(runs, key=lambda run: run.z).end
     if 0 < temperature < end / 2:
         yield (
@@ -107,13 +118,13 @@ def _of_the_end(settings: Settings, temperature: float, runs: list[Run]) -> Iter
         )
     if flowing := [run for run in runs if run.flowing]:
         longest = flowing[0].end < DEEPEST * flowing[0].scales[0] * settings.Lambda**2
-        mend = "give a temperature above zero"
+        fix = "give a temperature above zero"
         if not longest and len(flowing[0].scales) < MOST_SITES:
-            mend = f"raise sites or leave it out, or {mend}"
-        yield f"the levels still flow where the chain ends, at {flowing[0].end:.2g}: {mend}"
+            fix = f"raise sites or leave it out, or {fix}"
+        yield f"the levels still flow where the chain ends, at {flowing[0].end:.2g}: {fix}"
 
 
-def _of_the_input(temperature: float, runs: list[Run]) -> Iterator[str]:
+def _of_the_input(temperature: float, runs: list[ShiftOutput]) -> Iterator[str]:
     if temperature < _FELT * (lost := runs[0].lost_term):
         yield (
             f"a term of H, of the size {lost:.1g}, is lost in the rounding of the others: make it "
@@ -126,7 +137,7 @@ def _of_the_input(temperature: float, runs: list[Run]) -> Iterator[str]:
         )
 
 
-def _of_the_bosons(outline: Outline, runs: list[Run]) -> Iterator[str]:
+def _of_the_bosons(outline: Outline, runs: list[ShiftOutput]) -> Iterator[str]:
     for k, (op, *_) in enumerate(outline.impurity.orbitals):
         top = outline.impurity.occupations[:, k] == op.square
         weight = max(run.density.diagonal().real[top].sum() for run in runs)
@@ -137,8 +148,10 @@ def _of_the_bosons(outline: Outline, runs: list[Run]) -> Iterator[str]:
             )
 
 
-def check(outline: Outline, settings: Settings, temperature: float, runs: list[Run]) -> Checks:
-    found = Checks(
+def check(
+    outline: Outline, settings: Settings, temperature: float, runs: list[ShiftOutput]
+) -> Checks:
+    checks = Checks(
         _sum_rule(outline, runs),
         max(run.discarded_weight for run in runs),
         float(np.ptp([run.density.diagonal().real for run in runs], axis=0).max()),
@@ -146,12 +159,12 @@ def check(outline: Outline, settings: Settings, temperature: float, runs: list[R
         (),
     )
     problems = (
-        *_of_the_states(found, settings),
+        *_of_the_states(checks, settings),
         *_of_the_end(settings, temperature, runs),
         *_of_the_input(temperature, runs),
         *_of_the_bosons(outline, runs),
     )
-    return found._replace(problems=problems)
+    return checks._replace(problems=problems)
 
 
 def warn(problems: Sequence[str], stacklevel: int) -> None:

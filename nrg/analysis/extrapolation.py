@@ -1,13 +1,19 @@
-"""The limit of a sequence of ever better values, and its error."""
+"""The limit of a sequence of ever better values, and its error, by Richardson extrapolation.
+
+If the error halves in each step, the limit of …, x₁, x₂ is x₂ + (x₂ − x₁).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-#: Richardson's step is taken between these ratios of successive changes, and trusted to no less
-#: than the last share of itself.
-_FAST, _SLOW, _OF_THE_STEP = 1 / 3, 2 / 3, 1 / 8
+#: The sequence is extrapolated if the ratio of its last two changes is above this.
+_FAST = 1 / 3
+#: That ratio must also be below this.
+_SLOW = 2 / 3
+#: The error of an extrapolated value is at least this share of the last change.
+_OF_THE_STEP = 1 / 8
 #: A change that is small by accident is not trusted below this share of the one before.
 _OF_THE_EARLIER = 1 / 64
 #: The largest ratio with which a slow approach is continued.

@@ -8,54 +8,63 @@ from gaussgraph.companion import hilbert
 
 from ..engine.spectra.binning import Poles, merged
 from .broadening import Smooth, raw_green
-from .checks import TWISTS_DISAGREE, warn
+from .checks import SHIFTS_DISAGREE, warn
 
 #: Below this fraction of the gap, no quasiparticles are excited. What truncation then leaves within
 #: the gap belongs to the continuum.
 _COLD = 1 / 30
 #: Up to this fraction of the gap, the sharp levels have all but about 1e-3 of their weight.
 _SHARP = 1 / 10
-#: Levels this close, in units of the gap, are one. Less than the second weight is none.
-SAME_LEVEL, _NO_WEIGHT = 1e-8, 1e-8
-#: The twists may differ by this fraction of a level.
+#: Levels this close, in units of the gap, are one.
+SAME_LEVEL = 1e-8
+#: A level with less weight is left out.
+_NO_WEIGHT = 1e-8
+#: The z-shifts may differ by this fraction of a level.
 _SPREAD = 0.2
-#: Relative to the energy: poles on the mesh that are this close are one, and may belong to an edge
-#: that is as close. Such a pole counts from the second weight on.
-_MESH, _LEAST_ON_MESH = 0.025, 1e-4
+#: Binned poles this close, relative to their energy, are one level. One this close to an edge may
+#: belong to the continuum.
+_MESH = 0.025
+#: A binned pole with less weight is left out.
+_LEAST_ON_MESH = 1e-4
 
 #: How far the continuum starts below and above the Fermi level.
 Edges = tuple[float, float]
 
 
 def continuum_edges(poles: Poles, bands: Edges, interacting: bool) -> Edges:
-    """From the bands' own. On the wider side, two such particles and one hole may come first."""
+    """Where the continuum starts, given the edges of the `bands`.
+
+    If the gap is asymmetric, an interaction may start the continuum earlier on the wider side: at
+    two excitations of that side plus one of the other.
+    """
     far, sizes = int(np.argmax(bands)), np.einsum("pii->p", poles.weights).real
-    found = (2 * far - 1) * poles.energies[sizes > _LEAST_ON_MESH]
-    ours = found[found >= 0].min(initial=np.inf)
-    theirs = (-found[found < 0]).min(initial=min(bands))
-    edge = max(min(bands), min(bands[far], 2 * ours + theirs if interacting else np.inf))
+    energies = (2 * far - 1) * poles.energies[sizes > _LEAST_ON_MESH]
+    same_side = energies[energies >= 0].min(initial=np.inf)
+    other_side = (-energies[energies < 0]).min(initial=min(bands))
+    edge = max(min(bands), min(bands[far], 2 * same_side + other_side if interacting else np.inf))
     return (min(bands), edge) if far else (edge, min(bands))
 
 
 def beyond_the_nearer_edge(poles: Poles, edges: Edges) -> Poles:
-    """The rest of a lopsided gap's sharp levels, as they lie on the mesh."""
+    """The binned poles within an asymmetric gap that lie farther from 0 than its nearer edge."""
     E, near = poles.energies, min(edges)
     own = (abs(E) >= near) & (abs(E) * (1 + _MESH) < np.where(E < 0, *edges))
     return Poles(E[own], poles.weights[own])
 
 
 def off_the_mesh(energies: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rows of the energy and the weight of each level that neighbouring nodes share."""
+    """Undo the binning: rows of (energy, weight), with neighbouring nodes merged into one level."""
     starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _MESH * abs(energies))
     parts = zip(*(np.split(x, starts[1:]) for x in (energies, weights.real)))
-    found = [(E @ w / w.sum(), w.sum()) for E, w in parts if w.sum() > _LEAST_ON_MESH]
-    return np.reshape(found, (-1, 2))
+    levels = [(E @ w / w.sum(), w.sum()) for E, w in parts if w.sum() > _LEAST_ON_MESH]
+    return np.reshape(levels, (-1, 2))
 
 
 def _off_the_edge(even: Smooth, floor: float) -> tuple[np.ndarray, np.ndarray]:
-    """The positive half, with the weight that the kernel has spread to x = 0 moved back.
+    """The half x > 0 of a spectrum, with the weight that the kernel has spread to x = 0 moved back.
 
-    A spectrum starts as x² there. Any rest at 0 would diverge at the edge, in Σ too.
+    In x = √(E² − gap²) the true spectrum starts as x². Any weight left at x = 0 would make G and Σ
+    diverge at the edge.
     """
     x, density = even.mesh[even.mesh > 0], even.density[even.mesh > 0]
     bend = np.tanh(x / (2 * floor))
@@ -87,9 +96,9 @@ class SmoothBeyondTheGap:
 
     def green(self, z: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            found = np.nan_to_num(raw_green(self.bound, z), nan=0, posinf=0, neginf=0)
-        found += sum(hilbert(z, mesh, density) for mesh, density in self.sides)
-        return np.asarray(found + self.within.green(z) if self.within else found)
+            green = np.nan_to_num(raw_green(self.bound, z), nan=0, posinf=0, neginf=0)
+        green += sum(hilbert(z, mesh, density) for mesh, density in self.sides)
+        return np.asarray(green + self.within.green(z) if self.within else green)
 
 
 def is_cold(gap: float, T: float) -> bool:
@@ -97,11 +106,11 @@ def is_cold(gap: float, T: float) -> bool:
 
 
 def sharp_levels(
-    twists: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float
+    shifts: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float
 ) -> list[tuple[float, float]]:
-    """The mean over the twists of each level's energy and weight."""
+    """Each level's energy and weight, averaged over the z-shifts."""
     tables = []
-    for energies, weights in twists:
+    for energies, weights in shifts:
         starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > SAME_LEVEL * gap)
         sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
         tables.append(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
@@ -111,14 +120,14 @@ def sharp_levels(
     problems = []
     if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), SAME_LEVEL * gap)):
         what = "the levels in the gap, as near its edge or a transition"
-        problems.append(TWISTS_DISAGREE.format(what))
+        problems.append(SHIFTS_DISAGREE.format(what))
     if not is_cold(gap, T):
         problems.append(
             f"above T = {_SHARP * gap:.2g} quasiparticles take a share of the levels' weights, "
             "which the plain ldos has: use a lower temperature"
         )
     warn(problems, stacklevel=4)
-    # Levels that change places between the twists cannot be told apart.
+    # Levels that change places between the z-shifts cannot be told apart.
     apart = (np.diff(energies) > spread[1:] + spread[:-1]) | (np.diff(np.sign(energies)) > 0)
     parts = zip(*(np.split(x, np.flatnonzero(apart) + 1) for x in (energies, weights)))
     return [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]

@@ -1,4 +1,7 @@
-"""Correlators of products of operators, and the response that belongs to an even one."""
+"""Correlators of sums and products of operators, and the response of an even operator.
+
+For A = Σ a_i P_i and B = Σ b_j P_j† in the probes P, ⟨⟨A; B⟩⟩ = Σ a_i ⟨⟨P_i; P_j†⟩⟩ b_j.
+"""
 
 from collections.abc import Sequence
 
@@ -13,9 +16,11 @@ from ..problem.problem import Probe
 
 #: A Curie constant below this fraction of the operators' size is rounding.
 _ROUNDING = 1e-13
-#: At T = 0 the chain's end leaves a screened spin a trace of a moment, which is below this multiple
-#: of χ times the last scale. What counts as such a trace lies between the two fractions.
-_LEFT_OVER, _NO_MOMENT = 30, np.array([1e-10, 1e-4])
+#: At T = 0 a finite chain leaves a screened spin a small moment, below this multiple of χ times the
+#: last shell's scale.
+_LEFT_OVER = 30
+#: The threshold for its square stays between these fractions of the operators' size.
+_NO_MOMENT = np.array([1e-10, 1e-4])
 
 #: Groups by number, each with the coefficients of two operators.
 Vectors = list[tuple[int, np.ndarray, np.ndarray]]
@@ -39,19 +44,20 @@ def require_one_parity(operator: Polynomial, given: object) -> None:
 
 def vectors(groups: Sequence[Sequence[Probe]], a: Terms, b: Terms) -> Vectors:
     """Each group that both touch, with the coefficients of its probes in a, and conjugates in b."""
-    found = []
+    touched = []
     for g, group in enumerate(groups):
         left = np.array([0 if p.composite else a.get(p.factors, 0) for p in group])
         right = np.array([0 if p.composite else b.get(p.dagger.factors, 0) for p in group])
         if left.any() and right.any():
-            found.append((g, left, right))
-    return found
+            touched.append((g, left, right))
+    return touched
 
 
-def combined(poles: Sequence[Poles], found: Vectors) -> tuple[np.ndarray, np.ndarray]:
+def combined(poles: Sequence[Poles], coefficients: Vectors) -> tuple[np.ndarray, np.ndarray]:
     """The energies and weights of one correlator, from its `vectors`."""
     parts = [
-        Poles(poles[g].energies, (a @ poles[g].weights @ b)[:, None, None]) for g, a, b in found
+        Poles(poles[g].energies, (a @ poles[g].weights @ b)[:, None, None])
+        for g, a, b in coefficients
     ]
     energies, weights = merged([Poles(np.zeros(0), np.zeros((0, 1, 1), complex)), *parts])
     return energies, weights[:, 0, 0]
@@ -68,17 +74,23 @@ def relaxation(poles: Poles) -> Poles:
 
 
 def curie_term(
-    poles: Sequence[Poles], found: Vectors, means: complex, T: float, unscreened: float
+    poles: Sequence[Poles],
+    coefficients: Vectors,
+    disconnected: complex,
+    T: float,
+    unscreened: float,
 ) -> complex:
-    """By how much the isothermal χ exceeds the limit z → 0.
+    """The Curie term, by which the isothermal χ exceeds the limit z → 0. At T = 0 it is 0 or
+    infinite.
 
-    `unscreened` is that limit times the scale at which the chain ends.
+    `disconnected` is ⟨A⟩⟨B⟩, and `unscreened` is that limit times the scale at which the chain
+    ends.
     """
-    energies, weights = combined(poles, found)
-    moment = weights[energies == 0].sum() - means
-    size = sum(abs(a).sum() * abs(b).sum() for _, a, b in found)
+    energies, weights = combined(poles, coefficients)
+    moment = weights[energies == 0].sum() - disconnected
+    size = sum(abs(a).sum() * abs(b).sum() for _, a, b in coefficients)
     if T:
-        return complex(moment / T) * bool(abs(moment) > _ROUNDING * size)
+        return complex(moment / T) if abs(moment) > _ROUNDING * size else 0j
     trace = np.clip((_LEFT_OVER * unscreened) ** 2 / (size or 1), *size * _NO_MOMENT)
     parts = (moment.real, moment.imag)
     return complex(*(np.copysign(np.inf, x) if abs(x) > trace else 0 for x in parts))

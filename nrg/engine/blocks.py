@@ -12,7 +12,7 @@ import numpy as np
 
 from ..problem.fock import Sparse
 from ..problem.symmetries.charges import Label
-from ..problem.symmetries.multiplets import Group, Multiplets, Tensor
+from ..problem.symmetries.multiplets import Multiplets, SymmetryGroup, Tensor
 from ..problem.symmetries.recoupling import on_the_chain, on_the_site
 from .sites import SiteOperator
 
@@ -32,9 +32,9 @@ class Operator(NamedTuple):
 
 @dataclass
 class Shell:
-    """The eigenstates of the chain up to one site. The lowest `kept` of each sector go on."""
+    """The eigenstates of the chain up to one site. The lowest `kept` of each sector are kept."""
 
-    group: Group
+    group: SymmetryGroup
     #: The label and the fermion parity of each multiplet of the site.
     site: dict[int, Label]
     parity: np.ndarray
@@ -67,7 +67,7 @@ def adjoint(matrix: np.ndarray) -> np.ndarray:
 def bare_blocks(
     multiplets: Multiplets, matrix: Sparse
 ) -> Iterator[tuple[Label, Label, np.ndarray | Sparse]]:
-    """Of a matrix between the first shell's multiplets: each sector, its target and the block."""
+    """Split a matrix between the first shell's multiplets into (sector, target sector, block)."""
     labels, sectors = multiplets.labels, multiplets.sectors
     pairs = {(labels[c], labels[r]) for r, c in zip(*(x.tolist() for x in matrix.nonzero()))}
     source = matrix.toarray() if len(labels) ** 2 <= 4 * _DENSE else matrix
@@ -76,17 +76,18 @@ def bare_blocks(
 
 
 def bare(multiplets: Multiplets, tensor: Tensor, is_odd: bool) -> Operator:
-    """A tensor of the impurity and f₀, as the first shell takes it."""
-    found = Operator(tensor.shift, is_odd, {})
+    """A tensor of the impurity and f₀, before the first diagonalisation."""
+    operator = Operator(tensor.shift, is_odd, {})
     for q, to, block in bare_blocks(multiplets, multiplets.reduced(tensor)):
-        found.blocks.setdefault(q, {})[to] = block
-    return found
+        operator.blocks.setdefault(q, {})[to] = block
+    return operator
 
 
-class Product:
-    """An operator of the last shell in this one's product basis, ready to act on eigenvectors.
+class EmbeddedOperator:
+    """An operator O of the previous shell as 1 ⊗ O, or parity ⊗ O if it is odd, in this shell's
+    product basis.
 
-    `own` is the value, in each multiplet of the new site, of a scalar that is added to it.
+    `own` adds a diagonal operator of the new site, given by its value in each multiplet.
     """
 
     def __init__(self, shell: Shell, source: Operator, own: np.ndarray | None = None) -> None:
@@ -128,34 +129,34 @@ class Product:
 
     def kept(self) -> Operator:
         """The operator among the kept states."""
-        count, found = self.shell.kept, self.source._replace(blocks={})
+        count, operator = self.shell.kept, self.source._replace(blocks={})
         for q, to in self.terms:
             if count[q] and count[to]:
                 block = self.between(q, to, slice(count[to]), slice(count[q]))
-                found.blocks.setdefault(q, {})[to] = block
-        return found
+                operator.blocks.setdefault(q, {})[to] = block
+        return operator
 
 
 def site_operator(shell: Shell, operator: SiteOperator) -> Operator:
     """An odd operator of the newest site, among the kept states."""
-    group, count, found = shell.group, shell.kept, Operator(operator.shift, True, {})
+    group, count, reduced = shell.group, shell.kept, Operator(operator.shift, True, {})
     spins, rank = group.spins, group.spins(operator.shift)
     for q, parts in shell.parts.items():
         for to in group.fuse(q, operator.shift) if count[q] else ():
             if not count.get(to):
                 continue
-            there, pieces = shell.parts[to], []
+            there, factors = shell.parts[to], []
             for (s, old), rows in parts.items():
                 for after, value in operator.moves.get(s, ()):
                     if (after, old) in there:
                         sites = spins(shell.site[s]), spins(shell.site[after])
                         factor = value * on_the_site(spins(old), *sites, rank, spins(q), spins(to))
                         left = shell.vectors[to][there[after, old], : count[to]]
-                        pieces.append((left, factor * shell.vectors[q][rows, : count[q]]))
-            if pieces:
-                left, right = map(np.concatenate, zip(*pieces))
-                found.blocks.setdefault(q, {})[to] = adjoint(left) @ right
-    return found
+                        factors.append((left, factor * shell.vectors[q][rows, : count[q]]))
+            if factors:
+                left, right = map(np.concatenate, zip(*factors))
+                reduced.blocks.setdefault(q, {})[to] = adjoint(left) @ right
+    return reduced
 
 
 def trace_out_site(
@@ -168,9 +169,9 @@ def trace_out_site(
     """Add a sector's density matrix, `density` on kept and `weights` on discarded states, to that
     of the previous shell. Each holds for one state of a multiplet."""
     kept, vectors = shell.kept[q], shell.vectors[q]
-    pieces = [] if density is None else [vectors[:, :kept] @ density]
-    pieces += [] if weights is None else [vectors[:, kept:] * weights]
-    weighted = np.hstack(pieces) if pieces[1:] else pieces[0]
+    columns = [] if density is None else [vectors[:, :kept] @ density]
+    columns += [] if weights is None else [vectors[:, kept:] * weights]
+    weighted = np.hstack(columns) if columns[1:] else columns[0]
     vectors = vectors[:, kept if density is None else 0 :][:, : weighted.shape[1]]
     for (_, old), rows in shell.parts[q].items():
         share = shell.group.size(q) / shell.group.size(old)

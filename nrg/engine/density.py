@@ -1,6 +1,10 @@
-"""The thermal density matrix on the discarded states, traced back to the impurity.
+"""The full thermal density matrix, on the discarded states of all shells, traced back to the
+impurity.
 
-See Weichselbaum and von Delft, Phys. Rev. Lett. 99, 076402 (2007).
+    ρ = Σ_n Σ_s Σ_e exp(−E_ns/T)/Z |s, e; n⟩⟨s, e; n|
+
+Here s is a discarded state of the shell n, and e a state of the later sites. See Weichselbaum and
+von Delft, Phys. Rev. Lett. 99, 076402 (2007).
 """
 
 from typing import NamedTuple
@@ -8,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from ..problem.discretisation import Discretisation
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label
-from ..problem.twist import Twist
 from .blocks import Shell, trace_out_site
 from .iteration import DEGENERATE
 from .spill import Shells
@@ -21,8 +25,10 @@ _NEGLIGIBLE = 1e-16
 _COLD = 50
 #: Weights below exp(−this) become zero, which keeps slow denormal numbers out of the products.
 _UNDERFLOW = 80
-#: The weight in this top share of the kept states is watched, in shells this many times above T.
-_TOP, _WELL_ABOVE = 0.1, 5
+#: The discarded weight is estimated from this top share of the kept states.
+_TOP = 0.1
+#: Only shells whose scale is this many times above T count for it.
+_WELL_ABOVE = 5
 
 
 class Density(NamedTuple):
@@ -32,18 +38,22 @@ class Density(NamedTuple):
     discarded: dict[Label, np.ndarray]
 
 
-def may_have_weight(T: float, twist: Twist, shell: Shell, q: Label, n: int) -> bool:
+def may_have_weight(
+    T: float, discretisation: Discretisation, shell: Shell, q: Label, n: int
+) -> bool:
     """Whether the discarded states of a sector can matter to ρ, judged before the run has ended."""
     discarded = shell.energies[q][shell.kept[q] :]
-    reach = T * (_COLD + twist.later_entropy(n))
+    reach = T * (_COLD + discretisation.later_entropy(n))
     return not any(shell.kept.values()) or (len(discarded) > 0 and discarded[0] < reach)
 
 
-def _later_sites(problem: Problem, twist: Twist, n: int, last: int, T: float) -> float:
-    """ln Z of the sites after the shell n. Only a gap is not small beside their hoppings."""
+def _later_sites(
+    problem: Problem, discretisation: Discretisation, n: int, last: int, T: float
+) -> float:
+    """ln Z of the sites after the shell n. Their hoppings are neglected, but a gap is not."""
     total = 0.0
-    for k, (channel, chain) in enumerate(zip(problem.channels, twist.chains)):
-        short, long = twist.lengths[[n, last], k]
+    for k, (channel, chain) in enumerate(zip(problem.channels, discretisation.chains)):
+        short, long = discretisation.lengths[[n, last], k]
         if min(channel.measures.gaps):
             for sign, length in ((1, long), (-1, short)):
                 total += sign * np.logaddexp(0, -chain.levels(length) / T).sum()
@@ -53,18 +63,18 @@ def _later_sites(problem: Problem, twist: Twist, n: int, last: int, T: float) ->
 
 
 def discarded_shares(
-    problem: Problem, shells: list[Shell], twist: Twist, T: float
+    problem: Problem, shells: list[Shell], discretisation: Discretisation, T: float
 ) -> list[dict[Label, np.ndarray]]:
-    """Each discarded state's share, which counts the states of the sites after it too."""
+    """The weight in ρ of each discarded state, summed over the states of the later sites."""
     last, size, above = len(shells) - 1, shells[0].group.size, 0.0
     logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
     for n in range(last, -1 if T and problem.settings.method == "fdm" else last - 1, -1):
-        later = _later_sites(problem, twist, n, last, T) if T else 0
+        later = _later_sites(problem, discretisation, n, last, T) if T else 0
         for q, energies in shells[n].energies.items():
             levels = energies[shells[n].kept[q] :] + above
             if not T:
-                logs[n][q] = np.where(levels <= DEGENERATE * twist.scales[n], 0, -np.inf)
-            elif may_have_weight(T, twist, shells[n], q, n):
+                logs[n][q] = np.where(levels <= DEGENERATE * discretisation.scales[n], 0, -np.inf)
+            elif may_have_weight(T, discretisation, shells[n], q, n):
                 logs[n][q] = later - levels / T
         above -= shells[n].ground
     total = logsumexp(
@@ -86,20 +96,20 @@ def traced(shell: Shell, density: Density) -> dict[Label, np.ndarray]:
 
 
 def densities(
-    problem: Problem, shells: Shells, twist: Twist
+    problem: Problem, shells: Shells, discretisation: Discretisation
 ) -> tuple[list[Density], dict[Label, np.ndarray]]:
     """ρ in each shell, and on the multiplets of the impurity and f₀."""
-    found: list[Density] = []
+    per_shell: list[Density] = []
     kept: dict[Label, np.ndarray] = {}
-    shares = discarded_shares(problem, shells.outlines, twist, problem.temperature)
+    shares = discarded_shares(problem, shells.outlines, discretisation, problem.temperature)
     for n, weights in reversed(list(enumerate(shares))):
-        found.append(Density(kept, weights))
-        kept = traced(shells[n], found[-1])
-    return found[::-1], kept
+        per_shell.append(Density(kept, weights))
+        kept = traced(shells[n], per_shell[-1])
+    return per_shell[::-1], kept
 
 
 def discarded_weight(
-    problem: Problem, shells: list[Shell], found: list[Density], twist: Twist
+    problem: Problem, shells: list[Shell], per_shell: list[Density], discretisation: Discretisation
 ) -> float:
     """The largest weight that ρ has in the highest tenth of a shell's kept states.
 
@@ -107,7 +117,7 @@ def discarded_weight(
     there the weight moves to the discarded states by design.
     """
     worst = 0.0
-    for n, (shell, density) in enumerate(zip(shells[:-1], found)):
+    for n, (shell, density) in enumerate(zip(shells[:-1], per_shell)):
         if shell.truncated and density.kept:
             levels = shell.levels()
             top = np.quantile(levels[levels <= shell.highest_kept], 1 - _TOP)
@@ -117,6 +127,6 @@ def discarded_weight(
                 @ (shell.energies[q][: len(block)] >= top)
                 for q, block in density.kept.items()
             )
-            if twist.scales[n] > _WELL_ABOVE * problem.temperature:
+            if discretisation.scales[n] > _WELL_ABOVE * problem.temperature:
                 worst = max(worst, sum(weights))
     return float(worst)

@@ -4,17 +4,21 @@ import numpy as np
 
 from .blocks import Shell
 
-#: How many levels are watched, and over how many shells of one parity.
-_LEVELS, _SHELLS = 16, 4
+#: This many of the lowest levels are watched.
+_LEVELS = 16
+#: They are compared over this many shells, all even or all odd.
+_SHELLS = 4
 #: In units of the shell's scale: the most that a level may still move from one such shell to the
 #: next. It lets a flow end that only dies logarithmically, as for an underscreened spin.
 _STILL = 3e-3
-#: A movement that grows by this fraction is an unstable fixed point's, as far above T_K. Less than
-#: the second number is rounding.
-_GROWING, _ROUNDING = 1e-4, 1e-11
-#: A splitting below the first number that grows by the second is a relevant perturbation, even if
-#: a slow flow moves the levels more.
-_TINY, _RELEVANT = 1e-2, 1.2
+#: A movement that grows by this fraction leads away from an unstable fixed point, as above T_K.
+_GROWING = 1e-4
+#: A smaller movement is rounding.
+_ROUNDING = 1e-11
+#: Splittings below this are watched by themselves, since a slow flow may move the levels more.
+_TINY = 1e-2
+#: One that grows by this factor belongs to a relevant perturbation.
+_RELEVANT = 1.2
 
 
 class Flow:

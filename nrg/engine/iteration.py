@@ -1,4 +1,9 @@
-"""Wilson's iteration: add a site, diagonalise sector by sector, keep the lowest states."""
+"""Wilson's iteration: add a site, diagonalise sector by sector, keep the lowest states.
+
+    H_{n+1} = H_n + Σ_k [ε_{k,n+1} f†_{k,n+1} f_{k,n+1} + t_{k,n} (f†_{k,n+1} f_{k,n} + h.c.)]
+
+Here k numbers the channels. Energies are not rescaled; they count from each shell's ground state.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -7,25 +12,28 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from ..problem.discretisation import Discretisation
 from ..problem.fock import Sparse, diagonal
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label
 from ..problem.symmetries.generators import commute, independent
-from ..problem.symmetries.multiplets import Group, Multiplets, Tensor
+from ..problem.symmetries.multiplets import Multiplets, SymmetryGroup, Tensor
 from ..problem.symmetries.recoupling import across
-from ..problem.twist import Twist
-from .blocks import Operator, Part, Product, Shell, adjoint, bare, site_operator
+from .blocks import EmbeddedOperator, Operator, Part, Shell, adjoint, bare, site_operator
 from .flow import Flow
-from .images import Image, images_of
+from .sector_maps import SectorMap, sector_maps_of
 from .sites import End, Site
 
 #: Levels closer than this fraction of their energy are one cluster, which is never cut.
 DEGENERATE = 1e-6
 #: Diagonalising splits a multiplet by up to this fraction of the shell's largest level.
 _ROUNDING = 2e-14
-#: While a term of H lies this many times below the shell, the count of kept states may change by
-#: the second factor, to end at a gap of at least the third share of the widest there.
-_FAR_BELOW, _NEARBY, _CLEAR = 30, 1.5, 0.11
+#: While a term of H lies this many times below the shell's scale, the cut moves to a clear gap.
+_FAR_BELOW = 30
+#: For that, the count of kept states may change by this factor.
+_NEARBY = 1.5
+#: A gap is clear if it has this share of the widest one nearby.
+_CLEAR = 0.11
 
 Hamiltonian = Callable[[Label], np.ndarray]
 
@@ -45,7 +53,11 @@ def _at_a_clear_gap(levels: np.ndarray, count: int) -> int:
 
 
 def _truncate(shell: Shell, most: int, ceiling: float, scale: float, finest: float) -> None:
-    """A cut through levels that only a `finest` term of H splits would act as a far larger one."""
+    """Keep about `most` states below the `ceiling`, and never cut through a degenerate cluster.
+
+    Nor is the cut put between levels that only the `finest` term of H splits: that would act as a
+    far larger term.
+    """
     levels = shell.levels()
     count = max(1, min(most, int(np.searchsorted(levels, ceiling, side="right"))))
     if scale > _FAR_BELOW * finest:
@@ -55,9 +67,12 @@ def _truncate(shell: Shell, most: int, ceiling: float, scale: float, finest: flo
     shell.kept = {q: int(e.searchsorted(highest, "right")) for q, e in shell.energies.items()}
 
 
-def _diagonalise(shell: Shell, hamiltonian: Hamiltonian, images: list[Image]) -> list[set[Label]]:
-    """Fill in the eigenstates. Returns, for each image, the sectors that it has copied."""
-    copied: list[set[Label]] = [set() for _ in images]
+def _diagonalise(
+    shell: Shell, hamiltonian: Hamiltonian, sector_maps: list[SectorMap]
+) -> list[set[Label]]:
+    """Fill in the eigenstates. A sector that a discrete symmetry maps onto is copied, and not
+    diagonalised. Returns, for each map, the sectors that it has copied from."""
+    copied: list[set[Label]] = [set() for _ in sector_maps]
     for start in shell.parts:
         if start in shell.energies:
             continue
@@ -66,10 +81,10 @@ def _diagonalise(shell: Shell, hamiltonian: Hamiltonian, images: list[Image]) ->
         )
         orbit = [start]
         for q in orbit:
-            for image, sectors in zip(images, copied):
-                if (to := image.target(shell, q)) not in shell.energies:
+            for sector_map, sectors in zip(sector_maps, copied):
+                if (to := sector_map.target(shell, q)) not in shell.energies:
                     shell.energies[to] = shell.energies[q]
-                    shell.vectors[to] = image.moved(shell, q, to, shell.vectors[q])
+                    shell.vectors[to] = sector_map.moved(shell, q, to, shell.vectors[q])
                     sectors.add(q)
                     orbit.append(to)
     # Levels that only rounding has split are made equal. The flow would enlarge that like a field.
@@ -84,23 +99,30 @@ def _diagonalise(shell: Shell, hamiltonian: Hamiltonian, images: list[Image]) ->
 
 
 class Iteration:
-    """Yields the shells of one twist. It holds on to none but the last.
+    """Yields the shells of one z-shift, and holds on to none but the last.
 
-    Each of the `scalars` weights the occupations, and no SU(2) that changes such a sum is used.
+    Each x in `scalars` stands for an operator Σ x_i n_i that the caller will follow. Only SU(2)s
+    that commute with all of these are used.
     """
 
-    def __init__(self, problem: Problem, twist: Twist, scalars: Sequence[np.ndarray] = ()) -> None:
-        self.problem, self.twist, self.chains = problem, twist, twist.chains
+    def __init__(
+        self, problem: Problem, discretisation: Discretisation, scalars: Sequence[np.ndarray] = ()
+    ) -> None:
+        self.problem, self.discretisation, self.chains = (
+            problem,
+            discretisation,
+            discretisation.chains,
+        )
         self.flow, occupations = Flow(), problem.first.occupations
         generators = independent(
             [
                 g
                 for g in problem.generators
-                if g.holds_for(problem.site, twist.chains, twist.lengths)
+                if g.holds_for(problem.site, discretisation.chains, discretisation.lengths)
                 and all(commute(g.matrix, diagonal(occupations @ x)) for x in scalars)
             ]
         )
-        self.group = group = Group(problem.charges, generators)
+        self.group = group = SymmetryGroup(problem.charges, generators)
         self.first = Multiplets(
             group, problem.charges.labels(occupations), [g.matrix for g in generators]
         )
@@ -108,12 +130,13 @@ class Iteration:
         self._hops = cache(Site.hops)
 
     def _site(self, n: int, back: int = 0) -> Site:
-        """What joins in the shell n, or the sites before those."""
-        joining = self.twist.joining(n)
-        odd = joining & ((self.twist.lengths[n] - back) % 2 == 0)
+        """The site that joins in the shell n, or with `back=1` the site that it attaches to."""
+        joining = self.discretisation.joining(n)
+        odd = joining & ((self.discretisation.lengths[n] - back) % 2 == 0)
         return self._sites(tuple(joining.tolist()), tuple(odd.tolist()))
 
     def _start(self) -> tuple[Shell, Hamiltonian]:
+        """The first shell, of the impurity and f₀, and its Hamiltonian by sector."""
         problem, sectors = self.problem, self.first.sectors
         own = problem.first.occupations[:, len(problem.outline.impurity.orbitals) :]
         onsite = diagonal(own @ np.array([c.onsite[0] for c in self.chains]))
@@ -124,7 +147,7 @@ class Iteration:
 
     def _next(self, last: Shell, ends: dict[End, Operator], n: int) -> tuple[Shell, Hamiltonian]:
         """The shell n, from one in which the chains' last sites have the annihilators `ends`."""
-        site, spins, newest = self._site(n), self.group.spins, self.twist.lengths[n] - 1
+        site, spins, newest = self._site(n), self.group.spins, self.discretisation.lengths[n] - 1
         parts: dict[Label, dict[Part, slice]] = {}
         sizes: dict[Label, int] = {}
         for s, label in site.labels.items():
@@ -181,25 +204,29 @@ class Iteration:
                 before[k] = bare(self.first, Tensor(whole, shift), True)
         new = self._site(n).ends if n else {}
         return {
-            k: site_operator(shell, new[k]) if k in new else Product(shell, end).kept()
+            k: site_operator(shell, new[k]) if k in new else EmbeddedOperator(shell, end).kept()
             for k, end in before.items()
         }
 
     def _is_last(self, shell: Shell, n: int) -> bool:
         if not self.problem.temperature:
-            self.flow.add(shell, self.twist.scales[n])
-        beyond = n + 1 - self.twist.least
-        return n + 1 == len(self.twist.scales) or (
+            self.flow.add(shell, self.discretisation.scales[n])
+        beyond = n + 1 - self.discretisation.least
+        return n + 1 == len(self.discretisation.scales) or (
             beyond >= 0 and beyond % 2 == 0 and self.flow.has_stopped()
         )
 
     def __iter__(self) -> Iterator[Shell]:
         problem, settings, ends = self.problem, self.problem.settings, dict[End, Operator]()
-        images = [] if self.group.generators else images_of(problem, self.twist, self.first)
+        maps = (
+            []
+            if self.group.generators
+            else sector_maps_of(problem, self.discretisation, self.first)
+        )
         most = -(-settings.keep // problem.outline.copies)
         shell, hamiltonian = self._start()
-        for n, scale in enumerate(self.twist.scales):
-            copied = _diagonalise(shell, hamiltonian, images)
+        for n, scale in enumerate(self.discretisation.scales):
+            copied = _diagonalise(shell, hamiltonian, maps)
             if self._is_last(shell, n):
                 shell.kept = dict.fromkeys(shell.energies, 0)
                 yield shell
@@ -207,7 +234,9 @@ class Iteration:
             # The impurity's levels may lie far above the band, so at first only the count cuts.
             ceiling = scale * settings.keep_energy if settings.keep_energy and n > 1 else np.inf
             _truncate(shell, most, ceiling, scale, problem.finest_term)
-            images = [image for image, own in zip(images, copied) if image.follow(shell, own)]
+            maps = [
+                sector_map for sector_map, own in zip(maps, copied) if sector_map.follow(shell, own)
+            ]
             ends = self._ends(shell, n, ends)
             yield shell
             shell, hamiltonian = self._next(shell, ends, n + 1)

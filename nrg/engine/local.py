@@ -1,4 +1,4 @@
-"""What a run keeps of the impurity's own state: its density matrices, and the ground state."""
+"""The reduced density matrices of the impurity, and the quantum numbers of the ground state."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,11 @@ import scipy.sparse
 
 from gaussgraph.companion import ANNIHILATION, SPIN
 
+from ..problem.discretisation import Discretisation
 from ..problem.fock import Sparse
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label, spins_of
 from ..problem.symmetries.multiplets import Multiplets
-from ..problem.twist import Twist
 from .blocks import Shell
 from .iteration import DEGENERATE
 
@@ -55,27 +55,32 @@ def local_densities(
     return impurity, whole.tocsr(), currents
 
 
-def ground_state(problem: Problem, twist: Twist, last: Shell, n: int) -> GroundState:
-    """That of the shell n, in which all chains have come to their gap."""
+def ground_state(
+    problem: Problem, discretisation: Discretisation, last: Shell, n: int
+) -> GroundState:
+    """The ground state of the shell n, at which every chain has reached its gap."""
     charges, first = problem.charges, problem.first
     labels = np.array(
         [
             label
             for q, levels in last.energies.items()
-            for label in last.group.members(q) * int((levels <= DEGENERATE * twist.scales[n]).sum())
+            for label in last.group.members(q)
+            * int((levels <= DEGENERATE * discretisation.scales[n]).sum())
         ],
         int,
     )
     steps, ops = spins_of(first.orbitals), [orbital[0] for orbital in first.orbitals]
     spin = parity = None
     named = all(step or op.kind != ANNIHILATION for step, op in zip(steps, ops))
-    if named and (x := charges.reading(steps)) is not None:
+    if named and (x := charges.in_labels(steps)) is not None:
         sizes = sum(op.square for op in ops if op.kind == SPIN)
         spin = abs(np.rint(labels @ x) / 2 - sizes).max().item()
-    if (x := charges.parity_reading(first.fermionic)) is not None:
+    if (x := charges.parity_in_labels(first.fermionic)) is not None:
         filled = (
             (chain.levels(length) < 0).sum()
-            for channel, chain, length in zip(problem.channels, twist.chains, twist.lengths[n])
+            for channel, chain, length in zip(
+                problem.channels, discretisation.chains, discretisation.lengths[n]
+            )
             if not channel.pairing
         )
         signs = set((1 - 2 * ((labels @ x + sum(filled)) % 2)).tolist())

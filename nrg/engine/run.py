@@ -1,4 +1,4 @@
-"""One twist of one problem, from the first shell to the arrays that a result keeps."""
+"""The NRG for one z-shift, from the first shell to the arrays that a result keeps."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..problem.chain import BELOW_THE_GAP
+from ..problem.discretisation import Discretisation
 from ..problem.fock import Sparse
 from ..problem.problem import Problem
-from ..problem.twist import Twist
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
 from .iteration import Iteration
@@ -27,8 +27,8 @@ Tick = Callable[[], object]
 
 
 @dataclass(frozen=True)
-class Run:
-    """What remains of one twist."""
+class ShiftOutput:
+    """All that is kept of the NRG for one z-shift."""
 
     z: float
     #: The impurity's reduced density matrix.
@@ -57,11 +57,14 @@ class Run:
     #: Only with a gap, or without leads.
     ground: GroundState | None = None
     #: What is added to each group's self-energy. Before format version 3 there were none.
-    anchors: list[np.ndarray] = field(default_factory=list)
+    self_energy_offsets: list[np.ndarray] = field(default_factory=list)
 
 
 def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each state of a multiplet has its own entry. Equal levels go by their charges."""
+    """The lowest levels of each shell, and their charges.
+
+    Each state of a multiplet has its own entry. Equal levels are sorted by their charges.
+    """
     levels = np.full((len(shells), FLOW_LEVELS), np.nan)
     charges = np.zeros((len(shells), FLOW_LEVELS, len(offsets)), np.int16)
     for n, shell in enumerate(shells):
@@ -80,11 +83,11 @@ def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _forward(iteration: Iteration, shells: Shells, tick: Tick) -> None:
     """Keep each shell, with only those discarded vectors that ρ or a spectrum will need."""
-    problem, twist = iteration.problem, iteration.twist
+    problem, discretisation = iteration.problem, iteration.discretisation
     for n, shell in enumerate(iteration):
         vectors = {
             q: v
-            if problem.probes or may_have_weight(problem.temperature, twist, shell, q, n)
+            if problem.probes or may_have_weight(problem.temperature, discretisation, shell, q, n)
             else v[:, : shell.kept[q]].copy("F")
             for q, v in shell.vectors.items()
         }
@@ -92,39 +95,45 @@ def _forward(iteration: Iteration, shells: Shells, tick: Tick) -> None:
         tick()
 
 
-def least_cutoff(problem: Problem, shells: list[Shell], twist: Twist) -> float:
+def least_cutoff(problem: Problem, shells: list[Shell], discretisation: Discretisation) -> float:
     """The least ratio of a shell's highest kept level to its scale.
 
     Near a band's gap the hoppings only pair its sites up, and say nothing of the error.
     """
     gaps = [x for channel in problem.channels for x in channel.measures.gaps if x < np.inf]
-    pairs = zip(shells[:-1], twist.scales[twist.scales > _NEAR_THE_GAP * max(gaps, default=0)])
+    pairs = zip(
+        shells[:-1],
+        discretisation.scales[discretisation.scales > _NEAR_THE_GAP * max(gaps, default=0)],
+    )
     return float(min((s.highest_kept / scale for s, scale in pairs if s.truncated), default=np.inf))
 
 
-def run(problem: Problem, twist: Twist, tick: Tick) -> Run:
-    iteration = Iteration(problem, twist)
+def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOutput:
+    """Diagonalise the shells, trace the density matrix back, and collect the spectral weights."""
+    iteration = Iteration(problem, discretisation)
     with one_thread(), closing(Shells(problem.settings.memory)) as shells:
         _forward(iteration, shells, tick)
-        found, blocks = densities(problem, shells, twist)
+        per_shell, blocks = densities(problem, shells, discretisation)
         impurity, local, currents = local_densities(problem, iteration.first, blocks)
-        poles, bound = correlators(iteration, shells, found) if problem.probes else ([], [])
-    outlines, scales = shells.outlines, twist.scales[: len(shells)]
-    goes_on = bool(twist.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
-    return Run(
-        twist.z,
+        poles, bound = correlators(iteration, shells, per_shell) if problem.probes else ([], [])
+    outlines, scales = shells.outlines, discretisation.scales[: len(shells)]
+    is_cut_off = bool(discretisation.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
+    return ShiftOutput(
+        discretisation.z,
         impurity,
         *_flow(outlines, problem.charges.offsets(problem.first)),
         poles,
         truncated=any(shell.truncated for shell in outlines[:-1]),
-        discarded_weight=discarded_weight(problem, outlines, found, twist),
-        cutoff=least_cutoff(problem, outlines, twist),
+        discarded_weight=discarded_weight(problem, outlines, per_shell, discretisation),
+        cutoff=least_cutoff(problem, outlines, discretisation),
         scales=scales,
-        end=float(scales[-1]) if goes_on else 0.0,
-        flowing=goes_on and not (problem.temperature or iteration.flow.has_stopped()),
+        end=float(scales[-1]) if is_cut_off else 0.0,
+        flowing=is_cut_off and not (problem.temperature or iteration.flow.has_stopped()),
         lost_term=problem.lost_term,
         currents=currents,
         bound=bound,
         local=local,
-        ground=None if goes_on else ground_state(problem, twist, outlines[-1], len(scales) - 1),
+        ground=None
+        if is_cut_off
+        else ground_state(problem, discretisation, outlines[-1], len(scales) - 1),
     )

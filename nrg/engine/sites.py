@@ -1,4 +1,5 @@
-"""What joins in one step: the site's multiplets, and its operators as reduced matrices."""
+"""The site that one step of the iteration adds: its multiplets, and its operators' reduced
+matrices."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -9,11 +10,11 @@ from ..problem.channels import pairing_terms
 from ..problem.fock import Sparse, diagonal
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label
-from ..problem.symmetries.multiplets import Group, Multiplets, Tensor
+from ..problem.symmetries.multiplets import Multiplets, SymmetryGroup, Tensor
 
 #: For each multiplet of a site, those that an operator leads to, with its reduced element.
 Moves = dict[int, list[tuple[int, complex]]]
-#: A tensor of a site's annihilators: the first mode that it holds, and its number among such.
+#: Names a tensor of a site's annihilators: its first mode, and a count among those with that mode.
 End = tuple[int, int]
 
 
@@ -23,18 +24,25 @@ class SiteOperator(NamedTuple):
 
 
 def _moves(matrix: Sparse) -> Moves:
-    entries, found = matrix.tocoo(), Moves()
+    entries, moves = matrix.tocoo(), Moves()
     for after, before, value in zip(*(x.tolist() for x in (*entries.coords, entries.data))):
         if value:
-            found.setdefault(before, []).append((after, value))
-    return found
+            moves.setdefault(before, []).append((after, value))
+    return moves
 
 
 class Site:
-    """The modes that are not `joining` stay empty. The others may lie on `odd` sites."""
+    """One mode of each `joining` chain; the modes of the other chains stay empty.
+
+    `odd` says which chains are at an odd site, where the pair terms of isospin change sign.
+    """
 
     def __init__(
-        self, problem: Problem, group: Group, joining: tuple[bool, ...], odd: tuple[bool, ...]
+        self,
+        problem: Problem,
+        group: SymmetryGroup,
+        joining: tuple[bool, ...],
+        odd: tuple[bool, ...],
     ) -> None:
         self.problem, self.fock, self.joining = problem, problem.site, np.array(joining, bool)
         own = slice(len(problem.outline.impurity.orbitals), None)
@@ -56,7 +64,7 @@ class Site:
 
     @cached_property
     def tensors(self) -> dict[End, Tensor]:
-        """Those that span the annihilators."""
+        """The irreducible tensors that span the site's annihilators."""
         tensors, coefficients = self.multiplets.decomposed(self.lowering)
         modes = [self.modes[c.any(axis=1).argmax()] for c in coefficients]
         return {(k, modes[:j].count(k)): x for j, (k, x) in enumerate(zip(modes, tensors))}
@@ -73,7 +81,7 @@ class Site:
 
         That hopping is Σ (a†P) ⊗ a + h.c., with the new site's parity P.
         """
-        parity, found = diagonal(self.fock.parity), {}
+        parity, partners = diagonal(self.fock.parity), {}
         pairs = [pair for a in self.lowering for pair in ((a, parity @ a), (a.T, a.T @ parity))]
         whole = [sum(tensor.components) for tensor in before.tensors.values()]
         for k, tensor in before.tensors.items():
@@ -83,5 +91,5 @@ class Site:
             share /= (abs(top.data) ** 2).sum()
             parts = (share * top.multiply(a).sum() * partner for a, partner in pairs)
             partner = self.multiplets.tensor(Sparse(sum(parts)))
-            found[k] = _moves(self.multiplets.reduced(partner).conj().T)
-        return found
+            partners[k] = _moves(self.multiplets.reduced(partner).conj().T)
+        return partners

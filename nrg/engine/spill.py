@@ -20,7 +20,7 @@ class Shells:
 
     def __init__(self, budget: float) -> None:
         self.budget = budget
-        #: The shells, without their vectors if those are on disk.
+        #: The shells, without their eigenvectors if those are on disk.
         self.outlines: list[Shell] = []
         self._offsets: dict[int, int] = {}
 

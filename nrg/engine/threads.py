@@ -15,7 +15,7 @@ _LIMITS: list[Option] = []
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The blocks are too small for threads to pay, and the cores go to twists and points."""
+    """The blocks are too small for threads to pay, and the cores run other z-shifts and points."""
     with _LOCK:
         _LIMITS.append(ThreadpoolController().limit(limits=1))
     try:

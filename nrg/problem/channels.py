@@ -1,4 +1,8 @@
-"""From a model's leads to the modes of the chain's sites."""
+"""From a model's leads to channels: the independent modes of each site of the Wilson chain.
+
+Lead modes that enter H as (Σ_k r_k c_k†) X + h.c., with one operator X, act only through that
+combination. They form one channel, with the density of states ρ(ε) = Σ_k |r_k|² ρ_k(ε).
+"""
 
 import math
 from collections.abc import Collection, Hashable, Sequence
@@ -22,8 +26,9 @@ _PROPORTIONAL = 1e-13
 
 
 @dataclass(frozen=True)
-class Member:
-    """A lead's mode that stands in H with `ratio` times the factor of its channel's first."""
+class LeadMode:
+    """One lead mode of a channel. Its coupling is `ratio` times that of the channel's first
+    mode."""
 
     lead: str
     mode: Op
@@ -37,9 +42,10 @@ class Member:
 
 @dataclass(frozen=True)
 class Channel:
-    """One mode of each site. Its first member stands for all in H, as √weight·f₀."""
+    """One mode of each site of the chain. In H, √weight·f₀ replaces the combination of the members,
+    under the name of the first."""
 
-    members: list[Member]
+    members: list[LeadMode]
     #: The X of all terms c†X. A superconductor has none.
     contact: Terms | None
     #: A superconductor's Δe^{iφ}, which pairs this channel with the other of its lead on each site.
@@ -125,8 +131,10 @@ def _ratio(a: Terms | None, b: Terms | None) -> complex | None:
 def find_channels(
     system: System, terms: Terms, evaluate: Evaluator, apart: Collection[str] = ()
 ) -> list[Channel]:
-    """Modes that couple to the same combination of operators merge, unless just one of two
-    is in a lead that is kept `apart`. Uncoupled ones drop out."""
+    """Group the leads' modes into channels, and drop those that do not couple.
+
+    The modes of a lead named in `apart` are not merged with those of any other lead.
+    """
     channels: list[Channel] = []
     for name, lead in system.leads.items():
         modes = list(zip(lead.particles, _bands(system, name, evaluate)))
@@ -134,7 +142,7 @@ def find_channels(
             if any(op.name in lead.modes for monomial in terms for op in monomial):
                 pairing = gap * complex(evaluate(sp.exp(sp.I * lead.settings["phase"])))
                 channels += [
-                    Channel([Member(name, c, 1.0, band)], None, pairing) for c, band in modes
+                    Channel([LeadMode(name, c, 1.0, band)], None, pairing) for c, band in modes
                 ]
             continue
         for mode, band in modes:
@@ -144,10 +152,10 @@ def find_channels(
             for channel in channels:
                 may_merge = name == channel.lead or not {name, channel.lead} & set(apart)
                 if may_merge and (ratio := _ratio(contact, channel.contact)) is not None:
-                    channel.members.append(Member(name, mode, ratio, band))
+                    channel.members.append(LeadMode(name, mode, ratio, band))
                     break
             else:
-                channels.append(Channel([Member(name, mode, 1.0, band)], contact))
+                channels.append(Channel([LeadMode(name, mode, 1.0, band)], contact))
     if len(channels) > MOST_SITE_MODES:
         raise ModelError(
             f"nrg supports up to two channels with spin, that is {MOST_SITE_MODES} "
@@ -168,7 +176,7 @@ def on_the_first_site(terms: Terms, system: System, channels: Sequence[Combinati
 
 
 def require_combinations(terms: Terms, system: System, channels: Sequence[Combination]) -> None:
-    """Refuse an operator that holds more of the leads than what couples to the impurity."""
+    """Raise unless the operator holds the leads' modes only in the combinations that couple."""
     known = {mode.name for _, ratios in channels for mode in ratios}
     if stray := {op.name for m in terms for op in m} & system.lead_of.keys() - known:
         raise ModelError(f"This result does not couple to {listing(sorted(stray))}.")

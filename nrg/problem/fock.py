@@ -30,10 +30,10 @@ def largest(matrix: Sparse) -> float:
 
 @dataclass(frozen=True)
 class Fock:
-    """Each of the `orbitals` is a fermion, a pair of Majoranas, a spin or a boson, and one digit
-    of a state. That of a spin is m + s.
+    """The Fock space of some `orbitals`, each a fermion, a pair of Majoranas, a spin or a boson.
 
-    Orbital 0 is the lowest digit. An operator's string runs over the higher ones, so sites that
+    A state's index has one digit for each orbital: its occupation, or m + s for a spin. Orbital 0
+    is the lowest digit. An operator's Jordan-Wigner string runs over the higher ones, so sites that
     are added later stand to the left, and an odd operator O grows as parity ⊗ O.
     """
 
@@ -69,7 +69,7 @@ class Fock:
 
     @cached_property
     def operators(self) -> dict[Op, Sparse]:
-        found = {}
+        matrices = {}
         for k, orbital in enumerate(self.orbitals):
             filled = np.flatnonzero(self.occupations[:, k])
             op, n = orbital[0], self.occupations[filled, k]
@@ -80,16 +80,16 @@ class Fock:
             c = Sparse((entries, (filled - self.strides[k], filled)), shape=(self.size,) * 2)
             if op.kind == SPIN:
                 plus = op._replace(kind=RAISING)
-                found[op] = diagonal(self.occupations[:, k] - op.square)
-                found[plus.dagger], found[plus] = c, c.T.tocsr()
+                matrices[op] = diagonal(self.occupations[:, k] - op.square)
+                matrices[plus.dagger], matrices[plus] = c, c.T.tocsr()
             elif len(orbital) == 1:
-                found[orbital[0]], found[orbital[0].dagger] = c, c.T.tocsr()
+                matrices[orbital[0]], matrices[orbital[0].dagger] = c, c.T.tocsr()
             else:
-                found[orbital[0]] = orbital[0].square ** 0.5 * (c + c.T)
-                found[orbital[1]] = orbital[1].square ** 0.5 * 1j * (c.T - c)
+                matrices[orbital[0]] = orbital[0].square ** 0.5 * (c + c.T)
+                matrices[orbital[1]] = orbital[1].square ** 0.5 * 1j * (c.T - c)
         if self.unpaired is not None:
-            found[self.unpaired] = diagonal(self.unpaired.square**0.5 * self.parity)
-        return found
+            matrices[self.unpaired] = diagonal(self.unpaired.square**0.5 * self.parity)
+        return matrices
 
     def matrix(self, terms: Mapping[Monomial, complex]) -> Sparse:
         """The matrix of a polynomial, real if it can be."""

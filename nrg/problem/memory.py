@@ -1,4 +1,4 @@
-"""How much memory a run needs, and refusing what the machine cannot hold."""
+"""An estimate of the memory that a run needs, and an error if the machine has too little."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,8 +13,10 @@ from gaussgraph import LimitError
 from .problem import Problem
 from .symmetries.generators import independent
 
-#: The share of a shell's states in the largest sector of one parity, and of one charge.
-_PARITY_SHARE, _CHARGE_SHARE = 0.5, 0.35
+#: The share of a shell's states in the largest sector of one parity.
+_PARITY_SHARE = 0.5
+#: The same for one U(1) charge.
+_CHARGE_SHARE = 0.35
 #: Multiplets leave at most this share of a shell's eigenvectors.
 _MULTIPLET_SHARE = 0.2
 #: Bytes that a process holds before it computes anything.
@@ -54,16 +56,16 @@ def needed_memory(problem: Problem) -> float:
 
 
 def check_memory(problem: Problem, workers: int) -> None:
-    """Refuse a problem of which `workers` runs do not fit side by side."""
+    """Raise a `LimitError` unless `workers` runs of the problem fit into memory side by side."""
     needed, available = needed_memory(problem), available_memory()
     if workers * needed <= available:
         return
-    mend = "Lower keep, and raise Lambda to make up for it"
+    fix = "Lower keep, and raise Lambda to make up for it"
     if needed <= available:
-        mend = f"Use {int(available // needed)} worker(s) in place of {workers}, or lower keep"
+        fix = f"Use {int(available // needed)} worker(s) in place of {workers}, or lower keep"
     elif needed_memory(replace(problem, settings=replace(problem.settings, memory=0))) <= available:
-        mend = "Set memory=0, which keeps the finished shells on disk"
+        fix = "Set memory=0, which keeps the finished shells on disk"
     raise LimitError(
         f"A run with shells of {problem.last_shell_size:,} states needs about {needed / 1e9:,.1f} "
-        f"GB of memory, and all workers together have {available / 1e9:,.1f} GB. {mend}."
+        f"GB of memory, and all workers together have {available / 1e9:,.1f} GB. {fix}."
     )

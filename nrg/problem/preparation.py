@@ -1,4 +1,8 @@
-"""From a model at one set of parameters to its `Problem`."""
+"""From a model at one set of parameters to its `Problem`.
+
+The steps: evaluate the coefficients, merge the leads into channels, write the Hamiltonian of the
+impurity and f₀ as a matrix, find its symmetries, and fill in the default settings.
+"""
 
 from collections.abc import Collection
 from functools import cache, partial
@@ -19,14 +23,14 @@ from gaussgraph.companion import (
 )
 
 from .channels import Terms, find_channels, on_the_first_site, pairing_terms
+from .discretisation import hoppings_rise
 from .fock import Fock, Sparse
 from .impurity import impurity_space
 from .problem import Outline, Probe, Problem
 from .settings import Settings
 from .symmetries import charges as symmetry
+from .symmetries.discrete import find_discrete_symmetries
 from .symmetries.generators import find_generators
-from .symmetries.twins import find_twins
-from .twist import hoppings_rise
 
 #: A term below this fraction of the largest one keeps too few digits beside it.
 _RESOLVED = 1e-12
@@ -35,6 +39,7 @@ _ROUNDING = 1e-15
 
 
 def numbers(polynomial: Polynomial, evaluate: Evaluator) -> Terms:
+    """The polynomial's terms with numerical coefficients, without those that vanish."""
     with np.errstate(all="ignore"):
         terms = {m: complex(evaluate(c)) for m, c in polynomial.terms.items()}
     if not np.isfinite(list(terms.values())).all():
@@ -74,7 +79,9 @@ def _probes(first: Fock, terms: Terms, wanted: set[Probe], improve: bool) -> dic
     return probes
 
 
-def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> symmetry.Charges:
+def _charges(
+    first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]
+) -> symmetry.ConservedCharges:
     """The conserved charges that each probe changes by a definite amount."""
     shifts = {probe: first.changes(matrix) for probe, matrix in probes.items()}
     spread = [
@@ -87,15 +94,17 @@ def _charges(first: Fock, hamiltonian: Sparse, probes: dict[Probe, Sparse]) -> s
     )
 
 
-def _free_modes(first: Fock, impurity: Fock, charges: symmetry.Charges) -> dict[Probe, Sparse]:
+def _free_modes(
+    first: Fock, impurity: Fock, charges: symmetry.ConservedCharges
+) -> dict[Probe, Sparse]:
     """The impurity's fermions and Majoranas that change the charges by a definite amount."""
-    found = {op: first.operators[op] for op in impurity.operators if op.is_fermionic}
-    shifts = {op: set(charges.labels(first.changes(matrix))) for op, matrix in found.items()}
-    return {Probe(op): matrix for op, matrix in found.items() if len(shifts[op]) == 1}
+    modes = {op: first.operators[op] for op in impurity.operators if op.is_fermionic}
+    shifts = {op: set(charges.labels(first.changes(matrix))) for op, matrix in modes.items()}
+    return {Probe(op): matrix for op, matrix in modes.items() if len(shifts[op]) == 1}
 
 
 def _groups(
-    first: Fock, charges: symmetry.Charges, probes: Collection[Probe], wanted: set[Probe]
+    first: Fock, charges: symmetry.ConservedCharges, probes: Collection[Probe], wanted: set[Probe]
 ) -> tuple[tuple[Probe, ...], ...]:
     """The probes that change the charges and the parity as one of the wanted ones does."""
 
@@ -111,17 +120,22 @@ def _groups(
 
 
 def _current(first: Fock, h: Sparse, modes: list[Op]) -> Sparse:
+    """−dN/dt = i[N, H], for the number N of these modes."""
     number = first.matrix({(c.dagger, c): 1 for c in modes})
     return 1j * (number @ h - h @ number)
 
 
 def _copies(system: System, impurity: Fock) -> int:
+    """The degeneracy from Majoranas that the impurity's Fock space does not pair up."""
     majoranas = sum(op.kind == MAJORANA for op in system.device_modes())
     return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
 
 
 def _term_sizes(system: System, evaluate: Evaluator) -> np.ndarray:
-    """A small term may also have been added to a number already, and shows as a difference."""
+    """The energy scales in H: the summands of its coefficients, and the differences between them.
+
+    The differences reveal a small term that the user has already added to a large number.
+    """
     parts = {x for m, c in system.hamiltonian.terms.items() if m for x in sp.Add.make_args(c)}
     sizes = np.unique([float(abs(evaluate(part))) for part in parts])
     steps = np.diff(sizes)
@@ -136,9 +150,9 @@ def prepare(
     settings: Settings,
     apart: Collection[str] = (),
 ) -> Problem:
-    """Everything that can be refused is refused here, before any diagonalisation.
+    """The matrices for the iteration. All errors in the input are raised here.
 
-    The leads that are kept `apart` merge with no other.
+    The leads named in `apart` share a channel with no other lead.
     """
     terms = numbers(system.hamiltonian, evaluate)
     channels = find_channels(system, terms, evaluate, apart)
@@ -166,10 +180,12 @@ def prepare(
     if improve and interacting(terms):
         probes |= _free_modes(first, impurity, charges)
     if settings.symmetry == "none":
-        charges = symmetry.Charges(charges.weights[:0], ())
-    generators, twins = [], []
+        charges = symmetry.ConservedCharges(charges.weights[:0], ())
+    generators, discrete_symmetries = [], []
     if settings.symmetry == "all" and channels and not (generators := su2()):
-        twins = find_twins(first, hamiltonian, charges.labels(first.occupations), len(channels))
+        discrete_symmetries = find_discrete_symmetries(
+            first, hamiltonian, charges.labels(first.occupations), len(channels)
+        )
 
     extents = [max(channel.measures.extents) for channel in channels]
     outline = Outline(
@@ -202,7 +218,7 @@ def prepare(
         hamiltonian,
         charges,
         generators,
-        twins,
+        discrete_symmetries,
         probes,
         channels,
         fixed_length,

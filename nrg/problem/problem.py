@@ -9,11 +9,11 @@ from gaussgraph.companion import Monomial, Op, is_odd
 from .channels import Channel, Combination
 from .fock import Fock, Sparse
 from .settings import Settings
-from .symmetries.charges import Charges
-from .symmetries.generators import Generator
-from .symmetries.twins import Twin
+from .symmetries.charges import ConservedCharges
+from .symmetries.discrete import DiscreteSymmetry
+from .symmetries.generators import SU2Generator
 
-#: Twists × sites × states² that take about as long as starting a process.
+#: z-shifts × sites × states² that take about as long as starting a process.
 _SMALL = 1e8
 
 
@@ -50,7 +50,7 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True)
 class Outline:
-    """What a result must know of its problem in order to read the runs."""
+    """The small part of a problem that a result keeps, in order to interpret its runs."""
 
     impurity: Fock
     symmetry: tuple[str, ...]
@@ -82,10 +82,10 @@ class Problem:
     temperature: float
     site: Fock
     hamiltonian: Sparse
-    charges: Charges
-    generators: list[Generator]
-    #: Only where there are no generators.
-    twins: list[Twin]
+    charges: ConservedCharges
+    generators: list[SU2Generator]
+    #: Used only if there is no SU(2).
+    discrete_symmetries: list[DiscreteSymmetry]
     probes: dict[Probe, Sparse]
     #: One for each of the site's modes.
     channels: list[Channel]
@@ -93,7 +93,7 @@ class Problem:
     fixed_length: bool
     #: The largest part of a coefficient that rounding loses beside the others, or 0.
     lost_term: float
-    #: The smallest such part, or difference of two.
+    #: The smallest part of a coefficient, or difference between two parts.
     finest_term: float
     #: −dN/dt of each of the outline's superconductors.
     currents: list[Sparse]
@@ -114,5 +114,5 @@ class Problem:
 
     @property
     def is_small(self) -> bool:
-        """Whether all twists together take less time than starting new processes."""
+        """Whether all z-shifts together take less time than starting new processes."""
         return len(self.settings.z) * self.settings.sites * self.last_shell_size**2 < _SMALL

@@ -15,7 +15,8 @@ from .chain import FEWEST_SITES
 
 METHODS = ("fdm", "cfs", "dmnrg")
 SYMMETRIES = ("all", "charges", "none")
-MOST_SITES, _MOST_TWISTS = 400, 256
+MOST_SITES = 400
+_MOST_SHIFTS = 256
 #: At T = 0 the chain reaches at least this fraction of the band's half-width.
 _COLDEST = 1e-12
 
@@ -31,7 +32,7 @@ class Settings:
 
     #: The ratio of the logarithmic mesh: 3 for a plain dot, 4 for more, and 6 for two channels.
     Lambda: float | Pending = None
-    #: The twists: a count n for 1/n … 1, or a list.
+    #: The z-shifts: a count n for 1/n … 1, or a list.
     z: tuple[float, ...] | Pending = 4
     #: The chain's sites, f₀ included: enough to pass the temperature, or to end the flow.
     sites: int | Pending = None
@@ -45,13 +46,14 @@ class Settings:
     self_energy: bool = True
     #: "all", "charges" (no pairing of blocks), or "none".
     symmetry: str = "all"
-    #: Bytes of eigenvectors that one twist holds in memory; the rest go to a temporary file.
+    #: Bytes of eigenvectors that one z-shift holds in memory; the rest go to a temporary file.
     memory: float = 1e9
 
     @classmethod
     def checked(cls, **given: Option) -> "Settings":
         known = [field.name for field in fields(cls)]
-        for name in given.keys() - set(known):
+        if unknown := sorted(given.keys() - set(known)):
+            name = unknown[0]
             raise ParameterError(f"There is no setting {name}. {suggestion(name, known)}")
         s = cls(**{name: value for name, value in given.items() if value is not None})
         method = str(s.method).lower().replace("-", "").replace("_", "")
@@ -65,7 +67,7 @@ class Settings:
             raise ParameterError("self_energy is True or False.")
         return cls(
             _number("Lambda", s.Lambda, 1.05, 100),
-            _twists(s.z),
+            _shifts(s.z),
             _whole("sites", s.sites, MOST_SITES),
             _whole("keep", s.keep, math.inf),
             _number("keep_energy", s.keep_energy, 0.1, 1e6),
@@ -81,14 +83,14 @@ class Settings:
         half_width: float,
         site_modes: int,
         plain_dot: bool,
-        roomy: Callable[[], bool],
+        has_su2_and_no_gap: Callable[[], bool],
         rises: Callable[[float], int],
     ) -> "Settings":
-        """With the defaults filled in. A `plain_dot` has at most two modes, and is cheap. So is a
-        `roomy` model, whose leads are metals and which has an SU(2).
+        """With the defaults filled in. The `sites` are those that a flat band would need.
 
-        `rises` tells how steeply a chain's hoppings rise at that Λ. The `sites` are those
-        that a flat band would need.
+        A `plain_dot` has at most two modes. Multiplets make two metallic channels cheap, so those
+        keep more states. `rises(Λ)` is 0, 1 or 2, as the chain's hoppings rise not at all, a little
+        or steeply.
         """
         Lambda = self.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
         sites = self.sites
@@ -104,7 +106,7 @@ class Settings:
         keep = self.keep or (5000 if self.keep_energy else None)
         if keep is None:
             keep = 600 if plain_dot and site_modes <= 2 else 1000
-            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + roomy()
+            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + has_su2_and_no_gap()
         return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 
@@ -117,7 +119,7 @@ def resolution(temperature: float, half_width: float) -> float:
 
 
 def last_scale(temperature: float, half_width: float, method: str, Lambda: float) -> float:
-    """The scale at which the chain of the twist z = 0 ends by default.
+    """The scale at which the chain for z = 0 ends by default.
 
     FDM finds the temperature by itself; the other methods read it off the last shell, at z = 1/2.
     """
@@ -127,7 +129,7 @@ def last_scale(temperature: float, half_width: float, method: str, Lambda: float
 
 
 def shell_scale(half_width: float, Lambda: float, z: float, site: Site) -> Site:
-    """The scale of a flat band's shell that ends at `site`: its next hopping, far down."""
+    """ω_n = D (1 − 1/Λ)/ln Λ · Λ^(1 − z − n/2), the limit of a flat band's hopping at large n."""
     return half_width * (1 - 1 / Lambda) / math.log(Lambda) * Lambda ** (1 - z - site / 2)
 
 
@@ -151,9 +153,9 @@ def _whole(name: str, value: object, high: float) -> int | None:
     return int(value)
 
 
-def _twists(z: float | Sequence[float]) -> tuple[float, ...]:
+def _shifts(z: float | Sequence[float]) -> tuple[float, ...]:
     if isinstance(z, Integral):
-        return tuple((k + 1) / int(z) for k in range(_whole("z", z, _MOST_TWISTS) or 0))
+        return tuple((k + 1) / int(z) for k in range(_whole("z", z, _MOST_SHIFTS) or 0))
     values: list[float] = list(z) if isinstance(z, Sequence | np.ndarray) else [z]
     if (
         not values
@@ -161,6 +163,6 @@ def _twists(z: float | Sequence[float]) -> tuple[float, ...]:
         or len(set(values)) < len(values)
     ):
         raise ParameterError(
-            f"z is a count of twists, or a list of different numbers in (0, 1], not {z!r}."
+            f"z is a count of z-shifts, or a list of different numbers in (0, 1], not {z!r}."
         )
     return tuple(map(float, values))

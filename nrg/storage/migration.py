@@ -1,4 +1,4 @@
-"""Runs of format version 1, whose scale was that of a flat band as wide as the widest edge."""
+"""Bringing runs from files of format versions 1 and 2 into today's form."""
 
 from dataclasses import replace
 
@@ -17,7 +17,8 @@ _UNSAFE = 1e-11
 
 
 def from_version_1(record: Record) -> Record:
-    """With the scales filled in, and marked if today's method would make another run."""
+    """Fill in the shells' scales, which in version 1 were those of a flat band as wide as the
+    widest edge. A run that today's method would make differently is marked as outdated."""
     system, width, Lambda = (
         system_of(record.model),
         record.outline.half_width,
@@ -36,14 +37,14 @@ def from_version_1(record: Record) -> Record:
 
 
 def with_one_outline(records: list[Record]) -> list[Record]:
-    """Twists from before version 3 have fewer probes, to which newer ones beside them are cut."""
-    outline = min(records, key=lambda record: bool(record.runs[0].anchors)).outline
-    found = []
+    """Cut all z-shifts to the same probes. Those from before format version 3 have fewer."""
+    outline = min(records, key=lambda record: bool(record.runs[0].self_energy_offsets)).outline
+    matched = []
     for record in records:
         if record.outline.groups != outline.groups:
             (run,), pairs = record.runs, zip(record.outline.groups, outline.groups)
             places = [[own.index(probe) for probe in common] for own, common in pairs]
             poles = [Poles(E, w[:, k][:, :, k]) for (E, w), k in zip(run.poles, places)]
             record = replace(record, runs=[replace(run, poles=poles)])
-        found.append(replace(record, outline=outline))
-    return found
+        matched.append(replace(record, outline=outline))
+    return matched

@@ -8,7 +8,7 @@ import numpy as np
 from gaussgraph import Model
 from gaussgraph.companion import Evaluator, System
 
-from ..engine.run import Run
+from ..engine.run import ShiftOutput
 from ..problem.problem import Outline
 from ..problem.settings import Settings
 
@@ -32,4 +32,4 @@ class Record:
     point: Point
     settings: Settings
     outline: Outline
-    runs: list[Run]
+    runs: list[ShiftOutput]

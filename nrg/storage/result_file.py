@@ -14,7 +14,7 @@ from gaussgraph import FileError, GaussGraphError, __version__
 from gaussgraph.companion import PathLike, model_of, system_of, write_file
 
 from ..engine.local import GroundState
-from ..engine.run import Run
+from ..engine.run import ShiftOutput
 from ..engine.spectra.binning import Poles
 from ..problem.channels import Combination
 from ..problem.fock import Fock, Sparse
@@ -25,7 +25,11 @@ from .model_json import Json, read_op, system_data, system_from
 from .record import Point, Record
 
 FORMAT_VERSION = 3
-RESULT, SWEEP, STORE, PASS = (f"gaussgraph-nrg {x}" for x in ("result", "sweep", "store", "pass"))
+#: The `format` attribute of each kind of file.
+RESULT = "gaussgraph-nrg result"
+SWEEP = "gaussgraph-nrg sweep"
+STORE = "gaussgraph-nrg store"
+CURVE = "gaussgraph-nrg pass"
 
 
 def stamp(kind: str) -> dict[str, Json]:
@@ -118,8 +122,8 @@ def write(record: Record, path: PathLike) -> None:
                 _put(group, "local_places", np.array(entries.coords, np.int32))
             for name in ("density", "levels", "charges", "scales", "currents"):
                 _put(group, name, getattr(run, name))
-            for g, anchor in enumerate(run.anchors):
-                _put(group, f"anchor_of_group_{g}", anchor)
+            for g, offset in enumerate(run.self_energy_offsets):
+                _put(group, f"anchor_of_group_{g}", offset)
             for prefix, listed in (("", run.poles), ("bound_", run.bound)):
                 for g, poles in enumerate(listed):
                     _put(group, f"{prefix}energies_of_group_{g}", poles.energies)
@@ -152,9 +156,9 @@ def _outline(data: dict[str, Json]) -> Outline:
     )
 
 
-def _run(group: h5netcdf.Group, outline: Outline) -> Run:
+def _run(group: h5netcdf.Group, outline: Outline) -> ShiftOutput:
     attrs, local = group.attrs, None
-    anchors = (f"anchor_of_group_{g}" for g in range(len(outline.groups)))
+    offset_names = (f"anchor_of_group_{g}" for g in range(len(outline.groups)))
     ground = json.loads(attrs.get("ground_state", "null"))
     if "local_density" in group:
         entries = _get(group, "local_density"), tuple(_get(group, "local_places"))
@@ -166,7 +170,7 @@ def _run(group: h5netcdf.Group, outline: Outline) -> Run:
             for g in range(len(outline.groups))
         ]
 
-    return Run(
+    return ShiftOutput(
         z=float(attrs["z"]),
         density=_get(group, "density"),
         levels=_get(group, "levels"),
@@ -185,7 +189,7 @@ def _run(group: h5netcdf.Group, outline: Outline) -> Run:
         bound=poles("bound_") if outline.gap else [],
         local=local,
         ground=ground and GroundState(*ground),
-        anchors=[_get(group, name) for name in anchors if name in group],
+        self_energy_offsets=[_get(group, name) for name in offset_names if name in group],
     )
 
 
@@ -217,7 +221,7 @@ def _point(file: h5netcdf.File) -> Point:
 
 
 def read_label(path: PathLike) -> tuple[Point, float]:
-    """The point of a file, and its first twist."""
+    """The point of a file, and its first z-shift."""
     with _opened(path) as file:
         return _point(file), float(file["twist_0"].attrs["z"])
 

@@ -1,4 +1,4 @@
-"""A folder of finished runs, from which an interrupted calculation goes on."""
+"""A folder of finished runs, from which an interrupted calculation resumes."""
 
 import hashlib
 import json
@@ -13,8 +13,8 @@ import numpy as np
 from gaussgraph import FileError
 from gaussgraph.companion import PathLike, System, check_writable, listing, write_file
 
-from ..analysis.temperature.passes import Pass
-from ..analysis.temperature.thermal import Reading
+from ..analysis.temperature.request import CurveRequest
+from ..analysis.temperature.thermal import ShiftCurve
 from ..problem.problem import Probe
 from ..problem.settings import Settings
 from . import result_file
@@ -38,7 +38,8 @@ def _label(point: Point, z: float) -> str:
 
 
 class Store:
-    """`store.json` says what the folder is for; each other file is one twist of a run or a pass.
+    """A folder in which `store.json` names the model and the settings, and each other file holds
+    one z-shift of a run or of a curve.
 
     Nothing is written before the first run has finished.
     """
@@ -46,7 +47,7 @@ class Store:
     def __init__(
         self, path: PathLike, system: System, wanted: set[Probe], settings: Settings
     ) -> None:
-        self.folder, self.twists = Path(path).absolute(), settings.z
+        self.folder, self.shifts = Path(path).absolute(), settings.z
         self.manifest = self.folder / "store.json"
         described = {key: value for key, value in system_data(system).items() if key != "defaults"}
         names = {p.op.name if p.is_linear else " ".join(map(str, p.factors)) for p in wanted}
@@ -54,27 +55,27 @@ class Store:
         self.purpose = json.loads(json.dumps(purpose | _numerical(settings)))
         self._tag = _digest(self.purpose)
         try:
-            found = list(self.folder.iterdir()) if os.path.lexists(self.folder) else []
+            paths = list(self.folder.iterdir()) if os.path.lexists(self.folder) else []
         except OSError as error:
             raise FileError(f"Cannot use {path} as a store's folder: {error.strerror}.") from None
-        if self.manifest in found:
+        if self.manifest in paths:
             self._check()
-        elif strangers := [p.name for p in found if not p.name.startswith(".")]:
+        elif strangers := [p.name for p in paths if not p.name.startswith(".")]:
             raise FileError(
                 f"{path} is not a store, and holds {listing(strangers, 3)}. Give a new "
                 "or empty folder."
             )
-        #: The names of version 1 hash settings that only its method can work out.
+        #: The file names of format version 1 cannot be worked out today, so those files are opened.
         self._version_1 = {
-            _label(*result_file.read_label(p)): p for p in found if _VERSION_1.fullmatch(p.name)
+            _label(*result_file.read_label(p)): p for p in paths if _VERSION_1.fullmatch(p.name)
         }
 
     def _check(self) -> None:
         manifest, purpose = self.manifest, self.purpose
         try:
-            found = json.loads(manifest.read_text("utf-8"))
-            result_file.check_stamp(found, result_file.STORE, manifest)
-            differing = [key for key in purpose if found["purpose"][key] != purpose[key]]
+            stored = json.loads(manifest.read_text("utf-8"))
+            result_file.check_stamp(stored, result_file.STORE, manifest)
+            differing = [key for key in purpose if stored["purpose"][key] != purpose[key]]
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise FileError(
                 f"{manifest} is truncated or damaged. Restore it, or give a new folder."
@@ -85,7 +86,7 @@ class Store:
             )
         if differing:
             details = listing(
-                f"{key} = {found['purpose'][key]} (now {purpose[key]})" for key in differing
+                f"{key} = {stored['purpose'][key]} (now {purpose[key]})" for key in differing
             )
             raise FileError(
                 f"The store {self.folder} was made with other settings: {details}. "
@@ -105,16 +106,16 @@ class Store:
         return self.folder / f"run_{_label(point, z)}.nc"
 
     def runs(self, point: Point) -> dict[float, Record]:
-        """The twists of a point that are stored, each by the newest method that has made it."""
-        found = {}
-        for z in self.twists:
+        """The z-shifts of a point that are stored, each by the newest method that has made it."""
+        records = {}
+        for z in self.shifts:
             new = self._run_path(point, z)
             if path := new if new.exists() else self._version_1.get(_label(point, z)):
-                found[z] = result_file.read(path)
-        return found
+                records[z] = result_file.read(path)
+        return records
 
     def put_run(self, record: Record) -> None:
-        """`record` has one twist."""
+        """`record` has one z-shift."""
         if self.manifest.exists():
             self._check()  # Another job may have taken an empty folder in the meantime.
         else:
@@ -122,36 +123,37 @@ class Store:
             write_file(self.manifest, json.dumps(described).encode())
         result_file.write(record, self._run_path(record.point, record.runs[0].z))
 
-    def _pass_path(self, point: Point, wanted: Pass, z: float) -> Path:
-        """A pass is the same at every temperature of its point."""
+    def _curve_path(self, point: Point, wanted: CurveRequest, z: float) -> Path:
+        """The name leaves out the point's temperature, on which a curve does not depend."""
         name = _digest(self._tag, result_file.params_data(point.params), wanted, z)
         return self.folder / f"pass_{name}.json"
 
-    def reading(self, point: Point, wanted: Pass, z: float) -> Reading | None:
-        if not (path := self._pass_path(point, wanted, z)).exists():
+    def stored_curve(self, point: Point, wanted: CurveRequest, z: float) -> ShiftCurve | None:
+        if not (path := self._curve_path(point, wanted, z)).exists():
             return None
         try:
-            found = json.loads(path.read_text("utf-8"))
-            result_file.check_stamp(found, result_file.PASS, path)
-            rows = np.array(found["curves"], float).reshape(-1, len(wanted.grid))
-            return Reading(
+            stored = json.loads(path.read_text("utf-8"))
+            result_file.check_stamp(stored, result_file.CURVE, path)
+            rows = np.array(stored["curves"], float).reshape(-1, len(wanted.grid))
+            return ShiftCurve(
                 rows[:-4],
                 rows[-4:-1],
                 rows[-1],
-                math.inf if found["cutoff"] is None else found["cutoff"],
+                math.inf if stored["cutoff"] is None else stored["cutoff"],
             )
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise FileError(f"{path} is truncated or damaged. Delete it.") from None
 
-    def put_reading(self, point: Point, wanted: Pass, z: float, reading: Reading) -> None:
-        """A result outlives its store, which may be gone or read-only by now."""
+    def put_curve(self, point: Point, wanted: CurveRequest, z: float, curve: ShiftCurve) -> None:
+        """Store a curve if that is possible. A result outlives its store, which may be gone or
+        read-only."""
         if self.manifest.exists() and os.access(self.folder, os.W_OK):
-            data = result_file.stamp(result_file.PASS) | {
+            data = result_file.stamp(result_file.CURVE) | {
                 "parameters": result_file.params_data(point.params),
                 "quantity": wanted.quantity,
                 "z": z,
                 "temperatures": wanted.grid.tolist(),
-                "curves": np.vstack(reading[:3]).tolist(),
-                "cutoff": None if math.isinf(reading.cutoff) else reading.cutoff,
+                "curves": np.vstack(curve[:3]).tolist(),
+                "cutoff": None if math.isinf(curve.cutoff) else curve.cutoff,
             }
-            write_file(self._pass_path(point, wanted, z), json.dumps(data).encode())
+            write_file(self._curve_path(point, wanted, z), json.dumps(data).encode())

@@ -49,25 +49,25 @@ def returned_classes():
     G = gg.green(gg.models.dot_majorana(), "d")
     signatures = gg.signatures(gg.models.dot_majorana(spinful=True), "d")
     checks = nrg.solve(gg.models.anderson(), temperature=10, z=1).checks
-    found = {"step": G.steps[0], "definition": G.definitions[0], "picture": G.draw()}
-    return {k: type(x) for k, x in (found | {"signatures": signatures, "checks": checks}).items()}
+    samples = {"step": G.steps[0], "definition": G.definitions[0], "picture": G.draw()}
+    return {k: type(x) for k, x in (samples | {"signatures": signatures, "checks": checks}).items()}
 
 
 def names():
     """The arguments of each public callable, and None for each other public name."""
-    found = {"compiled": arguments(gg.green(gg.models.dot_majorana(), "d").lambdify())}
+    public = {"compiled": arguments(gg.green(gg.models.dot_majorana(), "d").lambdify())}
     for prefix, package in PACKAGES.items():
         for name in package.__all__:
             label, thing = f"{prefix}.{name}", getattr(package, name)
             is_class = inspect.isclass(thing)
             made = is_class and not issubclass(thing, (BaseException, *MADE_FOR_THE_USER))
-            found[label] = arguments(thing) if made or inspect.isfunction(thing) else None
-            found.update(members(thing, label) if is_class else ())
+            public[label] = arguments(thing) if made or inspect.isfunction(thing) else None
+            public.update(members(thing, label) if is_class else ())
     for label, cls in returned_classes().items():
-        found.update(members(cls, label))
+        public.update(members(cls, label))
         if hasattr(cls, "_fields"):
-            found[label] = arguments(cls)
-    return found
+            public[label] = arguments(cls)
+    return public
 
 
 def error_bases():
@@ -105,11 +105,11 @@ def flags():
     def hand_over(parser, *_):
         raise Parsing(parser)
 
-    found = {}
+    by_flag = {}
     for command, module in COMMANDS.items():
         with mock.patch.object(argparse.ArgumentParser, "parse_args", hand_over):
             try:
                 import_module(module).main([])
             except Parsing as caught:
-                found.update(_flags(caught.args[0], command))
-    return found
+                by_flag.update(_flags(caught.args[0], command))
+    return by_flag

@@ -17,11 +17,19 @@ from gaussgraph.cli.commands import main
 pytestmark = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 HERE = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
-READY_MADE = (
-    "double_dot double_dot_paper double_dot_symmetric double_dot_t_shaped double_dot_series "
-    "double_dot_spinful double_dot_interacting dot_majorana dot_majorana_interacting anderson "
-    "kitaev_chain minimal_kitaev rashba_wire"
-)
+#: What `gaussgraph ldos NAME --omega 0.3` printed in 0.3.2.
+READY_MADE = {
+    "double_dot": 0.14725320011511492,
+    "double_dot_symmetric": 0.03982856819565943,
+    "double_dot_t_shaped": 0.017275455810790354,
+    "double_dot_series": 0.14725320011511492,
+    "double_dot_spinful": 0.03120345251774443,
+    "dot_majorana": 0.14984558772047735,
+    "kitaev_chain": 0.3028345271800784,
+    "minimal_kitaev": 0.16340045556214156,
+    "rashba_wire": 0.07246509154674412,
+}
+INTERACTING = ("double_dot_interacting", "dot_majorana_interacting", "anderson")
 
 
 @pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
@@ -84,9 +92,25 @@ def test_the_commands_take_their_old_flags(release):
         assert not (now[flag]["required"] and flag.rpartition(" ")[0] in commands), flag
 
 
-@pytest.mark.parametrize("name", READY_MADE.split())
-def test_the_commands_know_the_ready_made_models(name, capsys):
-    assert main(["solve", name]) == 0 or "not quadratic" in capsys.readouterr().err
+@pytest.mark.parametrize("name", [*READY_MADE, "double_dot_paper"])
+def test_the_commands_solve_the_ready_made_models(name, capsys):
+    assert main(["solve", name]) == 0
+    last_line = capsys.readouterr().out.splitlines()[-1]
+    assert last_line.startswith("G = ")
+
+
+@pytest.mark.parametrize(("name", "ldos"), READY_MADE.items())
+def test_a_ready_made_model_means_what_it_did(name, ldos, capsys):
+    assert main(["ldos", name, "--omega", "0.3"]) == 0
+    _, row = capsys.readouterr().out.splitlines()
+    assert list(map(float, row.split(","))) == pytest.approx([0.3, ldos], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", INTERACTING)
+def test_a_ready_made_interacting_model_is_sent_to_nrg(name, capsys):
+    assert main(["solve", name]) == 1
+    printed = capsys.readouterr()
+    assert not printed.out and "not quadratic" in printed.err and "gaussgraph-nrg" in printed.err
 
 
 def test_a_model_file_means_what_it_did(release):

@@ -39,43 +39,45 @@ def test_only_a_steady_approach_is_extrapolated():
 def test_a_number_with_a_store_and_an_executor(tmp_path):
     call = {"measure": occupation, "tolerance": 1e-3, "store": tmp_path / "runs", **QUICK}
     with ThreadPoolExecutor(1) as pool:
-        found = nrg.converge(LEVEL, executor=pool, **call)
-    assert abs(found.value - gg.occupation(LEVEL, d, temperature=0.01)) < 2 * found.error
-    assert found.converged and found.error <= 1e-3 * found.value and "±" in repr(found)
-    first, last = found.tried[0], found.tried[-1]
+        estimate = nrg.converge(LEVEL, executor=pool, **call)
+    assert abs(estimate.value - gg.occupation(LEVEL, d, temperature=0.01)) < 2 * estimate.error
+    assert estimate.converged and estimate.error <= 1e-3 * estimate.value and "±" in repr(estimate)
+    first, last = estimate.tried[0], estimate.tried[-1]
     assert last.Lambda < first.Lambda and last.twists > first.twists and last.keep > first.keep
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nc")}
-    assert nrg.converge(LEVEL, **call).value == pickle.loads(pickle.dumps(found)).value
+    assert nrg.converge(LEVEL, **call).value == pickle.loads(pickle.dumps(estimate)).value
     assert stored == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nc")}
 
 
 def test_a_curve_loses_its_broadening():
     omega = np.array([-0.2, 0.03, 0.15])
     exact = gg.green(LEVEL, d).lambdify()(omega)
-    found = nrg.converge(
+    estimate = nrg.converge(
         LEVEL,
         measure=lambda result: result.green(d, omega, self_energy=False),
         tolerance=0.02,
         spectra=d,
         **QUICK | {"temperature": 1e-3},
     )
-    assert np.all(abs(found.value - exact) < 2 * found.error)
-    assert np.all(found.error <= 0.02 * abs(found.value))
+    assert np.all(abs(estimate.value - exact) < 2 * estimate.error)
+    assert np.all(estimate.error <= 0.02 * abs(estimate.value))
 
 
 def test_the_budget_ends_it_and_it_says_so():
     with pytest.warns(nrg.ConvergenceWarning, match="budget of 0 s ran out"):
-        found = nrg.converge(LEVEL, measure=occupation, tolerance=1e-9, budget=0, **QUICK)
-    assert not found.converged and found.error == np.inf and len(found.tried) == 1
-    assert found.value == pytest.approx(occupation(found.result))
+        estimate = nrg.converge(LEVEL, measure=occupation, tolerance=1e-9, budget=0, **QUICK)
+    assert not estimate.converged and estimate.error == np.inf and len(estimate.tried) == 1
+    assert estimate.value == pytest.approx(occupation(estimate.result))
 
 
 def test_what_no_setting_mends_is_passed_on():
     b = gg.bosons("b", cutoff=2)
     model = gg.Model(dag(b) * b + b + dag(b) + dag(d) * d)
     with pytest.warns(nrg.ConvergenceWarning, match="raise its cutoff"):
-        found = nrg.converge(model, measure=lambda r: r.expect(dag(b) * b), tolerance=0.1, **QUICK)
-    assert not found.converged
+        estimate = nrg.converge(
+            model, measure=lambda r: r.expect(dag(b) * b), tolerance=0.1, **QUICK
+        )
+    assert not estimate.converged
 
 
 def test_the_command(capsys):
@@ -111,10 +113,10 @@ def test_the_error_covers_the_kernel_below_the_temperature():
     d, c = gg.fermions("d c")
     model = gg.Model(gg.plus_hc(0.1 * gg.dag(c) * d), {"L": gg.FlatBand(c, half_width=1)})
     options = {"temperature": 5e-3, "tolerance": 0.05, "keep": 40, "workers": 1}
-    found = nrg.converge(
+    estimate = nrg.converge(
         model, measure=lambda r: r.ldos(d, 0, self_energy=False), spectra=[d], **options
     )
-    assert abs(found.value - 100 / np.pi) < 2 * found.error
+    assert abs(estimate.value - 100 / np.pi) < 2 * estimate.error
     with pytest.warns(nrg.ConvergenceWarning, match="below 3T"):
         n = gg.dag(d) * d
         nrg.converge(model, measure=lambda r: r.response(n, 1e-3), spectra=[n], budget=0, **options)

@@ -1,1 +1,1 @@
-"""Curves against temperature: their passes along the chain, and their errors."""
+"""Curves against temperature (entropy, susceptibility, conductance), and their errors."""

@@ -1,6 +1,10 @@
-"""Quantities against temperature, each shell giving those near its own scale.
+"""Quantities against temperature by Wilson's method: each shell gives those near its own scale.
 
-They come from one more pass along the chain, made when they are first asked for.
+    S = −Σ p ln p,   Tχ = ⟨S_z; S_z⟩ − ⟨S_z⟩²,   G = ∫dω (−f′) π² [4ρ_L ρ_R/(ρ_L + ρ_R)] ρ_X(ω)
+
+Here p are a shell's Boltzmann weights. The values of the bare chains are subtracted from S and Tχ.
+G, in e²/h, holds for two leads with densities of states ρ_L ∝ ρ_R that couple as c†X + h.c., where
+ρ_X is the spectrum of X.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,23 +13,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...engine.blocks import Operator, Product, Shell, adjoint, bare
+from ...engine.blocks import EmbeddedOperator, Operator, Shell, adjoint, bare
 from ...engine.iteration import Iteration
 from ...engine.run import Tick
 from ...engine.spectra.patching import window
 from ...engine.threads import one_thread
+from ...problem.discretisation import Discretisation
 from ...problem.fock import Sparse, diagonal
 from ...problem.problem import Problem
 from ...problem.symmetries.charges import Label
-from ...problem.twist import Twist
-from .ripples import ripples
+from .discretisation_error import discretisation_errors
 
-#: A shell is read from this multiple of its scale upwards. Lower, the missing sites show;
-#: higher, the missing states.
-READING = 1.5
-#: In units of T. Boltzmann factors stop at the first, which keeps their logarithms finite; levels
-#: above the second carry no current; and levels closer than the third are degenerate.
-_UNDERFLOW, _FROZEN, _DEGENERATE = 300, 25, 1e-6
+#: A shell is used from this multiple of its scale upwards. At lower T the missing sites show, and
+#: at higher T the missing states.
+_LOWEST_T = 1.5
+#: The largest E/T in a Boltzmann factor, which keeps its logarithm finite.
+_UNDERFLOW = 300
+#: Levels above this multiple of T have no weight, and carry no current.
+_FROZEN = 25
+#: Levels closer than this multiple of T are degenerate.
+_DEGENERATE = 1e-6
 #: Gaps at the cut can be tiny, but the states there have no weight. They are smoothed over this
 #: fraction of the shell's scale.
 _SMOOTHING = 0.1
@@ -37,8 +44,8 @@ Boltzmann = dict[Label, np.ndarray]
 Reader = Callable[[Shell, int], Callable[[np.ndarray, Boltzmann], np.ndarray]]
 
 
-class Reading(NamedTuple):
-    """One twist's curve, with what tells its error."""
+class ShiftCurve(NamedTuple):
+    """One z-shift's curve on a grid of temperatures, with the data for its error."""
 
     #: Three rows, each read off the shells one site further on than the one before. Kubo's
     #: formula has rows of its own.
@@ -46,19 +53,27 @@ class Reading(NamedTuple):
     #: The part of each row that was added back for discarded states. Kubo's formula has the
     #: discarded weight here.
     restored: np.ndarray
-    #: What this twist's mesh does to the curve of a resonant level, where the truth is known.
-    ripple: np.ndarray
+    #: The discretisation error of the same curve for a resonant level.
+    mesh_error: np.ndarray
     #: The least ratio of a shell's highest kept level to its scale.
     cutoff: float
 
 
 def _curve(
-    iteration: Iteration, T: np.ndarray, read: Reader, ripple: np.ndarray, tick: Tick
-) -> Reading:
-    """A shell lacks the states that were discarded before it, so what each truncation took from
-    the quantity is added back."""
-    twist, Lambda, first, cutoff = iteration.twist, iteration.problem.settings.Lambda, None, np.inf
-    centres = np.outer(READING * np.sqrt(Lambda) ** np.arange(3), twist.scales)
+    iteration: Iteration, T: np.ndarray, read: Reader, mesh_error: np.ndarray, tick: Tick
+) -> ShiftCurve:
+    """Evaluate a quantity in every shell, and patch the shells' windows of temperature together.
+
+    A shell lacks the states that were discarded before it, so what each truncation took from the
+    quantity is added back.
+    """
+    discretisation, Lambda, first, cutoff = (
+        iteration.discretisation,
+        iteration.problem.settings.Lambda,
+        None,
+        np.inf,
+    )
+    centres = np.outer(_LOWEST_T * np.sqrt(Lambda) ** np.arange(3), discretisation.scales)
     before = np.r_[centres[-1, 0] * np.sqrt(Lambda), centres[-1]]
     (values, restored), lost = np.zeros((2, 3, len(T))), np.zeros(len(T))
     with one_thread():
@@ -69,19 +84,21 @@ def _curve(
                 continue
             first = n if first is None else first
             shares = np.array([window(T, row, n, first, Lambda) for row in centres])
-            felt = np.zeros(len(T), bool)
-            if shell.truncated and n + 1 < len(twist.scales):
-                cutoff = min(cutoff, shell.highest_kept / twist.scales[n])
+            affected = np.zeros(len(T), bool)
+            if shell.truncated and n + 1 < len(discretisation.scales):
+                cutoff = min(cutoff, shell.highest_kept / discretisation.scales[n])
                 # Only the temperatures at which later shells are read.
-                felt = (shell.highest_kept < _FROZEN * T) & (before[n] > T)
+                affected = (shell.highest_kept < _FROZEN * T) & (before[n] > T)
             whole = np.zeros(len(T))
-            if (used := shares.any(axis=0) | felt).any():
+            if (used := shares.any(axis=0) | affected).any():
                 whole[used] = quantity(T[used], _boltzmann(shell, T[used]))
             values += shares * (whole + lost)
             restored += shares * lost
-            if felt.any():
-                lost[felt] += whole[felt] - quantity(T[felt], _boltzmann(shell, T[felt], True))
-    return Reading(values, restored, ripple, float(cutoff))
+            if affected.any():
+                lost[affected] += whole[affected] - quantity(
+                    T[affected], _boltzmann(shell, T[affected], True)
+                )
+    return ShiftCurve(values, restored, mesh_error, float(cutoff))
 
 
 def _boltzmann(shell: Shell, T: np.ndarray, only_kept: bool = False) -> Boltzmann:
@@ -93,38 +110,52 @@ def _boltzmann(shell: Shell, T: np.ndarray, only_kept: bool = False) -> Boltzman
     return {q: w / Z for q, w in weights.items()}
 
 
-def _free_levels(problem: Problem, twist: Twist, n: int) -> Iterator[np.ndarray]:
+def _free_levels(problem: Problem, discretisation: Discretisation, n: int) -> Iterator[np.ndarray]:
     """The energies of each bare chain's excitations in the shell n."""
-    for channel, chain, length in zip(problem.channels, twist.chains, twist.lengths[n]):
+    for channel, chain, length in zip(
+        problem.channels, discretisation.chains, discretisation.lengths[n]
+    ):
         yield np.hypot(chain.levels(length), abs(channel.pairing))
 
 
-def entropy(problem: Problem, twist: Twist, temperatures: np.ndarray, tick: Tick) -> Reading:
+def entropy(
+    problem: Problem, discretisation: Discretisation, temperatures: np.ndarray, tick: Tick
+) -> ShiftCurve:
     """The entropy of the stored states, less that of the bare chain."""
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
             total = -sum((w * np.log(w / shell.group.size(q))).sum(0) for q, w in weights.items())
-            for levels in _free_levels(problem, twist, n):
+            for levels in _free_levels(problem, discretisation, n):
                 y = abs(levels[:, None]) / T
                 total -= (np.log1p(np.exp(-y)) + y * expit(-y)).sum(axis=0)
             return np.asarray(total)
 
         return quantity
 
-    ripple = ripples(problem, twist, temperatures).entropy.sum(axis=0)
-    return _curve(Iteration(problem, twist), temperatures, read, ripple, tick)
+    mesh_error = discretisation_errors(problem, discretisation, temperatures).entropy.sum(axis=0)
+    return _curve(Iteration(problem, discretisation), temperatures, read, mesh_error, tick)
 
 
 class _Spin:
-    """The total S_z in each shell, and the second-order shift that discarded states have left."""
+    """Follows the total S_z along the iteration, for Tχ.
 
-    def __init__(self, problem: Problem, twist: Twist, spins: np.ndarray) -> None:
-        self.problem, self.twist, self.reading = problem, twist, problem.charges.reading(spins)
-        self.iteration = Iteration(problem, twist, [spins] if self.reading is None else [])
+    If S_z is conserved, it is read off the labels. If not, its matrix is carried along, with the
+    second-order (Van Vleck) term that the discarded states contribute.
+    """
+
+    def __init__(self, problem: Problem, discretisation: Discretisation, spins: np.ndarray) -> None:
+        self.problem, self.discretisation, self.spin_in_labels = (
+            problem,
+            discretisation,
+            problem.charges.in_labels(spins),
+        )
+        self.iteration = Iteration(
+            problem, discretisation, [spins] if self.spin_in_labels is None else []
+        )
         self.site = problem.site.occupations @ spins[len(spins) - len(problem.site.orbitals) :]
         self.spin = self.shift = Operator(self.iteration.group.zero, False, {})
-        if self.reading is None:
+        if self.spin_in_labels is None:
             first = self.iteration.first
             self.spin = bare(
                 first, first.tensor(diagonal(problem.first.occupations @ spins)), False
@@ -132,21 +163,24 @@ class _Spin:
 
     def __call__(self, shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         """⟨S_z; S_z⟩ in Kubo's sense, which is Tχ."""
-        if self.reading is None:
+        if self.spin_in_labels is None:
             return self._kubo(shell, n)
-        values = {q: np.array(shell.group.members(q)) @ self.reading for q in shell.energies}
+        values = {q: np.array(shell.group.members(q)) @ self.spin_in_labels for q in shell.energies}
 
         def variance(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            mean, square = (
+            first_moment, square = (
                 sum((values[q] ** k).mean() * w.sum(axis=0) for q, w in weights.items())
                 for k in (1, 2)
             )
-            return np.asarray(square - mean**2)
+            return np.asarray(square - first_moment**2)
 
         return variance
 
     def _kubo(self, shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
-        products = Product(shell, self.spin, self.site if n else None), Product(shell, self.shift)
+        products = (
+            EmbeddedOperator(shell, self.spin, self.site if n else None),
+            EmbeddedOperator(shell, self.shift),
+        )
         spin, shift = {}, {}
         self.spin, self.shift = (x._replace(blocks={}) for x in (self.spin, self.shift))
         for q, levels in shell.energies.items():
@@ -154,13 +188,13 @@ class _Spin:
             if k := shell.kept[q]:
                 gaps, out = levels[k:, None] - levels[:k], spin[q][k:, :k]
                 second = adjoint(out) @ (
-                    out * gaps / (gaps**2 + (_SMOOTHING * self.twist.scales[n]) ** 2)
+                    out * gaps / (gaps**2 + (_SMOOTHING * self.discretisation.scales[n]) ** 2)
                 )
                 self.spin.blocks[q] = {q: spin[q][:k, :k]}
                 self.shift.blocks[q] = {q: shift[q][:k, :k] + (second + adjoint(second)) / 2}
 
         def kubo(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            mean, total = np.zeros((2, len(T)))
+            first_moment, total = np.zeros((2, len(T)))
             for q, levels in shell.energies.items():
                 gaps, squares = levels - levels[:, None], abs(spin[q]) ** 2
                 close = abs(gaps) < _DEGENERATE * T.min()
@@ -168,36 +202,38 @@ class _Spin:
                     np.where(close, 0, squares / np.where(close, 1, gaps)).sum(axis=1)
                     + shift[q].diagonal().real
                 )
-                mean += spin[q].diagonal().real @ weights[q]
+                first_moment += spin[q].diagonal().real @ weights[q]
                 total += (squares * close).sum(axis=1) @ weights[q] + 2 * T * (virtual @ weights[q])
-            return np.asarray(total - mean**2)
+            return np.asarray(total - first_moment**2)
 
         return kubo
 
 
 def moment(
     problem: Problem,
-    twist: Twist,
+    discretisation: Discretisation,
     temperatures: np.ndarray,
     spins: np.ndarray,
     tick: Tick,
-) -> Reading:
+) -> ShiftCurve:
     """Tχ for a field on all orbitals, whose S_z are `spins`, less that of the bare chain."""
-    spin = _Spin(problem, twist, spins)
+    spin = _Spin(problem, discretisation, spins)
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         whole = spin(shell, n)
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            filled = [expit(-levels[:, None] / T) for levels in _free_levels(problem, twist, n)]
+            filled = [
+                expit(-levels[:, None] / T) for levels in _free_levels(problem, discretisation, n)
+            ]
             free = sum(s**2 * (f * (1 - f)).sum(axis=0) for s, f in zip(spins[::-1], filled[::-1]))
             return np.asarray(whole(T, weights) - free)
 
         return quantity
 
-    own = spins[len(spins) - len(twist.chains) :]
-    ripple = own**2 @ ripples(problem, twist, temperatures).variance
-    return _curve(spin.iteration, temperatures, read, ripple, tick)
+    own = spins[len(spins) - len(discretisation.chains) :]
+    mesh_error = own**2 @ discretisation_errors(problem, discretisation, temperatures).variance
+    return _curve(spin.iteration, temperatures, read, mesh_error, tick)
 
 
 class Contact(NamedTuple):
@@ -213,21 +249,21 @@ class Contact(NamedTuple):
 
 def transport(
     problem: Problem,
-    twist: Twist,
+    discretisation: Discretisation,
     temperatures: np.ndarray,
     contacts: list[Contact],
     power: int,
     tick: Tick,
-) -> Reading:
+) -> ShiftCurve:
     """Σ ∫ dω (−f′) (ω/T)^power factor(ω) ρ_X(ω) over the contacts."""
-    iteration, operators, factors = Iteration(problem, twist), [], []
+    iteration, operators, factors = Iteration(problem, discretisation), [], []
     for contact in contacts:
         for tensor, shares in zip(*iteration.first.decomposed([contact.operator])):
             operators.append(bare(iteration.first, tensor, True))
             factors.append((contact.mesh, contact.factor * (abs(shares) ** 2).mean()))
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
-        products = [Product(shell, source) for source in operators]
+        products = [EmbeddedOperator(shell, source) for source in operators]
         operators[:] = [product.kept() for product in products]
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
@@ -251,6 +287,6 @@ def transport(
 
         return quantity
 
-    each = ripples(problem, twist, temperatures).transmission
-    ripple = sum((c.peak * each[c.channel] for c in contacts), np.zeros(len(temperatures)))
-    return _curve(iteration, temperatures, read, ripple, tick)
+    each = discretisation_errors(problem, discretisation, temperatures).transmission
+    mesh_error = sum((c.peak * each[c.channel] for c in contacts), np.zeros(len(temperatures)))
+    return _curve(iteration, temperatures, read, mesh_error, tick)

@@ -1,4 +1,8 @@
-"""Collecting the poles of many correlators, which share their energies."""
+"""Collecting the poles of many correlators, which share their energies.
+
+A pole's weight is shared between the two nearest nodes of a logarithmic mesh, which keeps both the
+total weight and the first moment.
+"""
 
 from typing import NamedTuple
 
@@ -75,16 +79,16 @@ class Exact:
     """Every pole where it is, for a chain so short that nothing was truncated."""
 
     def __init__(self, count: int, dtype: np.dtype) -> None:
-        self.found = [Poles(np.zeros(0), np.zeros((0, count, count), dtype))]
+        self.parts = [Poles(np.zeros(0), np.zeros((0, count, count), dtype))]
 
     def add(self, a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
         r, c = np.nonzero(abs(a).max(axis=0) * abs(b).max(axis=0) > _NO_WEIGHT)
-        self.found.append(
+        self.parts.append(
             Poles(columns[c] - rows[r], np.einsum("ip,jp->pij", a[:, r, c], b[:, r, c].conj()))
         )
 
     def poles(self) -> Poles:
-        return Poles(*map(np.concatenate, zip(*self.found)))
+        return Poles(*map(np.concatenate, zip(*self.parts)))
 
 
 class Gapped:

@@ -11,40 +11,43 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...problem.symmetries.charges import Label
-from ..blocks import Operator, Product, Shell, adjoint
+from ..blocks import EmbeddedOperator, Operator, Shell, adjoint
 from ..density import Density
 
-#: By the sign in ρB ± Bρ, what takes A, that sum, and the energies of their rows and columns.
+#: For each sign in ρB ± Bρ, the function that bins the weights. It takes A, that sum, and the
+#: energies of their rows and columns.
 Adds = Mapping[int, Callable[..., None]]
 
 
 def _stack(
-    products: Sequence[Product],
+    products: Sequence[EmbeddedOperator],
     q: Label,
     to: Label,
     rows: slice,
     columns: slice,
     adjoints: Mapping[int, int],
 ) -> np.ndarray:
-    found: list[np.ndarray] = []
+    """The matrices of all operators between two sets of eigenstates, along a first axis."""
+    matrices: list[np.ndarray] = []
     for k, product in enumerate(products):
         known = adjoints.get(k)
-        found.append(
-            product.between(q, to, rows, columns) if known is None else adjoint(found[known])
+        matrices.append(
+            product.between(q, to, rows, columns) if known is None else adjoint(matrices[known])
         )
-    return np.array(found, order="C")
+    return np.array(matrices, order="C")
 
 
 def collect(
     shell: Shell,
-    products: Sequence[Product],
-    takers: Sequence[tuple[Density, Adds]],
+    products: Sequence[EmbeddedOperator],
+    collectors: Sequence[tuple[Density, Adds]],
     adjoints: Mapping[int, int],
     patching: bool = False,
 ) -> list[Operator]:
-    """Hand the pairs to each density's `Adds`, and return the operators among the kept states.
+    """Pass one shell's spectral weights to the `collectors`, each a density matrix with the
+    functions that bin its weights. Returns the operators among the kept states.
 
-    `adjoints` names the earlier member whose adjoint a member is.
+    `adjoints[k] = j` says that operator k is the adjoint of an earlier one, j.
     """
     kept = [product.source._replace(blocks={}) for product in products]
     for q, to in sorted({pair for product in products for pair in product.terms}):
@@ -52,25 +55,25 @@ def collect(
         levels, levels_to = shell.energies[q], shell.energies[to]
         # The sum over the multiplets' states, for one component of the tensors.
         count = shell.group.size(to) / shell.group.size(products[0].source.shift)
-        warm = [x for x in takers if q in x[0].discarded or to in x[0].discarded]
+        thermal = [x for x in collectors if q in x[0].discarded or to in x[0].discarded]
         if k:
-            felt = [x for x in takers if q in x[0].kept or to in x[0].discarded]
-            a = _stack(products, q, to, slice(None if felt else k_to), slice(k), {})
+            contributing = [x for x in collectors if q in x[0].kept or to in x[0].discarded]
+            a = _stack(products, q, to, slice(None if contributing else k_to), slice(k), {})
             for operator, matrix in zip(kept, a) if k_to else ():
                 operator.blocks.setdefault(q, {})[to] = matrix[:k_to].copy()
             low = 0 if patching else k_to
             a = np.ascontiguousarray(a[:, low:])
-            for density, adds in felt if a.size else ():
+            for density, adds in contributing if a.size else ():
                 for sign, add in adds.items():
                     b = a @ (sign * count * density.kept[q]) if q in density.kept else 0 * a
                     if to in density.discarded:
                         b += count * density.discarded[to][:, None] * a
                     add(a, b, levels_to[low:], levels[:k])
-        if warm and q <= to and k < len(levels) and k_to < len(levels_to):
+        if thermal and q <= to and k < len(levels) and k_to < len(levels_to):
             a = _stack(
                 products, q, to, slice(k_to, None), slice(k, None), adjoints if q == to else {}
             )
-            for density, adds in warm:
+            for density, adds in thermal:
                 weights, weights_to = (density.discarded.get(x, np.zeros(1)) for x in (q, to))
                 for sign, add in adds.items():
                     both = (sign * weights + weights_to[:, None]) * (count / (1 + (q == to)))

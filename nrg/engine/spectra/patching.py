@@ -1,4 +1,7 @@
-"""Which shells to read at an energy or a temperature."""
+"""Patching: how much each shell contributes at an energy or a temperature.
+
+The windows are triangles in ln E, each around its shell's scale, and they sum to 1.
+"""
 
 import numpy as np
 

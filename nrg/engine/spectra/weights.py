@@ -1,12 +1,12 @@
-"""The raw spectral weights of all probes.
+"""The raw spectral weights of all probes, which are the operators whose correlators are wanted.
 
 They are collected for the irreducible tensors that span the probes, and for half of the pairs of
-states. The mirror image is added at the end. DM-NRG patches windows of all shells together
-(Hofstetter, Phys. Rev. Lett. 85, 1508).
+states (see `pairs`). The other half, at the opposite energies, is added at the end. DM-NRG patches
+windows of all shells together (Hofstetter, Phys. Rev. Lett. 85, 1508).
 
-Even operators get the weights of ρB − Bρ. Those miss what lies within T of zero, so the
-isothermal χ is taken from ρB + Bρ, and its excess is kept as a weight at E = 0: the Curie constant
-plus ⟨A⟩⟨B†⟩.
+Even operators get the weights of ρB − Bρ. Those miss what lies within T of zero, so the isothermal
+χ is taken from ρB + Bρ, and its excess is kept as a weight at E = 0: the Curie constant plus
+⟨A⟩⟨B†⟩.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ from ...problem.problem import Probe, Problem
 from ...problem.settings import resolution
 from ...problem.symmetries.charges import Label
 from ...problem.symmetries.multiplets import Multiplets
-from ..blocks import Operator, Product, Shell, bare
+from ..blocks import EmbeddedOperator, Operator, Shell, bare
 from ..density import Density
 from ..iteration import Iteration
 from ..spill import Shells
@@ -43,7 +43,7 @@ def _signs(group: tuple[Probe, ...]) -> np.ndarray:
     )
 
 
-class _Family(NamedTuple):
+class _TensorFamily(NamedTuple):
     """Tensors that transform alike. Only among such are there correlators."""
 
     operators: list[Operator]
@@ -57,7 +57,7 @@ class _Family(NamedTuple):
         return not self.operators[0].is_odd
 
 
-def _families(problem: Problem, first: Multiplets) -> list[_Family]:
+def _families(problem: Problem, first: Multiplets) -> list[_TensorFamily]:
     groups = problem.outline.groups
     listed = [(g, p) for g, group in enumerate(groups) for p in group]
     signs = [x if x.imag else x.real for group in groups for x in _signs(group)]
@@ -67,7 +67,7 @@ def _families(problem: Problem, first: Multiplets) -> list[_Family]:
         if tensor.components[0].nnz:
             owner = listed[share.any(axis=1).argmax()][1]
             alike.setdefault((tensor.shift, owner.is_even), []).append(t)
-    found, group_of = [], np.array([g for g, _ in listed])
+    families, group_of = [], np.array([g for g, _ in listed])
     for (_, even), members in alike.items():
         whole = np.transpose([shares[t] for t in members])
         own = {g: x for g in range(len(groups)) if (x := whole[:, group_of == g]).any()}
@@ -75,16 +75,20 @@ def _families(problem: Problem, first: Multiplets) -> list[_Family]:
         adjoints = {
             k: probes.index(p.dagger) for k, p in enumerate(probes) if p.dagger in probes[:k]
         }
-        found.append(_Family([bare(first, tensors[t], not even) for t in members], own, adjoints))
-    return found
+        families.append(
+            _TensorFamily([bare(first, tensors[t], not even) for t in members], own, adjoints)
+        )
+    return families
 
 
 def _of_the_probes(
-    groups: Sequence[tuple[Probe, ...]], families: list[_Family], found: Mapping[int, Poles]
+    groups: Sequence[tuple[Probe, ...]],
+    families: list[_TensorFamily],
+    by_family: Mapping[int, Poles],
 ) -> list[Poles]:
-    """From the poles of some families, by number."""
+    """The poles of each group of probes, from those of the tensors in each family."""
     parts = [[Poles(np.zeros(0), np.zeros((0, len(group), len(group))))] for group in groups]
-    for f, (energies, weights) in found.items():
+    for f, (energies, weights) in by_family.items():
         for g, shares in families[f].shares.items():
             shares = shares if shares.imag.any() else shares.real
             total = sum(x @ weights @ x.conj().T for x in shares if x.any())
@@ -93,7 +97,7 @@ def _of_the_probes(
 
 
 def _pair_count(shell: Shell) -> int:
-    """That of states with the same charges."""
+    """The number of pairs of states with the same charges."""
     sizes: Counter[Label] = Counter()
     for q, levels in shell.energies.items():
         for label in shell.group.members(q):
@@ -105,7 +109,7 @@ def correlators(
     iteration: Iteration, shells: Shells, densities: list[Density]
 ) -> tuple[list[Poles], list[Poles]]:
     """The poles of each group of probes, and with a gap those of them that lie sharp within it."""
-    problem, scales, last = iteration.problem, iteration.twist.scales, len(shells) - 1
+    problem, scales, last = iteration.problem, iteration.discretisation.scales, len(shells) - 1
     groups, gap, T = problem.outline.groups, problem.outline.gap, problem.temperature
     first = next(n for n, shell in enumerate(shells.outlines) if shell.truncated)
     patching, families = problem.settings.method == "dmnrg", _families(problem, iteration.first)
@@ -116,7 +120,7 @@ def correlators(
     lowest = (resolution(T, problem.outline.half_width) or scales[last]) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 
-    def collector(family: _Family) -> Binned | Exact | Gapped:
+    def collector(family: _TensorFamily) -> Binned | Exact | Gapped:
         if first == last and exact:
             return Exact(len(family.operators), dtype)
         if gap and not family.is_even:
@@ -133,9 +137,11 @@ def correlators(
             adds = {1: own.add} | ({-1: commutators[f].add} if family.is_even else {})
             if gap and n == last and not family.is_even:
                 adds[1] = partial(_apart, sharp[f], own.add, gap)
-            products = [Product(shell, source) for source in family.operators]
-            takers = [(density, adds)] if n >= first else []
-            family.operators[:] = collect(shell, products, takers, family.adjoints, patching)
+            products = [EmbeddedOperator(shell, source) for source in family.operators]
+            collectors_here = [(density, adds)] if n >= first else []
+            family.operators[:] = collect(
+                shell, products, collectors_here, family.adjoints, patching
+            )
             if own is not half and isinstance(half, Binned) and n >= first:
                 energies = np.maximum(abs(half.energies), lowest / 2)
                 centres = _WINDOW * scales[: last + 1]
@@ -146,14 +152,14 @@ def correlators(
         own = _of_the_probes(groups, families, {f: x.poles() for f, x in collectors.items()})
         return _with_mirror_images(groups, own, sign)
 
-    found = [
+    per_group = [
         _with_curie_weight(commutator, poles, T) if group[0].is_even else poles
         for group, poles, commutator in zip(groups, whole(halves, 1), whole(commutators, -1))
     ]
     if not gap:
-        return found, []
+        return per_group, []
     bound = whole(sharp, 1)
-    return [merged(list(pair)) for pair in zip(found, bound)], bound
+    return [merged(list(pair)) for pair in zip(per_group, bound)], bound
 
 
 def _apart(
@@ -188,7 +194,7 @@ def _with_mirror_images(
     groups: Sequence[tuple[Probe, ...]], halves: list[Poles], sign: int
 ) -> list[Poles]:
     """Each group's half of the poles, and the other half from the group of its conjugates."""
-    found = []
+    complete = []
     for group, half in zip(groups, halves):
         other = next(k for k, g in enumerate(groups) if group[0].dagger in g)
         order = [groups[other].index(p.dagger) for p in group]
@@ -197,5 +203,5 @@ def _with_mirror_images(
             [half, Poles(-mirror.energies, sign * mirror.weights[:, order][:, :, order].conj())]
         )
         weights = (weights + weights.conj().mT) / 2 * np.outer(_signs(group).conj(), _signs(group))
-        found.append(Poles(energies, weights))
-    return found
+        complete.append(Poles(energies, weights))
+    return complete

@@ -1,1 +1,1 @@
-"""What H conserves: charges, twin sectors, and SU(2) multiplets."""
+"""The symmetries of H: U(1) charges and parities, discrete symmetries, and SU(2) multiplets."""

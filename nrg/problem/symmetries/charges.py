@@ -1,4 +1,8 @@
-"""The conserved U(1) charges and Z₂ parities, read off what the terms of H change."""
+"""The conserved U(1) charges and Z₂ parities, read off what the terms of H change.
+
+Σ_i w_i n_i is conserved if w·Δn = 0 for the change Δn of the occupations by every term. So the
+charges span the null space of those changes, and the parities their null space modulo 2.
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +17,7 @@ Label = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Charges:
+class ConservedCharges:
     """Charge k is Σ_i weights[k, i]·n_i, taken modulo 2 where `is_parity[k]`."""
 
     weights: np.ndarray
@@ -25,13 +29,13 @@ class Charges:
             map(tuple, np.where(np.array(self.is_parity, bool), values % 2, values).tolist())
         )
 
-    def reading(self, weights: np.ndarray) -> np.ndarray | None:
-        """The x for which x·label is Σ weights·n, if that is conserved."""
+    def in_labels(self, weights: np.ndarray) -> np.ndarray | None:
+        """The x for which x·label = Σ weights·n, or None if that sum is not conserved."""
         whole = self.weights * ~np.array(self.is_parity, bool)[:, None]
         x = np.linalg.lstsq(whole.T, weights)[0] if whole.size else np.zeros(len(whole))
         return x if np.allclose(x @ whole, weights) else None
 
-    def parity_reading(self, weights: np.ndarray) -> np.ndarray | None:
+    def parity_in_labels(self, weights: np.ndarray) -> np.ndarray | None:
         """The same modulo 2."""
         rows, pivots = _reduced_mod_2(np.column_stack([self.weights.T, weights]))
         x = np.zeros(len(self.weights) + 1, int)
@@ -58,7 +62,7 @@ def _reduced_mod_2(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
 
 
 def spins_of(orbitals: tuple[tuple[Op, ...], ...]) -> np.ndarray:
-    """What each step of an orbital adds to 2S_z. A fermion goes by its name."""
+    """What each step of an orbital adds to 2S_z. A fermion's spin is read off its name."""
     ops = (orbital[0] for orbital in orbitals)
     steps = (
         spin_in_name(op.name) if op.kind == ANNIHILATION else 2 * (op.kind == SPIN) for op in ops
@@ -66,44 +70,45 @@ def spins_of(orbitals: tuple[tuple[Op, ...], ...]) -> np.ndarray:
     return np.array(list(steps), int)
 
 
-def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> Charges:
+def conserved(changes: np.ndarray, spins: np.ndarray | int = 0) -> ConservedCharges:
     """All independent charges that none of the `changes` of the occupations alters.
 
     The `spins` choose the sign of a charge that sums to zero. Beside a local spin, N and 2S_z
     come first.
     """
     n = changes.shape[1]
-    found = []
+    weights = []
     for vector in sp.Matrix(changes.T @ changes).nullspace():
         whole = np.array(vector * sp.lcm([x.q for x in vector]), int).ravel()
-        found.append(whole * np.sign(whole.sum() or (whole * spins).sum() or 1))
-    count = len(found)
+        weights.append(whole * np.sign(whole.sum() or (whole * spins).sum() or 1))
+    count = len(weights)
     rows, pivots = _reduced_mod_2(changes)
     for free in (column for column in range(n) if column not in pivots):
         parity = np.zeros(n, int)
         parity[free], parity[pivots] = 1, rows[:, free]
         before, after = (
             len(_reduced_mod_2(np.array(x, int).reshape(-1, n))[1])
-            for x in (found, [*found, parity])
+            for x in (weights, [*weights, parity])
         )
         if after > before:
-            found.append(parity)
+            weights.append(parity)
     if 2 in np.ravel(spins):
         usual = [x for x in (np.abs(spins) % 2, np.asarray(spins)) if not (changes @ x).any()]
-        mixed = np.array([*usual, *found[:count]], int).reshape(-1, n)
-        found[:count] = [mixed[k] for k in sp.Matrix(mixed.T).rref()[1]] if count else []
-    return Charges(
-        np.array(found, int).reshape(len(found), n), tuple(k >= count for k in range(len(found)))
+        mixed = np.array([*usual, *weights[:count]], int).reshape(-1, n)
+        weights[:count] = [mixed[k] for k in sp.Matrix(mixed.T).rref()[1]] if count else []
+    return ConservedCharges(
+        np.array(weights, int).reshape(len(weights), n),
+        tuple(k >= count for k in range(len(weights))),
     )
 
 
-def names(charges: Charges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, ...]:
+def names(charges: ConservedCharges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, ...]:
     """Names such as N↑, P↓ or 2Sz, or else the modes that a charge counts."""
     spins = spins_of(orbitals)
     counts = np.array([o[0].is_fermionic for o in orbitals], bool)
     plain = np.array([o[0].kind in (ANNIHILATION, SPIN, BOSON) for o in orbitals], bool)
     known = {"↑": spins == 1, "↓": spins == -1}
-    found = []
+    labels = []
     for weights, parity in zip(charges.weights, charges.is_parity):
         letter = "P" if parity else "N"
         arrow = next(
@@ -111,23 +116,24 @@ def names(charges: Charges, orbitals: tuple[tuple[Op, ...], ...]) -> tuple[str, 
             None,
         )
         if (weights == counts).all():
-            found.append(letter)
+            labels.append(letter)
         elif arrow:
-            found.append(letter + arrow)
+            labels.append(letter + arrow)
         elif not parity and (weights == spins).all():
-            found.append("2Sz")
+            labels.append("2Sz")
         else:
             counted = [
                 f"{ {1: '', -1: '-'}.get(w, f'{w} ') }{o[0].name}"
                 for w, o in zip(weights, orbitals)
                 if w
             ]
-            found.append(f"{letter}({', '.join(counted)})")
-    return tuple(found)
+            labels.append(f"{letter}({', '.join(counted)})")
+    return tuple(labels)
 
 
 def of_the_model(fock: Fock, changes: np.ndarray) -> tuple[str, ...]:
-    """The symmetries in the whole Fock space, where an unpaired Majorana has its partner."""
+    """The names of the symmetries in the whole Fock space, where an unpaired Majorana has a
+    partner."""
     if fock.unpaired is None:
         return names(conserved(changes, spins_of(fock.orbitals)), fock.orbitals)
     flips = (changes @ fock.fermionic)[:, None] % 2

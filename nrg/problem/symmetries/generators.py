@@ -13,21 +13,26 @@ import numpy as np
 
 from gaussgraph.companion import ANNIHILATION, RAISING, SPIN, Monomial
 
-from ..chain import Chain
+from ..chain import WilsonChain
 from ..fock import Fock, Sparse, diagonal, largest
-from .charges import Charges, Label
+from .charges import ConservedCharges, Label
 
-#: Relative to H: a commutator below the first is worth the check, which allows the second.
-_SMALL, _ROUNDING = 1e-10, 4e-15
-#: Coefficients and chains that agree to these are the same.
-_WHOLE, _SAME_CHAIN = 1e-12, 1e-14
+#: Relative to H: a sum whose commutator with H is below this is a candidate.
+_SMALL = 1e-10
+#: Relative to H: the commutator that a symmetry may have.
+_ROUNDING = 4e-15
+#: The relations of SU(2) must hold to this.
+_WHOLE = 1e-12
+#: Chains that agree to this are the same.
+_SAME_CHAIN = 1e-14
 #: The least share of the largest coefficient that may serve as a pivot.
 _PIVOT = 1e-3
 
 
 @dataclass(frozen=True)
-class Generator:
-    """S₊ of the first shell, its part on f₀, and what it adds to the charges."""
+class SU2Generator:
+    """The raising operator S₊ of an SU(2): its `matrix` in the first shell, its terms on f₀, and
+    the `step` that it adds to the charges."""
 
     matrix: Sparse
     on_site: dict[Monomial, complex]
@@ -44,7 +49,9 @@ class Generator:
             }
         )
 
-    def holds_for(self, site: Fock, chains: Sequence[Chain], lengths: np.ndarray) -> bool:
+    def holds_for(self, site: Fock, chains: Sequence[WilsonChain], lengths: np.ndarray) -> bool:
+        """Whether the chains keep the symmetry: those that it mixes must be equal, and grow in
+        step."""
         place = {orbital[0].name: k for k, orbital in enumerate(site.orbitals)}
         return all(
             same_chain(chains[place[a.name]], chains[place[b.name]], a.kind == b.kind)
@@ -53,7 +60,7 @@ class Generator:
         )
 
 
-def same_chain(a: Chain, b: Chain, conjugated: bool) -> bool:
+def same_chain(a: WilsonChain, b: WilsonChain, conjugated: bool) -> bool:
     return np.allclose(a.hopping, b.hopping, _SAME_CHAIN, 0) and np.allclose(
         a.onsite, -b.onsite if conjugated else b.onsite, _SAME_CHAIN, 0
     )
@@ -142,31 +149,31 @@ def _normalised(first: Fock, terms: Mapping[Monomial, complex]) -> dict[Monomial
 
 
 def find_generators(
-    first: Fock, site: Fock, h: Sparse, site_h: Sparse, charges: Charges
-) -> list[Generator]:
-    """Those that commute with h, and with the pairing `site_h` of every later site."""
+    first: Fock, site: Fock, h: Sparse, site_h: Sparse, charges: ConservedCharges
+) -> list[SU2Generator]:
+    """The SU(2)s that commute with h, and with the pairing `site_h` of every later site."""
     alike: dict[Label, list[Monomial]] = {}
     for term, change in _terms(first, len(site.orbitals)):
         step, back = charges.labels(np.array([change, -change]))
         if step > back:
             alike.setdefault(step, []).append(term)
-    found, everywhere = [], [True] * len(site.orbitals)
+    generators, everywhere = [], [True] * len(site.orbitals)
     for step, candidates in alike.items():
         for row in _plain_sums(_commuting_sums(first, h, candidates)):
             if terms := _normalised(first, dict(zip(candidates, row))):
                 own = {m: c for m, c in terms.items() if m[0] in site.operators}
-                g = Generator(first.matrix(terms), own, step)
+                g = SU2Generator(first.matrix(terms), own, step)
                 if (
                     np.can_cast(g.matrix.dtype, h.dtype)
                     and commute(g.matrix, h, _ROUNDING)
                     and commute(g.along_the_chain(site, everywhere, everywhere), site_h)
                     and commute(site.matrix(own), site_h)
                 ):
-                    found.append(g)
-    return found
+                    generators.append(g)
+    return generators
 
 
-def independent(generators: Sequence[Generator]) -> list[Generator]:
+def independent(generators: Sequence[SU2Generator]) -> list[SU2Generator]:
     """As many as possible whose groups commute with each other."""
     graph = nx.empty_graph(len(generators))
     for (i, a), (j, b) in combinations(enumerate(generators), 2):

@@ -14,18 +14,18 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..fock import Sparse, diagonal, largest
-from .charges import Charges, Label
-from .generators import Generator, commutator, projections
+from .charges import ConservedCharges, Label
+from .generators import SU2Generator, commutator, projections
 from .recoupling import Spins, at_the_top
 
 #: What is this much smaller than the rest of its matrix is rounding.
 _ROUNDING = 1e-13
 
 
-class Group:
-    """The rules of the labels. The engine knows sectors only through these."""
+class SymmetryGroup:
+    """The product of the U(1), Z₂ and SU(2) groups, as rules for adding the labels of sectors."""
 
-    def __init__(self, charges: Charges, generators: Sequence[Generator]) -> None:
+    def __init__(self, charges: ConservedCharges, generators: Sequence[SU2Generator]) -> None:
         self.charges, self.generators = charges, generators
         self.count, count = len(charges.is_parity), len(generators)
         self.zero = (0,) * (self.count + count)
@@ -62,7 +62,8 @@ class Group:
 
 
 class Tensor(NamedTuple):
-    """Its components from the highest on, and what the highest adds to a label."""
+    """An irreducible tensor: its components from the highest down, and the highest one's quantum
+    numbers."""
 
     components: list[Sparse]
     shift: Label
@@ -80,9 +81,10 @@ def _cleaned(matrix: Sparse, scale: float) -> Sparse:
 
 
 class Multiplets:
-    """Those of a Fock space. Each has the number of one of the Fock states that it is made of."""
+    """The multiplets of a Fock space. Each is numbered by one of the Fock states in its highest
+    state."""
 
-    def __init__(self, group: Group, charges: list[Label], raising: list[Sparse]) -> None:
+    def __init__(self, group: SymmetryGroup, charges: list[Label], raising: list[Sparse]) -> None:
         self.group, self.raising = group, raising
         self.lowering = [Sparse(g.conj().T) for g in raising]
         columns = [projections(g).tolist() for g in raising]
@@ -110,28 +112,30 @@ class Multiplets:
     @cached_property
     def sectors(self) -> dict[Label, np.ndarray]:
         """The numbers of the multiplets, by their label."""
-        found: dict[Label, list[int]] = {}
+        numbers: dict[Label, list[int]] = {}
         for s in np.unique(self.highest.indices).tolist():
-            found.setdefault(self.labels[s], []).append(s)
-        return {q: np.array(found[q]) for q in sorted(found)}
+            numbers.setdefault(self.labels[s], []).append(s)
+        return {q: np.array(numbers[q]) for q in sorted(numbers)}
 
     def _ladder(self, top: Sparse, spins: Spins, acts: bool) -> list[Sparse]:
-        """From highest states, or from a highest component on which the group `acts`, downwards."""
-        found = [top]
+        """All 2S + 1 members, by lowering the highest: S₋|x⟩ for states, or [S₋, x] if it `acts` on
+        operators."""
+        ladder = [top]
         for lowering, s in zip(self.lowering, spins):
-            tops, found = found, []
+            tops, ladder = ladder, []
             for x in tops:
-                found.append(x)
+                ladder.append(x)
                 for n in range(1, s + 1):
                     x = (commutator(lowering, x) if acts else lowering @ x) / sqrt(n * (s + 1 - n))
-                    found.append(x)
-        return found
+                    ladder.append(x)
+        return ladder
 
     def members(self, q: Label) -> list[Sparse]:
         """For each projection, the states of a sector's multiplets in columns."""
         return self._ladder(self.highest[:, self.sectors[q]], self.group.spins(q), False)
 
     def tensor(self, top: Sparse) -> Tensor:
+        """The irreducible tensor with this highest component."""
         entries = top.tocoo()
         if not entries.nnz:
             return Tensor([top], self.group.zero)
@@ -168,13 +172,13 @@ class Multiplets:
         if not self.raising:
             return tensor.components[0]
         whole, spins = sum(tensor.components), self.group.spins
-        found = _cleaned(self.highest.conj().T @ whole @ self.highest, largest(whole)).tocoo()
-        pairs = zip(*(x.tolist() for x in found.coords))
+        matrix = _cleaned(self.highest.conj().T @ whole @ self.highest, largest(whole)).tocoo()
+        pairs = zip(*(x.tolist() for x in matrix.coords))
         rank = spins(tensor.shift)
-        found.data /= [
+        matrix.data /= [
             at_the_top(spins(self.labels[c]), rank, spins(self.labels[r])) for r, c in pairs
         ]
-        return Sparse(found)
+        return Sparse(matrix)
 
     def scalar(self, matrix: Sparse) -> Sparse:
         """The matrix of an operator that commutes with the group. No small entry is dropped."""

@@ -36,16 +36,16 @@ def solve(model=None, params=None, **options):
 
 
 @pytest.mark.parametrize("symmetry", ["all", "charges"])
-@pytest.mark.parametrize(("J", "square"), [(-0.2, 2 / 3), (0.2, None)])
+@pytest.mark.parametrize("J", [-0.2, 0.2])
 @pytest.mark.parametrize("temperature", [0, 1e-18])
-def test_rounding_does_not_split_a_ground_multiplet(symmetry, J, square, temperature):
-    """A spin 1, free or underscreened."""
+def test_rounding_does_not_split_a_ground_multiplet(symmetry, J, temperature):
+    """A spin 1, free or underscreened, has ⟨S_z²⟩ = S(S + 1)/3 if no direction is preferred."""
     H = sum(n(x[0]) * n(x[1]) - (n(x[0]) + n(x[1])) / 2 for x in (d, a))
     H += -0.5 * exchange(d, a) + J * (exchange(d, c) + exchange(a, c))
     result = solve(gg.Model(H, FLAT), temperature=temperature, z=1, keep=200, symmetry=symmetry)
-    found = result.expect((sz(d) + sz(a)) ** 2)
-    assert found == pytest.approx(square or found, abs=0.01)
-    assert found == pytest.approx(
+    square = result.expect((sz(d) + sz(a)) ** 2)
+    assert square == pytest.approx(2 / 3, abs=1e-9)
+    assert square == pytest.approx(
         (2 * result.expect(exchange(d, a)) + 6 * result.expect(sz(d) ** 2)) / 3
     )
     assert result.expect(sz(d)) == pytest.approx(0, abs=1e-9)
@@ -120,13 +120,13 @@ def nothing(result):
             "lost in the rounding",
             {"temperature": 1e-12},
         ),
-        ({"z": 1, "Lambda": 6}, nrg.Result.entropy, "entropy.*more twists", {"z": 4}),
+        ({"z": 1, "Lambda": 6}, nrg.Result.entropy, "entropy.*more z-shifts", {"z": 4}),
         ({"keep": 80}, lambda x: x.entropy(0.2), "entropy.*raise keep", {"keep": 600}),
-        ({"z": 1}, nrg.Result.kondo_temperature, "more twists", {"z": 2}),
+        ({"z": 1}, nrg.Result.kondo_temperature, "more z-shifts", {"z": 2}),
         (
             {"z": 1, "Lambda": 8, "model": TWO_LEADS},
             lambda x: x.conductance("m", "r"),
-            "conductance.*more twists",
+            "conductance.*more z-shifts",
             {"z": 4},
         ),
     ],
@@ -157,5 +157,5 @@ def test_a_field_that_has_merged_with_a_number_is_missed_too():
 def test_a_pseudogap_at_zero_temperature():
     lead = gg.Tabulated(c[0], energies=[-1, 0, 1], density=[0.1, 0, 0.1])
     model = gg.Model(0.1 * n(d[0]) + plus_hc(dag(c[0]) * d[0]), {"m": lead})
-    found = nrg.solve(model, temperature=0, z=2, keep=100).expect(n(d[0]))
-    assert found == pytest.approx(gg.occupation(model, d[0]), abs=2e-3)
+    occupation = nrg.solve(model, temperature=0, z=2, keep=100).expect(n(d[0]))
+    assert occupation == pytest.approx(gg.occupation(model, d[0]), abs=2e-3)

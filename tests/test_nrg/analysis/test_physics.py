@@ -118,8 +118,8 @@ def test_majorana_halves_the_kondo_peak():
         Lambda=4,
         **QUICK,
     )
-    found = result.signatures("d")
-    assert found.down == pytest.approx(0.5, rel=0.01) and found.type_ii
+    verdict = result.signatures("d")
+    assert verdict.down == pytest.approx(0.5, rel=0.01) and verdict.type_ii
     assert result.entropy(1e4) == pytest.approx(2.5 * np.log(2), abs=0.01)
 
 
@@ -167,11 +167,13 @@ def test_linear_conductance(U):
         "R": (gg.FlatBand(r_up, r_dn, half_width=1), 0.2),
     }
     model, T = dot(U, -U / 2 if U else 0.03, leads), np.array([1e-7, 1e-2, 0.1])
-    found = nrg.solve(model, temperature=0.1, **QUICK).conductance("L", "R", T)
+    computed = nrg.solve(model, temperature=0.1, **QUICK).conductance("L", "R", T)
     if U:
-        assert found[0] == pytest.approx(2 * 0.64, rel=0.01) and found[1] < 0.6 * found[0]
+        assert computed[0] == pytest.approx(2 * 0.64, rel=0.01) and computed[1] < 0.6 * computed[0]
     else:
-        assert found == pytest.approx(gg.conductance(model, "L", "L", 0, temperature=T), rel=0.02)
+        assert computed == pytest.approx(
+            gg.conductance(model, "L", "L", 0, temperature=T), rel=0.02
+        )
 
 
 def test_truncation_by_energy():
@@ -207,7 +209,7 @@ def test_unconverged_results_warn(options, message):
         (gg.models.anderson(), {"keep": 10**7}, "GB of memory"),
         (gg.models.anderson(), {"lambda": 2}, "Did you mean Lambda"),
         (gg.models.anderson(), {"Lambda": 1}, "between"),
-        (gg.models.anderson(), {"z": [0]}, "count of twists"),
+        (gg.models.anderson(), {"z": [0]}, "count of z-shifts"),
         (gg.models.anderson(), {"temperature": -1}, "negative"),
     ],
 )

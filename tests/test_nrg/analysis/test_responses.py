@@ -43,13 +43,13 @@ def test_values_of_nrg_ljubljana():
     options = {"temperature": 0.1, "Lambda": 2, "z": 1, "spectra": [SZ, SX, N]}
     first = 0.2j * np.pi
     result = nrg.solve(gg.models.anderson(), {"epsilon": -0.4}, sites=5, keep=5000, **options)
-    found = [*result.response(SZ, [0, first]), result.response(N, first)]
-    assert found == pytest.approx([1.9626, 0.05634, 0.1583], rel=0.01)
+    chi = [*result.response(SZ, [0, first]), result.response(N, first)]
+    assert chi == pytest.approx([1.9626, 0.05634, 0.1583], rel=0.01)
     result = nrg.solve(
         gg.models.anderson(), {"epsilon": -0.4, "B": 0.1}, sites=31, keep=100, **options
     )
-    found = [result.response(A, first) for A in (SZ, SX, N)]
-    assert found == pytest.approx([0.055514, 0.102887, 0.146375], rel=1e-4)
+    chi = [result.response(A, first) for A in (SZ, SX, N)]
+    assert chi == pytest.approx([0.055514, 0.102887, 0.146375], rel=1e-4)
 
 
 def test_korringa_shiba_and_the_derivative_of_the_mean():

@@ -92,7 +92,7 @@ def test_a_large_gap_is_a_pairing_on_the_dot():
     assert [x for x, _ in result.bound_states(d[0])] == pytest.approx([-level, level], rel=0.01)
     with pytest.warns(nrg.ConvergenceWarning) as caught:
         nrg.solve(model, temperature=0, spectra=[d[0]], **QUICK | {"keep": 30}).bound_states(d[0])
-    assert "twists disagree on the levels" in str(caught[-1].message)
+    assert "z-shifts disagree on the levels" in str(caught[-1].message)
 
 
 @rough

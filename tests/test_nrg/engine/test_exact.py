@@ -48,15 +48,15 @@ def test_the_chain_is_accurate_at_any_length(Lambda, z):
         gg.Tabulated("c", energies=[-1, 0.1, 3], density=[0, 0.6, 0.2]),
     ],
 )
-def test_twists_of_an_asymmetric_band_average_to_its_green_function(lead):
-    band, found = lead.band(Evaluator({})), []
+def test_z_shifts_of_an_asymmetric_band_average_to_its_green_function(lead):
+    band, greens = lead.band(Evaluator({})), []
     z = np.array([1e-4j, 0.05j, 1 + 1j])
-    for twist in (np.arange(16) + 0.5) / 16:
-        chain, g = wilson_chain(band, 2, twist, 80), 0
+    for shift in (np.arange(16) + 0.5) / 16:
+        chain, g = wilson_chain(band, 2, shift, 80), 0
         for onsite, t in zip(chain.onsite[::-1], chain.hopping[::-1]):
             g = 1 / (z - onsite - t**2 * g)
-        found.append(g * measures(band).weight)
-    assert np.mean(found, axis=0) == pytest.approx(
+        greens.append(g * measures(band).weight)
+    assert np.mean(greens, axis=0) == pytest.approx(
         1 / Evaluator({gg.omega: z})(lead.branch(1, "")), rel=5e-4
     )
 
@@ -132,7 +132,7 @@ def two_channels():
 
 
 @pytest.mark.parametrize(
-    ("model", "params", "found", "spins", "real"),
+    ("model", "params", "symmetry_names", "spins", "real"),
     [
         (gg.models.anderson(), {}, ("N↑", "N↓"), 2, True),
         (gg.models.anderson(), {"epsilon": -0.3}, ("N↑", "N↓"), 1, True),
@@ -152,7 +152,7 @@ def two_channels():
         (two_channels(), {}, ("N↑", "N↓"), 2, True),
     ],
 )
-def test_symmetries_are_found_and_change_nothing(model, params, found, spins, real):
+def test_symmetries_are_found_and_change_nothing(model, params, symmetry_names, spins, real):
     problem = prepare(
         system_of(model),
         Evaluator(system_of(model).values(params, ())),
@@ -160,7 +160,10 @@ def test_symmetries_are_found_and_change_nothing(model, params, found, spins, re
         set(),
         nrg.Settings.checked(z=1),
     )
-    assert (problem.outline.symmetry, len(independent(problem.generators))) == (found, spins)
+    assert (problem.outline.symmetry, len(independent(problem.generators))) == (
+        symmetry_names,
+        spins,
+    )
     assert (problem.hamiltonian.dtype.kind == "f") == real
     a, b = [name for name in model.modes if name.startswith("d")][:2]
     options = {
@@ -248,8 +251,8 @@ def test_self_energy_is_that_of_dysons_equation(majoranas, square):
         for exact in (Exact(x, modes + chain, 0.2) for x in (H, free))
     )
     norms = np.diag([1, 1, 1, 1, 2 * square][: len(ops)])
-    found = [[result.self_energy(a, 0.4j, dag(b)) for b in ops] for a in ops]
-    assert np.array(found) == pytest.approx(
+    sigmas = [[result.self_energy(a, 0.4j, dag(b)) for b in ops] for a in ops]
+    assert np.array(sigmas) == pytest.approx(
         norms @ (np.linalg.inv(G0) - np.linalg.inv(G)), abs=1e-9
     )
 

@@ -31,8 +31,8 @@ def test_a_larger_grid_says_which_points_are_old_and_loses_nothing(tmp_path):
     assert "0.1.0" in nrg.load(tmp_path / "again.nc").checks.problems[-1]
 
 
-def test_old_and_new_twists_of_one_point_do_not_mix(tmp_path):
-    """A store in which the first release had finished one of two twists."""
+def test_old_and_new_z_shifts_of_one_point_do_not_mix(tmp_path):
+    """A store in which the first release had finished one of two z-shifts."""
     store = shutil.copytree(RELEASE / "store_asymmetric", tmp_path / "store")
     manifest = store / "store.json"
     manifest.write_text(manifest.read_text().replace('"z": [1.0]', '"z": [0.5, 1.0]'))
@@ -53,7 +53,7 @@ def test_a_flat_bands_old_run_is_as_good_as_a_new_one():
 
 
 @pytest.mark.filterwarnings("ignore:.*too few states")
-def test_a_new_twist_joins_one_of_version_2_that_has_fewer_correlators(tmp_path):
+def test_a_new_z_shift_joins_one_of_version_2_that_has_fewer_correlators(tmp_path):
     old = nrg.load(RELEASE.with_name("0.2.0") / "result.nc")
     call = CALL | {"z": 2, "spectra": ["d_dn"], "store": tmp_path}
     new = nrg.solve(old.model, **call)

@@ -1,4 +1,4 @@
-"""The passes for curves against temperature: what can be asked, and one twist of it."""
+"""A request for a curve against temperature, and the choice of the formula that computes it."""
 
 import math
 from typing import NamedTuple
@@ -10,36 +10,41 @@ from gaussgraph.companion import ANNIHILATION, spin_in_name
 
 from ...engine.run import Tick
 from ...problem.channels import Channel
+from ...problem.discretisation import Discretisation
 from ...problem.problem import Problem
 from ...problem.symmetries.charges import spins_of
-from ...problem.twist import Twist
 from . import thermal
 from .kubo import kubo
 
 _PER_DECADE = 16
-#: Two leads are proportional if their shares of the hybridisation vary by less than the first,
-#: down to the second as a fraction of the band.
-_PROPORTIONAL, _FINEST = 1e-6, 1e-20
+#: Two leads are proportional if their shares of the hybridisation vary by less than this.
+_PROPORTIONAL = 1e-6
+#: The shares are compared down to this fraction of the band.
+_FINEST = 1e-20
 
 #: ("entropy",), ("moment",) for Tχ, ("conductance", i, j) of proportional leads,
 #: ("thermoelectric", i, j) for that weighted with ω/T, or ("kubo", i) and ("kubo", i, j).
 Quantity = tuple[str, ...]
 
 
-class Pass(NamedTuple):
-    """A quantity on a logarithmic grid of temperatures, whose points have numbers."""
+class CurveRequest(NamedTuple):
+    """A quantity at the temperatures 10^(k/16), for k from `lowest` to `highest`.
+
+    The names of a store's files depend on these fields and their order.
+    """
 
     quantity: Quantity
     lowest: int
     highest: int
 
     @staticmethod
-    def around(quantity: Quantity, T: np.ndarray, half_width: float) -> "Pass":
-        """From the temperatures up or down to the band, with a margin for the spline."""
-        # Kubo's formula takes a density matrix for each temperature, and so makes no more.
+    def around(quantity: Quantity, T: np.ndarray, half_width: float) -> "CurveRequest":
+        """The request that covers the temperatures and the band's half-width, with a margin for the
+        spline."""
+        # Kubo's formula takes a density matrix for each temperature, so its range is not extended.
         ends = T if quantity[0] == "kubo" else np.append(T, half_width)
         low, high = np.log10([ends.min(), ends.max()]) * _PER_DECADE
-        return Pass(quantity, math.floor(low) - 4, math.ceil(high) + 4)
+        return CurveRequest(quantity, math.floor(low) - 4, math.ceil(high) + 4)
 
     @property
     def grid(self) -> np.ndarray:
@@ -50,7 +55,7 @@ class Pass(NamedTuple):
         """The leads whose charges it needs one by one."""
         return self.quantity[1:] if self.quantity[0] == "kubo" else ()
 
-    def covers(self, other: "Pass") -> bool:
+    def covers(self, other: "CurveRequest") -> bool:
         within = self.lowest <= other.lowest and other.highest <= self.highest
         return within and self.quantity == other.quantity
 
@@ -87,19 +92,22 @@ def are_proportional(channels: list[Channel], i: str, j: str) -> bool:
     return all(_shape(channel, i, j) for channel in touched)
 
 
-def make_pass(problem: Problem, twist: Twist, wanted: Pass, tick: Tick) -> thermal.Reading:
+def compute_curve(
+    problem: Problem, discretisation: Discretisation, wanted: CurveRequest, tick: Tick
+) -> thermal.ShiftCurve:
+    """Run the NRG for one z-shift, and return the wanted curve."""
     kind, *leads = wanted.quantity
     if kind == "entropy":
-        return thermal.entropy(problem, twist, wanted.grid, tick)
+        return thermal.entropy(problem, discretisation, wanted.grid, tick)
     if kind == "moment":
-        return thermal.moment(problem, twist, wanted.grid, _spins(problem), tick)
+        return thermal.moment(problem, discretisation, wanted.grid, _spins(problem), tick)
     if kind == "kubo":
-        return kubo(problem, twist, wanted.grid, leads, tick)
+        return kubo(problem, discretisation, wanted.grid, leads, tick)
     contacts = [
         thermal.Contact(problem.contacts[k], *shape[:2], k, shape[2])
         for k, channel in enumerate(problem.channels)
         if (shape := _shape(channel, *leads))
     ]
     return thermal.transport(
-        problem, twist, wanted.grid, contacts, int(kind == "thermoelectric"), tick
+        problem, discretisation, wanted.grid, contacts, int(kind == "thermoelectric"), tick
     )

@@ -1,9 +1,12 @@
-"""The constant that truncation leaves in the self-energy, read off Dyson's equation.
+"""A constant offset that corrects the self-energy for truncation, from Dyson's equation.
 
-Σ gathers errors of order U from the first shells. In the levels' flow they are reduced by the
-quasiparticle weight, and in Σ they are not, so beside a resonance a small constant in Σ is a large
-error in G. There Dyson's equation with the plain G, whose errors are of order 1/G, knows Σ better.
-It is taken for the twist's own chain, so that the two agree if nothing is truncated.
+    offset = [z − Δ(z) − G⁻¹(z)] − Σ(z),  at one imaginary frequency z
+
+Here Δ holds the quadratic terms and the hybridisation, G is the plain NRG function, and Σ the ratio
+of correlators in `self_energy`. Truncating the first shells leaves in Σ a constant error that
+scales with U, which near a narrow resonance is a large error in G. The error of the bracket scales
+with 1/G, and is small just there. The two estimates are weighted by their inverse squared errors. Δ
+is that of the z-shift's own chain, so the offset vanishes if nothing is truncated.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,18 +15,21 @@ import numpy as np
 
 from gaussgraph.companion import Op
 
-from ..engine.run import Run
+from ..engine.run import ShiftOutput
 from ..problem.channels import pairing_terms
+from ..problem.discretisation import Discretisation
 from ..problem.fock import Fock, Sparse
 from ..problem.problem import Probe, Problem
-from ..problem.twist import Twist
 from .broadening import raw_green
 from .self_energy import interacting_in, places, self_energy
 
-#: Dyson's equation is read at one of these many frequencies, from this multiple of the temperature
-#: or the chain's end upwards: the highest at which 1/G is within the last factor of its least.
-_FREQUENCIES, _ABOVE, _NEARLY = 40, 10, 1.05
-#: Its error is about this share of what Σ would have, if its fluctuations were as large as 1/G.
+#: The number of frequencies that are tried.
+_FREQUENCIES = 40
+#: They start at this multiple of the temperature, or of the last shell's scale.
+_ABOVE = 10
+#: The highest one is taken at which 1/G is within this factor of its minimum.
+_NEARLY = 1.05
+#: The error of Dyson's equation is to this times 1/G as that of Σ is to the spread of [a, H_int].
 _DYSON_ERROR = 1 / 4
 
 
@@ -38,31 +44,38 @@ def _links(
 
 
 def _hybridisation(
-    problem: Problem, twist: Twist, shells: int, ops: Sequence[Op], z: complex
+    problem: Problem, discretisation: Discretisation, shells: int, ops: Sequence[Op], z: complex
 ) -> np.ndarray:
     """What the quadratic terms and the chains add to z − 1/G among the `ops`."""
     modes = [c.mode for c in problem.channels] + [c.mode.dagger for c in problem.channels]
     both, n = [*ops, *modes], len(ops)
     h = _links(problem.first, problem.hamiltonian, both, both, problem.probes)
     later = problem.site.matrix(pairing_terms(problem.channels))
-    later, lengths = _links(problem.site, later, modes, modes, {}), twist.lengths[shells - 1]
+    later, lengths = (
+        _links(problem.site, later, modes, modes, {}),
+        discretisation.lengths[shells - 1],
+    )
     g = np.zeros_like(later, complex)
     for site in reversed(range(lengths.max())):
-        onsite = np.array([chain.onsite[site] for chain in twist.chains])
-        t = np.array([chain.hopping[site] for chain in twist.chains]) * (site + 1 < lengths)
+        onsite = np.array([chain.onsite[site] for chain in discretisation.chains])
+        t = np.array([chain.hopping[site] for chain in discretisation.chains]) * (
+            site + 1 < lengths
+        )
         own = (later if site else h[n:, n:]) + np.outer(np.r_[t, -t], np.r_[t, -t]) * g
         g = np.linalg.inv(np.diag(z - np.r_[onsite, -onsite]) - own)
     return np.asarray(h[:n, :n] + h[:n, n:] @ g @ h[n:, :n])
 
 
-def anchors(problem: Problem, twist: Twist, run: Run) -> list[np.ndarray]:
+def self_energy_offsets(
+    problem: Problem, discretisation: Discretisation, run: ShiftOutput
+) -> list[np.ndarray]:
     """For each group, the Hermitian matrix to add to its Σ."""
-    found, outline = [], problem.outline
+    offsets, outline = [], problem.outline
     lowest = _ABOVE * max(problem.temperature, run.scales[-1])
     z = 1j * np.geomspace(lowest, max(lowest, run.scales[0]), _FREQUENCIES)
     for group, poles in zip(outline.groups, run.poles):
         ops = interacting_in(group)
-        found.append(np.zeros((len(ops),) * 2))
+        offsets.append(np.zeros((len(ops),) * 2))
         if not (ops and run.truncated and problem.settings.method == "fdm"):
             continue
         (a, q), norms = places(group, outline.impurity), np.array([op.norm for op in ops])
@@ -72,11 +85,11 @@ def anchors(problem: Problem, twist: Twist, run: Run) -> list[np.ndarray]:
         k = np.flatnonzero(sizes <= _NEARLY * sizes.min())[-1]
         K = inverse[k] * np.outer(norms, norms)
         sigma = self_energy(group, outline.impurity, green[k : k + 1], total)[0] * norms
-        residue = -(K + _hybridisation(problem, twist, len(run.scales), ops, z[k]) + sigma)
+        residue = -(K + _hybridisation(problem, discretisation, len(run.scales), ops, z[k]) + sigma)
         # Each route counts by the inverse square of its error.
         hartree = total[np.ix_(q, a[: len(q)])]
         variance = total[np.ix_(q, q)] - hartree / norms @ hartree.conj().T
         noise = _DYSON_ERROR**2 * (K / norms @ K.conj().T + K.conj().T / norms @ K) / 2
         gain = variance @ np.linalg.pinv(variance + noise, hermitian=True)
-        found[-1] = gain @ (residue + residue.conj().T) / 2 @ gain.conj().T / norms
-    return found
+        offsets[-1] = gain @ (residue + residue.conj().T) / 2 @ gain.conj().T / norms
+    return offsets

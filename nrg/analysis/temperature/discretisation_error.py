@@ -1,8 +1,8 @@
-"""The error that a twist's mesh leaves in a curve against T, measured where the truth is known.
+"""The discretisation error of a curve against T, measured on a model whose exact curve is known.
 
 A level at zero energy is put on each chain, as strongly coupled as the impurity. Its phase shift of
 π/2 makes it the most sensitive to the mesh. All its curves are Matsubara sums over ln G(iy), so
-their errors follow from G on the chain less G on the band itself.
+their errors follow from the difference between G on the chain and G on the continuous band.
 """
 
 from typing import NamedTuple
@@ -10,18 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfc
 
-from ...problem.chain import Chain, fine_star
+from ...problem.chain import WilsonChain, fine_bath
 from ...problem.channels import Channel
+from ...problem.discretisation import Discretisation
 from ...problem.problem import Problem
-from ...problem.twist import Twist
 
 #: The step in ln y.
 _STEP = 0.05
-#: The terms of a sum, and the centre and logarithmic width of the window, in units of T.
-_TERMS, _CENTRE, _WIDTH = 160, 80 * np.pi, 0.25
+#: The number of terms in a Matsubara sum.
+_TERMS = 160
+#: A smooth window ends the sum around this multiple of T.
+_CENTRE = 80 * np.pi
+#: The width of that window in ln y.
+_WIDTH = 0.25
 
 
-class Ripples(NamedTuple):
+class DiscretisationErrors(NamedTuple):
     """The errors, with one row for each chain and one column for each temperature."""
 
     entropy: np.ndarray
@@ -36,7 +40,7 @@ def _strength(problem: Problem, channel: Channel) -> float:
     return float(2 * (abs((f @ h - h @ f).data) ** 2).sum() / problem.first.size)
 
 
-def _on_the_chain(chain: Chain, z: np.ndarray) -> np.ndarray:
+def _on_the_chain(chain: WilsonChain, z: np.ndarray) -> np.ndarray:
     g = np.zeros(len(z), complex)
     for onsite, hopping in zip(chain.onsite[::-1], chain.hopping[::-1]):
         g = 1 / (z - onsite - hopping**2 * g)
@@ -44,15 +48,16 @@ def _on_the_chain(chain: Chain, z: np.ndarray) -> np.ndarray:
 
 
 def _on_the_band(channel: Channel, z: np.ndarray) -> np.ndarray:
-    levels, weights = fine_star(channel.band, z.imag.min())
+    levels, weights = fine_bath(channel.band, z.imag.min())
     return np.array([weights @ (1 / (x - levels)) for x in z]) / weights.sum()
 
 
 def _errors(y: np.ndarray, discrete: np.ndarray, true: np.ndarray, T: np.ndarray) -> np.ndarray:
-    """From the level's two self-energies on the logarithmic mesh iy.
+    """The errors of S, T ∂n/∂μ and the transmission, from the level's `discrete` and `true`
+    self-energies on the logarithmic mesh iy.
 
-    Each is a sum over a derivative, which only the lowest terms keep from being its integral. So
-    a smooth window ends it, and an integral by parts stands for the rest.
+    Each is a Matsubara sum over a derivative, and differs from the integral only through its lowest
+    terms. So a smooth window ends the sum, and an integral by parts stands for the rest.
     """
     from scipy.interpolate import CubicSpline
 
@@ -69,15 +74,17 @@ def _errors(y: np.ndarray, discrete: np.ndarray, true: np.ndarray, T: np.ndarray
     return np.array([entropy.sum(axis=1), variance.sum(axis=1), width * spectrum.sum(axis=1)])
 
 
-def ripples(problem: Problem, twist: Twist, T: np.ndarray) -> Ripples:
+def discretisation_errors(
+    problem: Problem, discretisation: Discretisation, T: np.ndarray
+) -> DiscretisationErrors:
     top = 2 * np.pi * (_TERMS + 1) * T.max()
     y = np.exp(np.arange(np.log(T.min()), np.log(top), _STEP))
     known: dict[tuple[int, float], np.ndarray] = {}
-    found = np.zeros((3, len(twist.chains), len(T)))
-    for k, (channel, chain) in enumerate(zip(problem.channels, twist.chains)):
+    errors = np.zeros((3, len(discretisation.chains), len(T)))
+    for k, (channel, chain) in enumerate(zip(problem.channels, discretisation.chains)):
         V2 = _strength(problem, channel)
         if (id(chain), V2) not in known:
             pair = V2 * _on_the_chain(chain, 1j * y), V2 * _on_the_band(channel, 1j * y)
             known[id(chain), V2] = _errors(y, *pair, T)
-        found[:, k] = known[id(chain), V2]
-    return Ripples(*found)
+        errors[:, k] = known[id(chain), V2]
+    return DiscretisationErrors(*errors)

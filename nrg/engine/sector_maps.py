@@ -1,27 +1,29 @@
-"""A twin symmetry along the iteration: it copies one sector's eigenstates to another."""
+"""A discrete symmetry U along the iteration: U|ψ⟩ gives one sector's eigenstates from another's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..problem.discretisation import Discretisation
 from ..problem.fock import Sparse
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label
+from ..problem.symmetries.discrete import Relabelling, along_the_chain
 from ..problem.symmetries.generators import same_chain
 from ..problem.symmetries.multiplets import Multiplets
-from ..problem.symmetries.twins import Relabelling, along_the_chain
-from ..problem.twist import Twist
 from .blocks import Shell, adjoint, bare_blocks
 
-#: A twin's matrix is a number if it acts as one to the first. It is dropped once it is unitary
-#: only to the second.
-_SCALAR, _BROKEN = 1e-12, 1e-11
+#: A block of U that is a multiple of 1 to this accuracy is stored as a number.
+_SCALAR = 1e-12
+#: A symmetry is no longer used once rounding has made U this far from unitary.
+_BROKEN = 1e-11
 
 
 @dataclass
-class Image:
-    """On the kept states: where each sector goes, and by what matrix or number."""
+class SectorMap:
+    """A discrete symmetry on the kept states: where each sector is sent, and by what matrix or
+    phase."""
 
     sites: Iterator[Relabelling]
     blocks: dict[Label, tuple[Label, np.ndarray | Sparse | complex]]
@@ -44,7 +46,8 @@ class Image:
         return image
 
     def follow(self, shell: Shell, copied: set[Label]) -> bool:
-        """Bring it into the new kept basis. False if rounding has broken it."""
+        """Transform the symmetry into the shell's kept eigenstates. False if rounding has broken
+        it."""
         blocks: dict[Label, tuple[Label, np.ndarray | Sparse | complex]] = {}
         for q, kept in shell.kept.items():
             to = self.target(shell, q)
@@ -70,19 +73,23 @@ class Image:
         return True
 
 
-def images_of(problem: Problem, twist: Twist, first: Multiplets) -> list[Image]:
-    """Those of the twins that hold for the chains too."""
+def sector_maps_of(
+    problem: Problem, discretisation: Discretisation, first: Multiplets
+) -> list[SectorMap]:
+    """One for each discrete symmetry of the first shell that holds for the chains too."""
     # Conjugation would fill the empty mode of a chain that waits.
-    chains, lengths = twist.chains, twist.lengths
+    chains, lengths = discretisation.chains, discretisation.lengths
     in_step = bool((lengths == lengths[:, :1]).all())
     return [
-        Image(
-            along_the_chain(twin, problem.first, problem.site),
-            {q: (to, block) for q, to, block in bare_blocks(first, twin.first.matrix())},
+        SectorMap(
+            along_the_chain(discrete, problem.first, problem.site),
+            {q: (to, block) for q, to, block in bare_blocks(first, discrete.first.matrix())},
             Relabelling(np.zeros(1, int), np.ones(1)),
         )
-        for twin in problem.twins
-        if all(same_chain(a, chains[k], twin.conjugates) for a, k in zip(chains, twin.exchange))
-        and np.array_equal(lengths, lengths[:, twin.exchange])
-        and (in_step or not twin.conjugates)
+        for discrete in problem.discrete_symmetries
+        if all(
+            same_chain(a, chains[k], discrete.conjugates) for a, k in zip(chains, discrete.exchange)
+        )
+        and np.array_equal(lengths, lengths[:, discrete.exchange])
+        and (in_step or not discrete.conjugates)
     ]

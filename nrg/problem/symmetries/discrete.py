@@ -1,8 +1,8 @@
-"""Symmetries that map one sector onto another, such as spin flip and particle-hole conjugation.
+"""Discrete symmetries that map one sector onto another: spin flip, particle-hole and the like.
 
-Sectors related by one have the same levels, so only one of them is diagonalised. Candidates are
-the exchanges of orbitals, with or without conjugation; the signs are solved for, and the result
-is checked on the matrix of H itself.
+Sectors related by such a symmetry have the same levels, so only one of them is diagonalised. The
+candidates are the exchanges of orbitals, with or without conjugation. The signs are solved for, and
+U H U† = H is checked on the matrix of H itself.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,8 +35,9 @@ class Relabelling:
 
 
 @dataclass(frozen=True)
-class Twin:
-    """A symmetry of the first shell. It sends f₀'s mode k to `exchange[k]` or its conjugate."""
+class DiscreteSymmetry:
+    """A unitary symmetry of the first shell. It sends mode k of f₀ to mode `exchange[k]`, or to its
+    conjugate."""
 
     first: Relabelling
     exchange: tuple[int, ...]
@@ -96,7 +97,9 @@ def _make_commute(fock: Fock, h: Sparse, plain: Relabelling) -> Relabelling | No
     return _with_signs(fock, plain, int(masks[0])) if len(masks) else None
 
 
-def find_twins(fock: Fock, h: Sparse, labels: list[Label], site_modes: int) -> list[Twin]:
+def find_discrete_symmetries(
+    fock: Fock, h: Sparse, labels: list[Label], site_modes: int
+) -> list[DiscreteSymmetry]:
     """Symmetries of h, each of which joins sectors that the ones before it did not."""
     count, diagonal = len(fock.orbitals), h.diagonal().real
     impurity = count - site_modes
@@ -104,7 +107,7 @@ def find_twins(fock: Fock, h: Sparse, labels: list[Label], site_modes: int) -> l
     fermions = [k for k in range(impurity) if fock.orbitals[k][0].kind == ANNIHILATION]
     # A spin turns over by itself, as a pair of Majoranas does.
     pairs = [k for k in range(impurity) if k not in fermions and not bosons[k]]
-    joined, twins = nx.utils.UnionFind(labels), []
+    joined, symmetries = nx.utils.UnionFind(labels), []
     for inner, conjugates, flips in product(
         islice(_exchanges(fermions), _MOST_CANDIDATES),
         (False, True),
@@ -126,31 +129,33 @@ def find_twins(fock: Fock, h: Sparse, labels: list[Label], site_modes: int) -> l
                 joined[a] != joined[b] for a, b in moves
             )
             if useful and (first := _make_commute(fock, h, plain)) is not None:
-                twins.append(
-                    Twin(first, tuple(k - impurity for k in exchange[impurity:]), conjugates)
+                symmetries.append(
+                    DiscreteSymmetry(
+                        first, tuple(k - impurity for k in exchange[impurity:]), conjugates
+                    )
                 )
                 for a, b in moves:
                     joined.union(a, b)
-    return twins
+    return symmetries
 
 
-def along_the_chain(twin: Twin, first: Fock, site: Fock) -> Iterator[Relabelling]:
+def along_the_chain(discrete: DiscreteSymmetry, first: Fock, site: Fock) -> Iterator[Relabelling]:
     """How the symmetry acts on the sites 1, 2, …, so that each hopping keeps its form."""
     modes = [orbital[0] for orbital in site.orbitals]
 
     def signs(u: Relabelling, matrices: list[Sparse]) -> tuple[float, ...]:
         """σ_k in U A_k U† = σ_k A_exchange[k], or its conjugate."""
-        images = [matrices[k].T if twin.conjugates else matrices[k] for k in twin.exchange]
+        images = [matrices[k].T if discrete.conjugates else matrices[k] for k in discrete.exchange]
         moved = [u.matrix() @ a @ u.matrix().T for a in matrices]
         return tuple(float(np.sign((a * b).sum())) for a, b in zip(moved, images))
 
     lowering = [site.operators[mode] for mode in modes]
     hopping = [Sparse(a.T * site.parity) for a in lowering]
-    plain = _relabelling(site, twin.exchange, [twin.conjugates] * len(modes))
+    plain = _relabelling(site, discrete.exchange, [discrete.conjugates] * len(modes))
     choices = (_with_signs(site, plain, mask) for mask in range(site.size))
     # The new site's factor a†P must change sign just where the previous site's operator does.
     table = {signs(u, hopping): (u, signs(u, lowering)) for u in choices}
-    previous = signs(twin.first, [first.operators[mode] for mode in modes])
+    previous = signs(discrete.first, [first.operators[mode] for mode in modes])
     while True:
         relabelling, previous = table[previous]
         yield relabelling
