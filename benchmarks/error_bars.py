@@ -192,7 +192,7 @@ def main(wanted):
         estimate = nrg.converge(**options, budget=BUDGET)
         error, runs = (
             abs(estimate.value - truth),
-            f"{len(estimate.tried)}{'*' * (not estimate.converged)}",
+            f"{len(estimate.tried)}{'' if estimate.converged else '*'}",
         )
         ratios.append(estimate.error / error)
         print(

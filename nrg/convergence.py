@@ -200,8 +200,7 @@ class _Search:
 
 
 def _first_settings(given: Settings, usual: Settings) -> Settings:
-    """Where the search starts: so that the third run of the third mesh has the default Λ and
-    `keep`."""
+    """Such that the third run on the third mesh has the default Λ and `keep`."""
     if len(given.z) < 4 or given.z != Settings.checked(z=len(given.z)).z:
         raise ParameterError("converge needs z to be a count of z-shifts, 4 or more.")
     if given.sites or given.keep_energy:

@@ -116,8 +116,7 @@ class CurveSource(PicklesWithoutCaches):
         return (below, above) if taken == {1} else (above, below)
 
     def _crowded_bosons(self, T: float) -> list[str]:
-        """The problems of bosons whose highest state would be occupied at T even without
-        coupling."""
+        """A problem for each boson whose highest state is occupied at T even without coupling."""
         system, terms, _ = self._system
         return [
             f"at T = {T:.2g} the boson {b.name} reaches its highest state: raise its cutoff"

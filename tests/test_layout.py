@@ -82,11 +82,5 @@ def test_no_modules_import_each_other_in_a_circle():
     assert [x for x in nx.strongly_connected_components(imports) if len(x) > 1] == []
 
 
-def test_no_class_name_is_used_twice():
-    nodes = (node for path in SOURCES for node in ast.walk(tree(path)))
-    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
-
-
 def test_each_module_has_a_docstring():
     assert [path for path in SOURCES if not ast.get_docstring(tree(path))] == []

@@ -21,7 +21,7 @@ _TINY = 1e-2
 _RELEVANT = 1.2
 
 
-class Flow:
+class LevelFlow:
     """The lowest levels of each shell so far, in units of its scale."""
 
     def __init__(self) -> None:

@@ -20,7 +20,7 @@ from ..problem.symmetries.generators import commute, independent
 from ..problem.symmetries.multiplets import Multiplets, SymmetryGroup, Tensor
 from ..problem.symmetries.recoupling import across
 from .blocks import EmbeddedOperator, Operator, Part, Shell, adjoint, bare, site_operator
-from .flow import Flow
+from .flow import LevelFlow
 from .sector_maps import SectorMap, sector_maps_of
 from .sites import End, Site
 
@@ -113,7 +113,7 @@ class Iteration:
             discretisation,
             discretisation.chains,
         )
-        self.flow, occupations = Flow(), problem.first.occupations
+        self.flow, occupations = LevelFlow(), problem.first.occupations
         generators = independent(
             [
                 g

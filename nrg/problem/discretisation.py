@@ -124,8 +124,7 @@ def _shortened(discretisation: Discretisation, shells: int, least: int) -> Discr
 
 
 def discretise(problem: Problem, z: float) -> Discretisation:
-    """The chains for the shift z, with as many shells as the settings or the temperature call
-    for."""
+    """The chains for the shift z, with as many shells as the settings or the temperature need."""
     s, T, half_width = problem.settings, problem.temperature, problem.outline.half_width
     if not problem.channels:
         return Discretisation(

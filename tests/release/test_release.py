@@ -95,8 +95,7 @@ def test_the_commands_take_their_old_flags(release):
 @pytest.mark.parametrize("name", [*READY_MADE, "double_dot_paper"])
 def test_the_commands_solve_the_ready_made_models(name, capsys):
     assert main(["solve", name]) == 0
-    last_line = capsys.readouterr().out.splitlines()[-1]
-    assert last_line.startswith("G = ")
+    assert capsys.readouterr().out.startswith("G = ")
 
 
 @pytest.mark.parametrize(("name", "ldos"), READY_MADE.items())

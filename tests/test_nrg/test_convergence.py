@@ -133,3 +133,17 @@ def test_a_measure_that_cannot_be_refined(measure, cause):
     options = {"temperature": 0.1, "tolerance": 0.1, "keep": 30, "spectra": ["d_up"], "workers": 1}
     with pytest.raises(gg.ParameterError, match=cause):
         nrg.converge(gg.models.anderson(), measure=measure, **options)
+
+
+def test_a_result_that_measure_has_kept_does_not_change_afterwards():
+    seen = []
+
+    def measure(result):
+        seen.append((result, result.ldos("d_up", 0.3)))
+        return seen[-1][1]
+
+    options = {"temperature": 0.1, "spectra": ["d_up"], "keep": 30, "workers": 1}
+    with pytest.warns(nrg.ConvergenceWarning, match="budget"):
+        nrg.converge(gg.models.anderson(), measure=measure, tolerance=0, budget=0, **options)
+    assert len({value for _, value in seen}) == 3  # One for each width of the kernel.
+    assert [result.ldos("d_up", 0.3) for result, _ in seen] == [value for _, value in seen]
