@@ -4,15 +4,16 @@ import os
 import sys
 from pathlib import Path
 
-from gaussgraph import __version__
+import gaussgraph as gg
 
 project = "gaussgraph"
 author = copyright = "The gaussgraph developers"
-release = __version__
+release = gg.__version__
 
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
@@ -34,9 +35,16 @@ nb_merge_streams = True
 # The pages' kernels inherit these: figures go into the page, progress bars stay out of it, and
 # the shell finds the commands of this environment.
 os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
+os.environ["MATPLOTLIBRC"] = str(Path(__file__).with_name("matplotlibrc"))
 os.environ["TQDM_DISABLE"] = "1"
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
+# Compile the numeric kernel now, so that no page shows the notice about it.
+gg.ldos(gg.models.dot_majorana(), "d", 0.5)
+
+# The API pages use the names that users type, such as gg.ldos.
+sys.modules.update({"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot})
+autosummary_generate = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False

@@ -1,14 +1,15 @@
-"""Draws the pictures of the manual again, from the code on the gallery's page."""
+"""Draw conductance.png, the figure of the README and of the manual's front page."""
 
-import re
 from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
 
 import gaussgraph as gg
 
 if __name__ == "__main__":
-    here, space = Path(__file__).parent, {}
-    page = (here / "gallery.md").read_text("utf-8")
-    exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.S | re.M)), space)
-    for name, picture in space["pictures"].items():
-        picture.save(here / "gallery" / f"{name}.svg")
-    gg.green(gg.models.double_dot(), "d1").draw(here / "elimination.png", grouped=True)
+    chain = gg.models.kitaev_chain(30, leads=True)
+    bias, scan = np.linspace(-2, 2, 401), {"mu": np.linspace(0, 3, 301)}
+    figure, ax = plt.subplots(figsize=(6.4, 3.2), layout="constrained")
+    gg.plot.conductance_map(chain, "L", "L", bias, scan, {"Delta": 0.5}, unit="t", ax=ax)
+    figure.savefig(Path(__file__).with_name("conductance.png"), dpi=120)

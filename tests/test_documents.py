@@ -1,5 +1,10 @@
-"""The examples of the manual run."""
+"""The README's output is true, and the manual is complete.
 
+Sphinx runs the manual's notebook cells (`make docs`). The blocks that it only prints run here.
+"""
+
+import doctest
+import pkgutil
 import re
 import shlex
 
@@ -9,32 +14,88 @@ from oracles import ROOT
 
 import gaussgraph as gg
 import gaussgraph.cli
+import nrg
 import nrg.cli
 
-BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.S | re.M)
-PAGES = [
-    p
-    for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if BLOCK.search(p.read_text("utf-8"))
-]
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, *sorted(page for page in DOCS.rglob("*.md") if "_build" not in page.parts)]
+PRINTED_BLOCK = re.compile(r"^```(toml|sh)\n(.*?)^```", re.S | re.M)
+API_DIRECTIVE = re.compile(
+    r"^\.\. (currentmodule|auto(?:function|class|exception)):: ([\w.]+)", re.M
+)
 COMMANDS = {"gaussgraph": gaussgraph.cli.main, "gaussgraph-nrg": nrg.cli.main}
+PACKAGES = {"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot, "nrg": nrg, "nrg.plot": nrg.plot}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    """A TOML block that starts with `# name.toml` is saved under that name for later examples."""
+def test_the_readme_shows_true_output():
+    failed, attempted = doctest.testfile(str(README), module_relative=False, encoding="utf-8")
+    assert attempted > 0
+    assert failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [
+        page
+        for page in PAGES
+        if "tutorials" not in page.parts and PRINTED_BLOCK.search(page.read_text("utf-8"))
+    ],
+    ids=lambda page: page.name,
+)
+def test_printed_files_load_and_printed_commands_run(page, tmp_path, monkeypatch):
+    """A TOML block starts with `# name.toml`, and is saved under that name for later commands."""
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for language, text in BLOCK.findall(page.read_text("utf-8")):
+    for language, text in PRINTED_BLOCK.findall(page.read_text("utf-8")):
         if language == "toml":
-            path = tmp_path / (text.split()[1] if text.startswith("#") else "model.toml")
+            path = tmp_path / text.split()[1]
             path.write_text(text, "utf-8")
             assert gg.load(path).modes
-        elif language == "python" and not text.startswith("# On a cluster"):
-            exec(compile(text, page.name, "exec"), namespace)
-        elif language == "sh":
-            for name, *arguments in (
-                shlex.split(line, comments=True) for line in text.splitlines()
-            ):
-                assert name not in COMMANDS or COMMANDS[name](arguments) == 0
+        else:
+            for line in text.splitlines():
+                name, *arguments = shlex.split(line, comments=True)
+                assert name not in COMMANDS or COMMANDS[name](arguments) == 0, line
     plt.close("all")
+
+
+def api_entries():
+    """The names on the API pages: `gg.ldos`, or the full path of a class that is only returned."""
+    entries = set()
+    for page in (DOCS / "reference" / "api").glob("*.md"):
+        for directive, name in API_DIRECTIVE.findall(page.read_text("utf-8")):
+            if directive == "currentmodule":
+                module = name
+            else:
+                entries.add(name if module == "None" else f"{module}.{name}")
+    return entries
+
+
+def test_the_api_pages_have_every_public_name():
+    public = {
+        f"{prefix}.{name}" for prefix, package in PACKAGES.items() for name in package.__all__
+    }
+    without_docstring = {"gg.omega", "gg.__version__", "nrg.__version__"}
+    entries = {name for name in api_entries() if name.rpartition(".")[0] in PACKAGES}
+    assert entries == public - set(PACKAGES) - without_docstring
+
+
+@pytest.mark.slow
+def test_the_api_pages_have_the_objects_that_users_get_back():
+    documented = {
+        pkgutil.resolve_name(name)
+        for name in api_entries()
+        if name.rpartition(".")[0] not in PACKAGES
+    }
+    model = gg.models.dot_majorana(spinful=True)
+    G = gg.green(model, "d_dn")
+    result = nrg.solve(gg.models.shiba_dot(), temperature=0, Lambda=4, z=1, keep=300)
+    returned = [G.lambdify(), G.draw(), G.steps[0], G.definitions[0]]
+    returned += [gg.signatures(model, "d"), gg.scattering_matrix(model, 0)]
+    returned += [result.checks, result.ground_state()]
+    assert {type(thing) for thing in returned} <= documented
