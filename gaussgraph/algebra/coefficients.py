@@ -124,7 +124,8 @@ def size(x: sp.Basic) -> int:
         return size(x.args[0])
     if x.is_Pow and x.exp.is_Number:
         return size(x.base)
-    return max(1, sum(size(part) for part in x.args if part is not sp.S.NegativeOne))
+    parts = getattr(x, "variables_of_entry", x.args)  # Its row and column are no leaves.
+    return max(1, sum(size(part) for part in parts if part is not sp.S.NegativeOne))
 
 
 def is_frequency(x: object) -> bool:

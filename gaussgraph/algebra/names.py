@@ -81,9 +81,11 @@ class Typeset:
         if self.factors:
             inside = "".join(x.flat() for x in self.factors)
             return inside.join(self.base) + "".join(x.flat() for x in self.superscripts)
-        below = _joined(self.subscripts, [s.flat() for s in self.subscripts])
+        lowered = _joined(self.subscripts, [s.flat() for s in self.subscripts])
         return (
-            self.base + below.translate(_SUBSCRIPTS) + "".join(s.flat() for s in self.superscripts)
+            self.base
+            + lowered.translate(_SUBSCRIPTS)
+            + "".join(s.flat() for s in self.superscripts)
         )
 
     def html(self) -> str:
@@ -157,6 +159,10 @@ def find_name(name: str, known: Container[str]) -> str | None:
     spelt = spelt_out(name)
     tight = re.sub(r"_(?=\d)", "", spelt, count=1) if spelt != name else name
     candidates = [name, spelt, tight, re.sub(r"_(\d+)$", r"[\1]", spelt)]
+    if not name.isascii():  # é is one character or two, depending on where it was typed.
+        candidates += [
+            unicodedata.normalize(form, x) for x in candidates for form in ("NFC", "NFD")
+        ]
     if name[:1] in "<⟨" and name[1:]:
         candidates.append(product_name(name[1:-1].split(), "⟨⟩"))
     if "↓" in name:
@@ -180,5 +186,5 @@ def without_spin(name: str) -> str:
 
 def spin_of(name: str) -> int:
     """+1 for a name that ends in up or ↑, −1 for dn, down or ↓, and 0 otherwise."""
-    found = re.search(r"(?:(?<=[_\d])|(?<=^[A-Za-z]))(up|dn|down)(?=[_)]|\d|$)", spelt_out(name))
-    return 0 if found is None else 1 if found[1] == "up" else -1
+    match = re.search(r"(?:(?<=[_\d])|(?<=^[A-Za-z]))(up|dn|down)(?=[_)]|\d|$)", spelt_out(name))
+    return 0 if match is None else 1 if match[1] == "up" else -1

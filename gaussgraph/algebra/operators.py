@@ -8,9 +8,10 @@ from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.fermion import FermionOp
 
 from ..aliases import ExprLike
-from ..errors import ModelError
+from ..errors import GaussGraphError, ModelError, warn
 from .coefficients import conjugate
 from .spinors import Spinor
+from .terms.as_written import as_written, doubled_term
 from .terms.sympy_operators import Family, MajoranaOp, MemberOp, as_expression, scalar_of
 
 #: One operator or a tuple of them, as the text decides. No type checker can tell which.
@@ -20,13 +21,13 @@ Modes: TypeAlias = Any
 def split_names(names: str) -> list[str]:
     if not isinstance(names, str) or not names.strip(" ,"):
         raise ModelError('Give the names as one text, such as "d1 d2 c" or "c0:10".')
-    found = []
+    listed = []
     for name in re.findall(r"(?:\{[^{}]*\}|[^\s,])+", names):
         if "†" in name:
             raise ModelError(f"The name {name} holds a †. Name the mode, and use dag(...).")
         is_range = re.search(r":\d", name)
-        found += [str(s) for s in sp.symbols(name, seq=True)] if is_range else [name]
-    return found
+        listed += [str(s) for s in sp.symbols(name, seq=True)] if is_range else [name]
+    return listed
 
 
 def fermions(names: str, *, indexed: bool = False) -> Modes:
@@ -74,6 +75,8 @@ def dag(x: ExprLike) -> sp.Expr:
         whole = {j: sp.Dummy(integer=True) for j in x.variables if not j.is_integer}
         body = dag(x.function.xreplace(whole))
         return sp.Sum(scalar_of(body.xreplace({k: j for j, k in whole.items()})), *x.limits)
+    if isinstance(x, sp.Piecewise):
+        return sp.Piecewise(*((dag(value), condition) for value, condition in x.args))
     if x.is_Add:
         return sp.Add(*map(dag, x.args))
     if x.is_Mul:
@@ -85,4 +88,17 @@ def dag(x: ExprLike) -> sp.Expr:
 
 def plus_hc(x: ExprLike) -> sp.Expr:
     """`x + dag(x)`."""
-    return dag(x) + x
+    total = dag(x) + x
+    if not isinstance(scalar_of(x), sp.MatrixBase) and (term := _doubled_in(x)):
+        warn(
+            f"plus_hc doubles the term {term}, which is Hermitian or has its conjugate already. "
+            "Move that term out of plus_hc(...). If the factor 2 is meant, write x + dag(x)."
+        )
+    return total
+
+
+def _doubled_in(x: ExprLike) -> str | None:
+    try:
+        return doubled_term(as_written(as_expression(x, "The argument of plus_hc")))
+    except GaussGraphError:  # It is no polynomial, which the model will say in its place.
+        return None

@@ -151,7 +151,11 @@ class Polynomial:
     @staticmethod
     def of(x: Op | sp.Expr) -> "Polynomial":
         """The polynomial of one operator or of a sympy expression."""
-        return Polynomial({(x,): sp.S.One}) if isinstance(x, Op) else Polynomial.collect(_expand(x))
+        return (
+            Polynomial({(x,): sp.S.One})
+            if isinstance(x, Op)
+            else Polynomial.collect(expand_terms(x))
+        )
 
     @staticmethod
     def sum(parts: Iterable["Polynomial"]) -> "Polynomial":
@@ -231,8 +235,9 @@ def term_text(monomial: Monomial, coefficient: sp.Expr) -> str:
     return text.replace("1*", "", 1) if monomial and number in ("1", "-1") else text
 
 
-def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
-    """Multiply out the operators of `x`, leaving its coefficients as they are."""
+def expand_terms(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
+    """Multiply out the operators of `x`, leaving its coefficients as they are. A plain
+    product keeps its order."""
     if isinstance(x, FermionOp):
         yield (Op(ANNIHILATION if x.is_annihilation else CREATION, name_of(x.name)),), sp.S.One
     elif isinstance(x, MajoranaOp):
@@ -243,12 +248,14 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
     elif isinstance(x, PhononOp):
         yield (Op(BOSON_CREATION if x.args[2] else BOSON, str(x.name), float(x.args[1])),), _ONE
     elif isinstance(x, sp.MatrixBase):
-        yield from _expand(as_expression(x, "A term of H"))
+        yield from expand_terms(as_expression(x, "A term of H"))
     elif isinstance(x, sp.Sum) and not x.is_commutative:
         yield from _expand_sum(x)
+    elif isinstance(x, sp.Piecewise) and not x.is_commutative:
+        yield from _expand_cases(x)
     elif x.is_Add and not x.is_commutative:
         for term in x.args:
-            yield from _expand(term)
+            yield from expand_terms(term)
     elif x.is_Mul and not x.is_commutative:
         yield from _expand_product(x.args)
     elif isinstance(x, sp.adjoint):
@@ -263,6 +270,7 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
     elif x.is_Pow and x.exp.is_Integer and 0 < x.exp <= limits.EXPONENT:
         yield from _expand_product([x.base] * int(x.exp))
     else:
+        _refuse_near_misses(x)
         # Pymablock's number operators spell themselves out on request.
         spelt_out = x.doit(deep=False)
         if spelt_out == x:
@@ -273,7 +281,31 @@ def _expand(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
                 "Make operators with gg.fermions, gg.majoranas, gg.spin or gg.bosons, and only add "
                 "and multiply them."
             )
-        yield from _expand(spelt_out)
+        yield from expand_terms(spelt_out)
+
+
+def _refuse_near_misses(x: sp.Expr) -> None:
+    """Expressions that are no polynomial, and for which there is better advice than that."""
+    if isinstance(x, sp.conjugate | sp.transpose):
+        raise ModelError(
+            f"{abridge(str(x))} is not an operator of the model. The Hermitian conjugate is "
+            f"gg.dag({abridge(str(x.args[0]))})."
+        )
+    if isinstance(x, sp.Integral):
+        labels = (op.name for op in x.atoms(FermionOp, MajoranaOp))
+        if any(label.has(*x.variables) for label in labels if label.args):
+            raise ModelError(
+                f"H cannot hold an integral over operators, such as that over {x.variables[0]}. "
+                "Write a sp.Sum over lattice sites, which may run to sp.oo, or give the band a "
+                "mode of its own and make it a lead, such as gg.Chain or gg.WideBand."
+            )
+
+
+def _expand_cases(x: sp.Piecewise) -> Iterator[tuple[Monomial, sp.Expr]]:
+    """Sympy moves the operators of a summand into its `Piecewise`. This takes them out again."""
+    cases = [(Polynomial.of(value).terms, condition) for value, condition in x.args]
+    for monomial in dict.fromkeys(m for terms, _ in cases for m in terms):
+        yield monomial, sp.Piecewise(*((terms.get(monomial, 0), when) for terms, when in cases))
 
 
 def _expand_sum(x: sp.Sum) -> Iterable[tuple[Monomial, sp.Expr]]:
@@ -281,7 +313,7 @@ def _expand_sum(x: sp.Sum) -> Iterable[tuple[Monomial, sp.Expr]]:
         raise ModelError("A sum needs its range, as in sp.Sum(term, (j, 1, N)).")
     plain = {j: j.label for j in x.atoms(sp.Idx)}
     parts = sp.Add.make_args(as_expression(x.function, "A term of H").xreplace(plain))
-    expanded = [list(_expand(part)) for part in parts]
+    expanded = [list(expand_terms(part)) for part in parts]
     terms: Iterable[tuple[Monomial, sp.Expr]] = [term for part in expanded for term in part]
     for j, first, last in (limit.xreplace(plain) for limit in x.limits):
         for part in expanded:
@@ -318,7 +350,7 @@ def require_index(terms: Sequence[tuple[Monomial, sp.Expr]], j: sp.Symbol) -> No
 def _expand_product(factors: Iterable[sp.Expr]) -> list[tuple[Monomial, sp.Expr]]:
     product: list[tuple[Monomial, sp.Expr]] = [((), sp.S.One)]
     for factor in factors:
-        terms = list(_expand(factor))
+        terms = list(expand_terms(factor))
         product = [(m + n, _times(a, b)) for m, a in product for n, b in terms]
         if len(terms) > 1 and len(product) > len(terms):
             product = list(Polynomial.collect(product).terms.items())

@@ -1,8 +1,12 @@
 """Rows of operators, and the 1×1 matrix that ψ† h ψ is to sympy."""
 
+from contextlib import suppress
+
 import sympy as sp
 
 from ..aliases import OperatorLike, Operators
+from ..errors import GaussGraphError, warn
+from .terms.as_written import added, as_written, cancellation, multiplied
 
 
 class Spinor(sp.ImmutableDenseMatrix):
@@ -24,6 +28,38 @@ class Spinor(sp.ImmutableDenseMatrix):
 
     def __rsub__(self, other: object) -> sp.Expr:
         return -self + other
+
+    def __mul__(self, other: object) -> sp.Expr:
+        if isinstance(other, sp.MatrixBase) and self.rows == 1 and other.shape == (self.cols, 1):
+            _warn_of_cancellation(self, other)
+        return super().__mul__(other)
+
+
+def _warn_of_cancellation(row: sp.MatrixBase, column: sp.MatrixBase) -> None:
+    """Once the product is made it is too late, since sympy drops c†*c† at once."""
+    with suppress(GaussGraphError):  # The model names what is no polynomial.
+        terms = added(multiplied(as_written(a), as_written(b)) for a, b in zip(row, column))
+        if message := cancellation(terms, of_a_matrix=True):
+            warn(message)
+
+
+class SpinVector(Spinor):
+    """The three components of a spin."""
+
+    def __mul__(self, other: object) -> sp.Expr:
+        if self.shape == (3, 1) == getattr(other, "shape", None):
+            return sp.Add(*(a * b for a, b in zip(self, sp.Matrix(other))))
+        return super().__mul__(other)
+
+    def __rmul__(self, other: object) -> sp.Expr:
+        if self.shape == (3, 1) == getattr(other, "shape", None):
+            return SpinVector(other) * self
+        return super().__rmul__(other)
+
+    def __pow__(self, exponent: object) -> sp.Expr:
+        if self.shape == (3, 1) and exponent == 2:
+            return self * self
+        return super().__pow__(exponent)
 
 
 def is_list(operators: object) -> bool:

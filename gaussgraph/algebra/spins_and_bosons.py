@@ -8,6 +8,7 @@ import sympy as sp
 from ..aliases import ExprLike
 from ..errors import ModelError
 from .operators import Modes, dag, split_names
+from .spinors import SpinVector
 from .terms.sympy_operators import PhononOp, SpinOp, as_expression
 
 
@@ -33,20 +34,20 @@ def spin(names: str, s: ExprLike | str = sp.S.Half) -> Modes:
     S_z
     """
     made = tuple(
-        sp.ImmutableMatrix([SpinOp(sp.Symbol(name), spin_size(s), axis) for axis in range(3)])
+        SpinVector([SpinOp(sp.Symbol(name), spin_size(s), axis) for axis in range(3)])
         for name in split_names(names)
     )
     return made[0] if len(made) == 1 and ":" not in names else made
 
 
-def spin_of(up: ExprLike, dn: ExprLike) -> sp.ImmutableMatrix:
+def spin_of(up: ExprLike, dn: ExprLike) -> SpinVector:
     """The vector ½ ψ†σψ of ψ = (up, dn), which are fermions or combinations of them."""
     up, dn = (as_expression(x, "An argument of spin_of") for x in (up, dn))
     if up == dn or up.is_commutative or dn.is_commutative:
         raise ModelError(f"spin_of takes two different fermions, and not {up} and {dn}.")
     plus, minus = dag(up) * dn, dag(dn) * up
     doubled = (plus + minus, sp.I * (minus - plus), dag(up) * up - dag(dn) * dn)
-    return sp.ImmutableMatrix([x / 2 for x in doubled])
+    return SpinVector([x / 2 for x in doubled])
 
 
 def bosons(names: str, *, cutoff: int) -> Modes:

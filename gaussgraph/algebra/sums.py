@@ -1,6 +1,7 @@
 """Sums of terms. An index carries its own range, so a term that holds one is summed over it."""
 
 import itertools
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import TypeAlias, cast
@@ -15,6 +16,9 @@ from .terms.monomials import Monomial, Op
 
 Term: TypeAlias = tuple[Monomial, sp.Expr]
 Rule: TypeAlias = Mapping[sp.Expr, sp.Expr]
+
+#: The name of an entry such as eps[1] or t[2, -1]: its base, and its indices.
+ENTRY_NAME = re.compile(r"(.+)\[(-?[0-9]+(?:, -?[0-9]+)*)\]")
 
 _TAGS = itertools.count(1)
 
@@ -105,6 +109,11 @@ class Entry(sp.Symbol):
     def class_key(cls) -> tuple[int, int, str]:
         """Sympy sorts it among the plain symbols, by its name."""
         return cast(tuple[int, int, str], sp.Symbol.class_key())
+
+
+def symbol_named(name: str, **assumptions: bool) -> sp.Symbol:
+    """The parameter of that name: an `Entry` for eps[1], and else a plain symbol."""
+    return (Entry if ENTRY_NAME.fullmatch(name) else sp.Symbol)(name, **assumptions)
 
 
 def named_entries(x: sp.Expr) -> sp.Expr:

@@ -1,6 +1,5 @@
 """One array, or one number, for all the entries eps[1], eps[2], … of an `IndexedBase`."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias, cast
@@ -9,10 +8,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.names import find_name
+from ..algebra.sums import ENTRY_NAME
 from ..aliases import ArrayLike, Name
 from ..errors import ParameterError
-
-_ENTRY = re.compile(r"(.+)\[(-?[0-9]+(?:, -?[0-9]+)*)\]")
 
 #: The names of one base's entries, by their indices.
 Entries: TypeAlias = Mapping[tuple[int, ...], str]
@@ -20,8 +18,8 @@ Entries: TypeAlias = Mapping[tuple[int, ...], str]
 
 def entry_of(name: str) -> tuple[str, tuple[int, ...]] | None:
     """The base and the indices, if the name is an entry's."""
-    found = _ENTRY.fullmatch(name) if name.endswith("]") else None
-    return (found[1], tuple(map(int, found[2].split(",")))) if found else None
+    match = ENTRY_NAME.fullmatch(name) if name.endswith("]") else None
+    return (match[1], tuple(map(int, match[2].split(",")))) if match else None
 
 
 def bases_in(names: Iterable[str]) -> dict[str, Entries]:
@@ -38,7 +36,7 @@ def is_array(value: object) -> bool:
 
 
 def _offset(base: str, used: Collection[int], length: int) -> int:
-    """What to take off an index. A length that could mean either of two things is refused."""
+    """What to take off an index. A length that could mean either of two things is an error."""
     first, last = min(used), max(used)
     if length == last - first + 1:
         return first
@@ -69,7 +67,7 @@ def spread(base: str, entries: Entries, value: object) -> dict[str, ArrayLike]:
 
 def with_entries(params: Mapping[Name, ArrayLike], known: Collection[str]) -> dict[str, ArrayLike]:
     """`params` by name, with each base's value given to its entries, unless they have their own."""
-    named, found = {name_in(key): value for key, value in params.items()}, dict[str, ArrayLike]()
+    named, entries = {name_in(key): value for key, value in params.items()}, dict[str, ArrayLike]()
     if len(named) < len(params):
         twice = Counter(map(name_in, params)).most_common(1)[0][0]
         raise ParameterError(f"The parameter {twice} is given twice.")
@@ -77,9 +75,9 @@ def with_entries(params: Mapping[Name, ArrayLike], known: Collection[str]) -> di
     bases = bases_in(known) if unknown else {}
     for name in unknown:
         if (base := find_name(name, bases)) is not None:
-            found |= spread(base, bases[base], named.pop(name))
-    own = {find_name(name, found) for name in named} if found else ()
-    return {name: x for name, x in found.items() if name not in own} | named
+            entries |= spread(base, bases[base], named.pop(name))
+    own = {find_name(name, entries) for name in named} if entries else ()
+    return {name: x for name, x in entries.items() if name not in own} | named
 
 
 def name_in(key: object) -> str:

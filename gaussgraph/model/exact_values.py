@@ -9,8 +9,9 @@ import sympy as sp
 from ..algebra.coefficients import exact
 from ..algebra.operators import as_expression
 from ..aliases import Params
-from ..errors import ParameterError
+from ..errors import ParameterError, warn
 from ..text.interpret import read_expression
+from .arrays import name_in
 from .parameters import by_name, checked, definition_order
 
 
@@ -29,10 +30,28 @@ def exact_value(value: object, name: str, known: Mapping[str, sp.Symbol]) -> sp.
     return x.xreplace({s: known[s.name] for s in x.free_symbols if s.name in known})
 
 
+def _redeclared(symbol: sp.Symbol, value: object) -> sp.Symbol:
+    """The symbol of the same name in `value` if it assumes more, as a positive one does than a
+    real one. Otherwise that name means the model's own `symbol`."""
+    namesakes = (s for s in getattr(value, "free_symbols", ()) if name_in(s) == symbol.name)
+    for other in (s for s in namesakes if s.is_Symbol):
+        if not other.assumptions0.items() <= symbol.assumptions0.items():
+            return other
+        if value == other and other.assumptions0 != symbol.assumptions0:
+            warn(
+                f"Putting in your symbol {symbol} changes nothing, because the model's own "
+                f"{symbol} has all its assumptions and more. To drop one, use another name."
+            )
+    return symbol
+
+
 def exact_values(params: Params, known: Mapping[str, sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """A value may use the others. If they run in a circle, as in t → 2t, all go in at once."""
-    named = {name: exact_value(x, name, known) for name, x in by_name(params, known).items()}
+    given = by_name(params, known)
+    symbols = {**known, **{name: _redeclared(known[name], x) for name, x in given.items()}}
+    named = {name: exact_value(x, name, symbols) for name, x in given.items()}
     values = {known[name]: x for name, x in named.items()}
+    named = {name: x for name, x in named.items() if x != symbols[name]}
     with suppress(ParameterError):
         for name in definition_order(named):
             values[known[name]] = named[name].xreplace(values)

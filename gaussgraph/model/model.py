@@ -11,9 +11,10 @@ from ..algebra import printing
 from ..algebra.operators import Family, as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, SPIN, Op, Polynomial
 from ..algebra.spins_and_bosons import spin
-from ..aliases import ExprLike, MatrixLike, OperatorLike, Params
+from ..algebra.terms.as_written import as_written, cancellation, lost_parameter
+from ..aliases import ArrayLike, ExprLike, MatrixLike, Name, OperatorLike, Params
 from ..console import printable
-from ..errors import ModelError, listing
+from ..errors import ModelError, ParameterError, abridge, listing, warn
 from ..holding import ReadOnly
 from ..leads.lead import Lead
 from ..text.matrices import matrix_entries, pairing_terms
@@ -45,9 +46,16 @@ class Model:
             raise ModelError(
                 "H is a sympy expression. Text belongs in a model file: gg.load(path)."
             )
+        if _is_a_matrix_of_numbers(H):
+            raise ModelError(
+                "H is an expression in operators. For a matrix h, use gg.Model.from_matrices(h)."
+            )
         H = as_expression(H, "H")
         ordered = ordered_for(leads, lambda: Polynomial.of(H))
         self.__dict__.update(_system=system_for(ordered, leads, params), H=H)
+        terms = as_written(H)
+        if message := cancellation(terms) or lost_parameter(terms, ordered):
+            warn(message)
 
     @classmethod
     def from_matrices(
@@ -116,13 +124,19 @@ class Model:
         """A copy with these leads added, or put in the place of those with the same names."""
         return model_of(self._system.with_leads(leads, params))
 
-    def subs(self, params: Params) -> "Model":
+    def subs(self, params: Params | Name, value: ArrayLike | None = None) -> "Model":
         """A copy with exact numbers or expressions put in. Terms that vanish are gone.
 
         >>> import gaussgraph as gg
         >>> gg.models.dot_majorana().subs({"epsilon": 0, "t": "Gamma/2"})
         Model(modes: d, c, gamma; leads: metal; parameters: Gamma)
         """
+        if value is not None:
+            params = {params: value}
+        if not isinstance(params, Mapping | None):
+            raise ParameterError(
+                'Write subs({"epsilon": 0.5, "t": 1}), or subs("epsilon", 0.5) for one parameter.'
+            )
         return model_of(self._system.given(params)[0])
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -139,17 +153,31 @@ class Model:
 
     def __repr__(self) -> str:
         modes = [*self._system.modes, *(f"{name}[…]" for name in self._open_families)]
+        defaults = self._system.defaults
+        parameters = [
+            f"{name} = {abridge(printing.text(defaults[name]), 40)}" if name in defaults else name
+            for name in self._system.symbols
+        ]
         return printable(
             f"Model(modes: {listing(modes)}; leads: {listing(self._system.leads)}; "
-            f"parameters: {listing(self._system.symbols)})"
+            f"parameters: {listing(parameters, _MOST_SHOWN)})"
         )
 
     def _repr_latex_(self) -> str:
         terms = printing.polynomial_terms(
             islice(self._system.hamiltonian.terms.items(), _MOST_SHOWN)
         )
-        terms += [r"+ \dots"] * (len(self._system.hamiltonian.terms) > _MOST_SHOWN)
+        if len(self._system.hamiltonian.terms) > _MOST_SHOWN:
+            terms.append(r"+ \dots")
         return "$$" + printing.aligned([printing.equation("H", terms, per_line=6)]) + "$$"
+
+
+def _is_a_matrix_of_numbers(H: object) -> bool:
+    if isinstance(H, sp.MatrixBase):
+        return H.shape != (1, 1) and all(x.is_commutative for x in H.values())
+    if isinstance(H, list | tuple):
+        return bool(H) and all(isinstance(row, list | tuple | np.ndarray) for row in H)
+    return getattr(H, "ndim", None) == 2 and getattr(H, "dtype", object) != np.dtype(object)
 
 
 def system_of(model: Model) -> System:

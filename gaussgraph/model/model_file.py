@@ -2,10 +2,12 @@
 
 import inspect
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import cast
 
@@ -17,22 +19,24 @@ from ..algebra.members import Member
 from ..algebra.names import find_name, spelt_out
 from ..algebra.polynomial import ANNIHILATION, BOSON, MAJORANA, SPIN, Op, Polynomial, is_odd
 from ..algebra.spins_and_bosons import checked_cutoff, spin_size
-from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion
+from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion, warn
 from ..files import PathLike
 from ..leads.kinds import LEAD_KINDS
 from ..leads.lead import Lead, Setting
 from ..text import arithmetic, indices
 from ..text.arithmetic import under_roots
 from ..text.decoding import read_text
-from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, parse, plain_name
+from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, Node, parse, plain_name
 from ..text.indices import Whole, check_ranges
 from ..text.interpret import CONSTANTS, INFINITY, Interpreter
 from ..text.matrix_trees import Matrix, Multiplier, pauli_matrices, read_matrix
+from ..text.misreadings import dagger_hint, misread_names
+from ..text.term_checks import term_warnings
 from ..text.toml_source import Source, Table, for_the_grammar
 from .arrays import bases_in, spread
 from .model import Model, model_of
 from .sums.system_with_sums import symbols_in, system_for
-from .system import ordered_for
+from .system import System, ordered_for
 
 _KEYS = (
     "fermions",
@@ -104,10 +108,14 @@ class _Reader:
         self.complex: set[str] = set()
         self.modes: dict[str, Op] = {}
         self.interpreter = Interpreter(self.modes, self.parameter, self.constant, self.families)
+        #: The key that is being read, and the tree of each formula so far with its key.
+        self.key = ""
+        self.formulas: list[tuple[str, Node]] = []
 
     @contextmanager
     def blame(self, key: str, inside: bool = False) -> Iterator[None]:
         """Put the place of `key` in front of an error."""
+        self.key = key
         try:
             yield
         except GaussGraphError as error:
@@ -119,7 +127,7 @@ class _Reader:
     def keys(self, table: object, allowed: Iterable[str], owner: str) -> Table:
         if not isinstance(table, dict):
             raise ParseError(f"Write {owner} as a table, under its name in square brackets.")
-        known, found = {_folded(key): key for key in allowed}, {}
+        known, values = {_folded(key): key for key in allowed}, {}
         for typed, value in table.items():
             with self.blame(typed):
                 key = known.get(_folded(typed))
@@ -128,10 +136,10 @@ class _Reader:
                     if _folded(typed) in map(_folded, _KEYS):
                         hint = "Move it above the first [table]."
                     raise ParseError(f"{abridge(typed)} is not a key of {owner}. {hint}")
-                if key in found:
+                if key in values:
                     raise ParseError(f"The key {key} is given twice.")
-                found[key] = value
-        return found
+                values[key] = value
+        return values
 
     def table(self, key: str) -> Table:
         table = self.file.get(key, {})
@@ -172,10 +180,10 @@ class _Reader:
 
     def size(self, name: str) -> Whole:
         """In the range of a declared mode, a name that has no value is an open size."""
-        if (found := self.constant(name)) is None:
+        if (size := self.constant(name)) is None:
             name = self.canonical(name)
-            found = self.structural[name] = sp.Symbol(name, integer=True, positive=True)
-        return found
+            size = self.structural[name] = sp.Symbol(name, integer=True, positive=True)
+        return size
 
     def parameter(self, typed: str) -> sp.Expr:
         name = self.canonical(typed)
@@ -204,6 +212,7 @@ class _Reader:
         special = set(SPECIAL_FUNCTIONS).difference(self.defaults, self.symbols) if of_omega else ()
         tree = parse(for_the_grammar(value), special)
         indices.count_terms(tree, {}, self.constant)
+        self.formulas.append((self.key, tree))
         return Interpreter(self.modes, parameter, self.constant).scalar(tree, {}, "a number")
 
     def setting(self, key: str, value: object) -> Setting:
@@ -251,16 +260,18 @@ class _Reader:
     def matrices(self) -> dict[str, Matrix]:
         """Pauli's come with the table, unless the file has its own use for their names."""
         own = {*self.defaults, *self.modes, *self.families}
-        found = {name: x for name, x in pauli_matrices().items() if name not in own}
+        matrices = {name: x for name, x in pauli_matrices().items() if name not in own}
         for key, value in self.table("matrices").items():
             with self.blame(key):
                 head, matrix = read_matrix(key, value)
                 if (name := self.canonical(head)) in own:
                     raise ModelError(f"The name {name} is used for a matrix too. Rename one.")
-                found[name] = matrix
-        return found
+                matrices[name] = matrix
+        return matrices
 
-    def hamiltonian(self) -> Polynomial:
+    @cached_property
+    def tree(self) -> Node:
+        """That of H, with its matrices multiplied out."""
         text = self.file.get("hamiltonian")
         if not isinstance(text, str):
             raise ParseError(
@@ -269,9 +280,12 @@ class _Reader:
             )
         with self.blame("hamiltonian", inside=True):
             if "matrices" in self.file:
-                tree = Multiplier(self.matrices(), self.canonical)(parse(text, ["kron"]))
-            else:
-                tree = parse(text)
+                return Multiplier(self.matrices(), self.canonical)(parse(text, ["kron"]))
+            return parse(text)
+
+    def hamiltonian(self) -> Polynomial:
+        tree, text = self.tree, self.file["hamiltonian"]
+        with self.blame("hamiltonian", inside=True):
             self.positive.update(map(self.canonical, under_roots(tree)))
             hamiltonian = self.interpreter.read(tree)
             if self.symbols.keys() & self.structural.keys():
@@ -302,11 +316,11 @@ class _Reader:
         )
         for name in suspects[:20]:
             if close := get_close_matches(name[:100], list(self.modes)[:2000], n=1, cutoff=0.5):
-                found = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
+                match = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
                 raise ParseError(
                     f"{abridge(name)} is not a declared mode, which leaves an odd term. "
                     f"Did you mean {close[0]}?",
-                    found.start() if found else None,
+                    match.start() if match else None,
                 )
 
     def catch_misspelt_uses(self, op: Op, hamiltonian: Polynomial) -> None:
@@ -384,17 +398,56 @@ class _Reader:
             where = name.removeprefix(base + "_").replace("m", "-").replace("_", ", ")
             return {f"{base}[{where}]": value} if "[" in key and base in self.symbols else {}
         blank = Member(name, (sp.Symbol("j"),), False)
-        found = {tuple(map(int, at)): s for s in self.symbols if (at := blank.indices_of(s))}
+        entries = {tuple(map(int, at)): s for s in self.symbols if (at := blank.indices_of(s))}
         indexed = re.search(rf"(?<!\w){re.escape(key)}\s*\[", self.source.outside_comments())
-        return spread(name, found, value) if found and indexed else {}
+        return spread(name, entries, value) if entries and indexed else {}
+
+    def is_mode(self, name: str) -> bool:
+        """Whether it is the name of a mode, or of a family of them."""
+        name = self.canonical(name)
+        return (
+            any(x in self.modes for x in (name, f"{name}_0", f"{name}_1")) or name in self.families
+        )
+
+    def misread_names(self) -> dict[str, str]:
+        """The warning for each name that is probably not meant as a parameter, and its place."""
+
+        def is_unknown(typed: str) -> bool:
+            name = self.canonical(typed)
+            return name in self.symbols and name not in self.defaults and name not in self.complex
+
+        places: dict[str, str] = {}
+        for key, tree in self.formulas:
+            for offset, message in misread_names(tree, is_unknown, self.is_mode):
+                if message not in places:
+                    places[message] = self.source.find(
+                        key, offset if key == "hamiltonian" else None
+                    )
+        return places
 
     def model(self) -> Model:
+        """The model, with a warning for what is doubtful. An error gets the same hints."""
         self.declare()
-        hamiltonian = self.hamiltonian()
+        try:
+            self.formulas.append(("hamiltonian", self.tree))
+            hamiltonian = self.hamiltonian()
+            system = self.system(hamiltonian)
+        except GaussGraphError as error:
+            hint = dagger_hint(str(self.file.get("hamiltonian")), self.is_mode)
+            if hint := hint or next(iter(self.misread_names()), None):
+                raise type(error)(f"{error} {hint}") from None
+            raise
+        for message, place in self.misread_names().items():
+            warn(f"{place}: {message} If it is a parameter, give it a value under [parameters].")
+        for offset, message in term_warnings(self.interpreter, self.tree, hamiltonian):
+            warn(f"{self.source.find('hamiltonian', offset)}: {message}")
+        return model_of(system)
+
+    def system(self, hamiltonian: Polynomial) -> System:
         leads = {}
         for name, table in self.table("leads").items():
             with self.blame(f"leads.{name}"):
-                leads[name] = self.lead(name, table)
+                leads[unicodedata.normalize("NFC", name)] = self.lead(name, table)
         hamiltonian = ordered_for(leads, self.hamiltonian, hamiltonian)
         params = self.params()
         used = symbols_in(hamiltonian, leads).union(
@@ -413,4 +466,4 @@ class _Reader:
             system = system_for(hamiltonian, leads, params, self.modes.values())
         except GaussGraphError as error:
             raise type(error)(f"{self.source.name}: {error}") from None
-        return model_of(replace(system, sizes={**self.structural, **system.sizes}))
+        return replace(system, sizes={**self.structural, **system.sizes})

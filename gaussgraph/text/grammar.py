@@ -38,7 +38,9 @@ LOOKALIKES = str.maketrans(
 )
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-NAME = rf"\\?[^\W\d_{_RAISED}½¼¾](?:_\{{\\?\w+\}}|[^\W{_RAISED}]|['′↑↓])*"
+#: Accents that follow their letter as characters of their own, in decomposed Unicode.
+ACCENTS = "\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\u20d0-\u20ff\u3099\u309a"
+NAME = rf"\\?[^\W\d_{_RAISED}½¼¾](?:_\{{\\?[\w{ACCENTS}]+\}}|[^\W{_RAISED}]|['′↑↓{ACCENTS}])*"
 _TOKEN = re.compile(
     "|".join(
         (
@@ -65,7 +67,7 @@ class Token(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A piece of the tree; `text` is a name, a number, or the signs between `children`."""
+    """A node of the tree; `text` is a name, a number, or the signs between `children`."""
 
     kind: str
     offset: int
@@ -101,8 +103,9 @@ def _check_depth(depth: int, offset: int) -> None:
 
 
 def plain_name(text: str) -> str:
-    r"""A name without LaTeX marks: \Gamma_{L} is Gamma_L."""
-    return re.sub(r"[\\{}]", "", text).replace("′", "'")
+    r"""A name without LaTeX marks: \Gamma_{L} is Gamma_L. Accents join their letters."""
+    name = re.sub(r"[\\{}]", "", text).replace("′", "'")
+    return unicodedata.normalize("NFC", name) if re.search(f"[{ACCENTS}]", name) else name
 
 
 class _Parser:
@@ -127,9 +130,9 @@ class _Parser:
 
     def fail(self, expected: str) -> NoReturn:
         token = self.peek()
-        found = repr(abridge(token.text, 30)) if token.text else "the end"
+        seen = repr(abridge(token.text, 30)) if token.text else "the end"
         hint = " Write decimals with a point." if token.kind == "," else ""
-        raise ParseError(f"Expected {expected}, but found {found}.{hint}", token.offset)
+        raise ParseError(f"Expected {expected}, but found {seen}.{hint}", token.offset)
 
     def take_hc(self) -> Token | None:
         token = self.peek()
@@ -254,7 +257,7 @@ class _Parser:
         self.expect(",", "a comma before the terms of the sum")
         body = self.loop() if self.peek(1).kind == "=" else self.sum()
         self.depth -= 1
-        return Node("loop", variable.offset, variable.text, (bounds, body))
+        return Node("loop", variable.offset, plain_name(variable.text), (bounds, body))
 
 
 def parse(text: str, special: Collection[str] = ()) -> Node:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import cast
 
 import sympy as sp
@@ -22,10 +24,11 @@ from ..algebra.polynomial import (
     term_text,
 )
 from ..algebra.sums import bound_in, named_entries, places, summed
-from ..errors import LimitError, ModelError, ParseError, abridge, suggestion
+from ..errors import LimitError, ModelError, ParseError, abridge, suggestion, warn
 from . import arithmetic, indices
 from .grammar import Node, parse
 from .indices import Running, Whole
+from .misreadings import dagger_hint, misread_names
 
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi}
 INFINITY = ("oo", "inf", "∞")
@@ -56,6 +59,7 @@ class Interpreter:
 
     def value(self, node: Node, running: Running) -> Polynomial:
         try:
+            node = self.with_dot_products(node, running)
             return getattr(self, node.kind)(node, running)
         except ParseError as error:
             error.offset = node.offset if error.offset is None else error.offset
@@ -105,6 +109,37 @@ class Interpreter:
     def _spin(self, name: str, at: tuple[Whole, ...]) -> Op | None:
         mode = self.modes.get(find_name(indexed(name, at), self.modes) or "")
         return mode if mode and mode.kind == SPIN else None
+
+    @cached_property
+    def _has_spins(self) -> bool:
+        return any(op.kind == SPIN for op in self.modes.values())
+
+    def _is_vector(self, node: Node, running: Running) -> bool:
+        if node.kind in ("bracket", "sum"):
+            return self._is_vector(node.children[0], running)
+        if node.kind == "name" and self._has_spins:
+            at = tuple(indices.integer(child, running, self.constant) for child in node.children)
+            return self._spin(node.text, at) is not None
+        return (node.kind, node.text) == ("of_two", "spin")
+
+    def with_dot_products(self, node: Node, running: Running) -> Node:
+        """`S s` as dot(S, s), and `S^2` as dot(S, S). Any other node stays as it is."""
+        if node.kind == "power" and node.children[1].text == "2":
+            if self._is_vector(base := node.children[0], running):
+                return Node("of_two", node.offset, "dot", (base, base))
+        elif node.kind == "product":
+            for k, (left, right) in enumerate(pairwise(node.children)):
+                negated = left.kind == "negative"
+                pair = left.children[0] if negated else left, right
+                if node.text[k : k + 2] == "**" and all(self._is_vector(x, running) for x in pair):
+                    dot = Node("of_two", left.offset, "dot", pair)
+                    dot = left._replace(children=(dot,)) if negated else dot
+                    factors = (*node.children[:k], dot, *node.children[k + 2 :])
+                    shorter = Node(
+                        "product", node.offset, node.text[:k] + node.text[k + 1 :], factors
+                    )
+                    return self.with_dot_products(shorter, running)
+        return node
 
     def _vector(self, node: Node, running: Running) -> list[Polynomial]:
         """A spin, that of two fermions, or a sum of such."""
@@ -272,9 +307,9 @@ def _refuse_doubling(group: Polynomial, adjoint: Polynomial, offset: int) -> Non
         others = [term_text(m, c) for m, c in group.terms.items() if m not in adjoint.terms]
         inside = " + ".join(others[:2] + ["..."] * (len(others) > 2)).replace("+ -", "- ")
         term = term_text(*max(doubled, key=lambda t: bool(t[0])))
-        mend = f"Put brackets around the terms that need it: {term} + ({inside} + h.c.)"
+        fix = f"Put brackets around the terms that need it: {term} + ({inside} + h.c.)"
         raise ParseError(
-            f"This h.c. would double the Hermitian term {term}. {mend if others else 'Remove it.'}",
+            f"This h.c. would double the Hermitian term {term}. {fix if others else 'Remove it.'}",
             offset,
         )
 
@@ -293,8 +328,8 @@ def read_operator(
         return Polynomial.of(modes[bare] if bare == text.strip() else modes[bare].dagger)
 
     def parameter(name: str) -> sp.Expr:
-        if (found := find_name(name, symbols)) is not None:
-            return symbols[found]
+        if (known := find_name(name, symbols)) is not None:
+            return symbols[known]
         if name in sizes:
             return sp.sympify(sizes[name])
         if name not in CONSTANTS:
@@ -303,11 +338,16 @@ def read_operator(
             )
         return CONSTANTS[name]
 
+    def is_mode(name: str) -> bool:
+        return bool(find_name(name, modes) or find_name(name, families) or f"{name}_1" in modes)
+
     try:
         return Interpreter(modes, parameter, sizes.get, families).read(parse(text))
-    except ParseError as error:
-        where = f"In {abridge(text, 60)!r}, column {(error.offset or 0) + 1}"
-        raise type(error)(f"{where}: {error}") from None
+    except (ParseError, ModelError) as error:
+        message = " ".join(filter(None, (str(error), dagger_hint(text, is_mode))))
+        if isinstance(error, ParseError):
+            message = f"In {abridge(text, 60)!r}, column {(error.offset or 0) + 1}: {message}"
+        raise type(error)(message) from None
 
 
 def read_number(text: str) -> sp.Expr:
@@ -328,11 +368,14 @@ def read_expression(text: str, symbols: Mapping[str, sp.Symbol]) -> sp.Expr:
     """An expression in the `symbols`. Any other name becomes a real symbol."""
 
     def parameter(name: str) -> sp.Expr:
-        if (found := find_name(name, symbols)) is not None:
-            return symbols[found]
+        if (known := find_name(name, symbols)) is not None:
+            return symbols[known]
         return CONSTANTS[name] if name in CONSTANTS else sp.Symbol(spelt_out(name), real=True)
 
     try:
-        return Interpreter({}, parameter).scalar(parse(text), {}, "a value")
+        value = Interpreter({}, parameter).scalar(tree := parse(text), {}, "a value")
     except ParseError as error:
         raise type(error)(f"{abridge(text, 60)!r} is not an expression. {error}") from None
+    for _, message in misread_names(tree, lambda x: not find_name(x, symbols), lambda x: False):
+        warn(f"In {abridge(text, 60)!r}: {message}")
+    return value

@@ -14,6 +14,8 @@ Grid: TypeAlias = list[list[Node | None]]
 
 _PAULI = {"0": "1 0 0 1", "x": "0 1 1 0", "y": "0 -I I 0", "z": "1 0 0 -1"}
 _MOST_ROWS = 64
+#: The text of a bracket that holds a row times a column, as ψ† h ψ does.
+QUADRATIC_FORM = "quadratic form"
 
 
 class Matrix(NamedTuple):
@@ -95,7 +97,7 @@ def _kronecker(a: Grid, b: Grid) -> Grid:
 
 
 def _placed(node: Node, values: Mapping[str, Node], offset: int) -> Node:
-    """A piece of a definition at the place where it is used, with its indices put in."""
+    """A part of a definition at the place where it is used, with its indices put in."""
     if node.kind == "name" and not node.children and node.text in values:
         return _bracket(values[node.text])
     children = tuple(_placed(child, values, offset) for child in node.children)
@@ -172,16 +174,18 @@ class Multiplier:
         return _each(value, lambda x: _bracket(self.scalar(place(x), (*inside, name))))
 
     def product(self, node: Node, parts: list[Grid]) -> Grid:
-        found = parts[0]
+        result = parts[0]
         for sign, part in zip(node.text[1:], parts[1:]):
             if sign == "*":
-                found = _product(found, part, node.offset)
+                result = _product(result, part, node.offset)
             elif _shape(part) != (1, 1) or part[0][0] is None:
                 raise ParseError("A matrix cannot stand in a denominator.", node.offset)
             else:
-                found = _each(found, partial(_times, b=part[0][0], sign="/"))
-            self.work += len(found) ** 2 * len(part)
-        return found
+                result = _each(result, partial(_times, b=part[0][0], sign="/"))
+            self.work += len(result) ** 2 * len(part)
+        if _shape(result) == (1, 1):
+            return _each(result, lambda x: _bracket(x)._replace(text=QUADRATIC_FORM))
+        return result
 
     def sum(self, node: Node, parts: list[Grid]) -> Grid:
         """A number beside square matrices is that multiple of 1."""

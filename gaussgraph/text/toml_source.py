@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import LimitError, ParseError
-from .grammar import LOOKALIKES
+from .grammar import ACCENTS, LOOKALIKES
 
 _QUOTED = re.compile(
     r'(#[^\n]*|"""(?:\\.|[^\\])*?"""|'
@@ -65,13 +65,13 @@ class Source:
         return _QUOTED.sub(lambda m: " " * len(m[0]) if m[0][0] == "#" else m[0], self.text)
 
     def tables(self) -> Table:
-        pieces = _QUOTED.split(self.text.translate(_TYPOGRAPHIC_QUOTES))
+        parts = _QUOTED.split(self.text.translate(_TYPOGRAPHIC_QUOTES))
         offset = 0
-        for k, piece in enumerate(pieces):
+        for k, part in enumerate(parts):
             if k % 2 == 0:
-                pieces[k] = _forgiven(piece, follows_text=k > 0)
-            elif piece[0] == '"' and (
-                bad := next((m for m in _ESCAPE.finditer(piece) if m[1]), None)
+                parts[k] = _forgiven(part, follows_text=k > 0)
+            elif part[0] == '"' and (
+                bad := next((m for m in _ESCAPE.finditer(part) if m[1]), None)
             ):
                 raise ParseError(
                     f"{self.at(offset + bad.start())}: between double quotes, TOML "
@@ -79,15 +79,15 @@ class Source:
                     "for an escape. Use single quotes ('...' or '''...'''), or write "
                     "† for ^\\dagger."
                 )
-            offset += len(piece)
-        self._check_nesting("".join(piece if k % 2 == 0 else "s" for k, piece in enumerate(pieces)))
+            offset += len(part)
+        self._check_nesting("".join(part if k % 2 == 0 else "s" for k, part in enumerate(parts)))
         try:
-            return tomllib.loads("".join(pieces))
+            return tomllib.loads("".join(parts))
         except ValueError as error:
-            found = re.fullmatch(
+            match = re.fullmatch(
                 r"(.*) \(at (line \d+, column \d+|end of document)\)", str(error), re.S
             )
-            cause, place = found.groups() if found else (str(error)[:100], "a number")
+            cause, place = match.groups() if match else (str(error)[:100], "a number")
             place = (
                 self.at(len(self.text)) if place == "end of document" else f"{self.name}, {place}"
             )
@@ -107,13 +107,13 @@ class Source:
                 )
 
 
-def _forgiven(piece: str, follows_text: bool) -> str:
+def _forgiven(part: str, follows_text: bool) -> str:
     """Quote what TOML wants quoted and people leave bare: Greek keys, and values such as 1/2."""
-    lines = piece.translate(LOOKALIKES).split("\n")
+    lines = part.translate(LOOKALIKES).split("\n")
     for k, line in enumerate(lines):
         key, equals, value = line.partition("=")
         bare_key, bare_value = key.strip(), value.strip()
-        if re.fullmatch(r"\[\w+\.\w+\]", bare_key) and not bare_key.isascii():
+        if re.fullmatch(rf"\[\w+\.[\w{ACCENTS}]+\]", bare_key) and not bare_key.isascii():
             lines[k] = bare_key.replace(".", '."').replace("]", '"]')
         if not equals or (k == 0 and follows_text and bare_key):
             continue

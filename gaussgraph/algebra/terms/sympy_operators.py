@@ -4,8 +4,10 @@ A plain fermion is sympy's own `FermionOp`. The classes here add Majoranas, spin
 cutoff, and families with an index.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 from sympy.core.symbol import Str
 from sympy.physics.quantum import HermitianOperator, Operator
@@ -154,7 +156,7 @@ def scalar_of(x: object) -> object:
 
 
 def as_expression(value: object, what: str) -> sp.Expr:
-    """A number or sympy expression as sympy. Text is refused, since sympy would evaluate it."""
+    """A number or sympy expression as sympy. Text is an error, since sympy would evaluate it."""
     if isinstance(value, Family):
         raise ModelError(f"{what} needs a member of the family {value.name}: {value.name}[j].")
     try:
@@ -167,6 +169,17 @@ def as_expression(value: object, what: str) -> sp.Expr:
             "of operators. Take an entry, as in S[2], or a product, as in S.dot(s) or "
             "dag(psi) * h * psi."
         )
+    if isinstance(value, np.ndarray | list | tuple | sp.NDimArray) and _holds_operators(value):
+        raise ModelError(
+            f"{what} must be a single expression, not an array of terms. To scan a coupling, make "
+            'it a symbol and give its values in params, as in {"t": [0.1, 0.2]}. To add the terms '
+            "up, use sum(...)."
+        )
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
         raise ModelError(f"{what} must be a number or a sympy expression, not {value!r:.60}.")
     return expression
+
+
+def _holds_operators(values: Iterable[object]) -> bool:
+    entries = values.flat if isinstance(values, np.ndarray) else values
+    return any(isinstance(x, sp.Expr) and not x.is_commutative for x in entries)

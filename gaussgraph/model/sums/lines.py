@@ -1,7 +1,7 @@
 """The open sums of a quadratic H as lines of cells. Each sum is a bond between nearby cells."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...algebra.members import Member
 from ...algebra.names import spin_of, without_spin
-from ...algebra.polynomial import Op, term_text
+from ...algebra.polynomial import Monomial, Op, term_text
 from ...algebra.sums import Index, Term, bound_in, holds, moved, places, put_in, summed
 from ...errors import ModelError
 
@@ -20,11 +20,23 @@ CELL = sp.Dummy("n", integer=True)
 _LONGEST_PERIOD = 12
 
 
-def no_recursion(cause: str) -> ModelError:
-    return ModelError(
-        f"{cause}, so there is no recursion from cell to cell. Give N a number first, as in "
-        'model.subs({"N": 10}) or --set N=10.'
-    )
+def no_recursion(cause: str, sizes: Collection[str] = ("N",)) -> ModelError:
+    """The error for a sum that cannot stay open. `sizes` names those that its ends depend on."""
+    if sizes:
+        size = min(sizes)
+        fix = f'Give {size} a number first, as in model.subs({{"{size}": 10}}) or --set {size}=10.'
+    else:
+        fix = (
+            "Only a chain can be infinite, with a finite cell that is coupled to nearby cells. "
+            "Give the other sums finite ends, as for a strip, or put a lead in their place."
+        )
+    return ModelError(f"{cause}, so there is no recursion from cell to cell. {fix}")
+
+
+def sizes_in(*monomials: Monomial) -> set[str]:
+    """The names of the sizes that the indices of these operators depend on."""
+    indices = (x for monomial in monomials for op in monomial for x in places(op))
+    return {s.name for x in indices for s in x.free_symbols - {CELL}}
 
 
 class Strand(NamedTuple):
@@ -57,7 +69,7 @@ class Bond(NamedTuple):
 
 
 @dataclass
-class Line:
+class CellChain:
     """Cell n holds the members stride·n + origin, … of each strand."""
 
     index: sp.Symbol
@@ -87,9 +99,12 @@ class Line:
             if (label := strand.label(op)) is not None:
                 number, rest = sp.expand(label - self.origins[strand]).as_coeff_Add()
                 if not all(c.is_Integer for c in (rest / stride).as_coefficients_dict().values()):
-                    raise no_recursion(f"The cell of {op} depends on the size")
+                    raise no_recursion(f"The cell of {op} depends on the size", sizes_in((op,)))
                 return rest / stride + number // abs(stride) * (1 if stride > 0 else -1)
         return None
+
+
+Line = CellChain
 
 
 def _spin_up_first(item: tuple[Strand, int]) -> tuple[str, int]:
@@ -107,53 +122,59 @@ class _Sum(NamedTuple):
 
 def _as_sum(term: Term) -> _Sum:
     (j, *more), text, slopes = bound_in(term), term_text(*term), dict[Strand, int]()
+    sizes = sizes_in(term[0])
     if more:
-        raise no_recursion(f"The term {text} is summed over two open indices")
+        raise no_recursion(f"The term {text} is summed over two open indices", sizes)
     for op in (op for op in term[0] if holds(op, j)):
         (label, *others), name, x = places(op), cast(Member, op.name), sp.Dummy()
         offset, slope = label.xreplace({j: sp.S.Zero}), sp.expand(label.xreplace({j: x})).coeff(x)
         if others:
-            raise no_recursion(f"{op} has two open indices")
+            raise no_recursion(f"{op} has two open indices", sizes)
         if label.has(sp.Mod):
-            raise no_recursion(f"The term {text} closes a ring")
+            raise no_recursion(f"The term {text} closes a ring", sizes)
         if not (offset.is_Integer and slope.is_Integer and sp.expand(label - slope * j) == offset):
-            raise no_recursion(f"The term {text} joins cells that are not a fixed distance apart")
+            raise no_recursion(
+                f"The term {text} joins cells that are not a fixed distance apart", sizes
+            )
         strand = Strand(
             op.mode._replace(name=name.at(CELL if i == label else i for i in name.indices))
         )
         if slopes.setdefault(strand, int(slope)) != slope:
-            raise no_recursion(f"The term {text} joins cells that are not a fixed distance apart")
+            raise no_recursion(
+                f"The term {text} joins cells that are not a fixed distance apart", sizes
+            )
     return _Sum(term, j, slopes)
 
 
-def _line(sums: Sequence[_Sum]) -> Line:
+def _line(sums: Sequence[_Sum]) -> CellChain:
     """A sum may run against the others, as that over c[−k] does."""
-    line, signed, waiting = Line(sums[0].j.symbol, {}), list[tuple[_Sum, int]](), list(sums)
+    line, signed, waiting = CellChain(sums[0].j.symbol, {}), list[tuple[_Sum, int]](), list(sums)
+    sizes = sizes_in(*(x.term[0] for x in sums))
     while waiting:
-        found = next(x for x in waiting if not signed or x.slopes.keys() & line.strides.keys())
-        waiting.remove(found)
-        known = next((s for s in found.slopes if s in line.strides), min(found.slopes))
-        sign = 1 if found.slopes[known] * line.strides.get(known, 1) > 0 else -1
-        for strand, slope in found.slopes.items():
+        current = next(x for x in waiting if not signed or x.slopes.keys() & line.strides.keys())
+        waiting.remove(current)
+        known = next((s for s in current.slopes if s in line.strides), min(current.slopes))
+        sign = 1 if current.slopes[known] * line.strides.get(known, 1) > 0 else -1
+        for strand, slope in current.slopes.items():
             if line.strides.setdefault(strand, sign * slope) != sign * slope:
-                raise no_recursion(f"The sums step through {line.name}[…] in different ways")
-        signed.append((found, sign))
+                raise no_recursion(f"The sums step through {line.name}[…] in different ways", sizes)
+        signed.append((current, sign))
     for strand, stride in line.strides.items():
         starts = (put_in(x.term, {x.j: x.j.ends[0]}) for x in sums if x.j.ends[0].is_Integer)
         labels = [n for m, _ in starts for op in m if (n := strand.label(op)) is not None]
         line.origins[strand] = -int(
             -min((n for n in labels if n.is_Integer), default=0) % abs(stride)
         )
-    for found, sign in signed:
-        term = put_in(found.term, {found.j: sign * CELL})
+    for current, sign in signed:
+        term = put_in(current.term, {current.j: sign * CELL})
         cells = [line.cell_of(op) - CELL for op in term[0] if holds(op, CELL)]
-        first, last = (sign * end + min(cells) for end in found.j.ends[::sign])
+        first, last = (sign * end + min(cells) for end in current.j.ends[::sign])
         term = put_in(term, {CELL: CELL - min(cells)})
         line.bonds.append(Bond(term, first, last, int(max(cells) - min(cells))))
     return line
 
 
-def _unrolled(line: Line) -> list[Term] | None:
+def _unrolled(line: CellChain) -> list[Term] | None:
     """An infinite line whose coefficients repeat, as (−1)^j does, in cells of one period."""
     ends = [end for bond in line.bonds for end in (bond.first, bond.last)]
     varying = [bond.term[1] for bond in line.bonds if bond.term[1].has(CELL)]
@@ -179,18 +200,18 @@ def _unrolled(line: Line) -> list[Term] | None:
     return None
 
 
-def lines_of(terms: Iterable[Term]) -> tuple[list[Line], list[Term]]:
+def lines_of(terms: Iterable[Term]) -> tuple[list[CellChain], list[Term]]:
     """The lines, and the terms that stand in no sum."""
     sums, single = list[_Sum](), list[Term]()
     for term in terms:
         if not bound_in(term):
             single.append(term)
         elif len(term[0]) > 2:
-            raise no_recursion(f"The term {term_text(*term)} is not quadratic")
+            raise no_recursion(f"The term {term_text(*term)} is not quadratic", sizes_in(term[0]))
         else:
             sums.append(_as_sum(term))
     joined = nx.Graph((min(x.slopes), strand) for x in sums for strand in x.slopes)
-    lines: list[Line] = []
+    lines: list[CellChain] = []
     for part in sorted(nx.connected_components(joined), key=min):
         line = _line([x for x in sums if min(x.slopes) in part])
         more, rest = ([line], []) if (again := _unrolled(line)) is None else lines_of(again)

@@ -133,7 +133,8 @@ class SystemWithSums(System):
         defaults = {
             name: x.xreplace(values)
             for name, x in self.defaults.items()
-            if self.symbols[_base_of(name)] not in values
+            if (symbol := self.symbols[_base_of(name)]) not in values
+            or symbol.name in {s.name for s in values[symbol].free_symbols}
         }
         terms = (put_values(term, values) for term in self.hamiltonian.terms.items())
         return self.rebuilt(Polynomial.collect(written_out(terms)), leads, defaults, leads)

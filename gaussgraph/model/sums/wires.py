@@ -12,14 +12,14 @@ from ...algebra.sums import Term, bound_in, holds, named_entries, plain_coeffici
 from ...errors import ModelError
 from ...leads.periodic import Periodic
 from ..system import System
-from .lines import CELL, Bond, Line, lines_of, no_recursion
+from .lines import CELL, Bond, CellChain, lines_of, no_recursion
 from .system_with_sums import SystemWithSums
 
 
 class _End(NamedTuple):
     """A line from the cell `start` on, upwards (`way` = 1) or downwards."""
 
-    line: Line
+    line: CellChain
     way: int
     start: sp.Expr
     #: The cells that make one of the lead's.
@@ -35,13 +35,13 @@ class _End(NamedTuple):
 
     def nearest(self, bond: Bond) -> sp.Expr:
         """The first value of a bond's index for which it lies wholly in the lead."""
-        return self.start - bond.reach * (self.way < 0)
+        return self.start - bond.reach if self.way < 0 else self.start
 
 
-def _ends(line: Line, touched: Iterable[Op]) -> Iterator[_End]:
+def _ends(line: CellChain, touched: Iterable[Op]) -> Iterator[_End]:
     cells = [cell for op in touched if (cell := line.cell_of(op)) is not None]
     if not line.reach or any(
-        b.term[1].has(CELL) or not all(map(_runs, b.term[0])) for b in line.bonds
+        b.term[1].has(CELL) or not all(map(_is_summed, b.term[0])) for b in line.bonds
     ):
         raise ModelError(
             f"The infinite sum over {line.name}[{line.index}] has numbers only as a chain that "
@@ -51,18 +51,21 @@ def _ends(line: Line, touched: Iterable[Op]) -> Iterator[_End]:
         starts = [way * cell + 1 for cell in cells]
         for bond in line.bonds:
             near, far = (bond.first, bond.last) if way > 0 else (-bond.last, -bond.first)
-            shift = bond.reach * (way < 0)
+            shift = bond.reach if way < 0 else 0
             starts += [near - shift if far.is_infinite else far - shift + bond.reach + 1]
         if any((b.last if way > 0 else b.first).is_infinite for b in line.bonds):
             finite = [x for x in starts if not x.is_infinite]
             if not all(x.is_number for x in finite):
-                raise no_recursion(f"{line.name}[…] has an open size beside its infinite end")
+                raise no_recursion(
+                    f"{line.name}[…] has an open size beside its infinite end",
+                    {s.name for x in finite for s in x.free_symbols},
+                )
             width, majoranas = line.reach, sum(op.kind == MAJORANA for op in line.modes(0))
             start = max(finite, default=1)
             yield _End(line, way, sp.Integer(way * start), width * (1 + width * majoranas % 2))
 
 
-def _runs(op: Op) -> bool:
+def _is_summed(op: Op) -> bool:
     return holds(op, CELL)
 
 
@@ -104,19 +107,19 @@ def _matrices(end: _End) -> tuple[list[Op], dict[Op, Polynomial], list[sp.Matrix
     )
 
 
-def with_wires(blueprint: SystemWithSums, mentioned: Iterable[Op] = ()) -> System:
+def with_wires(system: SystemWithSums, mentioned: Iterable[Op] = ()) -> System:
     """The `mentioned` modes stay in the device. A lead is named after its first family."""
 
     def is_infinite(term: Term) -> bool:
         return any(index.has(sp.oo, -sp.oo) for index in bound_in(term))
 
-    terms = blueprint.hamiltonian.terms.items()
+    terms = system.hamiltonian.terms.items()
     if not any(map(is_infinite, terms)):
-        return blueprint
+        return system
     lines, device = lines_of(terms)
     touched = [*mentioned, *(op for m, _ in device for op in m)]
-    touched += [op for line in lines for b in line.bonds for op in b.term[0] if not _runs(op)]
-    touched += [c for lead in blueprint.leads.values() for c in lead.particles]
+    touched += [op for line in lines for b in line.bonds for op in b.term[0] if not _is_summed(op)]
+    touched += [c for lead in system.leads.values() for c in lead.particles]
     wires: dict[str, list[tuple[list[Op], list[sp.Matrix]]]] = {}
     rule: dict[Op, Polynomial] = {}
     for line in lines:
@@ -124,14 +127,15 @@ def with_wires(blueprint: SystemWithSums, mentioned: Iterable[Op] = ()) -> Syste
         ends = {end.way: end for end in _ends(line, touched)} if endless else {}
         for end in ends.values():
             modes, majoranas, matrices = _matrices(end)
-            name = line.name + "+-"[end.way < 0] * (len(ends) > 1)
+            side = "+" if end.way > 0 else "-"
+            name = line.name + side if len(ends) > 1 else line.name
             wires.setdefault(name, []).append((modes, matrices))
             rule |= majoranas
         for bond in line.bonds:
             first = ends[-1].nearest(bond) + 1 if bond.first.is_infinite else bond.first
             last = ends[1].nearest(bond) - 1 if bond.last.is_infinite else bond.last
             device += summed([bond.at(line.index)], line.index, first, last)
-    leads = dict(blueprint.leads)
+    leads = dict(system.leads)
     for name, parts in wires.items():
         if name in leads:
             raise ModelError(
@@ -143,4 +147,4 @@ def with_wires(blueprint: SystemWithSums, mentioned: Iterable[Op] = ()) -> Syste
             **dict(zip(("cell", "hopping", "pairing", "bond_pairing"), settings)),
         )
     hamiltonian = _rewritten(((m, plain_coefficient(c)) for m, c in device), rule)
-    return blueprint.rebuilt(hamiltonian, leads, blueprint.defaults, leads)
+    return system.rebuilt(hamiltonian, leads, system.defaults, leads)

@@ -1,4 +1,5 @@
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
@@ -217,7 +218,8 @@ def test_limits_outside_the_hamiltonian(text):
 
 def model_or_error(text):
     try:
-        assert isinstance(gg.loads(text), gg.Model)
+        with warnings.catch_warnings(action="ignore", category=gg.InputWarning):
+            assert isinstance(gg.loads(text), gg.Model)
     except gg.GaussGraphError as error:
         assert str(error)
 

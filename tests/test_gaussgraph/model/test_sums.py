@@ -31,7 +31,7 @@ def test_a_member_is_an_ordinary_mode():
     written = gg.Model(CHAIN.subs(N, 3).doit(), params={t: 1})
     assert MODEL.subs({N: 3}) == written == gg.Model(CHAIN.subs(N, 3), params={t: 1})
     assert pickle.loads(pickle.dumps(MODEL)) == MODEL == gg.Model(MODEL.subs({}).H, params={t: 1})
-    assert repr(MODEL) == "Model(modes: c[…]; leads: none; parameters: N, eps, t)"
+    assert repr(MODEL) == "Model(modes: c[…]; leads: none; parameters: N, eps, t = 1)"
     assert r"\sum_{j=1}^{N - 1}" in MODEL._repr_latex_() and MODEL.modes["c"] == c
 
 
