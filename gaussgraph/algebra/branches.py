@@ -1,4 +1,11 @@
-"""Roots and logarithms of the frequency that stay on the retarded branch."""
+"""Roots and logarithms of the frequency that stay on the retarded branch.
+
+With x = ω − centre + i0⁺ and a half-width w, they are evaluated as::
+
+    √(w² − x²) = −i √(x − w) √(x + w),        ln((x + w)/(x − w)) = ln(x + w) − ln(x − w)
+
+whose only cuts lie on the real axis.
+"""
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter

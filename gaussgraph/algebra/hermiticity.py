@@ -1,4 +1,8 @@
-"""What makes a polynomial a Hamiltonian, and the errors that say why one is not."""
+"""What makes a polynomial a Hamiltonian, and the errors that say why one is not.
+
+H must be finite, have an even number of fermions in each term, and obey H = H†. Coefficients that
+look different are compared at a few random values of their parameters.
+"""
 
 import random
 from collections.abc import Mapping

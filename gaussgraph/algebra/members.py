@@ -142,11 +142,11 @@ def name_of(label: sp.Basic) -> str:
     """The name of the operator that has this sympy label."""
     if isinstance(label, sp.Indexed):
         return member(str(label.base), label.indices, bracketed=True)
-    return label.name if isinstance(label, Label) else str(label)
+    return label.name if isinstance(label, Label) or type(label) is sp.Symbol else str(label)
 
 
 def label_of(name: str) -> sp.Expr:
-    """The way back."""
+    """The sympy label of the operator that has this name."""
     if not isinstance(name, Member):
         return sp.Symbol(name)
     if name.bracketed:

@@ -1,4 +1,6 @@
-"""The operators that users write Hamiltonians with."""
+"""Making fermions and Majoranas, and taking Hermitian conjugates."""
+
+from __future__ import annotations
 
 import re
 from typing import Any, TypeAlias
@@ -31,13 +33,37 @@ def split_names(names: str) -> list[str]:
 
 
 def fermions(names: str, *, indexed: bool = False) -> Modes:
-    """Annihilation operators: one for one name, a tuple for several or for a range.
+    """Make fermionic annihilation operators.
 
-    With `indexed`, each is a family c, whose members are c[j].
+    They obey::
 
-    >>> fermions("c0:3")
+        {c_i, c_j†} = δ_ij,    {c_i, c_j} = 0
+
+    Multiply and add them as sympy expressions, and write c† as `gg.dag(c)`. A name that ends in
+    `_up` or `_dn` has that spin.
+
+    Parameters
+    ----------
+    names : str
+        The names, separated by spaces or commas. "c0:3" is the range c0, c1, c2.
+    indexed : bool
+        Make a family for each name. Its members `c[1]`, `c[j]` or `c[j, "up"]` are the operators,
+        and an index may be the variable of a `sympy.Sum`.
+
+    Returns
+    -------
+    operator, Family, or tuple of them
+        One for one name, and a tuple for several names or for a range.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> d_up, d_dn = gg.fermions("d_up d_dn")
+    >>> gg.dag(d_up) * d_dn
+    Dagger(d_up)*d_dn
+    >>> gg.fermions("c0:3")
     (c0, c1, c2)
-    >>> fermions("c", indexed=True)[3]
+    >>> gg.fermions("c", indexed=True)[3]
     c_3
     """
     made = tuple(
@@ -47,10 +73,33 @@ def fermions(names: str, *, indexed: bool = False) -> Modes:
 
 
 def majoranas(names: str, square: ExprLike = sp.S.Half, *, indexed: bool = False) -> Modes:
-    """Majorana operators with γ² = `square`, which is 1/2 or 1. `indexed` makes families.
+    """Make Majorana operators.
 
-    >>> majoranas("gamma") ** 2
+    They anticommute with all other fermions, and obey::
+
+        γ† = γ,    {γ_i, γ_j} = 2γ² δ_ij
+
+    Parameters
+    ----------
+    names : str
+        The names, separated by spaces or commas. "c0:3" is the range c0, c1, c2.
+    square : {1/2, 1}
+        The value of γ². It is 1/2 for γ = (c + c†)/√2, and 1 for γ = c + c†.
+    indexed : bool
+        Make a family for each name, whose members are `gamma[1]` or `gamma[j]`.
+
+    Returns
+    -------
+    operator, Family, or tuple of them
+        One for one name, and a tuple for several names or for a range.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.majoranas("gamma") ** 2
     1/2
+    >>> gg.majoranas("gamma", square=1) ** 2
+    1
     """
     if square not in (1, 0.5, sp.S.Half):
         raise ModelError(f"The square of a Majorana is 1/2 or 1, not {square!r}.")
@@ -60,9 +109,40 @@ def majoranas(names: str, square: ExprLike = sp.S.Half, *, indexed: bool = False
 
 
 def dag(x: ExprLike) -> sp.Expr:
-    """The Hermitian conjugate of an expression, with its brackets left as they are.
+    """The Hermitian conjugate x†.
 
-    That of a sympy matrix is transposed, so `dag(psi) * h * psi` is a Hamiltonian.
+    It reverses products and conjugates coefficients::
+
+        (z a b)† = z* b† a†
+
+    A symbol is complex unless it was made with `real=True` or `positive=True`.
+
+    Parameters
+    ----------
+    x : expression or sympy.Matrix
+        An operator, a number, a sum or product of them, or a spinor or matrix of them.
+
+    Returns
+    -------
+    expression or Spinor
+        The conjugate, with its brackets left as they are. A matrix is transposed too, so
+        `dag(psi) * h * psi` is a Hamiltonian.
+
+    Warns
+    -----
+    InputWarning
+        Multiplying `dag(psi) * h * psi` warns if a part of h cancels because fermions anticommute.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> a, b = gg.fermions("a b")
+    >>> gg.dag(sp.I * gg.dag(a) * b)
+    -I*Dagger(b)*a
+    >>> psi = sp.Matrix([a, b])
+    >>> gg.Model(gg.dag(psi) * sp.Matrix([[0, 2], [2, 0]]) * psi).H
+    2*Dagger(a)*b + 2*Dagger(b)*a
     """
     if isinstance(x, sp.MatrixBase):
         return Spinor(x.cols, x.rows, [dag(entry) for entry in x.T])
@@ -87,7 +167,32 @@ def dag(x: ExprLike) -> sp.Expr:
 
 
 def plus_hc(x: ExprLike) -> sp.Expr:
-    """`x + dag(x)`."""
+    """An expression plus its Hermitian conjugate, x + x†.
+
+    Parameters
+    ----------
+    x : expression
+        The terms that stand before "+ h.c." on paper, such as hoppings and pairings.
+
+    Returns
+    -------
+    expression
+        `x + dag(x)`.
+
+    Warns
+    -----
+    InputWarning
+        If `x` holds a term that is Hermitian already, such as ε d† d, which would count twice.
+        Keep such terms outside. To double them on purpose, write `x + dag(x)`.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> a, b = gg.fermions("a b")
+    >>> gg.plus_hc(sp.Symbol("t", real=True) * gg.dag(a) * b)
+    t*Dagger(a)*b + t*Dagger(b)*a
+    """
     total = dag(x) + x
     if not isinstance(scalar_of(x), sp.MatrixBase) and (term := _doubled_in(x)):
         warn(

@@ -1,4 +1,4 @@
-"""Rows of operators, and the 1×1 matrix that ψ† h ψ is to sympy."""
+"""Vectors of operators: the row ψ† in ψ† h ψ, and the three components of a spin."""
 
 from contextlib import suppress
 
@@ -10,7 +10,25 @@ from .terms.as_written import added, as_written, cancellation, multiplied
 
 
 class Spinor(sp.ImmutableDenseMatrix):
-    """A conjugated spinor, and what is multiplied by it. At 1×1 it adds to plain terms of H."""
+    """A row of operators, as `gg.dag` makes from a column. It is a sympy matrix.
+
+    Times a matrix and a column it gives the 1×1 matrix::
+
+        ψ† h ψ = Σ_ij ψ_i† h_ij ψ_j
+
+    which can be added to other terms, and passed to `gg.Model` as it is.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> a, b = gg.fermions("a b")
+    >>> psi = sp.Matrix([a, b])
+    >>> gg.dag(psi)
+    Matrix([[Dagger(a), Dagger(b)]])
+    >>> gg.dag(psi) * psi - 1
+    -1 + Dagger(a)*a + Dagger(b)*b
+    """
 
     # Above those of sympy's own matrices, so that a sum with one of them comes here.
     _op_priority, _class_priority = 10.02, 100
@@ -44,7 +62,20 @@ def _warn_of_cancellation(row: sp.MatrixBase, column: sp.MatrixBase) -> None:
 
 
 class SpinVector(Spinor):
-    """The three components of a spin."""
+    """The column (S_x, S_y, S_z), as `gg.spin` and `gg.spin_of` make it. It is a sympy matrix.
+
+    Its product with another column of three entries is the scalar product, and so is its square::
+
+        S * R = S_x R_x + S_y R_y + S_z R_z
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> S = gg.spin("S")
+    >>> sp.Matrix([1, 0, 2]) * S
+    S_x + 2*S_z
+    """
 
     def __mul__(self, other: object) -> sp.Expr:
         if self.shape == (3, 1) == getattr(other, "shape", None):

@@ -1,5 +1,7 @@
 """Local spins and phonons, which `nrg` solves, and the spin of a pair of fermions."""
 
+from __future__ import annotations
+
 import re
 from numbers import Integral
 
@@ -28,10 +30,33 @@ def checked_cutoff(cutoff: object) -> int:
 
 
 def spin(names: str, s: ExprLike | str = sp.S.Half) -> Modes:
-    """A local spin of the size s, as the sympy vector (S_x, S_y, S_z); a tuple for several names.
+    """Make local spins, for models that `nrg` solves.
 
-    >>> spin("S", 1)[2]
+    The components obey::
+
+        [S_x, S_y] = i S_z,    S² = s(s + 1)
+
+    Parameters
+    ----------
+    names : str
+        The names, separated by spaces or commas.
+    s : number or str
+        The size of the spin: 1/2, 1, "3/2" and so on.
+
+    Returns
+    -------
+    SpinVector or tuple of them
+        The column (S_x, S_y, S_z) for one name, and a tuple for several. `S[2]` is S_z, and
+        `S1 * S2` or `S1.dot(S2)` is the scalar product.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.spin("S", 1)[2]
     S_z
+    >>> S1, S2 = gg.spin("S1 S2")
+    >>> S1 * S2
+    S1_x*S2_x + S1_y*S2_y + S1_z*S2_z
     """
     made = tuple(
         SpinVector([SpinOp(sp.Symbol(name), spin_size(s), axis) for axis in range(3)])
@@ -41,7 +66,31 @@ def spin(names: str, s: ExprLike | str = sp.S.Half) -> Modes:
 
 
 def spin_of(up: ExprLike, dn: ExprLike) -> SpinVector:
-    """The vector ½ ψ†σψ of ψ = (up, dn), which are fermions or combinations of them."""
+    """The spin of an electron, as a vector of operators.
+
+    With the Pauli matrices σ and ψ = (up, dn)::
+
+        s = ψ† σ ψ / 2
+
+    Parameters
+    ----------
+    up, dn : operator
+        The annihilation operators of the two spins, or linear combinations of fermions.
+
+    Returns
+    -------
+    SpinVector
+        The column (s_x, s_y, s_z). Its product with another spin is the scalar product.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> up, dn = gg.fermions("d_up d_dn")
+    >>> gg.spin_of(up, dn)[2]
+    (-Dagger(d_dn)*d_dn + Dagger(d_up)*d_up)/2
+    >>> gg.Model(gg.spin("S") * gg.spin_of(up, dn))
+    Model(modes: S, d_dn, d_up; leads: none; parameters: none)
+    """
     up, dn = (as_expression(x, "An argument of spin_of") for x in (up, dn))
     if up == dn or up.is_commutative or dn.is_commutative:
         raise ModelError(f"spin_of takes two different fermions, and not {up} and {dn}.")
@@ -51,9 +100,32 @@ def spin_of(up: ExprLike, dn: ExprLike) -> SpinVector:
 
 
 def bosons(names: str, *, cutoff: int) -> Modes:
-    """Annihilators of phonons with at most `cutoff` quanta each; a tuple for several names.
+    """Make bosonic annihilation operators, such as phonons, for models that `nrg` solves.
 
-    Products are normal-ordered by [b, b†] = 1 before the states are cut off.
+    Products are brought into normal order by::
+
+        [b, b†] = 1
+
+    Only then are the states with more than `cutoff` quanta dropped.
+
+    Parameters
+    ----------
+    names : str
+        The names, separated by spaces or commas.
+    cutoff : int
+        The largest number of quanta in each mode. Raise it until the results no longer change.
+
+    Returns
+    -------
+    operator or tuple of operators
+        One for one name, and a tuple for several.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> b = gg.bosons("b", cutoff=10)
+    >>> gg.dag(b) * b
+    Dagger(b)*b
     """
     made = tuple(PhononOp(sp.Symbol(x), checked_cutoff(cutoff), 0) for x in split_names(names))
     return made[0] if len(made) == 1 and ":" not in names else made

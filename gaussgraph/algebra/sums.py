@@ -1,4 +1,8 @@
-"""Sums of terms. An index carries its own range, so a term that holds one is summed over it."""
+"""Sums of terms, Σ_{j=a}^{b}, whose ends may be symbols or infinite.
+
+Each `Index` carries its own range, so a term that holds one is summed over it. An open sum
+therefore needs no second kind of polynomial. A sum of known length is written out.
+"""
 
 import itertools
 import re

@@ -1,5 +1,7 @@
 """The model: a Hamiltonian, its leads and its default parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -25,16 +27,56 @@ _MOST_SHOWN = 40
 
 
 class Model:
-    """An immutable Hamiltonian with its leads, by name, and default parameter values.
+    """A Hamiltonian with its leads and the default values of its parameters.
 
-    A default may be an expression in other parameters, and then follows their values. H may hold
-    a `sympy.Sum` over a family, up to a number, a symbol or `sympy.oo`.
+    Everything that `gaussgraph` and `nrg` compute is a function of a model. A model cannot be
+    changed; `subs` and `with_leads` give new ones.
+
+    Parameters
+    ----------
+    H : expression
+        The Hamiltonian, as a sympy expression in operators from `gg.fermions`, `gg.majoranas`,
+        `gg.spin` or `gg.bosons`. It is taken as written, with no hidden factor 1/2, and must be
+        Hermitian. Its symbols are the parameters: make energies with `real=True`, and what stands
+        under a root with `positive=True`. It may hold a `sympy.Sum` over a family of modes, up to a
+        number, a symbol or `sympy.oo`.
+    leads : mapping, optional
+        The leads by name, as in {"metal": gg.WideBand(c)}. A lead's modes stand in H only in their
+        coupling to the device. The coupling to a wide band is √Γ.
+    params : mapping, optional
+        Default values of the parameters, by name or by symbol, as in {"epsilon": 0.5}. A default
+        may be an expression in other parameters, and then follows their values. The `params` of
+        each calculation override the defaults.
+
+    Raises
+    ------
+    ModelError
+        If H is not Hermitian, has a term with an odd number of fermions, or lacks a lead's mode.
+
+    Warns
+    -----
+    InputWarning
+        If terms of H cancel because fermions anticommute.
+
+    See Also
+    --------
+    gaussgraph.load : Read a model from a file.
+    gaussgraph.models : Ready-made models.
+
+    Examples
+    --------
+    A resonant level of the width Γ:
 
     >>> import gaussgraph as gg
+    >>> import sympy as sp
     >>> d, c = gg.fermions("d c")
-    >>> e = sp.Symbol("epsilon", real=True)
-    >>> Model(e * gg.dag(d) * d + gg.plus_hc(gg.dag(c) * d), {"L": gg.WideBand(c)}, {e: 0})
-    Model(modes: c, d; leads: L; parameters: epsilon)
+    >>> epsilon, Gamma = sp.Symbol("epsilon", real=True), sp.Symbol("Gamma", positive=True)
+    >>> H = epsilon * gg.dag(d) * d + gg.plus_hc(sp.sqrt(Gamma) * gg.dag(c) * d)
+    >>> model = gg.Model(H, leads={"metal": gg.WideBand(c)}, params={epsilon: 0, Gamma: 0.1})
+    >>> model
+    Model(modes: c, d; leads: metal; parameters: Gamma = 0.1, epsilon = 0)
+    >>> gg.green(model, d)
+    G = 1/(omega - epsilon + I*Gamma)
     """
 
     _system: System
@@ -66,10 +108,40 @@ class Model:
         modes: str | Sequence[OperatorLike] | None = None,
         leads: Mapping[str, Lead] | None = None,
         params: Params = None,
-    ) -> "Model":
-        """H = Σ_ij h_ij c_i† c_j + Σ_{i<j} (Δ_ij c_i† c_j† + h.c.), with Δ antisymmetric.
+    ) -> Model:
+        """Make a model from a hopping matrix h and a pairing matrix Δ.
 
-        The matrices are sympy, numpy or scipy.sparse. The modes are c0, c1, … unless named.
+        The Hamiltonian is::
+
+            H = Σ_ij h_ij c_i† c_j + Σ_{i<j} (Δ_ij c_i† c_j† + h.c.)
+
+        so its Bogoliubov-de Gennes matrix in the basis (c, c†) is [[h, Δ], [Δ†, −hᵀ]].
+
+        Parameters
+        ----------
+        h : matrix
+            A Hermitian matrix: from numpy, scipy.sparse or sympy, or a list of rows. Its entries
+            may hold symbols.
+        delta : matrix, optional
+            An antisymmetric matrix of the same size.
+        modes : str or sequence, optional
+            The fermion of each row, or its name. The default is c0, c1 and so on.
+        leads : mapping, optional
+            The leads by name, as in {"L": gg.WideBand("c0")}. A lead's modes have rows of their
+            own, which hold their couplings to the device.
+        params : mapping, optional
+            Default values of the parameters, by name or by symbol, as in {"epsilon": 0.5}.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> model = gg.Model.from_matrices([[1, 2], [2, 0]], modes="a b")
+        >>> model.H
+        Dagger(a)*a + 2*Dagger(a)*b + 2*Dagger(b)*a
         """
         n, hopping = matrix_entries(h, "h")
         m, pairing = (n, {}) if delta is None else matrix_entries(delta, "delta")
@@ -87,27 +159,71 @@ class Model:
 
     @cached_property
     def H(self) -> sp.Expr:
-        """The Hamiltonian, as it was written."""
+        """The Hamiltonian as a sympy expression.
+
+        It is the one that was given to `Model`. For any other model it is in normal order.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> gg.models.dot_majorana().subs({"t": 0, "Gamma": 1}).H
+        epsilon*Dagger(d)*d + Dagger(c)*d + Dagger(d)*c
+        """
         return self._system.hamiltonian.as_sympy()
 
     @property
     def leads(self) -> Mapping[str, Lead]:
-        """The leads by name."""
+        """The leads by name, as a read-only dict.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> gg.models.minimal_kitaev().leads
+        {'L': WideBand(l), 'R': WideBand(r)}
+        """
         return ReadOnly(self._system.leads)
 
     @property
     def params(self) -> Mapping[str, sp.Expr]:
-        """The default values by name."""
+        """The default values of the parameters by name, as a read-only dict.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> gg.models.kitaev_chain().params
+        {'mu': 0, 't': 1, 'Delta': 1}
+        """
         return ReadOnly(self._system.defaults)
 
     @property
     def symbols(self) -> Mapping[str, sp.Symbol]:
-        """The symbols of all parameters by name."""
+        """The sympy symbols of all parameters by name, as a read-only dict.
+
+        Use these to work on a formula with sympy, to which a symbol of the same name with other
+        assumptions is another symbol.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> gg.models.dot_majorana().symbols["Gamma"].is_positive
+        True
+        """
         return ReadOnly(self._system.symbols)
 
     @property
     def modes(self) -> Mapping[str, sp.Expr]:
-        """The modes and spins by name, and the families of the sums that are open."""
+        """The operators by name, as a read-only dict.
+
+        It has the modes of the device and of the leads, the spins, and the family of each sum
+        whose length is a symbol or infinite.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> modes = gg.models.dot_majorana().modes
+        >>> gg.dag(modes["d"]) * modes["gamma"]
+        Dagger(d)*gamma
+        """
         modes = {
             name: spin(name, op.square) if op.kind == SPIN else op.as_sympy()
             for name, op in self._system.modes.items()
@@ -120,16 +236,59 @@ class Model:
     def _open_families(self) -> Mapping[str, Op]:
         return self._system.families if isinstance(self._system, SystemWithSums) else {}
 
-    def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> "Model":
-        """A copy with these leads added, or put in the place of those with the same names."""
+    def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> Model:
+        """A copy of the model with more leads, or with others in the place of its own.
+
+        Parameters
+        ----------
+        leads : mapping
+            The new leads by name. Each replaces the lead of the same name, if there is one. Their
+            modes must stand in H already.
+        params : mapping, optional
+            Default values to add or to change, by name or by symbol, such as those of the new
+            leads' parameters.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> model = gg.models.dot_majorana()
+        >>> model.with_leads({"metal": gg.FlatBand("c", half_width=10)}).leads
+        {'metal': FlatBand(c, half_width=10)}
+        """
         return model_of(self._system.with_leads(leads, params))
 
-    def subs(self, params: Params | Name, value: ArrayLike | None = None) -> "Model":
-        """A copy with exact numbers or expressions put in. Terms that vanish are gone.
+    def subs(self, params: Params | Name, value: ArrayLike | None = None) -> Model:
+        """A copy of the model with numbers or expressions in the place of parameters.
 
+        Terms that vanish are removed, so `subs({"U": 0})` makes an interacting model quadratic. To
+        compute numbers at other values you do not need this: pass them as `params`.
+
+        Parameters
+        ----------
+        params : mapping, str or symbol
+            The new values by name or by symbol, as in {"epsilon": 0, "t": "Gamma/2"}; or one
+            parameter, if `value` is given. A value is a number, a sympy expression or its text, and
+            a float is taken as the exact decimal that it prints as. A symbol of the same name with
+            more assumptions, such as `positive=True`, replaces the model's own.
+        value : number, expression or str, optional
+            The new value of that one parameter.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
         >>> import gaussgraph as gg
-        >>> gg.models.dot_majorana().subs({"epsilon": 0, "t": "Gamma/2"})
-        Model(modes: d, c, gamma; leads: metal; parameters: Gamma)
+        >>> model = gg.models.dot_majorana()
+        >>> model.subs({"epsilon": 0, "t": "Gamma/2"})
+        Model(modes: d, c, gamma; leads: metal; parameters: Gamma = 1)
+        >>> list(model.subs("t", 0).symbols)
+        ['Gamma', 'epsilon']
         """
         if value is not None:
             params = {params: value}
@@ -181,7 +340,7 @@ def _is_a_matrix_of_numbers(H: object) -> bool:
 
 
 def system_of(model: Model) -> System:
-    """The way from a user's model to its inside, for what needs a fixed list of modes."""
+    """The `System` of a model, for what needs a fixed list of modes. Open sums are an error."""
     system = any_system_of(model)
     if isinstance(system, SystemWithSums):
         name = next(iter(system.open_sizes), None)
@@ -194,7 +353,7 @@ def system_of(model: Model) -> System:
 
 
 def any_system_of(model: object) -> System:
-    """The same for what takes open sums too."""
+    """The `System` of a model, which may have open sums."""
     if not isinstance(model, Model):
         raise ModelError(
             f"Expected a model, not {type(model).__name__}. Make one with gg.Model(H) "
@@ -204,7 +363,7 @@ def any_system_of(model: object) -> System:
 
 
 def model_of(system: System, kind: type[Model] = Model) -> Model:
-    """The way back."""
+    """The model that users hold for a `System`."""
     model = object.__new__(kind)
     model.__dict__["_system"] = system
     return model

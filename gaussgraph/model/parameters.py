@@ -115,8 +115,8 @@ def resolve(
         names = sorted(s.name for s in missing)
         if all(isinstance(s, Mean) for s in missing):
             raise ParameterError(
-                f"No value for {listing(names)}. gg.self_consistent(model, params) solves for the "
-                "means, and returns params with them."
+                f"No value for {listing(names)}. gg.self_consistent(model, params) solves for "
+                "these expectation values, and returns params with them."
             )
         for base, entries in bases_in(known).items():
             if set(entries.values()) <= set(names):

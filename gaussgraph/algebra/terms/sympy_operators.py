@@ -131,10 +131,30 @@ class PhononOp(_SizedOperator):
 
 @dataclass(frozen=True)
 class Family:
-    """Modes with an index: c[3] is the mode c_3, and c[j] stands in a `sympy.Sum` over j."""
+    """Modes with an index, as `gg.fermions` and `gg.majoranas` make with `indexed=True`.
+
+    `c[3]` is the ordinary mode named c_3. An index may also be a label such as "up", or an
+    expression in the variables of a `sympy.Sum`. Several indices are separated by commas.
+
+    Attributes
+    ----------
+    name : str
+        The name of the family.
+    square : sympy.Rational or None
+        γ² for a family of Majoranas, and None for one of fermions.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> c, (j, N) = gg.fermions("c", indexed=True), sp.symbols("j N", integer=True)
+    >>> c[2, "up"]
+    c_2_up
+    >>> gg.Model(gg.plus_hc(sp.Sum(gg.dag(c[j]) * c[j + 1], (j, 1, N - 1))))
+    Model(modes: c[…]; leads: none; parameters: N)
+    """
 
     name: str
-    #: That of its Majoranas; None for fermions.
     square: sp.Expr | None = None
 
     #: A family has no end, though Python would try c[0], c[1], … for ever.

@@ -1,1 +1,1 @@
-"""From an interacting model to a quadratic one whose new parameters are means."""
+"""From an interacting model to a quadratic one whose new parameters are expectation values."""

@@ -1,4 +1,4 @@
-"""Which products of operators the symmetries of a model allow a mean.
+"""Which expectation values the symmetries of a model allow to be non-zero.
 
 A product changes the number of each mode by a whole number, a Majorana's modulo 2. It is odd under
 some U(1) or Z₂ of the model unless those changes are a sum of the changes that its terms make.
@@ -22,7 +22,7 @@ def _change(monomial: Monomial) -> Change:
     return reduce(partial(_combined, factor=1), steps, {})
 
 
-class Charges:
+class SelectionRules:
     """The changes that some terms make, as the rows of an integer matrix in echelon form."""
 
     def __init__(self, terms: Iterable[Monomial]) -> None:

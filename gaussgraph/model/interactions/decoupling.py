@@ -1,4 +1,10 @@
-"""Hartree-Fock and Hubbard-I as maps from one model to another."""
+"""Hartree-Fock and Hubbard-I as maps from an interacting model to a quadratic one.
+
+Both replace operators by expectation values, which become parameters of the new model. `decouple`
+states the formulas.
+"""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
@@ -16,17 +22,17 @@ from ...errors import ModelError, suggestion
 from ..model import Model, any_system_of, model_of
 from ..sums.system_with_sums import SystemWithSums, trial_hamiltonian
 from ..system import System
-from .charges import Charges
+from .charges import SelectionRules
 from .means import Means, number_name
 
 METHODS = ("hartree_fock", "hubbard_i")
 
 
-def _contracted(monomial: Monomial, mean: Callable[[Monomial], sp.Expr]) -> Iterator[Term]:
-    """Wick's six terms, each with one pair as its mean."""
+def _contracted(monomial: Monomial, expectation: Callable[[Monomial], sp.Expr]) -> Iterator[Term]:
+    """Wick's six terms, each with one pair replaced by its expectation value."""
     for i, j in combinations(range(4), 2):
         rest = tuple(op for k, op in enumerate(monomial) if k not in (i, j))
-        yield rest, (-1) ** (i + j + 1) * mean((monomial[i], monomial[j]))
+        yield rest, (-1) ** (i + j + 1) * expectation((monomial[i], monomial[j]))
 
 
 def _on_site(monomial: Monomial) -> tuple[Op, Op] | None:
@@ -37,7 +43,7 @@ def _on_site(monomial: Monomial) -> tuple[Op, Op] | None:
 
 
 def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, means: Means) -> list[Term]:
-    """With n the other spin's mean, the atomic function is 1/(ω − ε − Un − U²n(1 − n)/(ω − ε_f)).
+    """With n the other spin's occupation, the atomic function is 1/(ω − ε − Un − U²n(1 − n)/(ω − ε_f)).
 
     So the normalised (n̂ − n)d is a vertex with the energy ε_f = ε + U(1 − n).
     """
@@ -52,7 +58,7 @@ def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, means: Means) -> li
     ]
 
 
-def _charges(system: System, broken: bool | Operators) -> Callable[[Monomial], bool]:
+def _selection_rule(system: System, broken: bool | Operators) -> Callable[[Monomial], bool]:
     if broken is True:
         return lambda monomial: True
     terms = system.hamiltonian
@@ -60,31 +66,66 @@ def _charges(system: System, broken: bool | Operators) -> Callable[[Monomial], b
         trial_hamiltonian(terms, system.sizes, 0) if isinstance(system, SystemWithSums) else terms
     )
     more = [m for x in as_list(broken or []) for m in system.operator(x).terms]
-    return Charges([*terms.terms, *more, *((u.dagger, v) for u, v in system.lead_block)]).allow
+    return SelectionRules(
+        [*terms.terms, *more, *((u.dagger, v) for u, v in system.lead_block)]
+    ).allow
 
 
 def _check(system: System, term: Term) -> None:
-    bands = [op for op in term[0] if op.name in system.lead_of]
-    if len(term[0]) > 4 or bands or any(map(places, term[0])):
-        cause = (
-            "has more than four operators"
-            if len(term[0]) > 4
-            else f"holds the lead's mode {bands[0].mode}. Give that site a mode of its own"
-            if bands
-            else "depends on an open size. Give that a number"
-        )
-        raise ModelError(f"The term {term_text(*term)} cannot be decoupled: it {cause}.")
+    of_leads = [op for op in term[0] if op.name in system.lead_of]
+    if len(term[0]) > 4:
+        cause = "has more than four operators"
+    elif of_leads:
+        cause = f"holds the lead's mode {of_leads[0].mode}. Give that site a mode of its own"
+    elif any(map(places, term[0])):
+        cause = "depends on an open size. Give that a number"
+    else:
+        return
+    raise ModelError(f"The term {term_text(*term)} cannot be decoupled: it {cause}.")
 
 
 def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> Model:
-    """A quadratic model whose new parameters are means; `self_consistent` solves for them.
+    """Approximate an interacting model by a quadratic one, in Hartree-Fock or Hubbard-I.
 
-    `method` is "hartree_fock", or "hubbard_i" for each on-site U n↑n↓ with Hartree-Fock for the
-    rest. Means that a symmetry of the model forbids are left out. `broken` keeps them all, or
-    those that the operators which it lists would allow, as "d_up d_dn" does pairing.
+    The new model has expectation values such as ⟨n↓⟩ as further parameters. Formulas keep them as
+    symbols, and `gg.self_consistent` finds their values.
 
+    Hartree-Fock replaces each product of four operators by its contractions, and drops the
+    constant::
+
+        a b c d → ⟨ab⟩ cd + ⟨cd⟩ ab − ⟨ac⟩ bd − ⟨bd⟩ ac + ⟨ad⟩ bc + ⟨bc⟩ ad
+
+    Hubbard-I gives each spin of a site with U n↑ n↓ the Green's function of the isolated site, and
+    lets the rest of the model add its self-energy Σ. With n the occupation of the other spin::
+
+        g = (1 − n)/(ω − ε) + n/(ω − ε − U),        G⁻¹ = g⁻¹ − Σ
+
+    Neither describes the Kondo effect; use `nrg.solve` for that.
+
+    Parameters
+    ----------
+    model : Model
+        A model of fermions and Majoranas. Its interactions must have four operators each, and no
+        mode of a lead.
+    method : {"hartree_fock", "hubbard_i"}
+        Hubbard-I applies to each on-site term whose modes are named like `d_up` and `d_dn`. Other
+        interactions are then treated in Hartree-Fock.
+    broken : bool, operator, str, or list of them
+        By default an expectation value is left out if a symmetry of the model forbids it. True
+        keeps them all. Operators keep those that would be allowed with these terms in H, as
+        "d_up d_dn" does for pairing.
+
+    Returns
+    -------
+    Model
+        The quadratic model, or `model` itself if it has no interactions. In `params`, ⟨n↓⟩ may be
+        typed as "<n_dn>".
+
+    Examples
+    --------
     >>> import gaussgraph as gg
-    >>> list(decouple(gg.models.anderson(), "hartree_fock").symbols)[-2:]
+    >>> mean_field = gg.decouple(gg.models.anderson(), "hartree_fock")
+    >>> list(mean_field.symbols)[-2:]
     ['⟨n↑⟩', '⟨n↓⟩']
     """
     system, chosen = any_system_of(model), re.sub("[- ]", "_", str(method).lower())
@@ -104,13 +145,13 @@ def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> 
     means = Means.of(
         system.hamiltonian, {a: b for pair in sites.values() for a, b in (pair, pair[::-1])}
     )
-    allowed = _charges(system, broken)
+    allowed = _selection_rule(system, broken)
     terms = [term for term in system.hamiltonian.terms.items() if len(term[0]) < 4]
     for monomial, coefficient in (term for term in quartic.items() if term[0] not in sites):
         contractions = _contracted(
             monomial, lambda pair: means(pair) if allowed(pair) else sp.S.Zero
         )
-        terms += [(rest, coefficient * mean) for rest, mean in contractions]
+        terms += [(rest, coefficient * value) for rest, value in contractions]
     levels = Polynomial.collect(terms).terms
     for monomial, pair in sites.items():
         for d, other in (pair, pair[::-1]):

@@ -1,4 +1,4 @@
-"""The mean of an operator as a parameter, and a product of operators as papers write it."""
+"""Expectation values as parameters, with names such as ⟨n↓⟩ and ⟨d↑d↓⟩."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ def number_name(mode: Op, alone: bool) -> str:
 
 @dataclass(frozen=True)
 class Means:
-    """Names the means of a model. With `alone`, its interactions are on one site."""
+    """Names the expectation values of a model. With `alone`, its interactions are on one site."""
 
     alone: bool
     #: The occupations that Hubbard-I needs, each with the other spin.
@@ -56,7 +56,7 @@ class Means:
             return turn * conjugate(self(mirrored))
         words, sign = self.words(monomial)
         factor = sign * (sp.I if mirrored == monomial and turn == -1 else 1)
-        name = product_name(["i"] * factor.has(sp.I) + words, "⟨⟩")
+        name = product_name(["i", *words] if factor.has(sp.I) else words, "⟨⟩")
         partner = (
             self.partners.get(monomial[1])
             if monomial == (monomial[1].dagger, monomial[1])
