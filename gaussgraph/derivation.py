@@ -1,5 +1,13 @@
-"""The stages before the result, as users hold them: the equations and the flow graph."""
+"""The stages on the way to a Green's function: the equations of motion and their flow graph.
 
+The equations ω⟨⟨A; b⟩⟩ = {A, b} + ⟨⟨[A, H]; b⟩⟩ are a linear system with the transport matrix T.
+The flow graph has a vertex for each operator A, with the energy ω − T[A, A], and a link with the
+coupling −T[A, B] for each other entry.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +21,7 @@ from .algebra.polynomial import Monomial, Op
 from .algebra.spinors import as_list
 from .aliases import ExprLike, OperatorLike, Operators
 from .console import printable
-from .errors import ParameterError, listing
+from .errors import ModelError, ParameterError, listing
 from .files import PathLike
 from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
@@ -31,20 +39,52 @@ from .symbolic.hierarchy import Equation, hierarchy
 from .symbolic.open_sums.segments import flow, whole_rows
 from .symbolic.reduction import Reduction
 
-#: A notebook shows this many equations, and draws a graph of this many vertices unasked.
-_MOST_SHOWN, _MOST_DRAWN = 16, 60
+#: A notebook shows this many equations.
+_MOST_SHOWN = 16
+#: A notebook draws a graph of up to this many vertices without being asked.
+_MOST_DRAWN = 60
+
+
+class UserFacing(PicklesWithoutCaches):
+    """`dir()`, and with it tab completion, lists the public names only."""
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if not name.startswith("_")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equations(PicklesWithoutCaches):
-    """The closed equations of motion: `matrix` × (the ⟨⟨A; a†⟩⟩ of all `operators`) = `source`."""
+class Equations(UserFacing):
+    """The equations of motion of a model, as a linear system::
+
+        Σ_B matrix[A, B] ⟨⟨B; a†⟩⟩ = source[A]
+
+    A and B run over the `operators`. Make one with `gg.equations`. A notebook shows the equations
+    typeset, and `len` counts them.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> equations = gg.equations(gg.models.dot_majorana(), "d")
+    >>> equations
+    Equations(for d, c, gamma, d†, c†)
+    >>> len(equations)
+    5
+    """
 
     _graph: Graph
     _b: Combination
 
     @property
     def operators(self) -> tuple[sp.Expr, ...]:
-        """The operators A that the commutators reach, in the order of the rows."""
+        """The operators that the commutators with H reach, in the order of the rows.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> equations = gg.equations(gg.models.dot_majorana(), "d")
+        >>> equations.operators[0]
+        d
+        """
         return tuple(v.as_sympy() for v in self._vertices)
 
     @cached_property
@@ -53,7 +93,18 @@ class Equations(PicklesWithoutCaches):
 
     @cached_property
     def matrix(self) -> sp.Matrix:
-        """The transport matrix T. A lead's vertex has 1/g(ω) on the diagonal in place of ω."""
+        """The transport matrix T, which is ω − H in the basis of the `operators`.
+
+        A lead's operator has 1/g(ω) on the diagonal in place of ω. For an interacting model T has
+        more columns than rows, since the last operators have no equation.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> equations = gg.equations(gg.models.dot_majorana(), "d")
+        >>> equations.matrix[0, 0]
+        -epsilon + omega
+        """
         Reduction(self._graph).require_finite()
         index = {v: k for k, v in enumerate(self._graph.vertices)}
         entries = {(index[u], index[v]): -x for (u, v), x in self._graph.links.items()}
@@ -63,7 +114,17 @@ class Equations(PicklesWithoutCaches):
 
     @property
     def source(self) -> sp.Matrix:
-        """The column of the anticommutators {A, a†}."""
+        """The right side: the column of the anticommutators {A, a†}.
+
+        For an interacting model it holds expectation values.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> equations = gg.equations(gg.models.dot_majorana(), "d")
+        >>> list(equations.source)
+        [1, 0, 0, 0, 0]
+        """
         source = sources(self._b)
         return sp.ImmutableMatrix([source.get(v, 0) for v in self._vertices])
 
@@ -77,13 +138,14 @@ class Equations(PicklesWithoutCaches):
         text = latex.for_notebook(
             latex.equation_rows(self._graph, self._b, sources(self._b), _MOST_SHOWN)
         )
-        if len(self) <= _MOST_SHOWN and not self._graph.chains:
-            text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
+        if len(self) <= _MOST_SHOWN:
+            with suppress(ModelError):  # A chain of open length has no matrix.
+                text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
         return text
 
 
 class _Hierarchy(Equations):
-    """Of an interacting model. `matrix` has fewer rows than columns, and `source` holds means."""
+    """The equations of an interacting model, which do not close."""
 
     def __init__(self, system: System, start: Combination, depth: int) -> None:
         vars(self).update(
@@ -128,18 +190,17 @@ class _Hierarchy(Equations):
 
     def __repr__(self) -> str:
         def function(monomial: Monomial) -> sp.Symbol:
-            return sp.Symbol(
-                product_name(self._means.words(monomial)[0], "⟨⟩").join("⟨⟩"), commutative=False
-            )
+            name = product_name(self._means.words(monomial)[0], "⟨⟩")
+            return sp.Symbol(f"⟨{name}⟩", commutative=False)
 
         lines = [
             f"{printing.text((bare - x.get(own, 0)) * function(own))} = "
             + printing.text(source + sum(c * function(m) for m, c in x.items() if m != own))
             for own, bare, source, x in self._rows[:_MOST_SHOWN]
         ]
-        return printable(
-            "\n".join(lines + [f"… {len(self) - _MOST_SHOWN} more"] * (len(self) > _MOST_SHOWN))
-        )
+        if len(self) > _MOST_SHOWN:
+            lines.append(f"… {len(self) - _MOST_SHOWN} more")
+        return printable("\n".join(lines))
 
     def _repr_latex_(self) -> str:
         return latex.for_notebook(
@@ -148,52 +209,204 @@ class _Hierarchy(Equations):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FlowGraph(PicklesWithoutCaches):
-    """Vertices with energies and links with couplings, after the eliminations in `steps`."""
+class FlowGraph(UserFacing):
+    """The equations of motion as a graph, from which vertices can be eliminated one by one.
+
+    Each vertex is an operator with an energy, and each link has a coupling. Eliminating the vertex
+    n adds to the coupling of each two neighbours u and v, and for u = v to the energy::
+
+        coupling(u, n) coupling(n, v)/(ω − energy(n))
+
+    Make one with `gg.flow_graph` or `gg.reduce_to`. A notebook draws it.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
+    >>> graph
+    FlowGraph(vertices: d, c, gamma, d†, c†)
+    >>> graph.eliminate("c").energy("d")
+    -I*Gamma + epsilon
+    """
 
     _model: Model
     _reduction: Reduction
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        """Each eliminated `vertex` with its `neighbours`."""
+        """The eliminations so far. Each has its `vertex`, and the `neighbours` that it had then.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
+        >>> graph.eliminate("c").steps
+        (Step(c, neighbours: d),)
+        """
         return self._reduction.steps
 
     @property
     def vertices(self) -> tuple[sp.Expr, ...]:
-        """The operators that remain."""
+        """The operators that remain, in the order of the rows of `matrix` and `self_energy`.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"])
+        >>> graph.vertices
+        (d, gamma)
+        """
         return tuple(v.as_sympy() for v in self._reduction.remaining)
 
     def energy(self, v: OperatorLike) -> sp.Expr:
-        """ω − T[v, v]."""
+        """The energy of a vertex, with what the eliminated vertices have added to it::
+
+            ω − T[v, v]
+
+        Parameters
+        ----------
+        v : operator or str
+            One of the `vertices`.
+
+        Returns
+        -------
+        sympy.Expr
+            A continued fraction in `gg.omega`.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"])
+        >>> graph.energy("d")
+        -I*Gamma + epsilon
+        """
         return self._reduction.link(self._reduction.find(v), self._reduction.find(v))
 
     def coupling(self, u: OperatorLike, v: OperatorLike) -> sp.Expr:
-        """−T[u, v]."""
+        """The coupling of two vertices, with what the eliminated vertices have added to it::
+
+            −T[u, v]
+
+        Parameters
+        ----------
+        u, v : operator or str
+            Two of the `vertices`.
+
+        Returns
+        -------
+        sympy.Expr
+            The coefficient of v in the equation of motion of u, or 0 if they are not linked.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"])
+        >>> graph.coupling("d", "gamma")
+        t
+        """
         u, v = self._reduction.find(u), self._reduction.find(v)
         return self._reduction.link(u, v) - (omega if u == v else 0)
 
     @cached_property
     def matrix(self) -> sp.Matrix:
-        """The transport matrix T of the `vertices`, with what the eliminated ones have added."""
+        """The transport matrix of the `vertices`, T = ω − H − Σ(ω).
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"])
+        >>> graph.matrix[0, 0]
+        I*Gamma - epsilon + omega
+        """
         bare = effective.bare_matrix(self._reduction)
         return bare - self.self_energy if self.steps else bare
 
     @cached_property
     def self_energy(self) -> sp.Matrix:
-        """What the eliminated vertices have added to the energies and couplings, cancelled."""
+        """The matrix Σ(ω) that the eliminated vertices have added to H, with each entry cancelled.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"])
+        >>> graph.self_energy[0, 0]
+        -I*Gamma
+        """
         return effective.self_energy(self._reduction)
 
     def hamiltonian(self, at: ExprLike | str = 0) -> sp.Expr:
-        """The effective H of the `vertices`, with the self-energy at the frequency `at`."""
+        """The effective Hamiltonian of the `vertices`, written in operators::
+
+            H + Σ(at)
+
+        Parameters
+        ----------
+        at : number, sympy expression or str
+            The frequency at which the self-energy is taken.
+
+        Returns
+        -------
+        sympy.Expr
+            An operator that `gg.Model` takes, if it is Hermitian.
+
+        Raises
+        ------
+        ModelError
+            If an eliminated level lies at that frequency, so that Σ is infinite.
+
+        Notes
+        -----
+        The quasiparticle weight 1/(1 − dΣ/dω) is left out. Where particles and holes have
+        different self-energies, that of the particles is used.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> a, b = gg.fermions("a b")
+        >>> model = gg.Model(10 * gg.dag(b) * b + gg.plus_hc(gg.dag(a) * b))
+        >>> gg.reduce_to(model, [a]).hamiltonian()
+        -Dagger(a)*a/10
+        """
         return effective.hamiltonian(self._reduction, exact_value(at, "at", self._model.symbols))
 
-    def eliminate(self, *vertices: OperatorLike) -> "FlowGraph":
-        """The graph without these vertices, removed in the order given."""
+    def eliminate(self, *vertices: OperatorLike) -> FlowGraph:
+        """Eliminate some vertices.
+
+        Parameters
+        ----------
+        *vertices : operator or str
+            The vertices, in the order in which they are eliminated.
+
+        Returns
+        -------
+        FlowGraph
+            A new graph without them. This one is not changed.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
+        >>> graph.eliminate("c", "c†")
+        FlowGraph(vertices: d, gamma, d†)
+        """
         return FlowGraph(self._model, self._reduction.without(vertices))
 
     def to_networkx(self) -> nx.DiGraph:
-        """Nodes such as "d1†" with `operator`, `kind` and `energy`, and edges with `coupling`."""
+        """Convert the graph for networkx.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Its nodes are names such as "d†", with the attributes `operator`, `kind` and `energy`.
+            Its edges have the attribute `coupling`.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
+        >>> graph.to_networkx().nodes["d†"]["kind"]
+        'hole'
+        """
         graph = nx.DiGraph()
         for v in self._reduction.remaining:
             graph.add_node(
@@ -215,32 +428,68 @@ class FlowGraph(PicklesWithoutCaches):
         width: float | str | None = None,
         grey: bool = False,
     ) -> Picture:
-        """The picture, also written to `path` if that is given. See `GreenFunction.draw`."""
-        continued_fraction = ContinuedFraction(
-            Elimination(self._reduction.graph, self.steps, (), ())
-        )
+        """Draw the graph as it is now.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write. Its ending chooses the format: .png, .svg, .pdf, .dot, .tex or .html.
+        positions : dict, optional
+            A point (x, y) for some of the vertices, as in `{"d": (0, 0)}`.
+        width : float or str, optional
+            The largest width: "column", "page", or a number of centimetres.
+        grey : bool
+            Draw without colours.
+
+        Returns
+        -------
+        Picture
+            It shows itself in a notebook.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
+        >>> picture = graph.draw(grey=True)
+        """
+        fraction = ContinuedFraction(Elimination(self._reduction.graph, self.steps, (), ()))
         style = Style.checked(self._reduction.graph.system, positions, width, grey=grey)
-        return drawn(
-            Scene(continued_fraction, len(continued_fraction.moves)),
-            [len(continued_fraction.moves)],
-            style,
-            path,
-        )
+        last = len(fraction.moves)
+        return drawn(Scene(fraction, last), [last], style, path)
 
     def __repr__(self) -> str:
         return printable(f"FlowGraph(vertices: {listing(self._reduction.remaining)})")
 
     def _repr_png_(self) -> bytes | None:
-        return (
-            self.draw()._repr_png_() if len(self._reduction.graph.vertices) <= _MOST_DRAWN else None
-        )
+        is_small = len(self._reduction.graph.vertices) <= _MOST_DRAWN
+        return self.draw()._repr_png_() if is_small else None
 
 
 def equations(model: Model, a: OperatorLike, depth: int | None = None) -> Equations:
-    """The equations of motion for ⟨⟨·; a†⟩⟩, closed over the operators that are reached.
+    """Derive the equations of motion of ⟨⟨a; a†⟩⟩, and of all functions that those lead to::
 
-    With interactions they never close, and end after `depth` commutators, by default 2. The
-    `operators` then include composite ones, of which the last have no equation.
+        ω⟨⟨A; a†⟩⟩ = ⟨{A, a†}⟩ + ⟨⟨[A, H]; a†⟩⟩
+
+    Parameters
+    ----------
+    model : Model
+        The model, which may be interacting.
+    a : operator or str
+        A single operator, or a linear combination of them.
+    depth : int, optional
+        The number of commutators to follow. A quadratic model needs none, since its equations
+        close. Those of an interacting model never close, and the default is 2.
+
+    Returns
+    -------
+    Equations
+        With interactions, its `operators` include products, of which the last have no equation.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.equations(gg.models.dot_majorana(), "d")
+    Equations(for d, c, gamma, d†, c†)
     """
     start = any_system_of(model).linear(a)
     if depth is not None and (not hasattr(depth, "__index__") or depth < 1):
@@ -251,16 +500,53 @@ def equations(model: Model, a: OperatorLike, depth: int | None = None) -> Equati
 
 
 def flow_graph(model: Model, a: OperatorLike) -> FlowGraph:
-    """The flow graph of `equations(model, a)`."""
+    """Make the flow graph of the equations of motion, to eliminate its vertices by hand.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : operator or str
+        The operator whose equation of motion is the first.
+
+    Returns
+    -------
+    FlowGraph
+        One vertex for each operator that the commutators reach. `gg.green` can finish it.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.flow_graph(gg.models.dot_majorana(), "d")
+    FlowGraph(vertices: d, c, gamma, d†, c†)
+    """
     start = any_system_of(model).linear(a)
     return FlowGraph(model, Reduction(flow(any_system_of(model), start), (), start))
 
 
 def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
-    """The flow graph with everything but `vertices` eliminated: effective energies and couplings.
+    """Eliminate all vertices but some, to find their self-energy or effective Hamiltonian.
 
+    For the kept vertices K and the eliminated ones E, the self-energy is::
+
+        Σ(ω) = T_KE T_EE⁻¹ T_EK
+
+    Parameters
+    ----------
+    model : Model or FlowGraph
+        A quadratic model, or a flow graph to continue from.
+    vertices : list of operators or str
+        The vertices to keep. Keep d† beside d to see an induced pairing.
+
+    Returns
+    -------
+    FlowGraph
+        The graph of those vertices. See its `self_energy`, `matrix` and `hamiltonian`.
+
+    Examples
+    --------
     >>> import gaussgraph as gg
-    >>> reduce_to(gg.models.dot_majorana(), ["d", "gamma"]).energy("d")
+    >>> gg.reduce_to(gg.models.dot_majorana(), ["d", "gamma"]).energy("d")
     -I*Gamma + epsilon
     """
     listed = as_list(vertices)
@@ -273,5 +559,5 @@ def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
 
 
 def inside_of(graph: FlowGraph) -> tuple[Model, Reduction]:
-    """The way from a user's flow graph to its inside."""
+    """The model and the reduction behind a user's flow graph."""
     return graph._model, graph._reduction  # noqa: SLF001

@@ -13,10 +13,11 @@ import sympy as sp
 from ..algebra.branches import Cut, is_inside
 from ..algebra.coefficients import omega
 from ..errors import ParameterError
-from ..model.system import System
+from ..symbolic.graph import Graph
 from .cuts import Positive, at_point, held_angle
 from .expansion import limit
 from .field import Fraction, Singular, TooLarge, substituted
+from .open_sums.each_length import for_each_length
 from .shortening import Written, shortest, total
 from .writing import real_formula
 
@@ -42,10 +43,15 @@ class Part(NamedTuple):
     combine: Callable[[list[Fraction]], Fraction]
 
 
-def require_retarded(system: System, frequency: sp.Expr) -> None:
-    """Below the real axis, a lead's g as it is written is not ∫ρ(ε)/(ω − ε) dε."""
-    if system.leads and sp.im(frequency).is_negative:
-        raise ParameterError("With leads, the retarded function is defined for Im ω ≥ 0 only.")
+def require_retarded(graph: Graph, frequency: sp.Expr) -> None:
+    """Below the real axis, the g of a lead or an infinite chain is not ∫ρ(ε)/(ω − ε) dε."""
+    has_continuum = graph.system.leads or any(x.length.is_infinite for x in graph.chains)
+    if has_continuum and sp.im(frequency).is_extended_negative:
+        raise ParameterError(
+            f"With leads, the retarded function is defined for Im ω ≥ 0 only, not at {frequency}. "
+            "Below the axis, G(ω) is the adjoint of G(ω*). To continue a formula analytically, "
+            "substitute into G.as_ratio()."
+        )
 
 
 def edges_of(fractions: Iterable[Fraction]) -> list[Edges]:
@@ -167,7 +173,18 @@ def _at(parts: Sequence[Part], region: Region, on_an_edge: list[Edges], energy: 
 
 
 def on_the_axis(parts: Sequence[Part], energy: sp.Expr) -> sp.Expr:
-    """The sum of the parts, as a `Piecewise` if the energy may lie on either side of an edge."""
+    """The sum of the parts, as a `Piecewise` if it depends on a chain's length or on the side of
+    an edge on which the energy lies."""
+
+    def derive(fractions: Sequence[Fraction]) -> sp.Expr:
+        inputs = iter(fractions)
+        renewed = [part._replace(inputs=[next(inputs) for _ in part.inputs]) for part in parts]
+        return _in_each_region(renewed, energy)
+
+    return for_each_length(derive, [x for part in parts for x in part.inputs], omega, energy)
+
+
+def _in_each_region(parts: Sequence[Part], energy: sp.Expr) -> sp.Expr:
     edges = edges_of(x for part in parts for x in part.inputs) if energy.is_extended_real else []
     here = {(x, w): x.xreplace({omega: energy}) for x, w in edges}
     on_an_edge = [(x, w) for x, w in edges if sp.expand(here[x, w] ** 2 - w**2) == 0]

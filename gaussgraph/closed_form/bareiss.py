@@ -16,7 +16,7 @@ from ..algebra.sums import Rule
 from ..symbolic.elimination import Elimination, Step
 from ..symbolic.graph import Graph
 from ..symbolic.replay import COLUMN, ROW
-from .cuts import with_cuts
+from .cuts import lead_entry
 from .field import Field, Fraction, Poly, TooLarge, fraction_of, times, weight
 
 Entries: TypeAlias = dict[tuple[Op, Op], sp.Expr]
@@ -34,7 +34,7 @@ def transport_entries(graph: Graph) -> Entries:
     }
     diagonal = {(v, v): omega for v in graph.vertices if not graph.is_lead(v)}
     for pair, x in (*diagonal.items(), *inverse.items()):
-        entries[pair] = entries.get(pair, 0) + with_cuts(x)
+        entries[pair] = entries.get(pair, 0) + lead_entry(graph.system, x)
     return entries
 
 

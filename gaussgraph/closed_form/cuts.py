@@ -1,11 +1,12 @@
 """Finding the roots and logarithms of a band or a gap in a lead's g."""
 
-from functools import lru_cache
-
 import sympy as sp
 
 from ..algebra.branches import BandAngle, BandLog, Cut, GapRoot
 from ..algebra.coefficients import Above, conjugate, omega
+from ..holding import cached_on_owner
+from ..model.system import System
+from .open_sums.chebyshev import ChebyshevU, chebyshev_at
 
 #: The two sides of a cut differ by far more than this fraction.
 _SAME = 1e-14
@@ -44,6 +45,8 @@ def unwrapped(x: sp.Expr) -> sp.Expr:
 def at_point(x: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
     """A generator's value. A held g comes without its tiny height where that changes nothing, and
     as NaN where it has a zero or a singularity."""
+    if isinstance(x, ChebyshevU):
+        return chebyshev_at(*(part.xreplace({symbol: point}) for part in x.args))
     value = x.xreplace({symbol: point})
     if not (isinstance(x, Held) and symbol == omega and point.is_extended_real):
         return value
@@ -155,7 +158,6 @@ def _is_rational(x: sp.Expr) -> bool:
     return x.is_Symbol or isinstance(x, Cut) or not x.has(omega)
 
 
-@lru_cache(maxsize=1000)
 def with_cuts(x: sp.Expr) -> sp.Expr:
     """An entry of g⁻¹ as a rational function of ω and of `Cut`s; if it is none, as one unknown."""
     if not x.has(Above):
@@ -169,3 +171,9 @@ def with_cuts(x: sp.Expr) -> sp.Expr:
     return (
         y.xreplace({f: Held(f) for f in y.atoms(BandAngle)}) if _is_rational(y) else 1 / Held(1 / x)
     )
+
+
+@cached_on_owner(1000)
+def lead_entry(system: System, x: sp.Expr) -> sp.Expr:
+    """`with_cuts` for an entry of the system's g⁻¹, of which many are equal."""
+    return with_cuts(x)

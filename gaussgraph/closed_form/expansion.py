@@ -7,7 +7,7 @@ arithmetic.
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial, reduce
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..algebra.branches import BandLog, Cut, GapRoot
-from ..algebra.coefficients import BandSum
+from ..algebra.coefficients import BandSum, omega
 from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..errors import ModelError
 from .cuts import Held, Positive, at_point, held_angle
@@ -30,6 +30,8 @@ from .field import (
     substituted,
     substitution,
 )
+from .open_sums.chebyshev import ChebyshevU, taylor_coefficients
+from .open_sums.each_length import for_each_length
 from .writing import formula
 
 _TAU = sp.Dummy("tau", positive=True)
@@ -85,6 +87,12 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
             "This needs a series of a lead's g, which is not made of a band's roots and "
             "logarithms. Put another lead in its place, or use lambdify()."
         )
+    if isinstance(x, ChebyshevU) and not x.args[0].has(*rule):
+        y = _near(x.args[1], rule, order + _FIRST_ORDER)
+        if _leading(y)[1] >= 0:
+            start = sp.cancel(y).subs(_TAU, 0)
+            terms = taylor_coefficients(x.args[0], start, order)
+            return _taylor(terms.__getitem__, y - start, order)
     if isinstance(x, sp.Sum | sp.chebyshevu):
         raise ModelError("This needs a series of a sum or a chain of open length. Give N a number.")
     parts = [_near(part, rule, order + _FIRST_ORDER * (not x.is_Add)) for part in x.args]
@@ -190,24 +198,35 @@ def limit(x: Fraction, symbol: sp.Symbol, point: sp.Expr, side: int = 1) -> Frac
     return value.field.fraction(above.get(max(below), 0 * value.numerator), below[max(below)])
 
 
+def value_at(
+    x: Fraction, frequency: sp.Expr, write: Callable[[Fraction], sp.Expr] = formula
+) -> sp.Expr:
+    """The limit of x at a frequency, as `write` gives it, and `sympy.zoo` on a pole."""
+
+    def derive(fractions: Sequence[Fraction]) -> sp.Expr:
+        value = limit(fractions[0], omega, frequency)
+        return sp.zoo if value is None else write(value)
+
+    return for_each_length(derive, [x], omega, frequency)
+
+
 def series(x: Fraction, symbol: sp.Symbol, point: sp.Expr, order: int, shown: sp.Symbol) -> sp.Expr:
-    """As sympy's, in the symbol `shown`."""
-    if (
-        any(
-            g.has(symbol) and g != symbol and g.has(sp.conjugate(symbol), sp.Abs(symbol))
-            for g in x.unknowns().values()
-        )
-        and not symbol.is_real
-    ):
+    """As sympy's `series`, written in the symbol `shown`."""
+    others = (g for g in x.unknowns().values() if g != symbol)
+    if not symbol.is_real and any(g.has(sp.conjugate(symbol), sp.Abs(symbol)) for g in others):
         raise ModelError(
             f"G depends on the conjugate of {symbol} too, so it has no series in it. Write it as "
             "a real size times a phase."
         )
-    stride, lowest, found = expansion(x, symbol, point, sp.Integer(order))
     distance = sp.sign(point) / shown if point.is_infinite else shown - point
-    logarithm = {sp.log(_TAU): sp.log(distance) / stride}
-    terms = (
-        formula(c).xreplace(logarithm) * distance ** sp.Rational(k, stride)
-        for k, c in enumerate(found, lowest)
-    )
-    return sp.Add(*terms) + sp.Order(distance**order, (shown, point))
+
+    def derive(fractions: Sequence[Fraction]) -> sp.Expr:
+        stride, lowest, values = expansion(fractions[0], symbol, point, sp.Integer(order))
+        logarithm = {sp.log(_TAU): sp.log(distance) / stride}
+        terms = (
+            formula(c).xreplace(logarithm) * distance ** sp.Rational(k, stride)
+            for k, c in enumerate(values, lowest)
+        )
+        return sp.Add(*terms) + sp.Order(distance**order, (shown, point))
+
+    return for_each_length(derive, [x], symbol, point)

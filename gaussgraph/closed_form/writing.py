@@ -63,7 +63,6 @@ def _complex_pairs(x: Fraction) -> list[tuple[int, int]]:
     ]
 
 
-@cache
 def _real_and_imaginary(angle: sp.Expr, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     if factor == 1:
         return sp.cos(angle, evaluate=False), sp.sin(angle, evaluate=False)
@@ -257,7 +256,10 @@ def ratio(x: Fraction) -> sp.Expr:
     """Cancelled, in powers of ω, with 1 before the highest in the denominator.
 
     Beside a lead's function of ω, a sum there may vanish without harm, and is not divided by.
+    A chain of open length has no fixed degree in ω, and stays in its Chebyshev polynomials.
     """
+    if any(isinstance(g, sp.chebyshevu) for g in x.unknowns().values()):
+        return formula(x)
     x = lowest_terms(x)
     if (k := x.field.index.get(omega)) is None or not x:
         return formula(x)

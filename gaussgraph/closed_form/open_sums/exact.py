@@ -17,7 +17,8 @@ from ...symbolic.replay import Replay, is_port
 from ..bareiss import exact_results, schur_complement, transport_entries
 from ..cuts import with_cuts
 from ..field import Fraction, TooLarge, fraction_of, substituted
-from .uniform import ChebyshevU, solved
+from .chebyshev import ChebyshevU
+from .uniform import solved
 
 
 def _in_fewer_terms(x: Fraction) -> Fraction:
@@ -48,7 +49,7 @@ def _exact_links(
     replay.ports = list(dict.fromkeys(v for pair in ports for v in pair if is_port(v)))
     for move in moves(graph, steps):
         make(replay, move)
-    pieces = solved(replay.definitions)
+    pieces = solved(replay.definitions, exact=True)
     if any(isinstance(x, Recursion) for _, x in pieces):
         raise TooLarge("of this chain is not known for an open length", "N a number")
     pieces = [

@@ -5,70 +5,20 @@ The powers of that map are Chebyshev polynomials of x = (a + d)/2τ, with τ² =
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.str import StrPrinter
 
 from ...algebra.coefficients import Above, JustAbove, omega
-from ...algebra.evaluation.precise import mp, precision
-from ...algebra.names import index_text
-from ...aliases import ArrayLike, Evaluated
+from ...holding import cached_on_owner
 from ...symbolic.definitions import Definition
 from ...symbolic.open_sums.recursion import Loop, Recursion
 from ..factors import factors_in
 from ..field import Field, Fraction, Poly, TooLarge, coefficients
+from ..floats import has_long_decimals, rounded
 from ..poles.residues import in_radicals, square_root
 from ..writing import formula
-
-#: Up to this degree the polynomial is written out. Its coefficients would cancel a float's digits.
-_WRITTEN_OUT = 12
-
-
-class ChebyshevU(sp.chebyshevu):
-    """Sympy's U_n(x), but real for a real x, and accurate for a large n."""
-
-    @classmethod
-    def eval(cls, n: sp.Expr, x: sp.Expr) -> sp.Expr | None:
-        if n.is_Integer and (n <= _WRITTEN_OUT or x.is_Rational):
-            return sp.chebyshevu(n, x)
-        return sp.chebyshevu(n, x) if x == 0 else None
-
-    def doit(self, **hints: object) -> sp.Expr:
-        n, x = self.args
-        return sp.chebyshevu(n, x) if n.is_Integer and not self.has(sp.Float) else self
-
-    def _eval_is_extended_real(self) -> bool | None:
-        return all(x.is_extended_real for x in sp.fraction(self.args[1])) or None
-
-    def _eval_evalf(self, bits: int) -> sp.Expr | None:
-        if not self.is_number:
-            return None
-        with precision(2 * bits):
-            value = mp.mpc(mp.chebyu(*(mp.convert(x._to_mpmath(2 * bits)) for x in self.args)))
-            return sp.Float(value.real, precision=bits) + sp.I * sp.Float(
-                value.imag, precision=bits
-            )
-
-    @staticmethod
-    def _imp_(n: ArrayLike, x: ArrayLike) -> Evaluated:
-        """What `sympy.lambdify` calls."""
-        degree, z = np.real(n).astype(int) if np.ndim(n) else int(np.real(n)), np.asarray(x)
-        before, now, found = -1 + 0 * z, 0 * z, np.where(degree == -2, -1, 0) + 0 * z
-        for k in range(int(np.max(degree)) + 1):
-            before, now = now, 2 * z * now - before
-            found = np.where(degree == k, now, found)
-        return found[()]
-
-    def _sympystr(self, printer: StrPrinter) -> str:
-        return f"U_{{{index_text(self.args[0])}}}({printer._print(self.args[1])})"
-
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        text = rf"U_{{{printer._print(self.args[0])}}}\left({printer._print(self.args[1])}\right)"
-        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+from .chebyshev import ChebyshevU
 
 
 class _Map(NamedTuple):
@@ -148,10 +98,17 @@ def _finite(loop: Loop, m: _Map) -> list[sp.Expr] | None:
     return found
 
 
-@lru_cache(maxsize=64)
-def solution(loop: Loop) -> list[sp.Expr] | None:
+@cached_on_owner(2)
+def solution(loop: Loop, exact: bool = False) -> list[sp.Expr] | None:
     """The last value of each state in closed form, if it has one. From infinity, that is the
-    fixed point that attracts, which is the retarded one."""
+    fixed point that attracts, which is the retarded one. Long floats stay floats unless `exact`."""
+    values = _exact_solution(loop)
+    if values is None or exact or not has_long_decimals([loop]):
+        return values
+    return list(map(rounded, values))
+
+
+def _exact_solution(loop: Loop) -> list[sp.Expr] | None:
     with suppress(TooLarge):
         if (m := _map_of(loop)) is not None:
             if not loop.first.is_infinite:
@@ -161,13 +118,16 @@ def solution(loop: Loop) -> list[sp.Expr] | None:
     return None
 
 
-def solved(definitions: Iterable[Definition], finite: bool = True) -> list[Definition]:
-    """With closed forms and fixed points in place of the recursions that have them."""
+def solved(
+    definitions: Iterable[Definition], finite: bool = True, exact: bool = False
+) -> list[Definition]:
+    """With fixed points in place of the infinite recursions that have one, and with closed forms
+    in place of the `finite` ones too."""
 
     def value(x: sp.Expr) -> sp.Expr:
         if not isinstance(x, Recursion) or not (finite or x.loop.first.is_infinite):
             return x
-        if (found := solution(x.loop)) is not None:
+        if (found := solution(x.loop, exact)) is not None:
             return found[x.k]
         fixed = x.loop.first.is_infinite and x.loop.starts[x.k] is not sp.nan
         return x.loop.starts[x.k] if fixed else x

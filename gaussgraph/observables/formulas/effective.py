@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ...algebra.coefficients import omega
 from ...algebra.polynomial import Monomial, Op, Polynomial
+from ...closed_form.axis import require_retarded
 from ...closed_form.bareiss import transport_entries
 from ...closed_form.cuts import unwrapped
-from ...closed_form.expansion import limit
+from ...closed_form.expansion import value_at
 from ...closed_form.field import fraction_of
+from ...closed_form.floats import has_long_decimals, numbers_of, rounded
 from ...closed_form.open_sums.exact import walks
 from ...closed_form.writing import formula
 from ...errors import ModelError
@@ -25,10 +26,11 @@ def _as_matrix(reduction: Reduction, entries: Mapping[tuple[Op, Op], sp.Expr]) -
 
 
 def self_energy(reduction: Reduction) -> sp.Matrix:
+    """Σ(ω) among the remaining vertices: the walks through the eliminated ones."""
     holds = reduction.graph.condition()
-    return _as_matrix(
-        reduction, {pair: guarded(formula(x), holds) for pair, x in walks(reduction).items()}
-    )
+    entries = {pair: guarded(formula(x), holds) for pair, x in walks(reduction).items()}
+    matrix = _as_matrix(reduction, entries)
+    return rounded(matrix) if has_long_decimals(numbers_of(reduction.graph)) else matrix
 
 
 def bare_matrix(reduction: Reduction) -> sp.Matrix:
@@ -41,37 +43,40 @@ def _couplings_at(reduction: Reduction, frequency: sp.Expr) -> dict[tuple[Op, Op
     """H's own energies and couplings, and the self-energy at that frequency."""
     graph, kept = reduction.graph, reduction.remaining
     inner = {(u, v): x for (u, v), x in graph.system.lead_block.items() if u != v}
-    found = {
+    couplings = {
         pair: x + inner.get(pair, 0)
         for pair, x in graph.links.items()
         if pair[0] in kept and pair[1] in kept
     }
     for (u, v), x in walks(reduction).items():
-        if (value := limit(x, omega, frequency)) is None:
+        if (value := value_at(x, frequency)) is sp.zoo:
             raise ModelError(
                 f"The self-energy of {u} is infinite at ω = {frequency}, where an eliminated level "
                 "lies. Keep that level, or choose another frequency."
             )
-        found[u, v] = found.get((u, v), 0) + formula(value)
-    return found
+        couplings[u, v] = couplings.get((u, v), 0) + value
+    return couplings
 
 
 def hamiltonian(reduction: Reduction, frequency: sp.Expr) -> sp.Expr:
     """The operator whose commutators give the couplings, by [u, H] = Σ_v coupling(u, v)·v.
 
-    Most terms are told twice, by u, v and by v†, u†. The rows of fermions without a dagger count
-    first, and rows of one kind are averaged.
+    Most terms appear twice, as the coupling of u, v and as that of v†, u†. The rows of fermions
+    without a dagger count first, and rows of one kind are averaged.
     """
     reduction.require_finite(stars_too=True)
-    told: dict[Monomial, dict[int, list[sp.Expr]]] = {}
+    require_retarded(reduction.graph, frequency)
+    couplings: dict[Monomial, dict[int, list[sp.Expr]]] = {}
     for (u, v), x in _couplings_at(reduction, frequency).items():
         for monomial, sign in Polynomial.collect([((u.dagger, v), sp.S.One)]).terms.items():
             if monomial:
-                told.setdefault(monomial, {}).setdefault(u.kind, []).append(sign * x / u.norm)
+                couplings.setdefault(monomial, {}).setdefault(u.kind, []).append(sign * x / u.norm)
     terms = {}
-    for monomial, by_kind in told.items():
+    for monomial, by_kind in couplings.items():
         values = by_kind[max(by_kind)]
         terms[monomial] = (
             values[0] if len(set(values)) == 1 else formula(fraction_of(sp.Add(*values) / 2))
         )
+    if has_long_decimals([*numbers_of(reduction.graph), frequency]):
+        terms = {monomial: rounded(x) for monomial, x in terms.items()}
     return Polynomial.collect(terms.items()).as_sympy()

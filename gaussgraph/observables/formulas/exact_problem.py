@@ -9,7 +9,9 @@ from ...algebra.coefficients import omega
 from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import put_in
 from ...aliases import Params
+from ...closed_form.axis import require_retarded
 from ...closed_form.field import Fraction
+from ...closed_form.floats import has_long_decimals, numbers_of, rounded
 from ...closed_form.open_sums.exact import fractions
 from ...errors import ParameterError
 from ...model.exact_values import exact_value
@@ -43,6 +45,7 @@ class ExactProblem:
         self._original_symbols = {new: old for old, new in real.items()}
         #: The sizes for which the Green's functions derived so far hold.
         self._condition = sp.true
+        self._is_rounded = has_long_decimals([self.energy])
 
     def operator(self, a: Combination) -> Frozen:
         """A linear combination of operators, with the values put into its coefficients."""
@@ -54,7 +57,10 @@ class ExactProblem:
     ) -> list[Fraction]:
         """⟨⟨a; b†⟩⟩ as a function of ω for each a in `rows` and b in `columns`, row by row."""
         elimination = between(self.system, tuple(rows), tuple(columns))
+        require_retarded(elimination.graph, self.energy)
         self._condition &= elimination.graph.condition()
+        coefficients = (c for operator in (*rows, *columns) for _, c in operator)
+        self._is_rounded |= has_long_decimals([*numbers_of(elimination.graph), *coefficients])
         return [x for row in fractions(elimination, most_terms) for x in row]
 
     def green_matrix(
@@ -65,8 +71,8 @@ class ExactProblem:
         return dict(zip(itertools.product(rows, columns), entries))
 
     def for_user(self, x: sp.Expr) -> sp.Expr:
-        """x in the user's own symbols."""
-        return x.xreplace(self._original_symbols)
+        """x in the user's own symbols, and in floats if the user gave long ones."""
+        return (rounded(x) if self._is_rounded else x).xreplace(self._original_symbols)
 
     def result(self, x: sp.Expr) -> sp.Expr:
         """The finished formula, which is NaN for sizes that are too small for it."""

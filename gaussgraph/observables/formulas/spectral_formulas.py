@@ -4,7 +4,7 @@ import sympy as sp
 
 from ... import limits
 from ...aliases import OperatorLike, Params
-from ...closed_form.axis import Part, on_the_axis, require_retarded
+from ...closed_form.axis import Part, on_the_axis
 from ...closed_form.field import TooLarge
 from ...closed_form.poles import residues
 from ...model.system import System
@@ -31,7 +31,6 @@ def _divided_by_pi(x: sp.Expr) -> sp.Expr:
 def ldos(system: System, a: OperatorLike, energy: object, params: Params) -> sp.Expr:
     """The continuous part of ρ_a. Past the size limit, ⟨⟨a; a†⟩⟩ stands in it by name."""
     problem, operator = _problem_for(system, a, energy, params)
-    require_retarded(problem.system, problem.energy)
     try:
         green = problem.green([operator], [operator], limits.SQUARED_TERMS)
         density = on_the_axis([Part(green, 1, lambda g: g[0].imag.scaled(-1))], problem.energy)

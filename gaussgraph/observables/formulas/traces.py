@@ -24,7 +24,7 @@ from ... import limits
 from ...algebra.coefficients import conjugate, omega
 from ...algebra.polynomial import Op
 from ...closed_form.axis import Part, on_the_axis
-from ...closed_form.cuts import with_cuts
+from ...closed_form.cuts import lead_entry
 from ...closed_form.field import Fraction, TooLarge, fraction_of
 from ..programs import singles
 from .exact_problem import ExactProblem
@@ -90,7 +90,7 @@ def _linked_pairs(problem: ExactProblem, green: Iterable[tuple[Op, Op]]) -> list
 
 
 def _inverse_g(problem: ExactProblem, u: Op, v: Op) -> Fraction:
-    return fraction_of(with_cuts(problem.system.lead_block[u, v]))
+    return fraction_of(lead_entry(problem.system, problem.system.lead_block[u, v]))
 
 
 def _in_fractions(problem: ExactProblem, traces: Sequence[Trace]) -> Part:
@@ -131,19 +131,19 @@ def _real_part(x: sp.Expr) -> sp.Expr:
 def _in_named_functions(problem: ExactProblem, flow: Flow) -> sp.Expr:
     """Tr ΓB, in which each entry of G is a function of the energy that takes numbers."""
     rows, columns = _rows_and_columns([[flow]])
-    meanings: dict[sp.Expr, sp.Expr] = {}
+    symbol_for: dict[sp.Expr, sp.Expr] = {}
     green: Sparse[sp.Expr] = {}
     for u, v in ((u, v) for u in rows for v in columns):
         if (entry := piece(problem.system, *singles([u, v]), problem.energy)) != 0:
-            green[u, v] = sp.Dummy()
-            meanings[green[u, v]] = entry
+            green[u, v] = symbol_for.setdefault(entry, sp.Dummy())
     gamma: Sparse[sp.Expr] = {}
     for u, v in _linked_pairs(problem, green):
         if (v, u) in gamma:
             gamma[u, v] = sp.conjugate(gamma[v, u])
         else:
-            gamma[u, v] = sp.Dummy(real=True) if u == v else sp.Dummy()
-            meanings[gamma[u, v]] = width(problem, u, v)
+            symbol = sp.Dummy(real=True) if u == v else sp.Dummy()
+            gamma[u, v] = symbol_for.setdefault(width(problem, u, v), symbol)
+    meanings = {symbol: x for x, symbol in symbol_for.items()}
     return _put_in(_real_part(sp.expand(_trace([flow], green, gamma, sp.I))), meanings)
 
 

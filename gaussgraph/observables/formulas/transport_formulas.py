@@ -16,7 +16,7 @@ from ... import limits
 from ...algebra.coefficients import omega
 from ...algebra.polynomial import Op
 from ...aliases import ArrayLike, Params
-from ...closed_form.expansion import limit
+from ...closed_form.expansion import value_at
 from ...closed_form.field import Fraction, Singular, TooLarge, substituted
 from ...closed_form.writing import formula
 from ...errors import ModelError, ParameterError
@@ -176,12 +176,16 @@ def noise(
 
 def _amplitude(green: Fraction, energy: sp.Expr, factor: sp.Expr, delta: int) -> sp.Expr:
     """factor·G − δ at the energy, over one denominator if the factor allows."""
-    if (value := limit(green, omega, energy)) is None:
+
+    def write(value: Fraction) -> sp.Expr:
+        if factor.has(sp.Piecewise, sp.im):
+            return factor * formula(value) - delta
+        (value,) = substituted([value], lambda g: g, factor)
+        return formula(value * value.field(factor) - value.field(sp.Integer(delta)))
+
+    if (amplitude := value_at(green, energy, write)).has(sp.zoo):
         raise ModelError(f"G is infinite at the energy {energy}. Give that as a number.")
-    if factor.has(sp.Piecewise, sp.im):
-        return factor * formula(value) - delta
-    (value,) = substituted([value], lambda g: g, factor)
-    return formula(value * value.field(factor) - value.field(sp.Integer(delta)))
+    return amplitude
 
 
 def scattering_matrix(

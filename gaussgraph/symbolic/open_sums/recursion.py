@@ -1,8 +1,9 @@
 """A recursion over the cells of a chain, as a sympy expression."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import cast
+from functools import cached_property
+from typing import ClassVar, cast
+from weakref import WeakValueDictionary
 
 import mpmath
 import sympy as sp
@@ -19,6 +20,7 @@ from ...algebra.evaluation.precise import precision
 from ...algebra.names import index_text
 from ...console import printable
 from ...errors import LimitError
+from ...holding import PicklesWithoutCaches, cached_on_owner
 from ..definitions import Definition, is_short, needed, nested
 
 #: A continued fraction of up to this many levels is written out as soon as its length is known.
@@ -36,7 +38,7 @@ def at_cell(x: sp.Basic, j: sp.Symbol, cell: sp.Expr) -> sp.Basic:
     return x.xreplace(names | {j: cell})
 
 
-class Loop(sp.Basic):
+class Loop(sp.Basic, PicklesWithoutCaches):
     """For each index from `first` to `last`: the pieces of the `body`, and then all `updates` of
     the `states` at once. The first `inner` states are self-energies; the others lead to ⟨⟨a; b⟩⟩.
 
@@ -53,6 +55,13 @@ class Loop(sp.Basic):
     body = property(lambda self: self.args[3])
     updates = property(lambda self: self.args[4])
 
+    #: Equal loops are one object for as long as an expression holds them. So the states of a
+    #: recursion share one run over its cells, also after a substitution has rebuilt each of them.
+    _in_use: ClassVar["WeakValueDictionary[tuple[sp.Basic, ...], Loop]"] = WeakValueDictionary()
+
+    def __new__(cls, *parts: sp.Basic) -> "Loop":
+        return cls._in_use.setdefault(parts, super().__new__(cls, *parts))
+
     @staticmethod
     def of(*parts: Iterable[object]) -> "Loop":
         return Loop(*(sp.Tuple(*part) for part in parts))
@@ -67,7 +76,12 @@ class Loop(sp.Basic):
 
     @property
     def free_symbols(self) -> set[sp.Basic]:
-        return set(_free_in(self))
+        return set(self._free_symbols)
+
+    @cached_property
+    def _free_symbols(self) -> frozenset[sp.Basic]:
+        used = set().union(*(part.free_symbols for part in self.args)) - set(self.bound_symbols)
+        return frozenset(s for s in used if not s.has(self.index))
 
     @property
     def is_uniform(self) -> bool:
@@ -77,7 +91,39 @@ class Loop(sp.Basic):
         return not any(s == self.index or s.name.endswith(ending) for s in outer)
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> "Loop | None":
+        if isinstance(old, sp.Indexed) and not old.has(self.index):
+            return self._with_entry(old, new)
         return self if old in self.bound_symbols else None
+
+    def _with_entry(self, given: sp.Indexed, value: sp.Expr) -> "Loop":
+        """With a value for an entry such as eps[2], which eps[j] is in one of the cells."""
+        rule = {}
+        for entry in self.atoms(sp.Indexed):
+            if entry.base == given.base and len(entry.indices) == len(given.indices):
+                same = sp.And(*map(sp.Eq, entry.indices, given.indices))
+                if not self._is_outside(entry.indices[0] - given.indices[0]):
+                    rule[entry] = sp.Piecewise((value, same), (entry, True))
+        return cast(Loop, self.xreplace(rule))
+
+    def _is_outside(self, difference: sp.Expr) -> bool:
+        """Whether the one index at which this vanishes is known to lie outside the range."""
+        slope = difference.diff(self.index)
+        if not (slope.is_Integer and slope):
+            return False
+        cell = self.index - difference / slope
+        margins = ((cell - self.first) * self.step, (self.last - cell) * self.step)
+        return any(x.is_negative for x in margins)
+
+    def without_unused_entries(self) -> "Loop":
+        """Once every cell has its value for eps[j], eps itself is gone. The length is a number."""
+        rule = {}
+        for choice in self.atoms(sp.Piecewise):
+            *given, (entry, _) = choice.args
+            if isinstance(entry, sp.Indexed) and len(given) >= self.length > 0:
+                values = (choice.xreplace({self.index: cell}) for cell in self.cells())
+                if not any(x.has(entry.base) for x in values):
+                    rule[choice] = sp.Piecewise(*given, (0, True))
+        return cast(Loop, self.xreplace(rule))
 
     def whole(self, k: int) -> sp.Expr | None:
         """An update with the body put in, unless that is long."""
@@ -116,12 +162,6 @@ class Loop(sp.Basic):
         return found
 
 
-@lru_cache(maxsize=256)
-def _free_in(loop: Loop) -> frozenset[sp.Basic]:
-    found = set().union(*(part.free_symbols for part in loop.args)) - set(loop.bound_symbols)
-    return frozenset(s for s in found if not s.has(loop.index))
-
-
 class Dots(sp.Expr):
     """The levels of a continued fraction that are left out, and its last one if it has any."""
 
@@ -139,8 +179,9 @@ class MatrixDots(Dots):
     is_commutative = False
 
 
-@lru_cache(maxsize=64)
+@cached_on_owner(1)
 def _unrolled(loop: Loop) -> tuple[sp.Expr, ...]:
+    """The last value of each state, written out."""
     states, leaves = tuple(loop.starts), sum(map(size, loop.starts)) + 1
     for cell in loop.cells():
         values = dict(zip(loop.states, states)) | {loop.index: cell}
@@ -159,8 +200,10 @@ def _unrolled(loop: Loop) -> tuple[sp.Expr, ...]:
     return states
 
 
-@lru_cache(maxsize=64)
+@cached_on_owner(8)
 def _numbers(loop: Loop, bits: int) -> tuple[sp.Expr, ...]:
+    """The last value of each state, as a number of this precision."""
+
     def number(x: mpmath.mpc) -> sp.Expr:
         return sp.Float(x.real, precision=bits) + sp.I * sp.Float(x.imag, precision=bits)
 
@@ -175,11 +218,11 @@ def _numbers(loop: Loop, bits: int) -> tuple[sp.Expr, ...]:
         return evaluate(x)
 
     with precision(2 * bits):
-        entries = loop.atoms(sp.Indexed)
+        entries = [x for x in loop.atoms(sp.Indexed, sp.Piecewise) if x.has(loop.index)]
         states = [value(x, Evaluator({}, precise=True)) for x in loop.starts]
         for cell in loop.cells():
             evaluate = Evaluator(dict(zip(loop.states, states)) | {loop.index: int(cell)}, True)
-            for entry in (x for x in entries if x.has(loop.index)):
+            for entry in entries:
                 evaluate.known[entry] = evaluate(entry.xreplace({loop.index: cell}))
             try:
                 for symbol, x in loop.body:
@@ -204,12 +247,9 @@ class Recursion(sp.Expr):
         if loop.length.is_Integer and cls.is_commutative:
             if loop.length < 0:
                 return sp.nan
-            if (
-                loop.length <= _FEW_LEVELS
-                and len(loop.states) == 1
-                and loop.inner
-                and loop.level(0) is not None
-            ):
+            loop = loop.without_unused_entries()
+            is_one_fraction = len(loop.states) == 1 and loop.inner and loop.level(0) is not None
+            if is_one_fraction and loop.length <= _FEW_LEVELS:
                 return _unrolled(loop)[0]
         return super().__new__(cls, loop, sp.Integer(k))
 

@@ -1,6 +1,7 @@
 """subs, limits, series, effective Hamiltonians, large models, and getting along with sympy."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -185,7 +186,7 @@ def test_no_wrapper_stays_once_omega_is_a_number():
 @pytest.mark.parametrize("own", [sp.Symbol("omega", real=True), sp.Symbol("omega")])
 def test_a_users_own_omega_is_the_frequency(own):
     G = gg.green(dot_on(gg.WideBand(c), e, 1), d)
-    assert G.expr.subs(own, e) == G.subs(own, e) == G.subs({own: 0, e: 0}) == -sp.I
+    assert G.expr.subs(omega, e) == G.subs(own, e) == G.subs({own: 0, e: 0}) == -sp.I
     assert (own * G).free_symbols == G.series(own, 0, 2).free_symbols == {own, e}
     assert gg.ldos(G.model, d, own).free_symbols == {own, e}
     assert gg.CustomLead(c, g=1 / (own + sp.I)) == gg.CustomLead(c, g=1 / (omega + sp.I))
@@ -221,3 +222,50 @@ def test_a_lead_without_a_closed_form_stays_an_unknown():
         assert found == pytest.approx(gg.ldos(model, d, 0.3, {e: 0.1}), rel=1e-9)
         with pytest.raises(gg.ModelError, match="Leave out symbolic"):
             gg.bound_states(model, d, symbolic=True)
+
+
+@pytest.mark.parametrize("lead", [gg.WideBand(c), gg.Chain(c, hopping=1), gg.Continuum(c), None])
+def test_no_value_below_the_real_axis_with_a_continuum(lead):
+    j, site = sp.Symbol("j", integer=True), gg.fermions("f", indexed=True)
+    infinite = sp.Sum(dag(site[j]) * site[j + 1], (j, 1, sp.oo)) + dag(d) * site[1]
+    model = dot_on(lead) if lead else gg.Model(plus_hc(infinite))
+    G, z = gg.green(model, d), E - 2 * sp.I
+    for call in (
+        lambda: G.at(z),
+        lambda: G.subs(omega, z),
+        lambda: G.series(omega, z, 1),
+        lambda: gg.ldos(model, d, z),
+        lambda: gg.reduce_to(model, [d]).hamiltonian(z),
+    ):
+        with pytest.raises(gg.ParameterError, match="Im ω ≥ 0"):
+            call()
+    assert gg.green(gg.Model(e * dag(d) * d), d).at(z) == 1 / (z - e)
+
+
+@pytest.mark.parametrize("coupling", [np.sqrt(0.3), np.sqrt(0.3 / np.pi) * np.exp(0.7j)])
+def test_a_computed_float_gives_floats_and_no_long_integers(coupling):
+    def level(V):
+        return gg.Model(0.1 * dag(d) * d + plus_hc(V * dag(c) * d), {"L": gg.WideBand(c)})
+
+    width, G = abs(coupling) ** 2, gg.green(level(coupling), d)
+    later = gg.green(level(sp.Symbol("V")), d).subs({"V": coupling})
+    green = 1 / (0.4 - 0.1 + 1j * width)
+    for formula, expected in (
+        (gg.ldos(G.model, d, omega), -green.imag / np.pi),
+        (gg.scattering_matrix(G.model, omega)[0, 0], -1 + 2j * width * green),
+        (G.as_ratio(), green),
+        (G.at(0.4), green),
+        (later.expr, green),
+        (G.poles()[0][0], 0.1 - 1j * width),
+        (gg.reduce_to(G.model, [d]).self_energy[0, 0], -1j * width),
+    ):
+        assert not re.search(r"\d{18}", str(formula))
+        assert complex(formula.subs(omega, 0.4)) == pytest.approx(expected, rel=1e-14)
+    assert gg.green(level(0.5), d).at(0.1) == -4 * sp.I
+
+
+def test_completion_shows_public_names_only():
+    model = gg.models.dot_majorana()
+    for x in (gg.green(model, "d"), gg.equations(model, "d"), gg.flow_graph(model, "d")):
+        assert dir(x) and not any(name.startswith("_") for name in dir(x))
+        assert all(getattr(type(x), name).__doc__ for name in dir(x))
