@@ -419,7 +419,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         ----------
         params : dict, sympy.Symbol or str
             A value for each parameter, by its name or its symbol, as in `{"t": 0, "N": 10}`. A
-            value is a number, an expression, or text such as `"t/2"`. Other parameters stay symbols.
+            value is a number, an expression, or text such as `"t/2"`. The others stay symbols.
         value : number, sympy expression or str, optional
             With it, `params` is one parameter, as in `G.subs("t", 0)`.
 
@@ -600,7 +600,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         ----------
         form : {"formula", "fragment", "document"}
             "formula" is G with its definitions, for math mode. "fragment" is the derivation from
-            the Hamiltonian on, to include in a paper. "document" is the same as a file for pdflatex.
+            the Hamiltonian on, to include in a paper. "document" is a whole file for pdflatex.
 
         Returns
         -------
@@ -718,7 +718,7 @@ def green(
         The model. With a flow graph, the elimination continues from the steps that it has taken.
     a : operator, str or list
         A linear combination of single operators, such as `"d"` or `"d1 + d2"`. A list or a spinor
-        gives the matrix of all ⟨⟨a_i; b_j⟩⟩. With a flow graph it defaults to that graph's operator.
+        gives the matrix of all ⟨⟨a_i; b_j⟩⟩. With a flow graph, the default is its own operator.
     b : operator, str or list, optional
         The second operator, by default a†. So `green(model, "d1", "d2†")` is the normal function
         between two dots, and `green(model, "d1", "d2")` is the anomalous one.
@@ -738,7 +738,8 @@ def green(
 
     References
     ----------
-    Cifuentes and Dias da Silva, *Manipulating Majorana zero modes in double quantum dots*.
+    Cifuentes and Dias da Silva, *Manipulating Majorana zero modes in double quantum dots*,
+    arXiv:1905.09140.
 
     Examples
     --------

@@ -240,6 +240,10 @@ class Fraction:
         degrees = zip(self.numerator.degrees(), self.denominator.degrees())
         return {k: self.field.generators[k].expr for k, pair in enumerate(degrees) if max(pair) > 0}
 
+    def has(self, kind: type[sp.Expr]) -> bool:
+        """Whether one of its generators is of this kind."""
+        return any(isinstance(g, kind) for g in self.unknowns().values())
+
     def roots(self) -> list[int]:
         """The numbers of the roots that it holds, apart from i."""
         return [k for k in self.unknowns() if k in self.field.squares and k != self.field.i]

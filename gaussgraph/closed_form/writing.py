@@ -258,7 +258,7 @@ def ratio(x: Fraction) -> sp.Expr:
     Beside a lead's function of ω, a sum there may vanish without harm, and is not divided by.
     A chain of open length has no fixed degree in ω, and stays in its Chebyshev polynomials.
     """
-    if any(isinstance(g, sp.chebyshevu) for g in x.unknowns().values()):
+    if x.has(sp.chebyshevu):
         return formula(x)
     x = lowest_terms(x)
     if (k := x.field.index.get(omega)) is None or not x:

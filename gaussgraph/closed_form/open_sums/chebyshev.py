@@ -104,7 +104,7 @@ def chebyshev_at(n: sp.Expr, x: sp.Expr) -> sp.Expr:
     remainder, multiple = n.as_coeff_Add()
     if (period := period_at(x)) and (multiple / period).is_integer:
         return sp.expand(sp.chebyshevu(remainder % period, x))
-    return ChebyshevU(without_remainders(n), x)
+    return ChebyshevU(n, x)
 
 
 def _in_two_degrees(n: sp.Expr, x: sp.Expr) -> sp.Expr:

@@ -97,7 +97,8 @@ def for_each_length(
     periods = {x: p for x in cosines.values() if (p := period_at(x))}
     period = math.lcm(*periods.values())
     # The exact arithmetic does not know the relations among numbers such as cos(π/7).
-    if period ** len(sizes) > _MOST_CASES or any(x.has(sp.cos, sp.sin, sp.exp) for x in periods):
+    in_radicals = not any(x.atoms(sp.Function, sp.NumberSymbol) for x in periods)
+    if period ** len(sizes) > _MOST_CASES or not in_radicals:
         raise ModelError(
             f"At {symbol} = {point} the chain has a level for some of its lengths, and no one "
             f"formula holds for all. Give {sizes[0]} a number."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ... import limits
-from ...algebra.coefficients import omega
+from ...algebra.coefficients import exact, omega
 from ...algebra.polynomial import Op
 from ...symbolic.continued_fraction import ContinuedFraction, make, moves
 from ...symbolic.definitions import Definition, needed, nested
@@ -43,7 +43,8 @@ def _exact_links(
         raise TooLarge(f"is past the limit of {limits.EXACT_VERTICES} vertices")
     replay = Replay(graph)
     replay.frequencies = dict.fromkeys(graph.vertices, omega)
-    entries = {pair: x for pair, x in transport_entries(graph).items() if x != 0}
+    entries = {pair: exact(x) for pair, x in transport_entries(graph).items() if x != 0}
+    ports = {pair: exact(x) for pair, x in ports.items()}
     before = {(u, v): omega * int(u == v) - x for (u, v), x in entries.items()}
     replay.links = {pair: x for pair, x in before.items() if x != 0} | ports
     replay.ports = list(dict.fromkeys(v for pair in ports for v in pair if is_port(v)))

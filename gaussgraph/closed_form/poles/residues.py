@@ -14,6 +14,7 @@ from ...algebra.coefficients import omega
 from ...errors import ModelError
 from ..axis import REAL_OMEGA, Region, edges_of, in_region, regions
 from ..cuts import Held, Positive, unwrapped
+from ..expansion import value_at
 from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
 from ..field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
 from ..writing import formula
@@ -293,6 +294,19 @@ def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, quiet: list[Region])
     return [(equation, formula(residue).xreplace({REAL_OMEGA: omega}))]
 
 
+def _of_a_polynomial(x: Fraction, p: Poly, multiplicity: int) -> list[Pole]:
+    """The poles of a factor that is a polynomial in ω."""
+    residue = _residue_function(x, p, multiplicity)
+    roots = [z for z in _roots(x, p, x.field.index[omega]) if not _is_an_edge(x, z)]
+    if x.has(sp.chebyshevu):
+        # For some lengths, a chain may have a level of its own at the same energy.
+        weights = [value_at(residue, z) for z in roots]
+    else:
+        reduced = _modulo(residue, _whole(x, p))
+        weights = [_put_in(reduced, {omega: z}) for z in roots]
+    return [(z, weight) for z, weight in zip(roots, weights) if weight != 0 or multiplicity > 1]
+
+
 def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
     _require_own_poles(x)
@@ -300,10 +314,7 @@ def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     plain, others = _factors(x)
     for p, n in plain:
         if not only_real or _quiet_regions(x, p):
-            residue = _modulo(_residue_function(x, p, n), _whole(x, p))
-            roots = (z for z in _roots(x, p, x.field.index[omega]) if not _is_an_edge(x, z))
-            weights = ((z, _put_in(residue, {omega: z})) for z in roots)
-            found += [(z, weight) for z, weight in weights if weight != 0 or n > 1]
+            found += _of_a_polynomial(x, p, n)
     for p, n in others:
         quiet = _quiet_regions(x, p)
         if only_real and not all(

@@ -103,6 +103,10 @@ class Loop(sp.Basic, PicklesWithoutCaches):
                 same = sp.And(*map(sp.Eq, entry.indices, given.indices))
                 if not self._is_outside(entry.indices[0] - given.indices[0]):
                     rule[entry] = sp.Piecewise((value, same), (entry, True))
+        for choice in self.atoms(sp.Piecewise):
+            *earlier, (default, otherwise) = choice.args
+            if default in rule and otherwise == sp.true:
+                rule[choice] = sp.Piecewise(*earlier, *rule[default].args)
         return cast(Loop, self.xreplace(rule))
 
     def _is_outside(self, difference: sp.Expr) -> bool:

@@ -10,7 +10,7 @@ from gaussgraph import dag, omega, plus_hc
 c = gg.fermions("c", indexed=True)
 d, left, right = gg.fermions("d l r")
 j, N = sp.symbols("j N", integer=True)
-t, e = sp.symbols("t epsilon", positive=True)
+t = sp.Symbol("t", positive=True)
 eps = sp.IndexedBase("eps", real=True)
 
 
@@ -92,3 +92,13 @@ def test_entries_inside_an_open_recursion_take_their_values(pairing):
     expected = np.linalg.inv(1j * np.eye(6) - whole)[0, 0]
     assert complex(value) == pytest.approx(expected) == complex(value.doit())
     assert G.expr.subs(eps[2], 5).subs(N, 3).doit().free_symbols >= {eps[1], eps[3]}
+
+
+def test_a_short_float_is_its_decimal_in_a_chain_too():
+    assert gg.green(gg.Model(chain(0.7)), c[1], dag(c[2])).at(0).subs(N, 3) == sp.Rational(-5, 7)
+
+
+def test_a_residue_counts_the_level_that_some_lengths_add():
+    G = gg.green(gg.Model(chain() + side_dot(0) + plus_hc(dag(left) * c[1])), d)
+    weight = dict(G.poles())[0]
+    assert_right_for_each_length(weight, lambda n: dict(G.subs({N: n}).poles())[0], (2, 3, 4))

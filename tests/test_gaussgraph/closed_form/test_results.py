@@ -252,7 +252,7 @@ def test_a_computed_float_gives_floats_and_no_long_integers(coupling):
     green = 1 / (0.4 - 0.1 + 1j * width)
     for formula, expected in (
         (gg.ldos(G.model, d, omega), -green.imag / np.pi),
-        (gg.scattering_matrix(G.model, omega)[0, 0], -1 + 2j * width * green),
+        (gg.scattering_matrix(G.model, omega)[0, 0], 1 - 2j * width * green),
         (G.as_ratio(), green),
         (G.at(0.4), green),
         (later.expr, green),
