@@ -233,7 +233,8 @@ def test_multiplets_change_nothing_in_random_double_dots(seed):
     x, a = np.random.default_rng(seed).normal(size=5) / 4, gg.fermions("a_up a_dn")
     H = DOT + CONTACT + x[0] * gg.spin_of(up, dn).dot(gg.spin_of(*a))
     H += sum(
-        plus_hc(x[1] * dag(u) * u + (x[2] + 1j * x[3]) * dag(u) * v) for u, v in zip(a, (up, dn))
+        2 * x[1] * dag(u) * u + plus_hc((x[2] + 1j * x[3]) * dag(u) * v)
+        for u, v in zip(a, (up, dn))
     )
     H += plus_hc(max(x[4], 0) * a[0] * a[1])
     multiplets_change_nothing(gg.Model(H, BAND), {}, [up, a[1]], [dag(a[0]) * dn])
