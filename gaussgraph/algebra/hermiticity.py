@@ -52,7 +52,7 @@ def coefficients_agree(a: sp.Expr, b: sp.Expr, force_real: bool = False) -> bool
 
 
 def check_terms(hamiltonian: Polynomial) -> None:
-    """Refuse terms that are odd or not finite."""
+    """Raise if a term is odd or not finite."""
     for coefficient in {c for c in hamiltonian.terms.values() if not c.is_Float}:
         if coefficient.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             monomial = next(m for m, c in hamiltonian.terms.items() if c is coefficient)

@@ -57,7 +57,7 @@ class Typeset:
     base: str
     subscripts: tuple["Typeset", ...] = ()
     superscripts: tuple["Typeset", ...] = ()
-    #: Of a mean or a composite operator, which stand between the two brackets in `base`.
+    #: Of an expectation value or a composite operator. They stand between the brackets in `base`.
     factors: tuple["Typeset", ...] = ()
 
     def latex(self) -> str:
@@ -110,6 +110,7 @@ _PLAIN = r"[^_^{}†']+"
 _SCRIPT = rf"([_^])(?:\{{((?:[^{{}}]|\{{[^{{}}]*\}})+)\}}|({_PLAIN}))|\^?([†'])"
 
 
+# One formula asks for each name some ten times, and working it out takes 15 µs.
 @lru_cache(maxsize=10_000)
 def typeset(name: str) -> Typeset:
     """Read a name as a physicist would. What does not fit the pattern is one plain base."""

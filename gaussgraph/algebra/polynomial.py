@@ -269,8 +269,14 @@ def expand_terms(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
         yield (), x
     elif x.is_Pow and x.exp.is_Integer and 0 < x.exp <= limits.EXPONENT:
         yield from _expand_product([x.base] * int(x.exp))
+    elif isinstance(x, sp.Integral):
+        yield from _expand_integral(x)
+    elif isinstance(x, sp.conjugate | sp.transpose):
+        raise ModelError(
+            f"{abridge(str(x))} is not an operator of the model. The Hermitian conjugate is "
+            f"gg.dag({abridge(str(x.args[0]))})."
+        )
     else:
-        _refuse_near_misses(x)
         # Pymablock's number operators spell themselves out on request.
         spelt_out = x.doit(deep=False)
         if spelt_out == x:
@@ -284,21 +290,18 @@ def expand_terms(x: sp.Expr) -> Iterator[tuple[Monomial, sp.Expr]]:
         yield from expand_terms(spelt_out)
 
 
-def _refuse_near_misses(x: sp.Expr) -> None:
-    """Expressions that are no polynomial, and for which there is better advice than that."""
-    if isinstance(x, sp.conjugate | sp.transpose):
-        raise ModelError(
-            f"{abridge(str(x))} is not an operator of the model. The Hermitian conjugate is "
-            f"gg.dag({abridge(str(x.args[0]))})."
-        )
-    if isinstance(x, sp.Integral):
-        labels = (op.name for op in x.atoms(FermionOp, MajoranaOp))
-        if any(label.has(*x.variables) for label in labels if label.args):
+def _expand_integral(x: sp.Integral) -> Iterator[tuple[Monomial, sp.Expr]]:
+    """Only a coefficient can be integrated. Operators such as c[k] or c_k cannot."""
+    labels = [op.name for op in x.atoms(FermionOp, MajoranaOp)]
+    for k in x.variables:
+        if any(label.has(k) or _has_subscript(str(label), k.name) for label in labels):
             raise ModelError(
-                f"H cannot hold an integral over operators, such as that over {x.variables[0]}. "
-                "Write a sp.Sum over lattice sites, which may run to sp.oo, or give the band a "
-                "mode of its own and make it a lead, such as gg.Chain or gg.WideBand."
+                f"H cannot hold an integral over operators, such as that over {k}. Write a sp.Sum "
+                "over lattice sites, which may run to sp.oo, or give the band a mode of its own "
+                "and make it a lead, such as gg.Chain or gg.WideBand."
             )
+    for monomial, coefficient in expand_terms(x.function):
+        yield monomial, sp.Integral(coefficient, *x.limits).doit()
 
 
 def _expand_cases(x: sp.Piecewise) -> Iterator[tuple[Monomial, sp.Expr]]:
@@ -322,10 +325,14 @@ def _expand_sum(x: sp.Sum) -> Iterable[tuple[Monomial, sp.Expr]]:
     return terms
 
 
-def refuse_named_index(names: Iterable[str], j: str) -> None:
+def _has_subscript(name: str, j: str) -> bool:
+    return bool(re.search(rf"_\{{?{re.escape(j)}(?![A-Za-z0-9])", name))
+
+
+def check_named_index(names: Iterable[str], j: str) -> None:
     """c_k in a sum over k would be one mode for all k."""
     for name in names:
-        if re.search(rf"_\{{?{re.escape(j)}(?![A-Za-z0-9])", name):
+        if _has_subscript(name, j):
             stem = name.partition("_")[0]
             raise ModelError(
                 f"{name} is one name, which does not run with the index {j} of its sum. Rename it, "
@@ -335,16 +342,16 @@ def refuse_named_index(names: Iterable[str], j: str) -> None:
 
 
 def require_index(terms: Sequence[tuple[Monomial, sp.Expr]], j: sp.Symbol) -> None:
-    """Refuse a summand whose operators are the same for every j."""
+    """Raise if the operators of a summand are the same for every j."""
     ops = [op for monomial, _ in terms for op in monomial]
-    refuse_named_index([op.name for op in ops if not places(op)], j.name)
+    check_named_index([op.name for op in ops if not places(op)], j.name)
     if ops and not any(holds(op, j) for op in ops):
         raise ModelError(
             f"The operators of {term_text(*max(terms, key=lambda term: len(term[0])))} do not "
             f"carry the index {j} of their sum. Take the term out of the sum, or make a family, "
             f'c = gg.fermions("c", indexed=True), and write c[{j}].'
         )
-    refuse_named_index(sorted(s.name for _, c in terms for s in c.atoms(sp.Symbol) - {j}), j.name)
+    check_named_index(sorted(s.name for _, c in terms for s in c.atoms(sp.Symbol) - {j}), j.name)
 
 
 def _expand_product(factors: Iterable[sp.Expr]) -> list[tuple[Monomial, sp.Expr]]:

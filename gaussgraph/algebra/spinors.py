@@ -78,7 +78,7 @@ class SpinVector(Spinor):
     """
 
     def __mul__(self, other: object) -> sp.Expr:
-        if self.shape == (3, 1) == getattr(other, "shape", None):
+        if self.shape == (3, 1) and getattr(other, "shape", None) in ((3, 1), (3,)):
             return sp.Add(*(a * b for a, b in zip(self, sp.Matrix(other))))
         return super().__mul__(other)
 

@@ -30,7 +30,7 @@ def exact_value(value: object, name: str, known: Mapping[str, sp.Symbol]) -> sp.
     return x.xreplace({s: known[s.name] for s in x.free_symbols if s.name in known})
 
 
-def _redeclared(symbol: sp.Symbol, value: object) -> sp.Symbol:
+def redeclared(symbol: sp.Symbol, value: object) -> sp.Symbol:
     """The symbol of the same name in `value` if it assumes more, as a positive one does than a
     real one. Otherwise that name means the model's own `symbol`."""
     namesakes = (s for s in getattr(value, "free_symbols", ()) if name_in(s) == symbol.name)
@@ -48,7 +48,7 @@ def _redeclared(symbol: sp.Symbol, value: object) -> sp.Symbol:
 def exact_values(params: Params, known: Mapping[str, sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """A value may use the others. If they run in a circle, as in t → 2t, all go in at once."""
     given = by_name(params, known)
-    symbols = {**known, **{name: _redeclared(known[name], x) for name, x in given.items()}}
+    symbols = {**known, **{name: redeclared(known[name], x) for name, x in given.items()}}
     named = {name: exact_value(x, name, symbols) for name, x in given.items()}
     values = {known[name]: x for name, x in named.items()}
     named = {name: x for name, x in named.items() if x != symbols[name]}

@@ -41,7 +41,9 @@ def bounded(x: sp.Expr) -> sp.Expr:
         if x.args and part in (sp.oo, -sp.oo):  # The end of a sum.
             continue
         if count > _COEFFICIENT_NODES:
-            raise LimitError(f"A coefficient is past the limit of {_COEFFICIENT_NODES:,} pieces.")
+            raise LimitError(
+                f"A coefficient is past the limit of {_COEFFICIENT_NODES:,} subexpressions."
+            )
         if part is sp.zoo or part is sp.nan:
             raise ParseError("This has no finite value.")
         if part.is_Rational:

@@ -75,10 +75,10 @@ def _combined(node: Node, values: list[Whole]) -> Whole | None:
 
 def ends(node: Node, running: Running, constant: Constant) -> tuple[Whole, Whole]:
     """Those of `first..last`, or one index twice."""
-    found = [
+    values = [
         integer(n, running, constant) for n in (node.children if node.kind == "range" else [node])
     ]
-    return found[0], found[-1]
+    return values[0], values[-1]
 
 
 def span(node: Node, running: Running, constant: Constant) -> range | None:
@@ -104,7 +104,7 @@ def declared_names(node: Node, constant: Constant) -> list[str] | None:
 
 
 def count_terms(node: Node, running: Running, constant: Constant) -> int:
-    """How many terms the sums of a tree spell out; refuses too many before any is made."""
+    """How many terms the sums of a tree spell out. Too many are an error before any is made."""
     if node.kind == "loop":
         bounds, body = node.children
         values = span(bounds, running, constant)
@@ -143,7 +143,7 @@ def check_ranges(
     families: Mapping[str, Op],
     ranges: Mapping[str, Sequence[tuple[Whole, Whole]]],
 ) -> None:
-    """Refuse a member of an open family that certainly lies outside its declared range."""
+    """Raise if a member of an open family certainly lies outside its declared range."""
     for op, (family, template) in itertools.product(hamiltonian.modes(), families.items()):
         at = cast(Member, template.name).indices_of(op.name) or ()
         if not at and getattr(op.name, "family", None) == family:

@@ -1,4 +1,4 @@
-"""From the tree of a text to its polynomial."""
+"""From the tree of a text to its normal-ordered polynomial."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -17,8 +17,8 @@ from ..algebra.polynomial import (
     SPIN,
     Op,
     Polynomial,
+    check_named_index,
     is_odd,
-    refuse_named_index,
     require_index,
     spin_component,
     term_text,
@@ -240,7 +240,7 @@ class Interpreter:
             raise ParseError(f"The index {abridge(node.text)} is a name in use. Choose another.")
         if (values := indices.span(bounds, running, self.constant)) is not None:
             whole = Polynomial.sum(self.value(body, {**running, node.text: j}) for j in values)
-            refuse_named_index((op.name for op in whole.modes() if not places(op)), node.text)
+            check_named_index((op.name for op in whole.modes() if not places(op)), node.text)
             return whole
         j = sp.Symbol(node.text, integer=True)
         terms = list(self.value(body, {**running, node.text: j}).terms.items())
@@ -263,7 +263,7 @@ class Interpreter:
                 group = Polynomial.sum(terms[start:])
                 term, start = group.dagger().map(arithmetic.bounded), len(terms) + 1
                 if outermost and sign == "+":
-                    _refuse_doubling(group, term, child.offset)
+                    _check_doubling(group, term, child.offset)
             terms.append(term if sign == "+" else term.scaled(sp.S.NegativeOne))
         return Polynomial.sum(terms)
 
@@ -290,7 +290,7 @@ def _multiplied(factors: list[Polynomial]) -> Polynomial:
     return result
 
 
-def _refuse_doubling(group: Polynomial, adjoint: Polynomial, offset: int) -> None:
+def _check_doubling(group: Polynomial, adjoint: Polynomial, offset: int) -> None:
     def parts(x: sp.Expr) -> set[sp.Expr]:
         return set(sp.Add.make_args(x))
 

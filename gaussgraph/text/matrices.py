@@ -34,16 +34,16 @@ def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, 
         shape, entries = dense.shape, {at: dense[at] for at in zip(*np.nonzero(dense != 0))}
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ModelError(f"{name} must be a square matrix, but its shape is {shape}.")
-    found, known = {}, dict[complex, sp.Expr]()
+    converted, known = {}, dict[complex, sp.Expr]()
     for (i, j), x in entries.items():
         value = x.item() if isinstance(x, np.generic) else x
         if type(value) not in (float, complex):
-            found[int(i), int(j)] = as_expression(value, f"{name}[{i}, {j}]")
+            converted[int(i), int(j)] = as_expression(value, f"{name}[{i}, {j}]")
         else:
-            found[int(i), int(j)] = known.get(value) or known.setdefault(
+            converted[int(i), int(j)] = known.get(value) or known.setdefault(
                 value, as_sympy_number(value)
             )
-    return shape[0], found
+    return shape[0], converted
 
 
 def pairing_terms(delta: dict[tuple[int, int], sp.Expr], modes: Sequence[Op]) -> Polynomial:

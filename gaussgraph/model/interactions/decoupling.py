@@ -42,12 +42,13 @@ def _on_site(monomial: Monomial) -> tuple[Op, Op] | None:
     return (a, b) if paired and without_spin(a.name) == without_spin(b.name) else None
 
 
-def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, means: Means) -> list[Term]:
-    """With n the other spin's occupation, the atomic function is 1/(ω − ε − Un − U²n(1 − n)/(ω − ε_f)).
+def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, expectation: Means) -> list[Term]:
+    """The terms of Hubbard-I for the spin d, with n the occupation of the other spin.
 
-    So the normalised (n̂ − n)d is a vertex with the energy ε_f = ε + U(1 − n).
+    The atomic function is 1/(ω − ε − Un − U²n(1 − n)/(ω − ε_f)). So the normalised (n̂ − n)d is a
+    vertex with the energy ε_f = ε + U(1 − n).
     """
-    n, number = means((other.dagger, other)), number_name(other, alone=True)
+    n, number = expectation((other.dagger, other)), number_name(other, alone=True)
     f = Op(ANNIHILATION, product_name(["δ" + number, d.name], "()"))
     coupling = U * sp.sqrt(n * (1 - n))
     return [
@@ -142,21 +143,21 @@ def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> 
         raise ModelError(
             "Hubbard-I needs an on-site term U n↑ n↓, whose two modes are named as d_up and d_dn."
         )
-    means = Means.of(
+    expectation = Means.of(
         system.hamiltonian, {a: b for pair in sites.values() for a, b in (pair, pair[::-1])}
     )
     allowed = _selection_rule(system, broken)
     terms = [term for term in system.hamiltonian.terms.items() if len(term[0]) < 4]
     for monomial, coefficient in (term for term in quartic.items() if term[0] not in sites):
         contractions = _contracted(
-            monomial, lambda pair: means(pair) if allowed(pair) else sp.S.Zero
+            monomial, lambda pair: expectation(pair) if allowed(pair) else sp.S.Zero
         )
         terms += [(rest, coefficient * value) for rest, value in contractions]
     levels = Polynomial.collect(terms).terms
     for monomial, pair in sites.items():
         for d, other in (pair, pair[::-1]):
             terms += _composite(
-                d, other, -quartic[monomial], levels.get((d.dagger, d), sp.S.Zero), means
+                d, other, -quartic[monomial], levels.get((d.dagger, d), sp.S.Zero), expectation
             )
     hamiltonian = Polynomial.collect(terms)
     if isinstance(system, SystemWithSums):

@@ -109,8 +109,8 @@ def double_dot(
     ----------
     geometry : {"symmetric", "t_shaped", "series"}, optional
         Which couplings there are besides `Gamma_1`. "symmetric" has `Gamma_2`, `t_1` and `t_2`;
-        "t_shaped" has `t_dots` and `t_1`; "series" has `t_dots` and `t_2`. By default all are there,
-        with the values of the series: `Gamma_2` = `t_1` = 0.
+        "t_shaped" has `t_dots` and `t_1`; "series" has `t_dots` and `t_2`. By default all are
+        there, with the values of the series: `Gamma_2` = `t_1` = 0.
     spinful : bool
         Give the dots and the lead a spin. Their modes then end in `_up` and `_dn`, and the
         Majorana couples to spin down.

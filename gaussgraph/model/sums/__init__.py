@@ -1,1 +1,1 @@
-"""Models whose sums have an open length: their sizes, chains and stars."""
+"""Models whose sums have an open length: their sizes, chains and discrete baths."""

@@ -1,4 +1,11 @@
-"""The open sums of a quadratic H as lines of cells. Each sum is a bond between nearby cells."""
+"""The open sums of a quadratic H as chains of cells.
+
+Each sum becomes a bond between a cell n and the few cells after it::
+
+    Σ_{n=first}^{last} x(n) a_n† b_{n+r},        0 ≤ r ≤ reach
+
+Sums that share a family of modes belong to one chain.
+"""
 
 import itertools
 from collections.abc import Collection, Iterable, Sequence
@@ -7,6 +14,7 @@ from typing import NamedTuple, cast
 
 import networkx as nx
 import sympy as sp
+from sympy.core.relational import Relational
 
 from ...algebra.members import Member
 from ...algebra.names import spin_of, without_spin
@@ -57,7 +65,7 @@ class Strand(NamedTuple):
 
 
 class Bond(NamedTuple):
-    """`term` for `CELL` from `first` to `last`. It touches that cell, and `reach` more above it."""
+    """`term` for `CELL` from `first` to `last`. It touches that cell and the next `reach`."""
 
     term: Term
     first: sp.Expr
@@ -79,7 +87,7 @@ class CellChain:
 
     @property
     def reach(self) -> int:
-        """0 for a star."""
+        """The longest bond, in cells. It is 0 for the levels of a discrete bath."""
         return max(bond.reach for bond in self.bonds)
 
     @property
@@ -184,7 +192,8 @@ def _unrolled(line: CellChain) -> list[Term] | None:
     def shifted(x: sp.Expr, period: int, k: int) -> sp.Expr:
         y = x.xreplace({CELL: period * CELL + k})
         y = y.replace(
-            lambda f: isinstance(f, sp.Function), lambda f: f.func(*map(sp.expand, f.args))
+            lambda f: isinstance(f, sp.Function) and not isinstance(f, sp.Piecewise),
+            lambda f: f.func(*map(sp.expand, f.args)),
         )
         return y.replace(sp.exp, lambda z: sp.expand(sp.exp(z)))
 
@@ -200,10 +209,39 @@ def _unrolled(line: CellChain) -> list[Term] | None:
     return None
 
 
+def _split_at_steps(term: Term) -> list[Term]:
+    """An infinite sum with a `Piecewise`, such as a barrier: the cells from its first step to its
+    last written out, and a uniform sum on either side."""
+    if not term[1].has(sp.Piecewise) or len(indices := bound_in(term)) != 1:
+        return [term]
+    (j,), x = indices, sp.Dummy(real=True)
+    first, last = j.ends
+    conditions = [c for c in term[1].atoms(Relational) if c.has(j)]
+    if not (conditions and first.is_number and last.is_number) or term[1].has(sp.Mod):
+        return [term]
+    steps = sp.Union(
+        *(sp.solveset((c.lhs - c.rhs).xreplace({j: x}), x, sp.Reals) for c in conditions)
+    )
+    if not (isinstance(steps, sp.FiniteSet) and all(step.is_number for step in steps)):
+        return [term]
+    low, high = sp.floor(min(steps)), sp.ceiling(max(steps))
+
+    def part(start: sp.Expr, end: sp.Expr, like: sp.Expr | None = None) -> list[Term]:
+        """The sum over a part of the range, with the conditions decided as in the cell `like`."""
+        start, end = max(start, first), min(end, last)
+        decided = {} if like is None else {c: c.xreplace({j: like}) for c in conditions}
+        summand = put_in((term[0], term[1].xreplace(decided)), {j: j.symbol})
+        if start > end or summand[1] == 0:
+            return []
+        return [t for t in summed([summand], j.symbol, start, end) if t[1] != 0]
+
+    return part(first, low - 1, low - 1) + part(low, high) + part(high + 1, last, high + 1)
+
+
 def lines_of(terms: Iterable[Term]) -> tuple[list[CellChain], list[Term]]:
     """The lines, and the terms that stand in no sum."""
     sums, single = list[_Sum](), list[Term]()
-    for term in terms:
+    for term in itertools.chain.from_iterable(map(_split_at_steps, terms)):
         if not bound_in(term):
             single.append(term)
         elif len(term[0]) > 2:

@@ -34,9 +34,9 @@ from ...text.indices import Whole, integer
 from ...text.interpret import INFINITY
 from .. import parameters
 from ..arrays import bases_in, entry_of, is_array, name_in
-from ..exact_values import exact_value, exact_values
+from ..exact_values import exact_value, exact_values, redeclared
 from ..system import System, as_default, check_leads, index_names, symbols_of, with_sizes
-from .stars import with_all_spins, with_bands
+from .discrete_baths import with_all_spins, with_bands
 
 #: The checks write the sums out to at least this many terms more than their ends state.
 _TRIAL = 4
@@ -58,7 +58,7 @@ class SystemWithSums(System):
 
     def first_member(self) -> Op:
         """The one at the start of a sum, or else at its end or in its middle."""
-        found = []
+        members = []
         for op in self.members:
             while bound := carried((op,)):
                 op = moved(
@@ -68,8 +68,10 @@ class SystemWithSums(System):
                         for j in bound
                     },
                 )
-            found.append(op)
-        return min(found, key=lambda op: (bool(places(op)), -spin_of(op.name), _counting_order(op)))
+            members.append(op)
+        return min(
+            members, key=lambda op: (bool(places(op)), -spin_of(op.name), _counting_order(op))
+        )
 
     def has(self, mode: Op) -> bool:
         for x in places(mode):
@@ -186,9 +188,10 @@ class SystemWithSums(System):
                         "number. Until then, give one value for all."
                     )
             values = exact_values(rest, self.symbols_with(more))
-            found = self.substituted(values)
-            return replace(found, sizes={**self.sizes, **found.sizes}), values
-        values = {self.symbols[n]: size_value(n, x, self.symbols) for n, x in sizes.items()}
+            system = self.substituted(values)
+            return replace(system, sizes={**self.sizes, **system.sizes}), values
+        known = {**self.symbols, **{n: redeclared(self.symbols[n], x) for n, x in sizes.items()}}
+        values = {self.symbols[n]: size_value(n, x, known) for n, x in sizes.items()}
         sized = self.substituted(values)
         system, others = sized.given(self.left_for(sized, rest), *more, *values)
         return system, {**{s: x.xreplace(values) for s, x in others.items()}, **values}
@@ -255,8 +258,8 @@ def _sizes_in(hamiltonian: Polynomial) -> set[sp.Symbol]:
 
 
 def symbols_in(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symbol]:
-    found = symbols_of(hamiltonian, leads) | _sizes_in(hamiltonian)
-    return {s for s in found if not isinstance(s, sp.Indexed)}
+    symbols = symbols_of(hamiltonian, leads) | _sizes_in(hamiltonian)
+    return {s for s in symbols if not isinstance(s, sp.Indexed)}
 
 
 def _tidied(hamiltonian: Polynomial) -> Polynomial:
@@ -282,12 +285,13 @@ def _tidied(hamiltonian: Polynomial) -> Polynomial:
     return Polynomial.collect((m, tidy(c)) for m, c in terms)
 
 
-def _refuse_stray_indices(hamiltonian: Polynomial) -> None:
+def _check_stray_indices(hamiltonian: Polynomial) -> None:
     """c[j] outside its sum would make j a size."""
     bound = {index for term in hamiltonian.terms.items() for index in bound_in(term)}
     for term in hamiltonian.terms.items():
         plain = term[1].xreplace(dict.fromkeys(term[1].atoms(sp.Indexed, sp.Sum), sp.Dummy()))
-        for name in {s.name for s in plain.free_symbols if term[0]} & set(map(str, bound)):
+        if stray := {s.name for s in plain.free_symbols if term[0]} & set(map(str, bound)):
+            name = min(stray)
             raise ModelError(
                 f"The term {term_text(*term)} has the index {name} as a parameter. Rename one, or "
                 f"to give the entries of eps a profile, use subs({{eps[{name}]: ...}})."
@@ -331,7 +335,7 @@ def system_for(
     """A checked `SystemWithSums` if H has open sums, and else a checked `System`."""
     leads, declared = {} if leads is None else leads, list(declared)
     if any(term[0] and is_open(term) for term in hamiltonian.terms.items()):
-        _refuse_stray_indices(hamiltonian)
+        _check_stray_indices(hamiltonian)
         check_leads(leads, set(), leads)
         leads = with_all_spins(hamiltonian, leads)
         hamiltonian = with_bands(_tidied(hamiltonian), leads)

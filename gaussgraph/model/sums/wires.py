@@ -1,4 +1,8 @@
-"""For numbers, the infinite ends of a model's chains become `Periodic` leads."""
+"""For numbers, the infinite ends of a model's chains become `Periodic` leads.
+
+The cells that anything else touches stay in the device. Two Majoranas of a lead's cell are one
+fermion, f ∝ γ₁ + iγ₂.
+"""
 
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -240,6 +240,7 @@ def test_an_ascii_dagger_is_shown_the_right_one(dagger):
         (lambda: e * a.conjugate() * a, r"gg.dag\(a\)"),
         (lambda: e * a.transpose() * a, r"gg.dag\(a\)"),
         (lambda: sp.Integral(sp.cos(k) * n(c[k]), (k, -sp.pi, sp.pi)), "integral.*sp.Sum"),
+        (lambda: sp.Integral(k * n(gg.fermions("c_k")), (k, 0, 1)), "integral.*sp.Sum"),
         (lambda: plus_hc(t * sp.Integral(dag(c[k]) * a, (k, 0, 1))), "integral.*sp.Sum"),
     ],
 )
@@ -256,6 +257,8 @@ def test_subs_changes_the_assumptions_of_a_symbol():
     assert positive in gg.green(model, a).subs({e: positive}).expr.free_symbols
     chain = gg.Model(Sum(e * n(c[j]), (j, 1, N)), params={e: 1}).subs(e, positive)
     assert chain.symbols["epsilon"] == positive and chain.params["epsilon"] == 1
+    size = sp.Symbol("N", integer=True, positive=True)
+    assert chain.subs(N, size).symbols["N"] == size
     assert model.subs(t, 0) == model.subs({t: 0})
     with pytest.warns(gg.InputWarning, match="changes nothing"):
         assert model.subs(t, sp.Symbol("t")) == model
@@ -275,6 +278,21 @@ def test_piecewise_in_a_sum(last):
     G = gg.green(gg.Model(H), c[1], dag(c[1]))
     assert G.lambdify()(0.5j, params) == pytest.approx(exact[0, 0])
     assert complex(G.subs(params).at(sp.I / 2)) == pytest.approx(exact[0, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [1, -oo])
+@pytest.mark.parametrize("where", [j < 3, abs(j - 2) <= t, sp.Eq(j % 2, 0)], ids=str)
+def test_piecewise_in_an_infinite_sum(first, where):
+    level, hopping = sp.Piecewise((e, where), (0, True)), sp.Piecewise((2, j > 3), (1, True))
+    H = Sum(level * n(c[j]), (j, first, oo)) + t * n(a)
+    H += plus_hc(Sum(hopping * dag(c[j]) * c[j + 1], (j, first, oo)))
+    sites = range(max(first, -60), 60)
+    upper = np.diag([float(hopping.subs(j, x)) for x in sites[:-1]], 1)
+    levels = np.diag([float(level.subs({j: x, e: 0.7, t: 1})) for x in sites])
+    exact = np.linalg.inv((0.3 + 1j) * np.eye(len(sites)) - levels - upper - upper.T)
+    ldos = gg.ldos(gg.Model(H), c[2], 0.3 + 1j, {e: 0.7, t: 1})
+    assert ldos == pytest.approx(-exact.diagonal()[sites.index(2)].imag / np.pi)
 
 
 @pytest.mark.slow

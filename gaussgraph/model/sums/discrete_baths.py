@@ -1,4 +1,9 @@
-"""Putting a lead's band in the place of a star, Σ_k ε_k c_k† c_k + (V_k c_k† d + h.c.)."""
+"""Putting a lead in the place of a discrete bath.
+
+If a lead names the family c, the sum over its levels becomes one coupling to the lead's mode::
+
+    Σ_k [ε_k c_k† c_k + (V_k c_k† d + h.c.)]   →   V c† d + h.c.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -16,26 +21,26 @@ from ...leads.lead import Lead
 def with_all_spins(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> dict[str, Lead]:
     """A lead that names the family c holds c[k, "up"] and c[k, "dn"]."""
     members = [op.name for op in sorted(hamiltonian.modes()) if isinstance(op.name, Member)]
-    found = {}
+    completed = {}
     for name, lead in leads.items():
         own = (
             {x.without_index for x in members if x.family == mode} or {mode} for mode in lead.modes
         )
         modes = tuple(x for some in own for x in sorted(some, key=lambda x: (-spin_of(x), x)))
-        found[name] = lead if modes == lead.modes else type(lead)(*modes, **lead.settings)
-    return found
+        completed[name] = lead if modes == lead.modes else type(lead)(*modes, **lead.settings)
+    return completed
 
 
 def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial:
-    """Each family that a lead holds becomes one mode. Its own terms go, and V[k] becomes V."""
+    """Each family that a lead holds becomes one mode. Its levels are dropped."""
     owner = {mode: name for name, lead in leads.items() for mode in lead.modes}
 
     def mode_of(op: Op) -> str | None:
         name = op.name.without_index if isinstance(op.name, Member) else None
         return name if name in owner else None
 
-    stars = {cast(Member, op.name) for op in hamiltonian.modes() if mode_of(op)}
-    if not stars:
+    baths = {cast(Member, op.name) for op in hamiltonian.modes() if mode_of(op)}
+    if not baths:
         return hamiltonian
     terms = []
     for monomial, coefficient in hamiltonian.terms.items():
@@ -43,30 +48,30 @@ def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial
         single = [op for op in monomial if op.name not in owner and not carried((op,))]
         text = term_text(monomial, coefficient)
         if any(
-            star.indices_of(op.name) and _same_labels(star, op) for star in stars for op in single
+            bath.indices_of(op.name) and _same_labels(bath, op) for bath in baths for op in single
         ):
             raise ModelError(f"The term {text} picks one level out of a lead's band. Leave it out.")
         if not own:
             terms.append((monomial, coefficient))
         elif len(own) == 1 and len(indices := carried(monomial)) == 1:
             if sum(bool(carried((op,))) for op in monomial) > 1:
-                raise _no_star(text)
+                raise _not_a_bath(text)
             ops = tuple(op._replace(name=mode_of(op) or op.name) for op in monomial)
             terms.append((ops, _coupling(coefficient, indices.pop(), text)))
         elif not _is_of_the_band(monomial, [leads[owner[str(mode_of(op))]] for op in own]):
-            raise _no_star(text)
+            raise _not_a_bath(text)
     return Polynomial.collect(terms)
 
 
-def _same_labels(star: Member, op: Op) -> bool:
+def _same_labels(bath: Member, op: Op) -> bool:
     """Whether the indices that do not run are the same."""
-    pairs = zip(star.indices, star.indices_of(op.name) or ())
-    return all(a == b for a, b in pairs if a not in star.open_indices)
+    pairs = zip(bath.indices, bath.indices_of(op.name) or ())
+    return all(a == b for a, b in pairs if a not in bath.open_indices)
 
 
-def _no_star(term: str) -> ModelError:
+def _not_a_bath(term: str) -> ModelError:
     return ModelError(
-        f"A lead can take the place of a star's levels, but not of the term {term}. Give the lead "
+        f"A lead can take the place of a bath's levels, but not of the term {term}. Give the lead "
         "a mode of its own, as in gg.WideBand(l), and couple that."
     )
 
@@ -85,9 +90,9 @@ def _coupling(coefficient: sp.Expr, k: Index, term: str) -> sp.Expr:
     for entry in (i for i in coefficient.atoms(sp.Indexed) if i.has(k)):
         rest = [x for x in entry.indices if not x.has(k)]
         rule[entry] = sp.Symbol(indexed(entry.base.name, rest), **entry.assumptions0)
-    found, (first, last) = coefficient.xreplace(rule), k.ends
-    for factor in (1, last - first + 1, last) if not found.has(Index) else ():
-        scaled = sp.powsimp(found * sp.sqrt(factor), force=True) if factor != 1 else found
+    coupling, (first, last) = coefficient.xreplace(rule), k.ends
+    for factor in (1, last - first + 1, last) if not coupling.has(Index) else ():
+        scaled = sp.powsimp(coupling * sp.sqrt(factor), force=True) if factor != 1 else coupling
         if not scaled.free_symbols & k.free_symbols:
             return scaled
     raise ModelError(
