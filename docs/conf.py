@@ -48,6 +48,8 @@ autosummary_generate = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
+# Types in docstrings are prose, not cross-references.
+napoleon_use_param = False
 napoleon_use_rtype = False
 napoleon_use_ivar = True
 
