@@ -1,5 +1,6 @@
 """The checks of `algebra/terms/as_written.py`, for the tree of a model file's Hamiltonian."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -58,7 +59,7 @@ class _TermWalk:
         return inner
 
     def product(self, node: Node, running: Running) -> Written:
-        factors = (
+        factors: Iterator[Written] = (
             self.terms(child, running)
             if sign == "*"
             else {(): 1 / self.interpreter.scalar(child, running, "a denominator")}

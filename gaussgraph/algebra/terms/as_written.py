@@ -119,7 +119,9 @@ def _text(monomial: Monomial, coefficient: sp.Expr) -> str:
 
 def _pairs(terms: Written) -> Written:
     """The products of two fermions or Majoranas, without those that are rounding errors."""
-    pairs = {m: c for m, c in terms.items() if len(m) == 2 and all(op.is_fermionic for op in m)}
+    pairs: Written = {
+        m: c for m, c in terms.items() if len(m) == 2 and all(op.is_fermionic for op in m)
+    }
     sizes = {c: abs(complex(c)) for c in set(pairs.values()) if c.is_number and c.has(sp.Float)}
     noise = _NOISE * max(sizes.values(), default=0)
     return (

@@ -111,14 +111,15 @@ def _matrices(end: _End) -> tuple[list[Op], dict[Op, Polynomial], list[sp.Matrix
     )
 
 
-def with_wires(system: SystemWithSums, mentioned: Iterable[Op] = ()) -> System:
-    """The `mentioned` modes stay in the device. A lead is named after its first family."""
+def with_wires(system: System, mentioned: Iterable[Op] = ()) -> System:
+    """With a lead for each infinite end, named after its first family; the same system if it has
+    none. The `mentioned` modes stay in the device."""
 
     def is_infinite(term: Term) -> bool:
         return any(index.has(sp.oo, -sp.oo) for index in bound_in(term))
 
     terms = system.hamiltonian.terms.items()
-    if not any(map(is_infinite, terms)):
+    if not isinstance(system, SystemWithSums) or not any(map(is_infinite, terms)):
         return system
     lines, device = lines_of(terms)
     touched = [*mentioned, *(op for m, _ in device for op in m)]
