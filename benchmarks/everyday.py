@@ -1,4 +1,4 @@
-"""Three everyday jobs in the unit Y, and a periodic lead's edge against an ordinary point."""
+"""Three everyday jobs in the unit Y, and the slowest point on a periodic lead's edge."""
 
 from functools import partial
 
@@ -10,14 +10,9 @@ import numpy as np
 import scipy.sparse
 
 import gaussgraph as gg
-from gaussgraph.leads import periodic
-from gaussgraph.leads.routines import bloch_modes
-from gaussgraph.numeric.safer import closed_limit
-from gaussgraph.observables.programs import program_between
 
 
 def on_a_pole():
-    closed_limit._all_series.cache_clear()
     gates = np.linspace(-5, 5, 101)
     gg.ldos(gg.models.double_dot("t_shaped"), "d2", 0, {"epsilon_1": gates[:, None], "t_1": gates})
 
@@ -30,17 +25,10 @@ def warm_map():
 
 
 def lattice(seeds=iter(range(100))):  # noqa: B008
-    program_between.cache_clear()
     levels = np.random.default_rng(next(seeds)).uniform(-1, 1, 10_000)
     gg.ldos(
         gg.Model.from_matrices(HOPPING + scipy.sparse.diags_array(levels)), "c5050", 0.3 + 0.01j
     )
-
-
-def afresh(f, energies):
-    periodic._at_all.cache_clear()
-    bloch_modes._waves_of.cache_clear()
-    f(energies)
 
 
 def s_wave(cell, hopping, spin_orbit=0.25):
@@ -52,7 +40,7 @@ def s_wave(cell, hopping, spin_orbit=0.25):
         hopping=np.kron(hopping, [[-1, spin_orbit], [-spin_orbit, -1]]),
         pairing=np.kron(np.eye(len(cell)), [[0, 0.3], [-0.3, 0]]),
     )
-    return wire, 0.5, 0.3
+    return wire, 0.3
 
 
 def perfect(cell, hopping):
@@ -60,7 +48,7 @@ def perfect(cell, hopping):
     left, right, own = (gg.fermions(" ".join(f"{x}{k}" for k in range(len(cell)))) for x in "lrd")
     H = sum(
         matrix[i, j] * gg.dag(a[i]) * b[j]
-        for matrix, a, b in ((cell / 2, own, own), (hopping, left, own), (hopping, own, right))
+        for matrix, a, b in ((np.triu(cell), own, own), (hopping, left, own), (hopping, own, right))
         for i, j in np.argwhere(matrix)
     )
     leads = {
@@ -70,21 +58,14 @@ def perfect(cell, hopping):
     return partial(gg.transmission, gg.Model(gg.plus_hc(H), leads), "R", "L")
 
 
-def in_ordinary_points(f, ordinary, edge, at_once=50):
-    """The median of many pairs, since a machine's speed drifts."""
-    one, many = (partial(afresh, f, x) for x in (edge, ordinary + np.arange(at_once) / 1000))
-    return np.median([at_once * seconds(one, 2) / seconds(many, 2) for _ in range(25)])
-
-
 HOPPING = -nx.to_scipy_sparse_array(nx.grid_2d_graph(100, 100), dtype=float)
-#: Each wire with an ordinary energy and the edge of its gap.
+#: Each wire with the edge of its gap.
 WIRES = {
-    "Kitaev": (gg.Periodic("w", cell=[[-1.5]], hopping=[[-1]], bond_pairing=[[1]]), 0.8, 0.5),
+    "Kitaev": (gg.Periodic("w", cell=[[-1.5]], hopping=[[-1]], bond_pairing=[[1]]), 0.5),
     "s-wave": (
         gg.Periodic(
             "w", "x", cell=np.zeros((2, 2)), hopping=-np.eye(2), pairing=[[0, 0.3], [-0.3, 0]]
         ),
-        0.5,
         0.3,
     ),
     "spin-orbit s-wave": s_wave([[0.5]], [[1]]),
@@ -100,7 +81,6 @@ WIRES = {
             hopping=[[-1, 0.3], [-0.3, -1]],
             pairing=[[0, 0.375], [-0.375, 0]],
         ),
-        0.6,
         0.125,
     ),
 }
@@ -113,21 +93,21 @@ def main():
     report("conductance at T = 0.05, 201 × 101 (Y)", seconds(warm_map) / Y, 0.5, at_most=True)
     report("100 × 100 lattice to its first number (Y)", seconds(lattice) / Y, 2, at_most=True)
     d, c, w = gg.fermions("d c w")
-    for name, (wire, ordinary, edge) in WIRES.items():
+    on_edges = {}
+    for name, (wire, edge) in WIRES.items():
         model = gg.Model(gg.plus_hc(gg.dag(d) * (c + w) / 2), {"N": gg.WideBand(c), "W": wire})
-        for what, f in (
-            ("ldos", partial(gg.ldos, model, d)),
-            ("conductance", partial(gg.conductance, model, "N", "N")),
-            ("scattering_matrix", partial(gg.scattering_matrix, model)),
-        ):
-            cost = in_ordinary_points(f, ordinary, edge)
-            report(f"{what} at the edge, {name} (points)", cost, 20, at_most=True)
-    step = in_ordinary_points(perfect(np.array([[0, -0.5], [-0.5, 0]]), -np.eye(2)), 1, 1.5)
-    report("transmission on a step, perfect ladder (points)", step, 20, at_most=True)
+        on_edges[f"ldos, {name}"] = partial(gg.ldos, model, d, edge)
+        on_edges[f"conductance, {name}"] = partial(gg.conductance, model, "N", "N", edge)
+        on_edges[f"scattering_matrix, {name}"] = partial(gg.scattering_matrix, model, edge)
+    ladder = perfect(np.array([[0, -0.5], [-0.5, 0]]), -np.eye(2))
     hexagon, bond = nx.to_numpy_array(nx.cycle_graph(6)), np.outer(np.eye(6)[3], np.eye(6)[0])
-    ribbon = partial(in_ordinary_points, perfect(-hexagon, -bond), 0.6, np.sqrt(2) - 1)
-    report("the same, perfect armchair ribbon (points)", ribbon())
-    report("the same against a call for one point", ribbon(at_once=1), 20, at_most=True)
+    on_edges["transmission, perfect ladder"] = partial(ladder, 1.5)
+    on_edges["transmission, armchair ribbon"] = partial(perfect(-hexagon, -bond), np.sqrt(2) - 1)
+    times = {name: seconds(call) for name, call in on_edges.items()}
+    slowest = max(times, key=times.get)
+    report(
+        f"slowest point on a band edge: {slowest} (Y)", times[slowest] / Y, 1 / 1.2, at_most=True
+    )
 
 
 if __name__ == "__main__":

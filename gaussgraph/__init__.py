@@ -24,7 +24,8 @@ from .model.interactions.decoupling import decouple
 from .model.model import Model
 from .model.model_file import load, loads
 from .observables.averages import expect, josephson_current, occupation, pair_amplitude
-from .observables.currents import current, fano, noise, scattering_matrix
+from .observables.currents import current, fano, noise
+from .observables.s_matrix import scattering_matrix
 from .observables.self_consistency import self_consistent
 from .observables.signatures import signatures
 from .observables.spectra import bound_states, ldos, site_ldos

@@ -45,7 +45,7 @@ from .numeric.program import Program
 from .numeric.routes import solve
 from .observables.signatures import Dot, Signatures, classify
 from .render.latex import products
-from .render.plot import axes, draw_peaks, draw_spectra, in_units, math
+from .render.plot_parts import axes, draw_peaks, draw_spectra, in_units, math
 from .symbolic.elimination import solve_for, sources
 from .symbolic.graph import close
 

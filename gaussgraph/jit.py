@@ -11,6 +11,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler import CompileResult
 
 from .aliases import Option
+from .console import announce_compilation
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -20,10 +21,13 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
         try:
-            return super().load_overload(sig, target_context)
+            code = super().load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._forget()
-            return None
+            code = None
+        if code is None:
+            announce_compilation()
+        return code
 
     def save_overload(self, sig: object, data: CompileResult) -> None:
         try:
@@ -38,7 +42,11 @@ class _OptionalCache(FunctionCache):
 
 
 def compiled(**options: Option) -> Callable[[Function], Function]:
-    """`numba.njit(cache=True)`, which would fail on a read-only or full disk."""
+    """`numba.njit(cache=True)`, which would fail on a read-only or full disk.
+
+    A function that Python calls should fill its arguments rather than return arrays. While numba
+    converts an array for Python, it turns a Ctrl-C into a SystemError.
+    """
 
     def decorate(function: Function) -> Function:
         dispatcher: Option = numba.njit(**options)(function)

@@ -8,38 +8,42 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError
-from .lead import Band, Lead, real_setting, require_real
+from .lead import Band, ScalarLead, real_setting, require_real
 
 
-class Continuum(Lead):
+class Continuum(ScalarLead):
     """A formal band: results show Σ_k 1/(ω ∓ ε_k). Use `with_leads` to get numbers."""
 
     kind = "continuum"
+    dimensionless = True
+    is_formal = True
 
     def __init__(self, *modes: Operators) -> None:
         super().__init__(*modes)
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
+    def inverse_g(self, sign: int, label: str) -> sp.Expr:
         level = "epsilon_{k," + label + "}" if label else "epsilon_k"
         return 1 / BandSum(omega, sign, sp.core.symbol.Str(level))
 
 
-class WideBand(Lead):
+class WideBand(ScalarLead):
     """g = −i, so that a coupling √Γ gives the self-energy −iΓ."""
 
     kind = "wide_band"
+    dimensionless = True
 
     def __init__(self, *modes: Operators) -> None:
         super().__init__(*modes)
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
+    def inverse_g(self, sign: int, label: str) -> sp.Expr:
         return sp.I
 
 
-class FlatBand(Lead):
+class FlatBand(ScalarLead):
     """g = ln((ω + D)/(ω − D))/π for the half-width D, which is −i at ω = 0."""
 
     kind = "flat_band"
+    dimensionless = True
 
     def __init__(self, *modes: Operators, half_width: ExprLike) -> None:
         width = real_setting(half_width, "half_width")
@@ -53,7 +57,7 @@ class FlatBand(Lead):
     def check(self, evaluate: Evaluator) -> None:
         require_real(evaluate, self._settings["half_width"], "half_width", positive=True)
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
+    def inverse_g(self, sign: int, label: str) -> sp.Expr:
         width = self._settings["half_width"]
         return sp.pi / (sp.log(Above(omega + width, omega)) - sp.log(Above(omega - width, omega)))
 
@@ -62,7 +66,7 @@ class FlatBand(Lead):
         return Band(np.array([-width, width]), lambda e: (abs(e) <= width) / np.pi)
 
 
-class Chain(Lead):
+class Chain(ScalarLead):
     """Each mode is the end site of a semi-infinite chain with this hopping and on-site energy."""
 
     kind = "chain"
@@ -81,7 +85,7 @@ class Chain(Lead):
     def check(self, evaluate: Evaluator) -> None:
         require_real(evaluate, self._settings["onsite"], "onsite")
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
+    def inverse_g(self, sign: int, label: str) -> sp.Expr:
         t, x = self._settings["hopping"], omega - sign * self._settings["onsite"]
         t = t if t.is_extended_real else sp.Abs(t)
         # Two roots, since the single √(x² − 4t²) is advanced below the band's centre.

@@ -1,6 +1,9 @@
 """A lead given by the user's own g."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
@@ -11,16 +14,21 @@ from ..algebra.evaluation.precise import mp
 from ..algebra.operators import as_expression
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
 from ..errors import ModelError, ParameterError
-from .lead import Band, Setting, real_setting
+from .lead import Band, Setting, real_setting, scalar_blocks
+from .lead_block import LeadBlock
 from .numerical import NumericBand
-from .user_function import UserFunction
+from .user_function import SMALL_STEPS, UserFunction, is_smooth
 
 #: Rounding in a user's g may leave Im g positive by this fraction of |g|.
 _ADVANCED = 1e-7
-#: Below this height g may round to zero, in the middle of a gap.
-_ON_THE_AXIS = 1e-20
-#: The states inside `band` must give g to this fraction, by a rule with so many nodes.
-_MISSING_WEIGHT, _BAND_NODES = 2e-3, 20_000
+#: The states inside `band` must give g to this fraction.
+_MISSING_WEIGHT = 2e-3
+#: The nodes of the integral that checks it.
+_BAND_NODES = 20_000
+#: Where the energy scale of a g is looked for. It holds joules and hertz with room to spare.
+_HEIGHTS = 10.0 ** np.arange(-32, 21)
+#: A second difference of ln g below this, from decade to decade, is that of a power law.
+_STRAIGHT = 1e-3
 
 
 class CustomLead(NumericBand):
@@ -57,36 +65,64 @@ class CustomLead(NumericBand):
     def energies(self) -> list[sp.Expr]:
         return [] if self._settings["band"] is None else list(self._settings["band"])
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
+    def intrinsic_energy(self, evaluate: Evaluator) -> float:
+        """The greatest height y at which ln g(iy) bends as a function of ln y."""
+        sizes = {s: np.ravel(evaluate(s)) for s in self.symbols()}
+        largest = Evaluator({s: x[abs(x).argmax()] for s, x in sizes.items()})
+        logarithms = np.full(len(_HEIGHTS), np.nan, complex)
+        with np.errstate(all="ignore"):
+            for k, height in enumerate(_HEIGHTS):
+                # A user's g need not be defined, or keep its digits, at absurd energies.
+                with suppress(ArithmeticError, ValueError):
+                    g = self._as_written(1j * height * SMALL_STEPS.ravel(), largest)
+                    if is_smooth(g.reshape(SMALL_STEPS.shape)):
+                        logarithms[k] = np.log(1j * g[0])
+        bends = np.nan_to_num(abs(np.diff(logarithms, 2)))
+        strong = np.flatnonzero(bends > max(bends.max() / 3, _STRAIGHT))
+        return float(_HEIGHTS[strong[-1] + 1]) if len(strong) else 0
+
+    def _as_written(self, z: np.ndarray, evaluate: Evaluator) -> np.ndarray:
         g = self._settings["g"]
-        if not isinstance(g, sp.Expr):
-            return super().branch(sign, label)
+        return self._at(z, evaluate) if isinstance(g, sp.Expr) else g.as_written(z)
+
+    def _inverse_g(self, sign: int) -> sp.Expr:
+        """Of a particle (sign +1) or a hole (−1), where g is an expression."""
+        g = self._settings["g"]
         if sign > 0:
             return 1 / g.xreplace({omega: JustAbove(omega)})
         mirrored = g.xreplace({omega: JustAbove(-sp.conjugate(omega))})
         return -1 / sp.conjugate(mirrored, evaluate=False)
 
-    def local(self, z: Evaluated, precise: bool) -> Evaluated:
+    def blocks(self, label: str) -> list[LeadBlock]:
+        if isinstance(self._settings["g"], sp.Expr):
+            return scalar_blocks(self, self._inverse_g(1), self._inverse_g(-1))
+        return super().blocks(label)
+
+    def green(self, z: np.ndarray) -> np.ndarray:
         z, edges = np.asarray(z, complex), self.energies()
         extent = max(abs(float(e)) for e in edges) if edges and not self.symbols() else None
-        values = self._settings["g"](z + 1j * JustAbove.offset * (z.imag == 0), extent)
-        _require_retarded(values)
-        if not precise:
-            return values
-        if np.isnan(values) or (values == 0 and z.imag > _ON_THE_AXIS):
+        g = self._settings["g"](z + 1j * JustAbove.offset * (z.imag == 0), extent)
+        _require_retarded(g)
+        return np.asarray(g)
+
+    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+        """A Python function has only the digits of doubles."""
+        g = complex(self.green(np.asarray(complex(z))))
+        # Only on the way to the real axis may g round to zero, in the middle of a gap.
+        if np.isnan(g) or (g == 0 and not limit_scale):
             raise ParameterError(
-                f"A lead's g is {values} at ω = {z:.3g}. Write it so that it keeps its digits "
+                f"A lead's g is {g} at ω = {complex(z):.3g}. Write it so that it keeps its digits "
                 "there, or give it as an expression in gg.omega."
             )
-        return mp.mpc(complex(values) or -1j * JustAbove.offset**2)
+        return mp.mpc(g or -1j * JustAbove.offset**2)
 
     def _at(
         self, z: np.ndarray | complex, evaluate: Evaluator, kind: type[Evaluator] = Evaluator
     ) -> np.ndarray:
         if not isinstance(self._settings["g"], sp.Expr):
-            return np.asarray(self.local(z, False))
+            return self.green(np.asarray(z))
         values = {symbol: evaluate(symbol) for symbol in self.symbols()}
-        return 1 / kind(values | {omega: z})(self.branch(1, "")) + 0 * z
+        return 1 / kind(values | {omega: z})(self._inverse_g(1)) + 0 * z
 
     def check(self, evaluate: Evaluator) -> None:
         if isinstance(self._settings["g"], sp.Expr):

@@ -1,4 +1,10 @@
-"""What every lead supplies: g⁻¹(ω) for the flow graph, and its band for `nrg`."""
+"""The base class of all leads.
+
+A new kind of lead is one subclass, in one file. It supplies `blocks`, which is its g⁻¹(ω), and
+`band` if `nrg` is to use it. The other layers ask a lead for nothing that is not declared here.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,17 +15,19 @@ import sympy as sp
 from sympy.physics.quantum.fermion import FermionOp
 
 from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.members import Member, name_of
 from ..algebra.operators import Family, as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators
 from ..console import printable
 from ..errors import ModelError, ParameterError
+from .lead_block import LeadBlock
 
-Block = dict[tuple[Op, Op], sp.Expr]
 #: A sympy expression or matrix, a tuple of numbers, or a function: each kind of lead knows its own.
 Setting: TypeAlias = Any
+#: Each step halves the logarithm of the error in a hybridisation, of which only the size matters.
+_HYBRIDISATION_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,10 @@ class Lead:
     kind: ClassVar[str]
     #: Whether g → 1/ω, so that a coupling is an energy rather than the root of one.
     normalised: ClassVar[bool] = False
+    #: Whether g is a pure number, so that a coupling is the root of an energy, √Γ.
+    dimensionless: ClassVar[bool] = False
+    #: Whether g is only a symbol for a sum over levels ε_k, and has no numbers.
+    is_formal: ClassVar[bool] = False
     modes: tuple[str, ...]
     _settings: dict[str, Setting]
 
@@ -75,17 +87,21 @@ class Lead:
 
     @property
     def settings(self) -> dict[str, Setting]:
+        """The keyword arguments that make this lead, such as `half_width`."""
         return dict(self._settings)
 
     @property
     def superconducting(self) -> bool:
+        """Whether it has pairing, and so is grounded."""
         return False
 
     @property
     def particles(self) -> list[Op]:
+        """The annihilation operator of each mode."""
         return [Op(ANNIHILATION, name) for name in self.modes]
 
     def symbols(self) -> set[sp.Symbol]:
+        """The parameters in its settings."""
         values = (value for value in self._settings.values() if hasattr(value, "free_symbols"))
         return {symbol for value in values for symbol in value.free_symbols} - {omega}
 
@@ -96,7 +112,8 @@ class Lead:
         )
         return {x for x in settings if isinstance(x, sp.Symbol)}
 
-    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Lead":
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Lead:
+        """The same lead with these values put into its settings."""
         if not self.symbols() & values.keys():
             return self
         settings = {
@@ -105,8 +122,37 @@ class Lead:
         return type(self)(*self.modes, **settings)
 
     def energies(self) -> list[sp.Expr]:
-        """Energies that set the lead's extent."""
+        """The energies at which g has structure, such as its band edges and its gap."""
         return []
+
+    def intrinsic_energy(self, evaluate: Evaluator) -> float:
+        """An energy at which g has structure, for a model that states none at all. Else 0."""
+        return 0
+
+    def hybridisation(
+        self, coupling: np.ndarray, guess: np.ndarray, values: Mapping[sp.Symbol, np.ndarray]
+    ) -> np.ndarray:
+        """The energy scale E that a coupling V to this lead gives a level.
+
+        In general it solves E = V²|g(iE)|, starting from the energy `guess`. That holds whatever
+        the unit of energy is, and however g is normalised.
+        """
+        if self.normalised:
+            return coupling
+        if self.dimensionless:
+            return coupling**2
+        energy, blocks = guess, self.blocks("")
+        for _ in range(_HYBRIDISATION_STEPS):
+            evaluate = CancellationCheck({**values, omega: 1j * energy})
+            with np.errstate(all="ignore"):
+                sizes = [abs(block.inverse_at(evaluate)[0]).max(axis=(-2, -1)) for block in blocks]
+                better = coupling * np.sqrt(energy / np.min(np.broadcast_arrays(*sizes), axis=0))
+            energy = np.where(np.isfinite(better) & (better > 0), better, energy)
+        return np.where(coupling > 0, energy, 0)
+
+    def may_be_uncoupled(self, device: set[Op]) -> int:
+        """How many of its modes H may leave out, before that counts as a misspelt name."""
+        return 0
 
     def norms(self) -> dict[str, sp.Expr]:
         """{c, c†}, the whole weight of ρ, of each mode for which that is known and not 1."""
@@ -114,21 +160,11 @@ class Lead:
         return {} if width is None else dict.fromkeys(self.modes, 2 * width / sp.pi)
 
     def check(self, evaluate: Evaluator) -> None:
-        """Refuse parameter values for which the lead makes no sense."""
+        """Raise an error for parameter values at which the lead makes no sense."""
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
-        """g⁻¹ of a particle vertex (sign +1) or a hole vertex (−1)."""
+    def blocks(self, label: str) -> list[LeadBlock]:
+        """g⁻¹(ω) among its particles and holes. `label` tells it from other leads in formulas."""
         raise NotImplementedError
-
-    def inverse(self, label: str) -> Block:
-        """The non-zero entries of g⁻¹ among the lead's particle and hole vertices."""
-        particle, hole = self.branch(1, label), self.branch(-1, label)
-        block = {(c, c): particle for c in self.particles}
-        return block | {(c.dagger, c.dagger): hole for c in self.particles}
-
-    def joined_green(self, label: str) -> Block:
-        """The non-zero entries of g itself, for the vertices that `inverse` joins to each other."""
-        return {}
 
     def bands(self, evaluate: Evaluator) -> list[Band]:
         """One for each mode; equal ones are one object."""
@@ -140,6 +176,25 @@ class Lead:
             "it has no band of finite width. Give it a half-width, as in "
             'gg.FlatBand(c, half_width=D), or kind = "flat_band" in a file.'
         )
+
+
+class ScalarLead(Lead):
+    """A normal lead whose modes are independent and share one g."""
+
+    def inverse_g(self, sign: int, label: str) -> sp.Expr:
+        """g⁻¹ of a particle (sign +1) or a hole (−1)."""
+        raise NotImplementedError
+
+    def blocks(self, label: str) -> list[LeadBlock]:
+        return scalar_blocks(self, self.inverse_g(1, label), self.inverse_g(-1, label))
+
+
+def scalar_blocks(lead: Lead, particle: sp.Expr, hole: sp.Expr) -> list[LeadBlock]:
+    """A 1×1 block for each particle and each hole of the lead, with these g⁻¹."""
+    return [
+        *(LeadBlock.scalar(c, particle) for c in lead.particles),
+        *(LeadBlock.scalar(c.dagger, hole) for c in lead.particles),
+    ]
 
 
 def norms_of(leads: Mapping[str, Lead] | None) -> dict[str, sp.Expr]:

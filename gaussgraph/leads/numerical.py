@@ -1,34 +1,43 @@
-"""What the bands without a closed form share."""
+"""The base class of normal bands whose scalar g(ω) has no closed form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.numeric_matrix import opaque_entry
+from ..algebra.evaluation.numeric_matrix import NumericMatrix
 from ..aliases import Evaluated
 from .lead import Lead
+from .lead_block import Holes, LeadBlock
 
 
 class NumericBand(Lead):
     """Independent modes that share one numerically given g."""
 
-    def local(self, z: Evaluated, precise: bool) -> Evaluated:
+    def green(self, z: np.ndarray) -> np.ndarray:
+        """g at each z, in doubles."""
         raise NotImplementedError
 
-    def branch(self, sign: int, label: str) -> sp.Expr:
-        return opaque_entry(label + "h" * (sign < 0) or "e", _Branch(self, sign), (0, 0), omega)
+    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+        """g at one z above the real axis, in mpmath."""
+        raise NotImplementedError
+
+    def blocks(self, label: str) -> list[LeadBlock]:
+        inverse = _InverseOfBand(self)
+        return [
+            *(LeadBlock((c,), inverse, label or "e") for c in self.particles),
+            *(LeadBlock((c.dagger,), Holes(inverse), label + "h") for c in self.particles),
+        ]
 
 
 @dataclass(frozen=True)
-class _Branch:
-    """g⁻¹ of a band's particles or holes, as a 1×1 matrix."""
+class _InverseOfBand(NumericMatrix):
+    """g⁻¹ of a band's particles, as a 1×1 matrix."""
 
     lead: NumericBand
-    sign: int
 
-    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
-        z, local = arguments[0], self.lead.local
-        g = local(z, precise) if self.sign > 0 else -local(-z.conjugate(), precise).conjugate()
-        return np.asarray(1 / g, object if precise else complex)[..., None, None]
+    def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        return np.asarray(1 / self.lead.green(arguments[0]), complex)[..., None, None], 0
+
+    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
+        return np.array([[1 / self.lead.precise_green(arguments[0], limit_scale)]], object)

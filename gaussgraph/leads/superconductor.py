@@ -1,15 +1,21 @@
 """The BCS lead."""
 
+from __future__ import annotations
+
+from itertools import takewhile
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.branches import BandAngle, GapRoot
 from ..algebra.coefficients import Above, omega
 from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError, ParameterError
 from .bands import FlatBand
-from .lead import Band, Block, Lead, real_setting, require_real
+from .lead import Band, Lead, real_setting, require_real
+from .lead_block import LeadBlock
 
 
 class Superconductor(Lead):
@@ -20,6 +26,7 @@ class Superconductor(Lead):
     """
 
     kind = "superconductor"
+    dimensionless = True
 
     def __init__(
         self,
@@ -63,21 +70,30 @@ class Superconductor(Lead):
         root = GapRoot(self._frequency, self._settings["gap"], omega)
         return 2 / sp.pi * BandAngle(root, width, omega)
 
-    def _nambu(self, diagonal: sp.Expr, factor: sp.Expr) -> Block:
-        """The pattern of both g and g⁻¹: one diagonal, and the pairing times a `factor`."""
-        gap, (up, down) = self._settings["gap"], self.particles
-        pairing, conjugate = (gap * sp.exp(s * sp.I * self._settings["phase"]) for s in (1, -1))
-        block = {(c, c): diagonal for c in (up, down, up.dagger, down.dagger)}
-        for a, b, sign in ((up, down, 1), (down, up, -1)):
-            block[a, b.dagger] = -sign * pairing * factor
-            block[b.dagger, a] = -sign * conjugate * factor
-        return {pair: value for pair, value in block.items() if value != 0}
+    def may_be_uncoupled(self, device: set[Op]) -> int:
+        """One spin, unless a mode with the stem of both names looks like that spin misspelt."""
+        shared = takewhile(lambda pair: pair[0] == pair[1], zip(*self.modes))
+        stem = "".join(letter for letter, _ in shared).rstrip("_")
+        return int(not any(op.kind == ANNIHILATION and op.name.startswith(stem) for op in device))
 
-    def inverse(self, label: str) -> Block:
-        gap, z = self._settings["gap"], self._frequency
-        factor = sp.I / (sp.sqrt(Above(z - gap, omega)) * sp.sqrt(Above(z + gap, omega)))
-        factor /= self._share
-        return self._nambu(z * factor, factor)
+    def blocks(self, label: str) -> list[LeadBlock]:
+        """One for (c↑, c↓†) and one for (c↓, c↑†), whose pairing has the opposite sign."""
+        gap, phase, z = self._settings["gap"], self._settings["phase"], self._frequency
+        up, down = self.particles
+        of_inverse = sp.I / (sp.sqrt(Above(z - gap, omega)) * sp.sqrt(Above(z + gap, omega)))
+        of_inverse /= self._share
+        if gap.is_zero:
+            return [LeadBlock.scalar(c, z * of_inverse) for c in (up, down, up.dagger, down.dagger)]
+        of_green = self._share / GapRoot(z, gap, omega)
+
+        def nambu(frequency: sp.Expr, pairing: sp.Expr, factor: sp.Expr) -> sp.ImmutableMatrix:
+            upper, lower = (-pairing * sp.exp(s * sp.I * phase) * factor for s in (1, -1))
+            return sp.ImmutableMatrix([[frequency * factor, upper], [lower, frequency * factor]])
+
+        return [
+            LeadBlock(vertices, nambu(z, pairing, of_inverse), green=nambu(-z, pairing, of_green))
+            for vertices, pairing in (((up, down.dagger), gap), ((down, up.dagger), -gap))
+        ]
 
     def band(self, evaluate: Evaluator) -> Band:
         """That of its normal state."""
@@ -86,9 +102,3 @@ class Superconductor(Lead):
         if evaluate(self._settings.get("dynes", sp.S.Zero)) != 0:
             raise ModelError("a Dynes width has no Wilson chain. Couple a normal lead instead.")
         return FlatBand(*self.modes, half_width=self._settings["half_width"]).band(evaluate)
-
-    def joined_green(self, label: str) -> Block:
-        if (gap := self._settings["gap"]).is_zero:
-            return {}
-        factor = self._share / GapRoot(self._frequency, gap, omega)
-        return self._nambu(-self._frequency * factor, factor)

@@ -14,7 +14,8 @@ from ..errors import ModelError
 from ..files import PathLike
 from ..text.grammar import LOOKALIKES
 from ..text.table import Column, read_table
-from .lead import Band, Block, real_setting
+from .lead import Band, real_setting
+from .lead_block import LeadBlock
 from .numerical import NumericBand
 
 #: From what a column holds to ρ.
@@ -128,9 +129,10 @@ class Tabulated(NumericBand):
         own = zip(self.modes, rows) if isinstance(rows[0], tuple) else ()
         return [Tabulated(mode, energies=x, density=row) for mode, row in own]
 
-    def inverse(self, label: str) -> Block:
-        blocks = [lead.inverse(label + lead.modes[0]) for lead in self._single_modes()]
-        return dict(item for block in blocks for item in block.items()) or super().inverse(label)
+    def blocks(self, label: str) -> list[LeadBlock]:
+        if leads := self._single_modes():
+            return [block for lead in leads for block in lead.blocks(label + lead.modes[0])]
+        return super().blocks(label)
 
     def bands(self, evaluate: Evaluator) -> list[Band]:
         return [lead.band(evaluate) for lead in self._single_modes()] or super().bands(evaluate)
@@ -146,12 +148,15 @@ class Tabulated(NumericBand):
     def energies(self) -> list[sp.Expr]:
         return [sp.Float(self._settings["energies"][end]) for end in (0, -1)]
 
-    def local(self, z: Evaluated, precise: bool) -> Evaluated:
-        from .routines.hilbert import hilbert, precise_hilbert
+    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+        from .routines.hilbert import precise_hilbert
+
+        return precise_hilbert(z, *self._table(), limit_scale)
+
+    def green(self, z: np.ndarray) -> np.ndarray:
+        from .routines.hilbert import hilbert
 
         x, rho = self._table()
-        if precise:
-            return precise_hilbert(z, x, rho)
         on_a_step = ((z == x[0]) & (rho[0] > 0)) | ((z == x[-1]) & (rho[-1] > 0))
         return np.where(on_a_step, np.nan, hilbert(z, x, rho))
 

@@ -9,16 +9,26 @@ import numpy as np
 
 from ..aliases import ArrayLike
 
-#: The points on a half circle. The series has somewhat fewer terms, and converges to rounding on a
-#: circle twice as large as the band. It must meet g there to the last number.
-_POINTS, _TERMS, _FITS = 64, 56, 1e-11
+#: The points on a half circle.
+_POINTS = 64
+#: The terms of the series, which converges to rounding on a circle twice as large as the band.
+_TERMS = 56
+#: The series must meet g on the circle to this fraction.
+_FITS = 1e-11
 _CIRCLE = np.exp(1j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS)
 _POWERS = _CIRCLE[:, None] ** np.arange(_TERMS + 1)
-#: On the imaginary axis a retarded g is smooth on the scale of its height, so over these steps its
-#: second differences are below 1e-11 of it. What passes the second number is rounding.
-_STEPS, _NOISY = np.outer([1, 0.7], 1 + 1e-6 * np.arange(6)), 1e-10
+#: On the imaginary axis a retarded g is smooth on the scale of its height. So at these multiples
+#: of a height, its second differences are below 1e-11 of it.
+SMALL_STEPS = np.outer([1, 0.7], 1 + 1e-6 * np.arange(6))
+#: Larger second differences than this fraction are rounding.
+_NOISY = 1e-10
 #: How often the radius is quartered in the search for digits that can be trusted.
-_MOST_QUARTERINGS = 40
+_MOST_QUARTERINGS = 60
+
+
+def is_smooth(g: np.ndarray) -> bool:
+    """Whether g, at the `SMALL_STEPS` of a height, has kept its digits."""
+    return bool(abs(np.diff(g, 2)).max() < _NOISY * abs(g).min())
 
 
 class UserFunction:
@@ -50,7 +60,8 @@ class UserFunction:
     def __hash__(self) -> int:
         return 0
 
-    def _direct(self, z: np.ndarray) -> np.ndarray:
+    def as_written(self, z: np.ndarray) -> np.ndarray:
+        """The function's own values, whether or not it takes arrays."""
         try:
             return np.broadcast_to(np.asarray(self.function(z), complex), z.shape)
         except (TypeError, ValueError):
@@ -58,19 +69,18 @@ class UserFunction:
 
     def _trial(self, z: np.ndarray) -> np.ndarray:
         try:
-            return self._direct(z)
+            return self.as_written(z)
         except ArithmeticError:
             return np.full(z.shape, np.nan, complex)
 
     def _is_smooth(self, height: float) -> bool:
-        g = self._trial(1j * height * _STEPS.ravel()).reshape(_STEPS.shape)
-        return bool(abs(np.diff(g, 2)).max() < _NOISY * abs(g).min())
+        return is_smooth(self._trial(1j * height * SMALL_STEPS.ravel()).reshape(SMALL_STEPS.shape))
 
     def _below(self, radius: float, above: np.ndarray) -> Iterator[np.ndarray]:
         """g on the lower half of the circle: the mirror image, or else the function's own."""
         yield above.conj()
         with suppress(Exception):  # It need not be defined there.
-            yield self._direct(radius * _CIRCLE.conj())
+            yield self.as_written(radius * _CIRCLE.conj())
 
     def _series(self, radius: float) -> np.ndarray | None:
         """The c_m of g = Σ c_m (radius/ω)^m, if that holds on the circle."""
@@ -100,6 +110,6 @@ class UserFunction:
                     far, g = abs(z) > radius, np.empty(z.shape, complex)
                     g[far] = np.polyval(series[::-1], radius / z[far])
                     if not far.all():
-                        g[~far] = self._direct(z[~far])
+                        g[~far] = self.as_written(z[~far])
                     return g
-            return self._direct(z)
+            return self.as_written(z)

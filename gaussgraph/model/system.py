@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import takewhile
 
 import numpy as np
 import sympy as sp
@@ -29,7 +28,8 @@ from ..algebra.sums import Rule, Term, bound_in, named_entries, places, put_in, 
 from ..aliases import Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
 from ..holding import PicklesWithoutCaches
-from ..leads.lead import Block, Lead, norms_of
+from ..leads.lead import Lead, norms_of
+from ..leads.lead_block import Entries, LeadBlock
 from ..text.indices import Whole
 from ..text.interpret import read_operator
 from . import parameters
@@ -151,20 +151,31 @@ class System(PicklesWithoutCaches):
         return {mode: name for name, lead in self.leads.items() for mode in lead.modes}
 
     @cached_property
-    def lead_block(self) -> Block:
-        """g⁻¹ of all leads."""
-        block: Block = {}
-        for name, lead in self.leads.items():
-            block |= lead.inverse(name if len(self.leads) > 1 else "")
-        return block
+    def blocks(self) -> list[LeadBlock]:
+        """Those of g⁻¹ of all leads."""
+        several = len(self.leads) > 1
+        return [
+            block
+            for name, lead in self.leads.items()
+            for block in lead.blocks(name if several else "")
+        ]
 
     @cached_property
-    def lead_green(self) -> Block:
-        """g of the leads whose vertices belong together."""
-        block: Block = {}
-        for name, lead in self.leads.items():
-            block |= lead.joined_green(name)
-        return block
+    def block_of(self) -> dict[Op, LeadBlock]:
+        """The block of each vertex of a lead."""
+        return {v: block for block in self.blocks for v in block.vertices}
+
+    @cached_property
+    def lead_block(self) -> Entries:
+        """g⁻¹ of all leads, entry by entry, for formulas."""
+        return {pair: x for block in self.blocks for pair, x in block.inverse_entries().items()}
+
+    @cached_property
+    def lead_green(self) -> Entries:
+        """g of the blocks that are larger than 1×1, entry by entry, for formulas."""
+        blocks = (block for name, lead in self.leads.items() for block in lead.blocks(name))
+        joined = (block.green_entries() for block in blocks if len(block.vertices) > 1)
+        return {pair: x for entries in joined for pair, x in entries.items()}
 
     def device_modes(self) -> list[Op]:
         return [op for name, op in self.modes.items() if name not in self.lead_of]
@@ -198,8 +209,8 @@ class System(PicklesWithoutCaches):
             if len(monomial) > 2:
                 raise ModelError(
                     f"H is not quadratic: it has the term {term_text(monomial, coefficient)}. "
-                    "Decouple it with gg.decouple or --decouple, or solve the model with "
-                    "nrg.solve or gaussgraph-nrg."
+                    "Set that term to zero with model.subs, decouple it with gg.decouple or "
+                    "--decouple, or solve the model with nrg.solve or gaussgraph-nrg."
                 )
 
     def has(self, mode: Op) -> bool:
@@ -312,7 +323,7 @@ def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symb
 def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> None:
     """A continuum brings its own levels ε_k. Typed into H too, they would be one more potential."""
     for name, lead in leads.items():
-        for c in lead.particles if lead.kind == "continuum" else ():
+        for c in lead.particles if lead.is_formal else ():
             level = hamiltonian.terms.get((c.dagger, c), sp.S.Zero)
             indices = (x.base for s in level.free_symbols for x in typeset(s.name).subscripts)
             if any(index.startswith("k") and len(index) <= 2 for index in indices):
@@ -320,17 +331,6 @@ def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> 
                     f"The continuum {name} has its levels already, so the term "
                     f"{term_text((c.dagger, c), level)} would count them twice. Leave it out."
                 )
-
-
-def _may_be_absent(lead: Lead, device: set[Op]) -> int:
-    """Only some orbitals of a wire's first cell need touch the device, and only one spin of a
-    superconductor, unless a mode with the stem of its names looks like the other one misspelt."""
-    if lead.kind == "superconductor":
-        stem = "".join(x for x, _ in takewhile(lambda pair: pair[0] == pair[1], zip(*lead.modes)))
-        return not any(
-            op.kind == ANNIHILATION and op.name.startswith(stem.rstrip("_")) for op in device
-        )
-    return len(lead.modes) - 1 if lead.kind == "periodic" else 0
 
 
 def check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
@@ -342,7 +342,7 @@ def check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection
     device = present.difference(*(lead.particles for lead in leads.values()))
     for name, lead in leads.items():
         absent = [c for c in lead.particles if c not in present]
-        if device and name not in trusted and len(absent) > _may_be_absent(lead, device):
+        if device and name not in trusted and len(absent) > lead.may_be_uncoupled(device):
             raise ModelError(
                 f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
                 f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."

@@ -1,4 +1,4 @@
-"""Arrays of frequencies and parameters, taken in flat pieces."""
+"""Arrays of frequencies and parameters, taken in flat chunks."""
 
 from collections.abc import Callable, Iterator
 from math import prod
@@ -11,8 +11,12 @@ from ..console import progress
 from ..model.parameters import common_shape
 from .program import Program
 
-#: A piece is long enough to hide Python's overhead, and short enough to stay in the cache.
-_NUMBERS_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, (64, 16384)
+#: A chunk of points holds about this many numbers, so that it stays in the processor's cache.
+_NUMBERS_AT_ONCE = 2_000_000
+#: Fewer points would not hide Python's overhead. With a slow lead, more would stall the progress.
+_FEWEST_POINTS = 64
+#: More points gain nothing.
+_MOST_POINTS = 16384
 
 
 def at_points(values: Values, points: int | np.ndarray) -> dict[sp.Symbol, Evaluated]:
@@ -26,10 +30,10 @@ def scalars(values: Values, point: int) -> dict[sp.Symbol, complex]:
 def chunks(
     z: np.ndarray, values: Values, length: int
 ) -> Iterator[tuple[slice, np.ndarray, dict[sp.Symbol, Evaluated]]]:
-    """The broadcast points in flat pieces, without making the whole of them."""
+    """The broadcast points in flat chunks, without making the whole of them."""
     shape = common_shape([z, *values.values()])
 
-    def piece(x: np.ndarray, part: slice) -> np.ndarray:
+    def flat(x: np.ndarray, part: slice) -> np.ndarray:
         if x.shape == shape and x.flags.c_contiguous:
             return x.reshape(-1)[part]
         return np.broadcast_to(x, shape).flat[part]
@@ -38,8 +42,8 @@ def chunks(
         part = slice(begin, begin + length)
         yield (
             part,
-            piece(z, part).astype(complex),
-            {s: piece(x, part) if np.ndim(x) else x for s, x in values.items()},
+            flat(z, part).astype(complex),
+            {s: flat(x, part) if np.ndim(x) else x for s, x in values.items()},
         )
 
 
@@ -51,15 +55,16 @@ def broadcast(
     dtype: type,
     trailing: tuple[int, ...] = (),
 ) -> Evaluated:
-    """`function` over all broadcast points, in pieces of a bounded size."""
+    """`function` over all broadcast points, in chunks of a bounded size."""
     shape = common_shape([z, *values.values()])
     out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
-    width = 1 + prod(program.shape) + (len(program.symbolic_inputs) if arrays else 0)
+    width = 1 + prod(program.shape) + (len(program.with_symbols) if arrays else 0)
+    width += program.input_count - len(program.coefficients)
     length = (
-        _POINTS_AT_ONCE[0]
+        _FEWEST_POINTS
         if program.is_slow
-        else int(np.clip(_NUMBERS_AT_ONCE // width, *_POINTS_AT_ONCE))
+        else int(np.clip(_NUMBERS_AT_ONCE // width, _FEWEST_POINTS, _MOST_POINTS))
     )
     with progress(len(out)) as count:
         for part, points, here in chunks(z, values, length):

@@ -1,8 +1,9 @@
 """The function that `GreenFunction.lambdify` returns."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -11,16 +12,18 @@ import sympy as sp
 from ..algebra.evaluation.precise import elementwise, for_the_user, mp, precision
 from ..aliases import ArrayLike, Complexes, Evaluated, ExprLike, Params, Values
 from ..errors import ParameterError
-from ..holding import PicklesWithoutCaches
+from ..holding import PicklesWithoutCaches, cached_on_owner
 from ..model.parameters import as_numbers, by_name, common_shape
-from ..model.sums.sizing import for_each_size, sized
+from ..model.sums.sizing import for_each_size, is_unsized, sized
 from ..model.system import System
 from ..symbolic.correlator import Correlator
+from ..symbolic.elimination import Elimination
 from ..text.indices import Whole
 from .broadcasting import broadcast
+from .fallbacks.limit import from_above
+from .fallbacks.multiprecision import run_precisely
 from .program import Program
 from .routes import require_retarded, solve
-from .safer.multiprecision import from_above, run_precisely
 
 _BITS_PER_DIGIT = 3.33
 #: The programs of this many sizes are kept.
@@ -47,9 +50,8 @@ class Compiled:
         program = self._program
         z, values = as_numbers(omega, "omega"), program.system.values(params, program.symbols)
         if self._digits is not None:
-            return self._precisely(
-                omega, params, common_shape([z, *values.values()]), program.scales(values)[0]
-            )
+            shape = common_shape([z, *values.values()])
+            return self._precisely(omega, params, shape, program.energy_scale(values).max())
 
         def function(z: np.ndarray, here: Values) -> np.ndarray:
             return solve(program, z, here).reshape(len(z), *self._trailing)
@@ -67,17 +69,12 @@ class Compiled:
         }
         out = np.empty(shape + program.shape, object)
         for at, z in np.ndenumerate(np.broadcast_to(np.array(omega, object), shape)):
-
-            def function(w: mpmath.mpc, at: tuple[int, ...] = at) -> np.ndarray:
-                here = {name: _exact(x[at]) for name, x in given.items()}
-                return run_precisely(
-                    program, w, program.system.values(here, program.symbols, precise=True)
-                )
-
             with precision(10 * bits + 600):
-                point = _exact(z)
+                point, here = _exact(z), {name: _exact(x[at]) for name, x in given.items()}
                 require_retarded(program, point.imag)
-                value = from_above(function, point, max(scale, float(abs(point))), bits)
+                values = program.system.values(here, program.symbols, precise=True)
+                largest = max(scale, float(abs(point)))
+                value = from_above(partial(run_precisely, program), point, values, largest, bits)
             with precision(bits):
                 out[at] = elementwise(for_the_user, value)
         return out.reshape(shape + self._trailing)[()]
@@ -96,22 +93,26 @@ class AnySize(PicklesWithoutCaches):
     _correlator: Correlator
     _digits: int | None
 
-    @cached_property
-    def _compiled(self) -> Callable[[System], Compiled]:
-        @lru_cache(maxsize=_MOST_KEPT)
-        def compiled(system: System, *sizes: Whole) -> Compiled:
-            asked = self._correlator.of(system, {})
-            return Compiled(
-                Program(asked.elimination(asked.graph(system))), self._digits, asked.matrix
-            )
-
-        return lambda system: compiled(system, *system.sizes.values())
+    @cached_on_owner(_MOST_KEPT)
+    def _compiled(self, system: System, *sizes: Whole) -> Compiled:
+        correlator = self._correlator.of(system, {})
+        program = Program(correlator.elimination(correlator.graph(system)))
+        return Compiled(program, self._digits, correlator.matrix)
 
     def __call__(self, omega: ArrayLike, params: Params = None) -> Complexes:
         operators = [v for x in (*self._correlator.a, *self._correlator.b) for v in x]
 
         def one(params: Params) -> Complexes:
             system, rest = sized(self._system, params, operators)
-            return self._compiled(system)(omega, rest)
+            return self._compiled(system, *system.sizes.values())(omega, rest)
 
         return for_each_size(self._system, params, one, trailing=2 * self._correlator.matrix)
+
+
+def lambdified(
+    system: System, correlator: Correlator, elimination: Elimination, digits: int | None
+) -> Compiled | AnySize:
+    """The numeric function of a correlator, whose `elimination` serves if no size is open."""
+    if is_unsized(system):
+        return AnySize(system, correlator, checked_digits(digits))
+    return Compiled(Program(elimination), digits, correlator.matrix)

@@ -10,7 +10,7 @@ an amplitude, which is as large as its share of the integral. So amplitudes deci
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -23,37 +23,58 @@ from ..errors import ParameterError
 from ..model.parameters import common_shape
 from .broadcasting import at_points
 
-#: Takes energies and values, and gives a row of quantities and a row of amplitudes for each.
-Integrand: TypeAlias = Callable[[np.ndarray, Values], tuple[np.ndarray, np.ndarray]]
+
+class Integrand(NamedTuple):
+    """`function` takes energies and values, and gives rows of quantities and of amplitudes.
+
+    A `slow` one is given few energies at a time. `bounded` quantities are at most of order 1.
+    """
+
+    function: Callable[[np.ndarray, Values], tuple[np.ndarray, np.ndarray]]
+    slow: bool
+    bounded: bool
+
+
 #: Takes E − μ and T, by setting, reservoir and node; gives weights by setting, quantity and node.
 Weights: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-#: Lobatto's nodes include the ends, where a step could hide. They keep off them by a hair.
-_ORDER, _INSIDE = 12, 1 - 1e-11
+#: The number of Lobatto's nodes in an interval. They include its ends, where a step could hide.
+_ORDER = 12
 _LAST = np.eye(_ORDER)[-1]
 _ROOTS = np.concatenate([[-1], legendre.legroots(legendre.legder(_LAST)), [1]])
-_NODES, _WEIGHTS = (
-    _INSIDE * _ROOTS,
-    2 / (_ORDER * (_ORDER - 1) * legendre.legval(_ROOTS, _LAST) ** 2),
-)
+#: They keep off the ends by a hair.
+_NODES = (1 - 1e-11) * _ROOTS
+_WEIGHTS = 2 / (_ORDER * (_ORDER - 1) * legendre.legval(_ROOTS, _LAST) ** 2)
 #: Where the Fermi functions are read in a panel, and from there to their Legendre coefficients.
 _SAMPLES = legendre.leggauss(22)[0]
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_SAMPLES, len(_SAMPLES) - 1))
-#: In units of T: panels of 1, 2 and 4 times the first width reach this far from each μ.
-_PANEL, _REACHES = 3, (8, 20, 37)
+#: In units of T: the width of the narrowest panels.
+_PANEL = 3
+#: In units of T: panels of 1, 2 and 4 times that width reach this far from each μ.
+_REACHES = (8, 20, 37)
 #: Keeps the panels' ends off round numbers, where poles and edges lie.
 _OFF_CENTRE = 0.3719
 #: A temperature below this fraction of its μ is lost in rounding, and counts as zero.
 COLDEST = 1e-13
 #: An interval is done when halving it changes the integral by less than this share of its panel's.
-#: What is smaller than the largest of its row by the second factor is rounding noise.
-_RELATIVE, _NOISE = 1e-10, 1e-5
-#: Halving ends at this fraction of the energy, or of the panel near zero. What then still changes
-#: must be less than the third share of the panel's integral.
-_FINEST, _FINEST_AT_ZERO, _UNRESOLVED = 3e-14, 1e-30, 1e-4
+_RELATIVE = 1e-10
+#: What is smaller than the largest of its row by this factor may be rounding noise.
+_NOISE = 1e-5
+#: Such a small amplitude still counts if it turns back at most this often within two intervals.
+#: Noise turns at most of their nodes, and the tail of a resonance twice.
+_FEW_TURNS = 5
+#: Halving ends at this fraction of the energy.
+_FINEST = 3e-14
+#: Near zero energy it ends at this fraction of the panel.
+_FINEST_AT_ZERO = 1e-30
+#: What then still changes must be less than this share of the integral.
+_UNRESOLVED = 1e-4
 #: In an interval narrower than this fraction of its energy, the rounding of the nodes matters.
 _NARROW = 1e-4
-_NUMBERS_AT_ONCE, _PANELS_AT_ONCE, _MOST_INTERVALS = 2_000_000, 1000, 2_000_000
+_NUMBERS_AT_ONCE = 2_000_000
+_PANELS_AT_ONCE = 1000
+_SLOW_PANELS_AT_ONCE = 4
+_MOST_INTERVALS = 2_000_000
 
 
 def _panels(mu: np.ndarray, temperature: np.ndarray, between: bool) -> np.ndarray:
@@ -74,15 +95,15 @@ def _panels(mu: np.ndarray, temperature: np.ndarray, between: bool) -> np.ndarra
             )
             marks.append(start + unit * cells.ravel())
     points = np.unique(np.concatenate(marks))
-    found = np.stack([points[:-1], points[1:]])
+    panels = np.stack([points[:-1], points[1:]])
     if between:
-        return found
+        return panels
     reach = _REACHES[-1] * temperature
     begun, over = (
         np.searchsorted(np.sort(x), end)
-        for x, end in ((mu - reach, found[1]), (mu + reach, found[0]))
+        for x, end in ((mu - reach, panels[1]), (mu + reach, panels[0]))
     )
-    return found[:, begun > over]
+    return panels[:, begun > over]
 
 
 def _rule(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,19 +118,54 @@ def _rule(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights
 
 
-def _moments(integrand: Integrand, values: Values, panels: np.ndarray) -> np.ndarray:
-    """∫ quantity × P_k over each panel, with the values at that panel's place in `values`."""
-    count, length = panels.shape[1], panels[1] - panels[0]
+class _Samples(NamedTuple):
+    """Some intervals, with a row for each. `sums` and `sizes` are the integrals of the quantities
+    and amplitudes, and of their moduli."""
 
-    def sampled(panel: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The nodes, the weighted quantities there, and the integrals of all and of their sizes."""
-        nodes, weights = _rule(low, high)
-        found = integrand(nodes.ravel() + 0j, at_points(values, np.repeat(panel, _ORDER)))
-        rows = [x.reshape(*nodes.shape, -1) for x in found]
-        sums, sizes = (
-            np.hstack([(weights[:, None] @ f(x))[:, 0] for x in rows]) for f in (np.asarray, abs)
-        )
-        return nodes, weights[..., None] * rows[0], sums, sizes
+    nodes: np.ndarray
+    weighted_quantities: np.ndarray
+    amplitudes: np.ndarray
+    sums: np.ndarray
+    sizes: np.ndarray
+
+
+def _sampled(
+    integrand: Integrand, values: Values, panel: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> _Samples:
+    nodes, weights = _rule(low, high)
+    both = integrand.function(nodes.ravel() + 0j, at_points(values, np.repeat(panel, _ORDER)))
+    quantities, amplitudes = rows = [x.reshape(*nodes.shape, -1) for x in both]
+    sums, sizes = (
+        np.hstack([(weights[:, None] @ f(x))[:, 0] for x in rows]) for f in (np.asarray, abs)
+    )
+    return _Samples(nodes, weights[..., None] * quantities, amplitudes, sums, sizes)
+
+
+def _both_halves(x: np.ndarray) -> np.ndarray:
+    """The lower halves of all intervals stand before the upper ones. Each gets the pair's sum."""
+    total = np.add(*np.split(x, 2))
+    return np.concatenate([total, total])
+
+
+def _shows_a_resonance(samples: _Samples, change: np.ndarray, rough: np.ndarray) -> np.ndarray:
+    """Whether an amplitude that is too small to make an interval `rough` has a pole in it."""
+    count = samples.amplitudes.shape[-1]
+    suspect = change[:, -count:] > _UNRESOLVED * _both_halves(samples.sizes[:, -count:])
+    interval, column = np.nonzero(suspect & ~rough[:, None])
+    steps = np.diff(samples.amplitudes[interval, :, column])
+    turns = np.zeros(suspect.shape, int) + _ORDER
+    turns[interval, column] = ((steps[:, 1:] * steps[:, :-1].conj()).real <= 0).sum(axis=1)
+    return np.asarray((_both_halves(turns) <= _FEW_TURNS).any(axis=1))
+
+
+def _moments(
+    integrand: Integrand, values: Values, panels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """∫ quantity × P_k over each panel, with the values at that panel's place in `values`.
+
+    The second array is the same for what resonances that doubles cannot resolve might add.
+    """
+    count, length = panels.shape[1], panels[1] - panels[0]
 
     def by_panel(panel: np.ndarray, rows: np.ndarray) -> np.ndarray:
         gather = scipy.sparse.csr_array(
@@ -117,40 +173,46 @@ def _moments(integrand: Integrand, values: Values, panels: np.ndarray) -> np.nda
         )
         return np.asarray(gather @ rows.reshape(len(panel), -1)).reshape(count, *rows.shape[1:])
 
+    def projected(panel: np.ndarray, nodes: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+        x = 2 * (nodes - panels[0, panel, None]) / length[panel, None] - 1
+        return by_panel(panel, legendre.legvander(x, len(_SAMPLES) - 1).mT @ weighted)
+
     panel, (low, high) = np.arange(count), panels
-    _, weighted, whole, _ = sampled(panel, low, high)
-    moments, settled = np.zeros((count, len(_SAMPLES), weighted.shape[-1])), np.zeros(whole.shape)
+    first = _sampled(integrand, values, panel, low, high)
+    whole, settled, quantities = first.sums, np.zeros(first.sums.shape), first[1].shape[-1]
+    moments, doubts = np.zeros((2, count, len(_SAMPLES), quantities))
     while len(panel):
         middle = (low + high) / 2
         panel, low, high = np.tile(panel, 2), np.append(low, middle), np.append(middle, high)
-        nodes, weighted, parts, sizes = sampled(panel, low, high)
-        change = np.tile(abs(np.add(*np.split(parts, 2)) - whole), (2, 1))
-        size = settled + by_panel(panel, sizes)
+        halves = _sampled(integrand, values, panel, low, high)
+        change = abs(_both_halves(halves.sums) - np.tile(whole, (2, 1)))
+        size = settled + by_panel(panel, halves.sizes)
         size = np.maximum(size, _NOISE * size.max(axis=1, keepdims=True))[panel]
-        finest = high - low < np.maximum(_FINEST * abs(low), _FINEST_AT_ZERO * length[panel])
-        finest = np.tile(np.logical_or(*np.split(finest, 2)), 2)
         rough = (change > _RELATIVE * size).any(axis=1)
-        unresolved = (change > _UNRESOLVED * size)[:, : moments.shape[-1]].any(axis=1)
+        rough |= _shows_a_resonance(halves, change, rough)
+        finest = high - low < np.maximum(_FINEST * abs(low), _FINEST_AT_ZERO * length[panel])
+        finest = _both_halves(finest)
         # Two biases that differ by rounding leave a panel with nothing to halve.
-        _require_resolved(low, finest & unresolved & (length[panel] > _FINEST * abs(low)))
-        done = finest | ~rough
-        x = 2 * (nodes[done] - panels[0, panel[done], None]) / length[panel[done], None] - 1
-        moments += (
-            by_panel(panel[done], legendre.legvander(x, len(_SAMPLES) - 1).mT @ weighted[done])
-            if done.any()
-            else 0
-        )
-        settled += by_panel(panel[done], sizes[done]) if done.any() else 0
-        panel, low, high, whole = (y[~done] for y in (panel, low, high, parts))
-    return moments
+        stuck = finest & rough & (length[panel] > _FINEST * abs(low))
+        unresolved = stuck & (change > _UNRESOLVED * size)[:, :quantities].any(axis=1)
+        if unresolved.any() or len(panel) > _MOST_INTERVALS:
+            raise _too_narrow(f"Near the energy {low[unresolved.argmax()]:.6g}")
+        if integrand.bounded and stuck.any():
+            # A width Γ changes a probability by Γ²/δ² at the distance δ, and its integral by Γ.
+            hidden = np.sqrt(change[stuck, :quantities] * (high - low)[stuck, None])
+            doubts += projected(panel[stuck], low[stuck, None], hidden[:, None])
+        if (done := finest | ~rough).any():
+            moments += projected(panel[done], halves.nodes[done], halves.weighted_quantities[done])
+            settled += by_panel(panel[done], halves.sizes[done])
+        panel, low, high, whole = (x[~done] for x in (panel, low, high, halves.sums))
+    return moments, doubts
 
 
-def _require_resolved(energies: np.ndarray, failed: np.ndarray) -> None:
-    if failed.any() or len(failed) > _MOST_INTERVALS:
-        raise ParameterError(
-            f"Near the energy {energies[failed.argmax()]:.6g} the integrand has structure "
-            "too narrow for double precision. Give that state a larger width, or decouple it."
-        )
+def _too_narrow(where: str) -> ParameterError:
+    return ParameterError(
+        f"{where} the integrand has structure too narrow for double precision. Give that state a "
+        "larger width, or decouple it."
+    )
 
 
 def _weighted(
@@ -163,12 +225,12 @@ def _weighted(
     """By set of values and by setting. E − μ is exact where it is small."""
     at_nodes = np.einsum("gpkq,kn->gqpn", moments, _TO_LEGENDRE, optimize=True)
     inside = (panels[1] - panels[0])[:, None] * (1 + _SAMPLES) / 2
-    step, found = max(1, _NUMBERS_AT_ONCE // max(at_nodes[0].size, inside.size * mu.shape[1])), []
+    step, sums = max(1, _NUMBERS_AT_ONCE // max(at_nodes[0].size, inside.size * mu.shape[1])), []
     for part in (slice(k, k + step) for k in range(0, len(mu), step)):
         x = (panels[0] - mu[part, :, None])[..., None] + inside
         table = weights(x.reshape(*x.shape[:2], -1), temperature[part, :, None])
-        found.append(at_nodes.reshape(len(at_nodes), -1) @ table.reshape(len(table), -1).T)
-    return np.hstack(found)
+        sums.append(at_nodes.reshape(len(at_nodes), -1) @ table.reshape(len(table), -1).T)
+    return np.hstack(sums)
 
 
 def integrals(
@@ -177,12 +239,10 @@ def integrals(
     values: Values,
     reservoirs: Sequence[tuple[np.ndarray, np.ndarray]],
     between: bool = True,
-    slow: bool = False,
 ) -> Reals:
     """∫ dE Σ weights × quantities at all broadcast points, for `reservoirs` of (μ, T).
 
-    The weights must vanish beyond the outermost, and without `between` far from all. A `slow`
-    integrand is given little at a time.
+    The weights must vanish beyond the outermost, and without `between` far from all.
     """
     shapes = common_shape(values.values()), common_shape(x for pair in reservoirs for x in pair)
     shape = common_shape([np.broadcast_to(0, x) for x in shapes])
@@ -201,7 +261,8 @@ def integrals(
     )
     points = np.argsort(group, kind="stable").reshape(math.prod(shapes[0]), -1)
     sets, which = np.unique(setting[points], axis=0, return_inverse=True)
-    out, most = np.zeros(len(group)), 4 if slow else _PANELS_AT_ONCE
+    out, doubt = np.zeros((2, len(group)))
+    most = _SLOW_PANELS_AT_ONCE if integrand.slow else _PANELS_AT_ONCE
     with progress(len(points)) as count:
         for k, own in enumerate(sets):
             groups, panels = np.flatnonzero(which == k), _panels(mu[own], temperature[own], between)
@@ -211,10 +272,15 @@ def integrals(
             ):
                 some, part = groups[first : first + at_once], panels[:, start : start + most]
                 here = at_points(flat, np.repeat(some, part.shape[1]))
-                moments = _moments(integrand, here, np.tile(part, len(some)))
-                moments = moments.reshape(len(some), -1, *moments.shape[1:])
-                out[points[some]] += _weighted(moments, weights, part, mu[own], temperature[own])
+                both = _moments(integrand, here, np.tile(part, len(some)))
+                moments, doubts = (x.reshape(len(some), -1, *x.shape[1:]) for x in both)
+                where = part, mu[own], temperature[own]
+                out[points[some]] += _weighted(moments, weights, *where)
+                if doubts.any():
+                    doubt[points[some]] += abs(_weighted(doubts, weights, *where))
                 count(len(some) * part.shape[1] / panels.shape[1])
+    if np.any((doubt > _UNRESOLVED * abs(out)) & (out != 0)):
+        raise _too_narrow("At an energy that matters,")
     return out.reshape(shape)[()]
 
 

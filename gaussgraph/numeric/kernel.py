@@ -20,6 +20,8 @@ Array = np.ndarray
 Real = Any
 Complex = tuple[Real, Real]
 
+#: The vector instructions exist only in compiled code, so with numba switched off it cannot.
+CAN_RUN = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 ROUNDING = 2.2e-16
 #: Stands for 1/pivot where that is infinite, since 0 × ∞ would be NaN.
 _HUGE = 1e300
@@ -126,7 +128,7 @@ def _error(work: Array, start: Array, neighbour: Array, x: int, y: int, frequenc
     """The sum of the squares of what each step's rounding does to the result, in units of ε.
 
     Rounding changes T by at most ε|L||U|, and the result by x·δT·y, where x and y solve the
-    equations from the left and from the right. One pass back gives both.
+    equations from the left and from the right. One backward sweep gives both.
     """
     n, m = len(start) - 1, len(neighbour)
     total = spread(0.0)
@@ -149,7 +151,7 @@ def _error(work: Array, start: Array, neighbour: Array, x: int, y: int, frequenc
 
 @_helper
 def _invert(work: Array, start: Array, neighbour: Array, g: int) -> Real:
-    """The entries of T⁻¹ on the vertices and links, in slots from `g`, by one pass back.
+    """The entries of T⁻¹ on the vertices and links, in slots from `g`, by selected inversion.
 
     This is Takahashi's recurrence. It returns the largest term that it had to cancel.
     """
@@ -201,8 +203,10 @@ def run(
     moving: Array,
     varying: Array,
     z: Array,
-) -> tuple[Array, Array]:
-    """The results at each z, flattened, and an estimate of their absolute error.
+    out: Array,
+    error: Array,
+) -> None:
+    """Fills `out` with the flattened results at each z, and `error` with their estimated error.
 
     `shape` counts the rows, the columns, and the last vertices that these touch. Slot s starts as
     input `sources[s]`: one of the `constants`, or the row k of `varying` if it is `moving[k]`.
@@ -213,7 +217,6 @@ def run(
     y, spare, g = x + n, x + 2 * n, x + 2 * n + 1
     results = n if diagonal else rows * columns
     work = np.empty(2 * WIDTH * (g + (ports if diagonal else results)))
-    out, error = np.empty((len(z), results), np.complex128), np.empty(len(z))
     inputs = np.empty(2 * WIDTH * len(constants))
     for k in range(len(constants)):
         _put(inputs, k, _constant(constants[k]))
@@ -264,4 +267,3 @@ def run(
             real = 2 * WIDTH * spare + lane
             sound = work[real + WIDTH] < _LARGEST_MULTIPLIER
             error[at + lane] = ROUNDING * np.sqrt(work[real]) if sound else np.inf
-    return out, error

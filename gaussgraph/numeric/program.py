@@ -1,19 +1,22 @@
-"""An elimination compiled into flat arrays."""
+"""An elimination as flat index arrays, and the numbers that fill them at each point.
+
+A program computes rows·T⁻¹·columns for the transport matrix T = ω − H on the device and
+T = g⁻¹(ω) − H on the leads. It is built once for a model, and then run at many points.
+"""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
-from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..aliases import Values
 from ..holding import PicklesWithoutCaches
+from ..leads.lead_block import LeadBlock
 from ..symbolic.elimination import Elimination
-from ..symbolic.graph import Graph, Links
 
 
 def generic_phases(indices: Sequence[int]) -> np.ndarray:
@@ -21,46 +24,15 @@ def generic_phases(indices: Sequence[int]) -> np.ndarray:
     return np.asarray(np.exp(2.4j * np.square(indices)))
 
 
-class Inputs:
-    """The numbers that a program starts from, at each of the points `z`."""
+class LeadInputs(NamedTuple):
+    """The inputs `slots` are the entries of H − g⁻¹ on a lead's block, row by row.
 
-    def __init__(self, program: "Program", z: np.ndarray, values: Values) -> None:
-        evaluate = CancellationCheck({**values, omega: z})
-        errors = {}
-        for wire in program.wires:
-            routine, arguments = wire
-            evaluate.known[wire], errors[wire] = routine.with_errors(list(map(evaluate, arguments)))
-        self.z = z
-        self.constants = program.numbers.copy()
-        moving, rows = [], []
-        for k in program.symbolic_inputs:
-            value = evaluate(program.inputs[k])
-            if np.ndim(value):
-                moving.append(k)
-                rows.append(value)
-            else:
-                self.constants[k] = value
-        self.moving = np.array(moving, np.int64)
-        self.varying = np.array(rows, complex).reshape(len(rows), len(z))
-        #: The same with each wire's entries off by their errors, in no special direction.
-        self.shaken = self.varying.copy() if program.wires else self.varying
-        for wire, own in program.wires.items():
-            shifts = np.outer(generic_phases(own), errors[wire])
-            self.shaken[np.searchsorted(self.moving, own)] += shifts
+    `couplings` has the number of the input that H gives each entry.
+    """
 
-    def table(self, points: np.ndarray, shaken: bool = False) -> np.ndarray:
-        """All inputs at some of the points, one row for each point."""
-        table = np.tile(self.constants, (len(points), 1))
-        table[:, self.moving] = (self.shaken if shaken else self.varying)[:, points].T
-        return table
-
-
-def _with_leads(graph: Graph) -> Links:
-    """The links, with −g⁻¹ in the energy of each lead's vertex."""
-    links = dict(graph.links)
-    for v in filter(graph.is_lead, graph.vertices):
-        links[v, v] = links.get((v, v), 0) - graph.bare(v)
-    return links
+    block: LeadBlock
+    slots: range
+    couplings: tuple[int, ...]
 
 
 def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, int]) -> np.ndarray:
@@ -75,7 +47,10 @@ def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, 
 
 
 class Program(PicklesWithoutCaches):
-    """The steps as index arrays, and the distinct expressions that fill them as `inputs`.
+    """The steps of an elimination as index arrays. Vertices are numbered in the steps' order.
+
+    The numbers that it starts from are its inputs: first the distinct `coefficients` of H and of
+    the rows and columns, and then the entries of the leads' blocks.
 
     With `diagonal`, the result is T⁻¹[v, v] for every vertex rather than the rows and columns.
     """
@@ -89,11 +64,18 @@ class Program(PicklesWithoutCaches):
         self.start = np.cumsum([0, *map(len, self.neighbours)])
         self.neighbour = np.fromiter((v for around in self.neighbours for v in around), np.int64)
         self.has_omega = np.array([not graph.is_lead(v) for v in position], bool)
+        self.blocks = [block for block in self.system.blocks if block.vertices[0] in position]
 
         index: dict[sp.Expr, int] = {sp.S.Zero: 0}
-        links = ((position[u], position[v], x) for (u, v), x in _with_leads(graph).items())
+        couplings = dict(graph.couplings)
+        on_blocks = [
+            tuple(index.setdefault(couplings.pop(p, sp.S.Zero), len(index)) for p in block.pairs)
+            for block in self.blocks
+        ]
         #: Columns of (u, v, input), (row, v, input) and (column, v, input).
-        self.links = _numbered(links, index)
+        self.links = _numbered(
+            ((position[u], position[v], x) for (u, v), x in couplings.items()), index
+        )
         self.rows, self.columns = (
             _numbered(
                 ((k, position[v], c) for k, x in enumerate(side) for v, c in x.items()), index
@@ -104,31 +86,30 @@ class Program(PicklesWithoutCaches):
         self.shape = (self.size,) if diagonal else self.ports
         self.span = self.size - int(np.min([self.size, *self.rows[1], *self.columns[1]]))
 
-        self.inputs = list(index)
-        self.symbols = set().union(*(x.free_symbols for x in self.inputs)) - {omega}
-        self.symbolic_inputs = [k for k, x in enumerate(self.inputs) if x.free_symbols]
-        evaluate = Evaluator({})
-        self.numbers = np.array(
-            [0 if x.free_symbols else evaluate(x) for x in self.inputs], complex
+        self.coefficients, self.input_count = list(index), len(index)
+        self.leads = self._link_the_leads(on_blocks)
+        self.with_symbols = [k for k, x in enumerate(self.coefficients) if x.free_symbols]
+        self.symbols = set().union(
+            *(self.coefficients[k].free_symbols for k in self.with_symbols),
+            *(block.symbols for block in self.blocks),
         )
+        evaluate = Evaluator({})
+        #: The inputs that are the same at every point. The others are 0 here.
+        self.numbers = np.zeros(self.input_count, complex)
+        self.numbers[: len(index)] = [0 if x.free_symbols else evaluate(x) for x in index]
         self.sources = self._sources()
 
-    @cached_property
-    def is_slow(self) -> bool:
-        """Whether it has a wire whose g takes a millisecond for each point."""
-        lead_of, leads = self.system.lead_of, self.system.leads
-        joined = {u for u, _ in self.system.lead_green if leads[lead_of[u.name]].kind == "periodic"}
-        return not joined.isdisjoint(self.position)
-
-    @cached_property
-    def wires(self) -> dict[tuple[Any, tuple[sp.Expr, ...]], list[int]]:
-        """The inputs from each routine that states its errors, keyed as in `Evaluator.known`."""
-        found: dict[tuple[Any, tuple[sp.Expr, ...]], list[int]] = {}
-        for k in self.symbolic_inputs if self.is_slow else ():
-            for entry in self.inputs[k].atoms(NumericEntry):
-                if hasattr(routine := type(entry).matrix, "with_errors"):
-                    found.setdefault((routine, entry.args), []).append(k)
-        return found
+    def _link_the_leads(self, on_blocks: list[tuple[int, ...]]) -> list[LeadInputs]:
+        """Adds the inputs and the links of each block. Equal blocks, as of two spins, share."""
+        distinct: dict[object, LeadInputs] = {}
+        for block, couplings in zip(self.blocks, on_blocks):
+            if (key := (block.inverse, couplings)) not in distinct:
+                slots = range(self.input_count, self.input_count + len(couplings))
+                distinct[key], self.input_count = LeadInputs(block, slots, couplings), slots.stop
+            at = [self.position[v] for v in block.vertices]
+            links = np.array([np.repeat(at, len(at)), np.tile(at, len(at)), distinct[key].slots])
+            self.links = np.hstack([self.links, links])
+        return list(distinct.values())
 
     def _sources(self) -> np.ndarray:
         """The input that each of the kernel's slots starts from."""
@@ -142,43 +123,106 @@ class Program(PicklesWithoutCaches):
             sources[2 * m + (before + port + 1) * self.span + v] = value
         return sources
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether a lead's g takes about a millisecond or more for each point."""
+        return any(block.is_slow for block in self.blocks)
+
     @cached_property
-    def _energy_inputs(self) -> list[tuple[np.ndarray, int]]:
-        """The inputs that are energies, and those whose squares are, like √Γ."""
-        leads, lead_of = self.system.leads, self.system.lead_of
-        roots = np.array(
-            [v.name in lead_of and not leads[lead_of[v.name]].normalised for v in self.position],
-            int,
-        )
+    def _energy_inputs(self) -> dict[str | None, np.ndarray]:
+        """The inputs that link the device to each lead, and under None those within the device."""
+        owners = [self.system.lead_of.get(v.name) for v in self.position]
         u, v, value = self.links
-        touches_device = self.has_omega[u] | self.has_omega[v]
-        return [
-            (np.unique(value[touches_device & (roots[u] + roots[v] == k)]), k + 1) for k in (0, 1)
-        ]
+        return {
+            name: np.unique(
+                value[self.has_omega[u] & np.array([x == name for x in owners], bool)[v]]
+            )
+            for name in (None, *self.system.leads)
+        }
+
+    def _largest(self, inputs: np.ndarray, evaluate: Evaluator) -> np.ndarray:
+        varying = np.intersect1d(inputs, self.with_symbols, assume_unique=True).astype(int)
+        sizes = (abs(evaluate(self.coefficients[k])) for k in varying)
+        return np.asarray(reduce(np.maximum, sizes, abs(self.numbers[inputs]).max(initial=0)))
+
+    def band_scale(self, values: Values) -> np.ndarray:
+        """The largest energy that a lead states, such as a band edge, at each point."""
+        evaluate = Evaluator(values)
+        stated = (x for x in self._lead_energies if x.free_symbols <= values.keys())
+        return np.asarray(reduce(np.maximum, (abs(evaluate(x)) for x in stated), np.zeros(())))
 
     @cached_property
     def _lead_energies(self) -> list[sp.Expr]:
         return [x for lead in self.system.leads.values() for x in lead.energies()]
 
-    def scale(self, table: np.ndarray) -> np.ndarray:
-        """The largest energy or coupling of the device, for each row of inputs."""
-        sizes = [
-            abs(table[:, which]).max(axis=1, initial=0) ** power
-            for which, power in self._energy_inputs
-        ]
-        return np.asarray(np.maximum(*sizes))
+    def intrinsic_scale(self, values: Values) -> float:
+        """The largest energy of those leads that do not state theirs."""
+        leads = self.system.leads.values()
+        unstated = (x for x in leads if not x.energies() and x.symbols() <= values.keys())
+        return max((lead.intrinsic_energy(Evaluator(values)) for lead in unstated), default=0)
 
-    def scales(self, values: Values) -> tuple[float, float]:
-        """The largest energy of the device, and that of the device and its leads, at any point."""
+    def energy_scale(self, values: Values) -> np.ndarray:
+        """The device's largest level, hopping or hybridisation, at each point.
+
+        Where the device has none, it is the leads' largest energy, and without that it is 1.
+        """
         evaluate = Evaluator(values)
+        with np.errstate(all="ignore"):
+            scale = self._largest(self._energy_inputs[None], evaluate)
+            guess = scale
+            if not guess.all():
+                of_leads = np.maximum(self.band_scale(values), self.intrinsic_scale(values))
+                guess = np.where(scale != 0, scale, np.where(of_leads > 0, of_leads, 1))
+            for name, lead in self.system.leads.items():
+                if len(contact := self._energy_inputs[name]):
+                    coupling = self._largest(contact, evaluate)
+                    scale = np.maximum(scale, lead.hybridisation(coupling, guess, values))
+        return np.where(scale != 0, scale, guess)
 
-        def largest(expressions: Iterable[sp.Expr], power: int = 1) -> float:
-            sizes = (float(abs(evaluate(x)).max(initial=0)) ** power for x in expressions)
-            return max(sizes, default=0)
 
-        leads = largest(x for x in self._lead_energies if x.free_symbols <= values.keys())
-        device = max(
-            largest((self.inputs[k] for k in which), power) for which, power in self._energy_inputs
-        )
-        device = device or leads or 1.0
-        return device, max(device, leads)
+class Inputs:
+    """The numbers that a program starts from, at each of the points `z`.
+
+    Those in `moving` differ from point to point, and have a row in `varying`. `perturbed` is the
+    same with each lead's g⁻¹ off by its error, and is None if no lead states one.
+    """
+
+    def __init__(self, program: Program, z: np.ndarray, values: Values) -> None:
+        self.program, self.z, self.values = program, z, values
+        self.evaluate = evaluate = CancellationCheck({**values, omega: z})
+        self.constants = program.numbers.copy()
+        moving, rows, errors = [], [np.empty((0, len(z)), complex)], []
+        for k in program.with_symbols:
+            if np.ndim(value := evaluate(program.coefficients[k])):
+                moving.append(k)
+                rows.append(value[None])
+            else:
+                self.constants[k] = value
+        for block, slots, couplings in program.leads:
+            inverse_g, error = block.inverse_at(evaluate)
+            entries = -inverse_g.reshape(*inverse_g.shape[:-2], len(slots))
+            if any(couplings):
+                own = np.broadcast_arrays(*(evaluate(program.coefficients[k]) for k in couplings))
+                entries = entries + np.stack(own, axis=-1)
+            if entries.ndim == 1 and not np.any(error):
+                self.constants[slots] = entries
+                continue
+            if np.any(error):
+                errors.append((len(moving), np.outer(generic_phases(slots), error)))
+            moving += slots
+            rows.append(np.broadcast_to(entries, (len(z), len(slots))).T)
+        self.moving, self.varying = np.array(moving, np.int64), np.concatenate(rows)
+        self.perturbed = self.varying.copy() if errors else None
+        for first, shifts in errors:
+            self.perturbed[first : first + len(shifts)] += shifts  # type: ignore[index]
+
+    def leads_are_finite(self) -> np.ndarray:
+        """Whether doubles gave the g⁻¹ of all leads, at each point."""
+        of_leads = self.moving >= len(self.program.coefficients)
+        return np.asarray(np.isfinite(self.varying[of_leads]).all(axis=0))
+
+    def table(self, points: np.ndarray, varying: np.ndarray | None = None) -> np.ndarray:
+        """All inputs at some of the points, one row for each point."""
+        table = np.tile(self.constants, (len(points), 1))
+        table[:, self.moving] = (self.varying if varying is None else varying)[:, points].T
+        return table

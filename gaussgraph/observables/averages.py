@@ -1,55 +1,61 @@
-"""Thermal means of quadratic operators, from ⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n).
+"""Expectation values of quadratic operators, in equilibrium and under bias.
 
-On the imaginary axis bound states need no special care.
+In equilibrium they are Matsubara sums, in which bound states need no special care:
+
+    ⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n).
+
+A bias adds an integral over the scattering states that come in from each channel block β:
+
+    δ⟨BA⟩ = Σ_β ∫ dE/2π (f_β − f_equilibrium) (G Γ_β G†)[A, B†].
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.polynomial import Monomial, Op, Polynomial, term_text
+from ..algebra.polynomial import Op, Polynomial, term_text
 from ..algebra.sums import Term
 from ..aliases import ArrayLike, Complexes, Evaluated, OperatorLike, Params, Reals, Values
 from ..console import counted
 from ..errors import ModelError
-from ..model.model import Model, system_of
+from ..model.model import Model
 from ..model.parameters import as_temperature, common_shape
-from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import at_points, chunks
 from ..numeric.integrals import fermi_difference, integrals
+from ..numeric.matsubara import (
+    at_zero_temperature,
+    coldest_temperature,
+    matsubara_sum,
+    on_the_imaginary_axis,
+)
 from ..numeric.program import Program
-from ..numeric.quadrature import matsubara_rule
-from ..numeric.routes import TOLERANCE, solve
+from ..numeric.scattering import Scattering, scattering
 from .bias import Bias, Temperature, reservoirs
+from .entry import numbers_only
 from .programs import program_between, singles
-from .scattering import Scattering, scattering
 
-#: T = 0 is this fraction of the largest energy, so a zero mode is half filled despite rounding.
-_COLDEST = 1e-9
-#: The sums run to this multiple of the largest energy, which leaves out a weight of its inverse.
-_HIGHEST = 1e12
-#: A node's weight goes as its y, so it may have the relative error of this × extent/y.
-_NODE_NOISE = 1e-14
+#: A longer operator is split into groups of this many terms, so that each matrix G stays small.
 _TERMS_AT_ONCE = 8
 
 
-def _matsubara_sums(
-    program: Program, temperature: float, values: Values, coldest: float
-) -> np.ndarray:
-    """T Σ_n of the program's square matrix, over all n."""
-    scale, extent = program.scales(values)
-    y, weights = matsubara_rule(max(temperature, coldest * scale), _HIGHEST * extent)
-    # Multi-precision is slow for a periodic lead, and the lowest nodes have little weight.
-    tolerance = np.maximum(TOLERANCE, program.is_slow * _NODE_NOISE * extent / y)
-    upper = np.tensordot(weights, solve(program, 1j * y, values, tolerance), 1)
-    return np.asarray(upper + upper.conj().T)
+class _TermGroup(NamedTuple):
+    """Terms c·BA, the program of G among their vertices, and where each A and B† stands in G."""
+
+    coefficients: list[sp.Expr]
+    program: Program
+    a: list[int]
+    b: list[int]
 
 
-def _pairs(system: System, operator: Polynomial) -> list[Term]:
+def _quadratic_terms(system: System, operator: Polynomial) -> list[Term]:
+    """All but the constant."""
     for monomial, coefficient in operator.terms.items():
         if len(monomial) not in (0, 2):
             raise ModelError(
@@ -59,8 +65,30 @@ def _pairs(system: System, operator: Polynomial) -> list[Term]:
     return [term for term in operator.terms.items() if term[0]]
 
 
-def _vertices(terms: Sequence[Term]) -> list[Op]:
-    return sorted({v for (b, a), _ in terms for v in (a, b.dagger)})
+def _vertices(terms: Sequence[Term]) -> tuple[list[Op], list[int], list[int]]:
+    """Those of the terms BA, and the place among them of each A and of each B†."""
+    vertices = sorted({v for (b, a), _ in terms for v in (a, b.dagger)})
+    place = {v: k for k, v in enumerate(vertices)}
+    return vertices, [place[a] for (_, a), _ in terms], [place[b.dagger] for (b, _), _ in terms]
+
+
+def _term_group(system: System, terms: Sequence[Term]) -> _TermGroup:
+    vertices, a, b = _vertices(terms)
+    program = program_between(system, singles(vertices), singles(vertices))
+    return _TermGroup([coefficient for _, coefficient in terms], program, a, b)
+
+
+def _summand(
+    groups: Sequence[_TermGroup], values: Values, scale: float, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Σ c [⟨⟨A; B⟩⟩(iy) + ⟨⟨A; B⟩⟩(−iy)], and the sum of the moduli of its terms."""
+    evaluate, total, moduli = Evaluator(values), np.zeros(len(y), complex), np.zeros(len(y))
+    for coefficients, program, a, b in groups:
+        green = on_the_imaginary_axis(program, y, values, scale)
+        c = np.array([evaluate(x) for x in coefficients])
+        total += (green[:, a, b] + green[:, b, a].conj()) @ c
+        moduli += (abs(green[:, a, b]) + abs(green[:, b, a])) @ abs(c)
+    return total, moduli
 
 
 def _in_equilibrium(
@@ -68,98 +96,114 @@ def _in_equilibrium(
     operator: Polynomial,
     params: Params,
     temperature: ArrayLike,
-    coldest: float = _COLDEST,
+    scale_from: Program | None = None,
 ) -> Evaluated:
-    terms = _pairs(system, operator)
-    groups: list[tuple[Program, dict[Op, int], list[tuple[Monomial, sp.Expr]]]] = []
-    for group in (terms[k : k + _TERMS_AT_ONCE] for k in range(0, len(terms), _TERMS_AT_ONCE)):
-        vertices = _vertices(group)
-        program = program_between(system, singles(vertices), singles(vertices))
-        groups.append((program, {v: k for k, v in enumerate(vertices)}, group))
-    values = system.values(params, operator.symbols().union(*(g[0].symbols for g in groups)))
+    """T = 0 is resolved on the energy scale of the operator's own programs, or of `scale_from`."""
+    terms = _quadratic_terms(system, operator)
+    groups = [
+        _term_group(system, terms[k : k + _TERMS_AT_ONCE])
+        for k in range(0, len(terms), _TERMS_AT_ONCE)
+    ]
+    programs = [group.program for group in groups]
+    values = system.values(params, operator.symbols().union(*(x.symbols for x in programs)))
+    constant = operator.terms.get((), sp.S.Zero)
+    constant += sp.Add(*(c * a.norm / 2 for (b, a), c in terms if a == b.dagger))
     temperatures = as_temperature(temperature)
     out = np.empty(common_shape([temperatures, *values.values()]), complex)
-    for part, t, here in counted(chunks(temperatures, values, 1), out.size):
-        point = at_points(here, 0)
-        evaluate = Evaluator(point)
-        total = evaluate(operator.terms.get((), sp.S.Zero))
-        for program, index, group in groups:
-            sums = _matsubara_sums(program, t[0].real, point, coldest)
-            for (b, a), coefficient in group:
-                total += evaluate(coefficient) * (
-                    a.norm * (a == b.dagger) / 2 + sums[index[a], index[b.dagger]]
-                )
-        out.flat[part] = total
+    for place, t, chunk in counted(chunks(temperatures, values, 1), out.size):
+        point = at_points(chunk, 0)
+        out.flat[place] = Evaluator(point)(constant)
+        if programs:
+            scale = max(float(x.energy_scale(point)) for x in programs)
+            extent = max(scale, float(programs[0].band_scale(point)))
+            scale = float(scale_from.energy_scale(point)) if scale_from else scale
+            summand = partial(_summand, groups, point, scale)
+            out.flat[place] += matsubara_sum(summand, t[0].real, scale, max(scale, extent))
     return (out.real if operator == operator.dagger() else out)[()]
 
 
-def _driven(
-    found: Scattering,
+def _change_by_bias(
+    problem: Scattering,
     terms: Sequence[Term],
     values: Values,
-    levels: Sequence[tuple[np.ndarray, np.ndarray]],
+    temperature: np.ndarray,
+    baths: Sequence[tuple[np.ndarray, np.ndarray]],
     part: Callable[[np.ndarray], np.ndarray],
 ) -> Reals:
-    """A `part` of what the leads add to the equilibrium of the first of the `levels`:
-    ⟨BA⟩ gains Σ ∫ dE/2π (f − f_reference) (G Γ G†)[A, B†], summed over the outlets."""
-    rows = [[_vertices(terms).index(v) for v in (a, b.dagger)] for (b, a), _ in terms]
+    """The real or imaginary `part` of what the `baths` add to the equilibrium at `temperature`."""
+    _, a, b = _vertices(terms)
 
-    def products(s: np.ndarray) -> np.ndarray:
-        waves = s[:, found.device]
-        each = waves[:, [a for a, _ in rows]] * waves[:, [b for _, b in rows]].conj()
-        return np.stack([each[..., x].sum(axis=-1) for x in found.columns.values()], 1)
+    def coefficients(values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled to order 1 on the last axis, and the factor that was taken out."""
+        evaluate = Evaluator(values)
+        c = np.stack(np.broadcast_arrays(*(evaluate(x) for _, x in terms)), axis=-1)
+        largest = abs(c).max(axis=-1)
+        return c / np.where(largest > 0, largest, 1)[..., None], largest
 
-    def integrand(z: np.ndarray, here: Values) -> tuple[np.ndarray, np.ndarray]:
-        quantities, probes = found.integrand(products)(z, here)
-        evaluate = Evaluator(here)
-        each = [
-            quantities[..., k] * np.reshape(evaluate(c), (-1, 1)) for k, (_, c) in enumerate(terms)
-        ]
-        return part(np.sum(each, axis=0)), probes
+    def densities(s: np.ndarray, values: Values) -> np.ndarray:
+        states = s[:, problem.device]
+        products = states[:, a] * states[:, b].conj() * coefficients(values)[0][..., None]
+        return np.stack(
+            [part(products[..., x].sum(axis=(1, 2))) for x in problem.columns.values()], 1
+        )
 
     def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return np.asarray(-fermi_difference(x, t, 0)[:, 1:] / (2 * np.pi))
+        cold, warmer = (fermi_difference(x, t, k)[:, 2:] for k in (0, 1))
+        return -at_zero_temperature(cold, warmer) / (2 * np.pi)
 
-    return integrals(integrand, weights, values, levels, slow=found.program.is_slow)
+    # The equilibrium must be that of the Matsubara sum, or a narrow level at 0 would count twice.
+    scale = problem.program.energy_scale(values)
+    temperatures = [temperature] * 2
+    if not temperature.all():
+        coldest = coldest_temperature(scale)
+        temperatures = [np.where(temperature > 0, temperature, k * coldest) for k in (1, 3)]
+    levels = [*((np.zeros(()), t) for t in temperatures), *baths]
+    change = integrals(problem.integrand(densities), weights, values, levels)
+    return np.asarray(change * coefficients(values)[1] / scale)[()]
 
 
-def _mean(
+def _expectation_value(
     system: System, operator: Polynomial, params: Params, temperature: Temperature, bias: Bias
 ) -> Evaluated:
     """A state that no lead reaches is in equilibrium at μ = 0 with the coldest lead."""
     if bias is None and not isinstance(temperature, Mapping):
         return _in_equilibrium(system, operator, params, temperature)
-    baths = reservoirs(system, bias, temperature)
+    baths = list(reservoirs(system, bias, temperature).values())
     if isinstance(temperature, Mapping):
-        temperature = reduce(np.minimum, [t for _, t in baths.values()] or [np.zeros(())])
-    if not baths or not (terms := _pairs(system, operator)):
+        temperature = reduce(np.minimum, [t for _, t in baths] or [np.zeros(())])
+    if not baths or not (terms := _quadratic_terms(system, operator)):
         return _in_equilibrium(system, operator, params, temperature)
-    waves = scattering(system, None, tuple(_vertices(terms)))
-    values = system.values(params, waves.symbols | operator.symbols())
-    reference = as_temperature(temperature)
-    if 0 not in (shape := common_shape(values.values())):
-        # Both parts must take the same temperature for 0, or a narrow level there is counted twice.
-        points = chunks(np.zeros(()), values, 1)
-        scales = np.reshape([waves.program.scales(at_points(x, 0))[0] for *_, x in points], shape)
-        if (reference < (coldest := _COLDEST * 4 ** np.floor(np.log2(scales) / 2))).any():
-            reference = np.maximum(reference, coldest)
-    found = _in_equilibrium(system, operator, params, reference, coldest=0)
-    driven = partial(_driven, waves, terms, values, [(np.zeros(()), reference), *baths.values()])
-    return found + driven(np.real) + (1j * driven(np.imag) if np.iscomplexobj(found) else 0)
+    problem = scattering(system, None, tuple(_vertices(terms)[0]))
+    values = system.values(params, problem.symbols | operator.symbols())
+    value = _in_equilibrium(system, operator, params, temperature, problem.program)
+    change = partial(_change_by_bias, problem, terms, values, as_temperature(temperature), baths)
+    return value + change(np.real) + (1j * change(np.imag) if np.iscomplexobj(value) else 0)
 
 
-def _device_mean(
-    system: System, operator: Polynomial, params: Params, temperature: Temperature, bias: Bias
+def _of_a_product(
+    model: Model,
+    factors: Sequence[OperatorLike],
+    product: Callable[..., Polynomial],
+    params: Params,
+    temperature: Temperature,
+    bias: Bias,
 ) -> Evaluated:
-    for mode in operator.modes():
-        if mode.name in system.lead_of and not system.leads[system.lead_of[mode.name]].normalised:
-            raise ModelError(
-                f"{mode} stands for a whole band, so a mean with it depends on the cutoff."
-            )
-    return _mean(system, operator, params, temperature, bias)
+    """The expectation value of some `product` of the user's operators."""
+
+    def numbers(system: System, params: Params) -> Evaluated:
+        operator = product(*map(system.operator, factors))
+        for mode in operator.modes():
+            name = system.lead_of.get(mode.name)
+            if name is not None and not system.leads[name].normalised:
+                raise ModelError(
+                    f"{mode} stands for a whole band, so an expectation value that contains it "
+                    "depends on the cutoff. Use a Chain or a Periodic lead for it."
+                )
+        return _expectation_value(system, operator, params, temperature, bias)
+
+    return numbers_only(model, params, numbers, operators=factors)
 
 
-@takes_sizes("operator", arrays=True)
 def expect(
     model: Model,
     operator: OperatorLike,
@@ -168,16 +212,44 @@ def expect(
     temperature: Temperature = 0,
     bias: Bias = None,
 ) -> Reals | Complexes:
-    """The mean of a quadratic operator; real if the operator is Hermitian.
+    """The expectation value of a quadratic operator, in equilibrium or in the steady state.
 
-    With a `bias`, which maps leads to eV, or a `temperature` for each lead, it is that of the
-    steady state. A state that no lead reaches is in equilibrium at μ = 0 with the coldest lead.
+    Bound states are included. In equilibrium each term is a sum over Matsubara frequencies::
+
+        ⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n)
+
+    Under a bias, a state that no lead reaches is in equilibrium at μ = 0 with the coldest lead.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    operator : expression or str
+        A sum of products of two operators, such as ``"d1† d2 + h.c."``.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast.
+    temperature : ArrayLike or dict
+        k_B T of all leads, or of each by name. At 0, a zero mode is half filled.
+    bias : dict, optional
+        eV of each lead, by name. A lead that is not named has 0.
+
+    Returns
+    -------
+    numpy.ndarray
+        With the broadcast shape of the parameters, the temperatures and the biases. It is real if
+        the operator is Hermitian.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> a, b = gg.fermions("a b")
+    >>> dimer = gg.Model(-gg.plus_hc(gg.dag(a) * b))
+    >>> print(gg.expect(dimer, "a† b + b† a").round(9))
+    1.0
     """
-    system = system_of(model)
-    return _device_mean(system, system.operator(operator), params, temperature, bias)
+    return _of_a_product(model, [operator], lambda x: x, params, temperature, bias)
 
 
-@takes_sizes("a", arrays=True)
 def occupation(
     model: Model,
     a: OperatorLike,
@@ -186,13 +258,37 @@ def occupation(
     temperature: Temperature = 0,
     bias: Bias = None,
 ) -> Reals:
-    """⟨a† a⟩, bound states included. See `expect`."""
-    system = system_of(model)
-    operator = system.operator(a)
-    return _device_mean(system, operator.dagger() * operator, params, temperature, bias).real
+    """The occupation ⟨a†a⟩ of a mode, bound states included.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : expression or str
+        A mode, or a linear combination of modes.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast.
+    temperature, bias
+        As in `expect`.
+
+    Returns
+    -------
+    numpy.ndarray
+        With the broadcast shape of the parameters, the temperatures and the biases.
+
+    Examples
+    --------
+    A level at ε with the width Γ has n = ½ − arctan(ε/Γ)/π:
+
+    >>> import gaussgraph as gg
+    >>> d, c = gg.fermions("d c")
+    >>> level = gg.Model(gg.dag(d) * d + gg.plus_hc(gg.dag(c) * d), {"L": gg.WideBand(c)})
+    >>> print(gg.occupation(level, d).round(9))
+    0.25
+    """
+    return _of_a_product(model, [a], lambda x: x.dagger() * x, params, temperature, bias).real
 
 
-@takes_sizes("a", "b", arrays=True)
 def pair_amplitude(
     model: Model,
     a: OperatorLike,
@@ -202,29 +298,84 @@ def pair_amplitude(
     temperature: Temperature = 0,
     bias: Bias = None,
 ) -> Reals | Complexes:
-    """⟨a b⟩, bound states included. See `expect`."""
-    system = system_of(model)
-    return _device_mean(system, system.operator(a) * system.operator(b), params, temperature, bias)
+    """The pair amplitude ⟨ab⟩ of two modes, bound states included.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a, b : expression or str
+        Two modes, or linear combinations of modes.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast.
+    temperature, bias
+        As in `expect`.
+
+    Returns
+    -------
+    numpy.ndarray
+        With the broadcast shape of the parameters, the temperatures and the biases.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> up, dn = gg.fermions("d_up d_dn")
+    >>> paired = gg.Model(gg.plus_hc(gg.dag(up) * gg.dag(dn)))
+    >>> print(gg.pair_amplitude(paired, up, dn).real.round(9))
+    0.5
+    """
+    return _of_a_product(model, [a, b], lambda x, y: x * y, params, temperature, bias)
 
 
-@takes_sizes(arrays=True)
 def josephson_current(
     model: Model, lead: str, params: Params = None, *, temperature: ArrayLike = 0
 ) -> Reals:
-    """The equilibrium particle current −dN/dt from a lead into the device, in units of energy/ħ.
+    """The equilibrium particle current from a lead into the device, in energy/ħ.
 
-    For a superconductor with the phase φ it is −2 ∂F/∂φ, with F the free energy.
+    For a superconductor with the phase φ it is a derivative of the free energy F::
+
+        I = −dN/dt = −2 ∂F/∂φ
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model with leads.
+    lead : str
+        The name of the lead.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast.
+    temperature : ArrayLike
+        k_B T.
+
+    Returns
+    -------
+    numpy.ndarray
+        With the broadcast shape of the parameters and the temperature.
+
+    Examples
+    --------
+    A perfect point contact carries Δ sin(φ/2):
+
+    >>> import gaussgraph as gg, sympy as sp
+    >>> l, r = gg.fermions("l_up l_dn"), gg.fermions("r_up r_dn")
+    >>> H = gg.plus_hc(gg.dag(l[0]) * r[0] + gg.dag(l[1]) * r[1])
+    >>> left, right = gg.Superconductor(l, gap=1, phase=sp.pi / 3), gg.Superconductor(r, gap=1)
+    >>> print(gg.josephson_current(gg.Model(H, {"L": left, "R": right}), "R").round(9))
+    0.5
     """
-    return particle_current(system_of(model), lead, params, temperature, None)
+
+    def numbers(system: System, params: Params) -> Reals:
+        return particle_current(system, lead, params, temperature, None)
+
+    return numbers_only(model, params, numbers)
 
 
 def particle_current(
     system: System, lead: str, params: Params, temperature: Temperature, bias: Bias
 ) -> Reals:
-    """−dN/dt through the lead's contact."""
+    """−dN/dt = i[N, H] through the lead's contact."""
     modes = system.lead(lead).particles
     number = Polynomial({(c.dagger, c): sp.S.One for c in modes})
     contact = system.hamiltonian.where(lambda monomial: any(op.mode in modes for op in monomial))
-    return _mean(
-        system, (number * contact - contact * number).scaled(sp.I), params, temperature, bias
-    ).real
+    operator = (number * contact - contact * number).scaled(sp.I)
+    return _expectation_value(system, operator, params, temperature, bias).real

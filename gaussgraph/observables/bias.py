@@ -1,4 +1,4 @@
-"""The user's `bias` and `temperature`, as μ and T of each outlet."""
+"""The user's `bias` and `temperature`, as μ and T of each channel block."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar
@@ -9,7 +9,7 @@ from ..aliases import ArrayLike
 from ..errors import ParameterError
 from ..model.parameters import as_reals, as_temperature
 from ..model.system import System
-from .scattering import ChannelBlock, channel_blocks
+from ..numeric.scattering import ChannelBlock, channel_blocks
 
 #: eV for some of the leads.
 Bias: TypeAlias = Mapping[str, ArrayLike] | None
@@ -18,20 +18,20 @@ Temperature: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Level = TypeVar("Level")
 
 
-def by_outlet(
+def by_channel_block(
     system: System, bias: Bias, temperature: Temperature, read: Callable[[ArrayLike, str], Level]
 ) -> dict[ChannelBlock, tuple[Level, Level]]:
     """(μ, T). A lead's holes have the opposite μ, and a lead that is not named has 0."""
     if not isinstance(bias, Mapping | None):
         raise ParameterError('bias maps leads to eV, as in {"L": 0.5, "R": -0.5}.')
-    heats = (
+    temperatures = (
         temperature
         if isinstance(temperature, Mapping)
         else dict.fromkeys(system.leads, temperature)
     )
-    for name in (*(bias or {}), *heats):
+    for name in (*(bias or {}), *temperatures):
         system.lead(name)
-    found = {}
+    levels = {}
     for name, holes in channel_blocks(system):
         mu: Any = read((bias or {}).get(name, 0), f"The bias of {name}")
         if system.leads[name].superconducting and np.any(mu != 0):
@@ -39,12 +39,12 @@ def by_outlet(
                 f"The lead {name} is superconducting, and so grounded: a bias on it has no steady "
                 "state. Shift the other biases instead."
             )
-        found[name, holes] = -mu if holes else mu, read(heats.get(name, 0), "temperature")
-    return found
+        levels[name, holes] = -mu if holes else mu, read(temperatures.get(name, 0), "temperature")
+    return levels
 
 
 def reservoirs(
     system: System, bias: Bias, temperature: Temperature
 ) -> dict[ChannelBlock, tuple[np.ndarray, np.ndarray]]:
-    found = by_outlet(system, bias, temperature, as_reals)
-    return {outlet: (mu + 0.0, as_temperature(heat) + 0.0) for outlet, (mu, heat) in found.items()}
+    levels = by_channel_block(system, bias, temperature, as_reals)
+    return {block: (mu + 0.0, as_temperature(t) + 0.0) for block, (mu, t) in levels.items()}

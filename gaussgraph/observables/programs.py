@@ -1,11 +1,11 @@
-"""The eliminations behind the observables, kept so that repeated calls compile nothing."""
+"""The eliminations behind the observables, kept with the model for later calls."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 
 import sympy as sp
 
 from ..algebra.polynomial import Op
+from ..holding import cached_on_owner
 from ..model.system import System
 from ..numeric.program import Program
 from ..symbolic.correlator import Correlator
@@ -25,7 +25,7 @@ def between(system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...
     return correlator(rows, columns).elimination(flow(system, *ends))
 
 
-@lru_cache(maxsize=32)
+@cached_on_owner(32)
 def program_between(
     system: System, rows: tuple[Frozen, ...], columns: tuple[Frozen, ...]
 ) -> Program:

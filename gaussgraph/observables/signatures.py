@@ -1,5 +1,7 @@
 """The two signs of a Majorana in a dot's spectrum, after Cifuentes and Dias da Silva."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -9,10 +11,10 @@ from numpy.typing import NDArray
 from ..algebra.names import find_name
 from ..aliases import ArrayLike, Name, OperatorLike, Params, Reals
 from ..errors import ModelError, ParameterError
-from ..model.model import Model, system_of
+from ..model.model import Model, model_of
 from ..model.parameters import as_reals
-from ..model.sums.sizing import takes_sizes
 from ..model.system import System
+from .entry import numbers_only
 from .spectra import ldos
 
 #: A smaller πΓρ↑(0) counts as zero, of which nothing is half.
@@ -68,7 +70,6 @@ def classify(
     return Signatures(up, down, type_i, type_ii)
 
 
-@takes_sizes()
 def signatures(
     model: Model,
     dot: Dot,
@@ -77,16 +78,47 @@ def signatures(
     gamma: ArrayLike | Name | None = None,
     tolerance: float = 0.05,
 ) -> Signatures:
-    """Type I: ρ↓(0) = ρ↑(0)/2. Type II: πΓρ↓(0) = 1/2, while πΓρ↑(0) is not.
+    """The two signatures of a Majorana in the spectrum of a spinful dot at zero energy.
 
-    Each holds to the relative `tolerance`. `dot` is a name such as "d1", or an (up, down) pair.
-    `gamma` defaults to the parameter Gamma_1 or Gamma. Arrays of gate voltages give a map.
+    With the densities of states ρ↑ and ρ↓, and the lead's width Γ, they are::
+
+        type I:   ρ↓(0) = ρ↑(0)/2, and πΓρ↑(0) > 0.005
+        type II:  πΓρ↓(0) = 1/2, while πΓρ↑(0) is not 1/2
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model with spin.
+    dot : str or pair
+        A name such as ``"d1"``, for the modes d1_up and d1_dn, or the two modes (up, down).
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays of gate voltages give a map.
+    gamma : ArrayLike or str, optional
+        Γ, or the name of its parameter. The default is the parameter Gamma_1 or Gamma.
+    tolerance : float
+        The relative tolerance of each equality.
+
+    Returns
+    -------
+    Signatures
+        `up` and `down` are πΓρ(0) of each spin, and `type_i` and `type_ii` are the verdicts.
+
+    References
+    ----------
+    J. D. Cifuentes and L. G. G. V. Dias da Silva, arXiv:1905.09140.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> result = gg.signatures(gg.models.dot_majorana(spinful=True), "d")
+    >>> print(result.up.round(9), result.down.round(9), result.type_i)
+    1.0 0.5 True
     """
-    return classify(
-        system_of(model),
-        lambda mode: ldos(model, mode, 0, params),
-        dot,
-        params,
-        gamma,
-        tolerance,
-    )
+
+    def numbers(system: System, params: Params) -> Signatures:
+        def density(mode: OperatorLike) -> Reals:
+            return ldos(model_of(system), mode, 0, params)
+
+        return classify(system, density, dot, params, gamma, tolerance)
+
+    return numbers_only(model, params, numbers, many_sizes=False)

@@ -1,7 +1,8 @@
-"""Spectral functions and their delta peaks."""
+"""Spectral functions: ρ(ω) = −Im⟨⟨a; a†⟩⟩/π, as its continuous part and its delta peaks."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -9,10 +10,9 @@ import sympy as sp
 from ..algebra.polynomial import Op
 from ..aliases import ArrayLike, OperatorLike, Params, Reals, Values
 from ..closed_form.poles.residues import Pole
-from ..model.exact_values import is_symbolic
-from ..model.model import Model, any_system_of, system_of
+from ..holding import cached_on_owner
+from ..model.model import Model
 from ..model.parameters import as_numbers, single_values
-from ..model.sums.sizing import takes_sizes
 from ..model.system import System
 from ..numeric.broadcasting import broadcast
 from ..numeric.poles import poles
@@ -20,24 +20,25 @@ from ..numeric.program import Program
 from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
-from .formulas import closed_forms
+from .entry import formula_or_numbers, numbers_only
+from .formulas import spectral_formulas
 from .programs import program_between
 
 
-def _diagonal(system: System, a: OperatorLike) -> Program:
+def _diagonal_program(system: System, a: OperatorLike) -> Program:
+    """That of ⟨⟨a; a†⟩⟩."""
     operator = (tuple(system.linear(a).items()),)
     return program_between(system, operator, operator)
 
 
 def _density(program: Program, z: np.ndarray, values: Values) -> np.ndarray:
-    if program.has_omega.all() and not z.imag.any():
+    if not program.blocks and not z.imag.any():
         return np.zeros((len(z), *program.shape))
     density = 0 - solve(program, z, values, continuous=True).imag / np.pi
     # Rounding must not make a density negative.
     return np.maximum(density, 0) if z.imag.min() >= 0 else density
 
 
-@takes_sizes("a", arrays=True)
 def ldos(
     model: Model,
     a: OperatorLike,
@@ -46,26 +47,65 @@ def ldos(
     *,
     symbolic: bool = False,
 ) -> Reals | sp.Expr:
-    """The continuous part of −Im⟨⟨a; a†⟩⟩/π; `bound_states` has the delta peaks.
+    """The local density of states of a mode, without its delta peaks.
 
-    `symbolic`, or a symbol such as `gg.omega`, gives the closed form.
+    It is the continuous part of::
+
+        ρ(ω) = −Im ⟨⟨a; a†⟩⟩(ω + i0⁺) / π
+
+    `bound_states` has the delta peaks. A model without leads has nothing else, so its density is 0
+    on the real axis. To see its levels as Lorentzians of the width η, pass ω + iη.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : expression or str
+        A mode, such as ``"d_up"``, or a linear combination of modes.
+    omega : ArrayLike
+        The frequencies. A sympy symbol, such as `gg.omega`, gives the formula.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol, as in ``{"epsilon": 0.5}``. They take
+        the place of the model's defaults. Arrays broadcast against `omega`.
+    symbolic : bool
+        Whether to return a formula, in the parameters that `params` does not give.
+
+    Returns
+    -------
+    numpy.ndarray or sympy.Expr
+        In inverse energy, with the broadcast shape of `omega` and the parameters.
+
+    Examples
+    --------
+    A Majorana halves the peak of a resonant level, from 1/πΓ:
 
     >>> import gaussgraph as gg
-    >>> round(float(np.pi * ldos(gg.models.dot_majorana(), "d", 0)), 12)
-    0.5
-    >>> ldos(gg.models.dot_majorana(), "d", 0, symbolic=True)
+    >>> dot = gg.models.dot_majorana()
+    >>> gg.ldos(dot, "d", 0, symbolic=True)
     1/(2*pi*Gamma)
+    >>> gg.ldos(dot, "d", 0, {"Gamma": [1, 2]}).round(4)
+    array([0.1592, 0.0796])
     """
-    system = any_system_of(model)
-    if symbolic or is_symbolic(omega):
-        return closed_forms.ldos(system, a, omega, params)
-    program = _diagonal(system, a)
-    z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
-    return broadcast(program, lambda z, here: _density(program, z, here)[:, 0, 0], z, values, float)
+
+    def formula(system: System, params: Params) -> sp.Expr:
+        return spectral_formulas.ldos(system, a, omega, params)
+
+    def numbers(system: System, params: Params) -> Reals:
+        program = _diagonal_program(system, a)
+        z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
+
+        def density(z: np.ndarray, values: Values) -> np.ndarray:
+            return _density(program, z, values)[:, 0, 0]
+
+        return broadcast(program, density, z, values, float)
+
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, variables=[omega], operators=[a]
+    )
 
 
-@lru_cache(maxsize=8)
-def _all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
+@cached_on_owner(8)
+def _program_of_all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
     graph = close(system, vertices)
     # One generic combination of all vertices measures the error of a typical one.
     phases = [sp.Float(np.cos(2.4 * k * k) * (2 / len(graph.vertices)) ** 0.5) for k in range(13)]
@@ -73,7 +113,6 @@ def _all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
     return Program(solve_for(graph, [probe], [probe], hold=False), diagonal=True)
 
 
-@takes_sizes("modes")
 def site_ldos(
     model: Model,
     omega: ArrayLike,
@@ -81,41 +120,95 @@ def site_ldos(
     *,
     modes: Sequence[OperatorLike] | None = None,
 ) -> dict[str, Reals]:
-    """`ldos` of many modes by name, from one elimination and one pass back.
+    """The local density of states of many modes, at little more than the cost of one.
 
-    `modes` defaults to all that belong to no lead.
+    Each is that of `ldos`. All come from one elimination, by selected inversion.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    omega : ArrayLike
+        The frequencies. ω + iη broadens the levels by η.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast against `omega`.
+    modes : list, optional
+        The modes, or their names. The default is all that belong to no lead.
+
+    Returns
+    -------
+    dict
+        An array for each mode, by its name.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> density = gg.site_ldos(gg.models.kitaev_chain(3, leads=True), [0, 0.5, 1])
+    >>> list(density), density["c0"].shape
+    (['c0', 'c1', 'c2'], (3,))
     """
-    system = system_of(model)
-    chosen = system.device_modes() if modes is None else map(system.vertex, modes)
-    vertices = tuple(chosen)
-    program = _all_sites(system, vertices)
-    z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
-    where, norms = [program.position[v] for v in vertices], [v.norm for v in vertices]
 
-    def density(z: np.ndarray, here: Values) -> np.ndarray:
-        return np.asarray(_density(program, z, here)[:, where] * norms)
+    def numbers(system: System, params: Params) -> dict[str, Reals]:
+        vertices = tuple(system.device_modes() if modes is None else map(system.vertex, modes))
+        z = as_numbers(omega, "omega")
+        if not vertices:
+            return {}
+        program = _program_of_all_sites(system, vertices)
+        places, norms = [program.position[v] for v in vertices], [v.norm for v in vertices]
 
-    table = broadcast(program, density, z, values, float, (len(vertices),))
-    return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
+        def density(z: np.ndarray, values: Values) -> np.ndarray:
+            return np.asarray(_density(program, z, values)[:, places] * norms)
+
+        values = system.values(params, program.symbols)
+        table = broadcast(program, density, z, values, float, (len(vertices),))
+        return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
+
+    modes = None if modes is None else list(modes)
+    return numbers_only(model, params, numbers, operators=modes or (), many_sizes=False)
 
 
-@takes_sizes("a")
 def bound_states(
     model: Model, a: OperatorLike, params: Params = None, *, symbolic: bool = False
 ) -> list[tuple[float, float]] | list[Pole]:
-    """The delta peaks of the spectrum of `a`, inside a continuum too, as (energy, weight) pairs.
+    """The delta peaks in the spectrum of a mode, those inside a continuum too.
 
-    `symbolic` gives them in closed form, as `GreenFunction.poles` does.
+    Together with `ldos` they make up the whole spectral function::
 
+        −Im ⟨⟨a; a†⟩⟩/π = ldos(ω) + Σ weight · δ(ω − energy)
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    a : expression or str
+        A mode, or a linear combination of modes.
+    params : dict, optional
+        One value for each of the model's parameters, by name or symbol.
+    symbolic : bool
+        Whether to return formulas, as `GreenFunction.poles` does.
+
+    Returns
+    -------
+    list
+        The (energy, weight) pairs, by ascending energy. Weights below 1e-9 are left out.
+
+    Examples
+    --------
     >>> import gaussgraph as gg
-    >>> peaks = bound_states(gg.models.double_dot("symmetric"), "d1")
+    >>> peaks = gg.bound_states(gg.models.double_dot("symmetric"), "d1")
     >>> [(energy, round(weight, 9)) for energy, weight in peaks]
     [(0.0, 0.5)]
     """
-    system = any_system_of(model)
-    if symbolic:
-        return closed_forms.bound_states(system, a, params)
-    program = _diagonal(system, a)
-    values = system.values(params, program.symbols)
-    single_values(values, "bound_states")
-    return poles(program, values)
+
+    def formula(system: System, params: Params) -> list[Pole]:
+        return spectral_formulas.bound_states(system, a, params)
+
+    def numbers(system: System, params: Params) -> list[tuple[float, float]]:
+        program = _diagonal_program(system, a)
+        values = system.values(params, program.symbols)
+        single_values(values, "bound_states")
+        return poles(program, values)
+
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, operators=[a], many_sizes=False
+    )

@@ -1,148 +1,32 @@
-"""Transmissions and conductances: sums over the blocks of the scattering matrix."""
+"""Transmissions and conductances, as sums of scattering probabilities.
 
-import operator
-from collections.abc import Iterable
+With T_ij = Σ|S_ij|² over the channels of a block of the scattering matrix, and N_i open channels,
+
+    dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij.
+
+At a temperature this is averaged over the energy with the weight −∂f/∂E.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
 from functools import partial
 
-import gmpy2
-import mpmath
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
-from ..algebra.evaluation.precise import mp, precision
 from ..aliases import ArrayLike, Params, Reals, Values
 from ..errors import ParameterError
-from ..model.exact_values import is_symbolic
-from ..model.model import Model, any_system_of
+from ..model.model import Model
 from ..model.parameters import as_reals, as_temperature, common_shape
-from ..model.sums.sizing import takes_sizes
 from ..model.system import System
-from ..numeric.broadcasting import at_points, broadcast, scalars
+from ..numeric.broadcasting import broadcast
 from ..numeric.integrals import COLDEST, fermi, integrals
-from ..numeric.safer.multiprecision import along_the_axis
-from .formulas import closed_forms
-from .scattering import ChannelBlock, Scattering, channel_blocks, scattering
+from ..numeric.scattering import ChannelBlock, Scattering, channel_blocks, scattering
+from .entry import formula_or_numbers
+from .formulas import transport_formulas
 
 
-def _probabilities(found: Scattering, outlets: Iterable[ChannelBlock], s: np.ndarray) -> np.ndarray:
-    blocks = (s[:, found.rows[outlet]] for outlet in outlets)
-    return np.stack([(x * x.conj()).sum(axis=(1, 2)) for x in blocks], 1)
-
-
-def _cold(
-    found: Scattering,
-    weights: dict[ChannelBlock, int],
-    with_channels: bool,
-    z: np.ndarray,
-    values: Values,
-) -> np.ndarray:
-    """Σ weight × the probability of each outlet; `with_channels`, plus the source's open ones."""
-    (source,), factors = found.columns, list(weights.values())
-
-    def precisely(w: mpmath.mpc, point: int) -> gmpy2.mpfr:
-        here = scalars(values, point)
-        # Counting channels takes the digits of widths that are as small as the height.
-        with precision(mp.prec + 32 * with_channels):
-            evaluate = Evaluator(here | {omega: w}, precise=True)
-            probabilities = found.precise_probabilities(weights, w, evaluate)
-            channels = found.precise_channels(source, w, here, evaluate) if with_channels else 0
-            return sum(map(operator.mul, factors, probabilities)) + channels
-
-    evaluate = CancellationCheck({**values, omega: z})
-    with np.errstate(all="ignore"):
-        total = _probabilities(found, weights, found.in_doubles(z, values, evaluate)).real @ factors
-    if with_channels:
-        total += found.open_channels(source, evaluate, values)[1]
-    # At an edge or a pole this is 0 × ∞, and the limit is that of the whole product.
-    for point in np.flatnonzero(~np.isfinite(total)).tolist():
-        scale = found.program.scales(at_points(values, point))[1]
-        lead_diverges = any(not np.isfinite(evaluate(x)[point]) for x in found.varying)
-        total[point] = along_the_axis(
-            partial(precisely, point=point),
-            z[point].real,
-            scale,
-            found.program.is_slow,
-            lead_diverges,
-        )
-    return np.asarray(total)
-
-
-def _evaluate(
-    system: System,
-    source: str,
-    weights: dict[ChannelBlock, int],
-    energy: ArrayLike,
-    params: Params,
-    temperature: ArrayLike = 0,
-    with_channels: bool = False,
-) -> Reals:
-    found = scattering(system, ((source, 0),))
-    z, heat, values = (
-        as_reals(energy, "energy"),
-        as_temperature(temperature),
-        system.values(params, found.symbols),
-    )
-    shape, warm = common_shape([z, heat, *values.values()]), heat > COLDEST * abs(z)
-    out = np.zeros(shape)
-    if not warm.all():
-        out += broadcast(
-            found.program, partial(_cold, found, weights, with_channels), z, values, float
-        )
-    if warm.any():
-        factors = np.array(list(weights.values()))[:, None]
-        integrand = found.integrand(lambda s: _probabilities(found, weights, s).real)
-
-        def slope(x: np.ndarray, t: np.ndarray) -> np.ndarray:
-            return np.asarray(factors * fermi(x, t) * fermi(-x, t) / t)
-
-        reservoirs = [
-            (
-                z + 0.0,
-                heat
-                if warm.all()
-                else np.where(warm, heat, np.maximum(heat.max(), 2 * COLDEST * abs(z))),
-            )
-        ]
-        smeared = integrals(
-            integrand, slope, values, reservoirs, between=False, slow=found.program.is_slow
-        )
-        out = np.where(warm, smeared, out)
-    return out[()]
-
-
-@takes_sizes(arrays=True)
-def transmission(
-    model: Model,
-    i: str,
-    j: str,
-    energy: ArrayLike,
-    params: Params = None,
-    *,
-    andreev: bool = False,
-    symbolic: bool = False,
-) -> Reals | sp.Expr:
-    """The probability, summed over channels, that an electron from lead j leaves through lead i.
-
-    It leaves as an electron (T^ee), or with `andreev` as a hole (T^he); for i = j it is reflected.
-    `symbolic`, or a symbol as the `energy`, gives the closed form.
-    """
-    system = any_system_of(model)
-    if symbolic or is_symbolic(energy):
-        if i != j or andreev:
-            return closed_forms.probability(system, j, {(i, int(andreev)): 1}, energy, params)
-        return closed_forms.probability(
-            system, j, {}, energy, params, not_reflected=-1, channels=True
-        )
-    system.require_normal(i, j)
-    if i != j or andreev:
-        return _evaluate(system, j, {(i, int(andreev)): 1}, energy, params)
-    others = {outlet: -1 for outlet in channel_blocks(system) if outlet != (j, 0)}
-    return _evaluate(system, j, others, energy, params, with_channels=True)
-
-
-@takes_sizes(arrays=True)
 def conductance(
     model: Model,
     i: str,
@@ -153,24 +37,186 @@ def conductance(
     temperature: ArrayLike = 0,
     symbolic: bool = False,
 ) -> Reals | sp.Expr:
-    """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij at E = eV, in e²/h. I_i flows into the device.
+    """The differential conductance dI_i/dV_j between two normal leads, in e²/h.
 
-    `symbolic`, or a symbol as the `energy`, gives the closed form.
+    The current I_i flows from lead i into the device, and all leads but j are grounded::
+
+        dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij    at the energy E = eV_j
+
+    N_i is the number of open channels of lead i, and T^ee and T^he are the probabilities of
+    `transmission`. So the conductance between two different leads of a normal device is negative.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model with leads.
+    i, j : str
+        The names of the lead whose current is measured, and of the lead that is biased.
+    energy : ArrayLike
+        The bias eV_j. A sympy symbol gives the formula.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast against `energy`.
+    temperature : ArrayLike
+        k_B T of the leads, in the unit of the energies. A formula needs 0.
+    symbolic : bool
+        Whether to return a formula, in the parameters that `params` does not give.
+
+    Returns
+    -------
+    numpy.ndarray or sympy.Expr
+        With the broadcast shape of `energy`, `temperature` and the parameters.
+
+    Examples
+    --------
+    A Majorana zero mode gives a peak of 2e²/h:
 
     >>> import gaussgraph as gg
-    >>> round(float(conductance(gg.models.kitaev_chain(leads=True), "L", "L", 0)), 12)
+    >>> chain = gg.models.kitaev_chain(leads=True)
+    >>> print(gg.conductance(chain, "L", "L", 0).round(12))
     2.0
     """
-    system, weights = any_system_of(model), {(i, 0): -1, (i, 1): 1}
-    if symbolic or is_symbolic(energy):
+
+    def formula(system: System, params: Params) -> sp.Expr:
         if as_temperature(temperature).any():
             raise ParameterError(
                 "There is a closed form at zero temperature only. Give numbers as energies."
             )
-        if i != j:
-            return closed_forms.probability(system, j, weights, energy, params)
-        return closed_forms.probability(system, j, {(j, 1): 1}, energy, params, not_reflected=1)
-    system.require_normal(i, j)
-    if i == j:
-        weights = {outlet: 1 for outlet in channel_blocks(system) if outlet != (j, 0)} | {(j, 1): 2}
-    return _evaluate(system, j, weights, energy, params, temperature)
+        return transport_formulas.conductance(system, i, j, energy, params)
+
+    def numbers(system: System, params: Params) -> Reals:
+        system.require_normal(i, j)
+        if i == j:
+            # N − T^ee_jj is the probability to leave in any other way, which cancels no digits.
+            weights = dict.fromkeys(_other_blocks(system, j), 1) | {(j, 1): 2}
+        else:
+            weights = {(i, 0): -1, (i, 1): 1}
+        return _sum_of_probabilities(system, params, j, weights, energy, temperature)
+
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, variables=[energy]
+    )
+
+
+def transmission(
+    model: Model,
+    i: str,
+    j: str,
+    energy: ArrayLike,
+    params: Params = None,
+    *,
+    andreev: bool = False,
+    symbolic: bool = False,
+) -> Reals | sp.Expr:
+    """The probability that an electron from lead j leaves through lead i, summed over channels.
+
+    It is a sum over one block of the `scattering_matrix`::
+
+        T^ee_ij = Σ |S^ee_ij|²,    T^he_ij = Σ |S^he_ij|²
+
+    For i = j it is the probability of reflection.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model with leads.
+    i, j : str
+        The names of the outgoing and the incoming lead. Both must be normal.
+    energy : ArrayLike
+        The electron's energy, from the Fermi level. A sympy symbol gives the formula.
+    params : dict, optional
+        Values of the model's parameters, by name or symbol. Arrays broadcast against `energy`.
+    andreev : bool
+        Whether the electron leaves as a hole (T^he) rather than as an electron (T^ee).
+    symbolic : bool
+        Whether to return a formula, in the parameters that `params` does not give.
+
+    Returns
+    -------
+    numpy.ndarray or sympy.Expr
+        With the broadcast shape of `energy` and the parameters.
+
+    Examples
+    --------
+    A level between two equal leads transmits perfectly on resonance:
+
+    >>> import gaussgraph as gg
+    >>> d, l, r = gg.fermions("d l r")
+    >>> H = gg.plus_hc(gg.dag(l) * d + gg.dag(r) * d)
+    >>> level = gg.Model(H, leads={"L": gg.WideBand(l), "R": gg.WideBand(r)})
+    >>> gg.transmission(level, "R", "L", [0, 2]).round(12)
+    array([1. , 0.5])
+    >>> gg.transmission(level, "R", "L", gg.omega)
+    4/(omega**2 + 4)
+    """
+
+    def formula(system: System, params: Params) -> sp.Expr:
+        return transport_formulas.transmission(system, i, j, energy, params, andreev)
+
+    def numbers(system: System, params: Params) -> Reals:
+        system.require_normal(i, j)
+        if i != j or andreev:
+            return _sum_of_probabilities(system, params, j, {(i, int(andreev)): 1}, energy)
+        # S is −1 in a closed channel, so the reflection is N less all that leaves in other ways.
+        weights = dict.fromkeys(_other_blocks(system, j), -1)
+        return _sum_of_probabilities(system, params, j, weights, energy, with_channels=True)
+
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, variables=[energy]
+    )
+
+
+def _other_blocks(system: System, lead: str) -> list[ChannelBlock]:
+    """All channel blocks but the electrons of that lead."""
+    return [block for block in channel_blocks(system) if block != (lead, 0)]
+
+
+def _sum_of_probabilities(
+    system: System,
+    params: Params,
+    source: str,
+    weights: Mapping[ChannelBlock, int],
+    energy: ArrayLike,
+    temperature: ArrayLike = 0,
+    with_channels: bool = False,
+) -> Reals:
+    """Σ weight × the probability that an electron from the lead `source` leaves in each block.
+
+    `with_channels` adds the number of that lead's open channels.
+    """
+    problem = scattering(system, ((source, 0),))
+    factors = np.array([weights.get(block, 0) for block in problem.rows], float)
+    energy, temperature = as_reals(energy, "energy"), as_temperature(temperature)
+    values = system.values(params, problem.symbols)
+    is_warm = temperature > COLDEST * abs(energy)
+    out = np.zeros(common_shape([energy, temperature, *values.values()]))
+    if not is_warm.all():
+        at_each_energy = partial(problem.weighted_probability, factors, with_channels)
+        out += broadcast(problem.program, at_each_energy, energy, values, float)
+    if is_warm.any():
+        # The cold points get some temperature here, and keep their value from above.
+        any_warm = np.maximum(temperature.max(), 2 * COLDEST * abs(energy))
+        temperature = temperature if is_warm.all() else np.where(is_warm, temperature, any_warm)
+        out = np.where(
+            is_warm, _thermal_average(problem, factors, energy, temperature, values), out
+        )
+    return out[()]
+
+
+def _thermal_average(
+    problem: Scattering,
+    factors: np.ndarray,
+    mu: np.ndarray,
+    temperature: np.ndarray,
+    values: Values,
+) -> Reals:
+    """∫ dE (−∂f/∂E) Σ factor × probability, for a Fermi function f at μ."""
+    used = np.flatnonzero(factors)
+
+    def probabilities(s: np.ndarray, values: Values) -> np.ndarray:
+        return problem.probabilities(s)[:, used, 0]
+
+    def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.asarray(factors[used, None] * fermi(x, t) * fermi(-x, t) / t)
+
+    reservoirs = [(mu + 0.0, temperature)]
+    return integrals(problem.integrand(probabilities), weights, values, reservoirs, between=False)

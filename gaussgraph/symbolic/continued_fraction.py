@@ -110,7 +110,7 @@ class ContinuedFraction:
     def name(self) -> str:
         sides = (*self.elimination.rows, *self.elimination.columns)
         own = {s.name for x in sides for c in x.values() for s in c.free_symbols}
-        return str(Replay(replace(self.elimination.graph, links={}), own).fresh("G").name)
+        return str(Replay(replace(self.elimination.graph, couplings={}), own).fresh("G").name)
 
     def definitions(self) -> list[Definition]:
         """The pieces, each after those it uses, and G itself last."""

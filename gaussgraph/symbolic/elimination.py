@@ -62,7 +62,7 @@ Neighbours = list[set[int]]
 def _neighbours(graph: Graph, rank: Mapping[Op, int]) -> Neighbours:
     neighbours: Neighbours = [set() for _ in rank]
     arriving = (itertools.permutations(itertools.chain(*run.exit), 2) for run in graph.segments)
-    for u, v in itertools.chain(graph.links, *arriving):
+    for u, v in itertools.chain(graph.couplings, graph.inner_pairs(), *arriving):
         if (i := rank[u]) != (j := rank[v]):
             neighbours[i].add(j)
             neighbours[j].add(i)

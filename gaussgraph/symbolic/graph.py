@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import permutations
 from operator import itemgetter
 from typing import TypeAlias
 
@@ -69,21 +71,31 @@ class Graph:
     """Vertices in the order in which they were reached, and the links between them.
 
     The transport matrix is T[u, v] = δ_uv bare(u) − links[u, v]. So `links[u, v]` is the coupling,
-    and `links[v, v]` the energy of a vertex that is not a lead's.
+    and `links[v, v]` the energy of a vertex that is not a lead's. `couplings` has the links that H
+    gives. The others lie within a block of a lead, and come from its g⁻¹.
 
-    With `segments`, a vertex must go before those of a higher level.
+    With `segments`, a vertex is eliminated before those of a higher level.
     """
 
     system: System
     vertices: tuple[Op, ...]
-    links: Links
+    couplings: Links
     segments: tuple[BulkSegment, ...] = ()
     levels: Mapping[Op, int] = field(default_factory=dict)
 
-    @property
-    def couplings(self) -> Links:
-        """What a `Graph` is built from."""
-        return self.links
+    @cached_property
+    def links(self) -> Links:
+        """For formulas. Numeric code takes the `couplings`, and each lead's block as a matrix."""
+        if not (inner := self.inner_pairs()):
+            return self.couplings
+        links, rank = dict(self.couplings), {v: k for k, v in enumerate(self.vertices)}
+        for pair in inner:
+            links[pair] = links.get(pair, 0) - self.system.lead_block[pair]
+        return {p: links[p] for p in sorted(links, key=lambda p: (rank[p[0]], _in_a_row(p[1])))}
+
+    def inner_pairs(self) -> list[tuple[Op, Op]]:
+        """The links within the blocks of the leads."""
+        return [pair for block in self.lead_blocks() for pair in permutations(block, 2)]
 
     @property
     def handed_on(self) -> set[Op]:
@@ -98,13 +110,9 @@ class Graph:
 
     def lead_blocks(self) -> list[tuple[Op, ...]]:
         """The vertices of a lead that its g joins, as those of a superconductor."""
-        if not self.system.lead_green:
-            return []
-        parts = nx.connected_components(nx.Graph(list(self.system.lead_green)))
         present = set(self.vertices)
-        in_order = dict.fromkeys(u for u, _ in self.system.lead_green if u in present)
-        blocks = (tuple(v for v in in_order if v in part) for part in parts)
-        return [block for block in blocks if block]
+        blocks = (block.vertices for block in self.system.blocks)
+        return [block for block in blocks if len(block) > 1 and block[0] in present]
 
     def condition(self) -> sp.Basic:
         """Where the runs hold, given that each size is 1 or more."""
@@ -134,17 +142,18 @@ class Graph:
         """Which vertices are linked, in either direction."""
         graph = nx.Graph()
         graph.add_nodes_from(self.vertices)
-        graph.add_edges_from(pair for pair in self.links if pair[0] != pair[1])
+        graph.add_edges_from(pair for pair in self.couplings if pair[0] != pair[1])
+        graph.add_edges_from(self.inner_pairs())
         graph.add_edges_from(pair for run in self.segments for pair in run.joints())
         return graph
 
     def restricted_to(self, vertices: set[Op]) -> "Graph":
         if len(vertices) == len(self.vertices):
             return self
-        links = {pair: value for pair, value in self.links.items() if pair[0] in vertices}
+        couplings = {pair: value for pair, value in self.couplings.items() if pair[0] in vertices}
         kept = tuple(v for v in self.vertices if v in vertices)
         segments = tuple(run for run in self.segments if run.cell[0] in vertices)
-        return replace(self, vertices=kept, links=links, segments=segments)
+        return replace(self, vertices=kept, couplings=couplings, segments=segments)
 
 
 def close(
@@ -156,21 +165,27 @@ def close(
     """
     system.require_quadratic()
     additions: dict[Op, list[tuple[Op, sp.Expr]]] = {}
-    inside_leads = ((pair, -x) for pair, x in system.lead_block.items() if pair[0] != pair[1])
-    for (u, v), value in (*inside_leads, *extra.items()):
+    for (u, v), value in extra.items():
         additions.setdefault(u, []).append((v, value))
 
     reached = dict.fromkeys(start)
     waiting = deque(reached)
-    links: Links = {}
+    couplings: Links = {}
     while waiting:
         u = waiting.popleft()
         row = {m[0]: c for m, c in commutator(u, system.terms_with.get(u.name, ())).terms.items()}
         for v, value in additions.get(u, ()):
             row[v] = row.get(v, 0) + value
-        for v in sorted(row, key=lambda op: (op.kind == MAJORANA, op.name, -op.kind)):
-            links[u, v] = row[v]
+        same_block = system.block_of[u].vertices if u in system.block_of else ()
+        for v in sorted({*row, *same_block} if same_block else row, key=_in_a_row):
+            if v in row:
+                couplings[u, v] = row[v]
             if v not in reached:
                 reached[v] = None
                 waiting.append(v)
-    return Graph(system, tuple(reached), links)
+    return Graph(system, tuple(reached), couplings)
+
+
+def _in_a_row(v: Op) -> tuple[bool, str, int]:
+    """The order of the terms in an equation: by name, particles first, and Majoranas last."""
+    return v.kind == MAJORANA, v.name, -v.kind

@@ -1,10 +1,9 @@
 """Numbers from coefficient expressions, by walking the tree: no code is made from names."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache, reduce
 from operator import add, mul
 
-import gmpy2
 import mpmath
 import numpy as np
 import sympy as sp
@@ -14,40 +13,47 @@ from ...errors import ModelError, ParameterError
 from ..branches import Cut
 from ..coefficients import Above, BandSum, JustAbove, omega
 from .functions import function_value
-from .numeric_matrix import NumericEntry
-from .precise import mp, precision, to_gmpy
+from .numeric_matrix import NumericEntry, NumericMatrix
+from .precise import mp, precision
 
-#: Only the limits come this close to an edge, from above or at this slope along the real axis.
-_LIMIT_HEIGHT, _FLATTEST = 1e-35, 2.0**52
+#: In a limit, ω is on an edge if its distance from it is less than this multiple of Im ω.
+_ON_THE_EDGE = 2.0**52
 #: A sum this much smaller than its terms has fewer digits left than results are promised.
 _CANCELLED = 1e-5
-#: In multi-precision it must keep the first number of bits, and is tried with up to the second.
-_LEAST_BITS, _MOST_BITS = 60, 5000
+#: In multi-precision, a sum must keep this many bits.
+_LEAST_BITS = 60
+#: The working precision is raised for such a sum until it passes this many bits.
+_MOST_BITS = 5000
 
 
-def edge_log(x: mpmath.mpc) -> mpmath.mpc:
+def edge_log(x: mpmath.mpc, limit_scale: float) -> mpmath.mpc:
     """ln x in mpmath, for x = ω − edge.
 
-    On the edge itself ln(iη) diverges too slowly for the limit η → 0 to be read off, so a
-    power of η with the same limit and the same imaginary part stands in for it.
+    On the edge itself ln(iη) diverges too slowly for the limit η → 0 to be read off. So in a
+    limit, a power of η with the same limit and the same imaginary part stands in for it.
     """
-    if 0 < x.imag < _LIMIT_HEIGHT and abs(x.real) < min(_LIMIT_HEIGHT, _FLATTEST * x.imag):
-        return mp.mpc(-1 / mp.sqrt(abs(x)), mp.arg(x))
+    if limit_scale and abs(x.real) < _ON_THE_EDGE * x.imag:
+        return mp.mpc(-mp.sqrt(limit_scale / abs(x)), mp.arg(x))
     return mp.log(x)
 
 
 class Evaluator:
-    """Evaluates expressions at `values`: numpy arrays, or mpmath numbers if `precise`."""
+    """Evaluates expressions at `values`: numpy arrays, or mpmath numbers if `precise`.
 
-    wary = False
+    If ω is a point on the way to a limit on the real axis, `limit_scale` is the model's energy
+    scale, against which Im ω is negligible. Otherwise it is 0.
+    """
 
-    def __init__(self, values: Mapping[sp.Symbol, ArrayLike], precise: bool = False) -> None:
-        self.precise = precise
+    checks_cancellation = False
+
+    def __init__(
+        self, values: Mapping[sp.Symbol, ArrayLike], precise: bool = False, limit_scale: float = 0
+    ) -> None:
+        self.precise, self.limit_scale = precise, limit_scale
         convert = mp.mpc if precise else lambda value: np.asarray(value, complex)[()]
         self.known: dict[Hashable, Evaluated] = {
             symbol: convert(value) for symbol, value in values.items()
         }
-        self._converted: dict[sp.Expr, gmpy2.mpc] = {}
 
     def __call__(self, x: sp.Expr) -> Evaluated:
         value = self.known.get(x)
@@ -55,20 +61,24 @@ class Evaluator:
             value = self.known[x] = self._compute(x)
         return value
 
-    def as_gmpy(self, x: sp.Expr) -> gmpy2.mpc:
-        """A precise value in gmpy2. A lead's entries come with both signs, and share the work."""
-        value = self._converted.get(x)
-        if value is None:
-            negated = x.is_Mul and len(x.args) == 2 and x.args[0] is sp.S.NegativeOne
-            value = self._converted[x] = -self.as_gmpy(x.args[1]) if negated else to_gmpy(self(x))
-        return value
+    def matrix(
+        self, matrix: NumericMatrix, variables: Sequence[sp.Expr] = ()
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """Its entries and their error, at ω and its own symbols unless `variables` are given."""
+        key = matrix, tuple(variables or (omega, *matrix.symbols))
+        if key not in self.known:
+            arguments = [self(x) for x in key[1]]
+            if self.precise:
+                self.known[key] = matrix.precisely(arguments, self.limit_scale), 0
+            else:
+                self.known[key] = matrix.in_doubles(arguments)
+        entries, error = self.known[key]
+        return entries, error
 
     def _compute(self, x: sp.Expr) -> Evaluated:
         if isinstance(x, NumericEntry):
-            key = (type(x).matrix, x.args)
-            if (matrix := self.known.get(key)) is None:
-                matrix = self.known[key] = key[0]([self(a) for a in x.args], self.precise)
-            return matrix[(..., *x.entry)][()]
+            entries, _ = self.matrix(x.matrix, x.variables_of_entry)
+            return entries[(..., *x.place)][()]
         if x.is_Symbol:
             raise KeyError(x)
         if x is sp.I:  # Sympy takes long to find its value.
@@ -90,7 +100,7 @@ class Evaluator:
             return self(x.retarded)
         if isinstance(x, sp.log):
             value = self(x.args[0])
-            return edge_log(value) if self.precise else np.log(value + 0j)
+            return edge_log(value, self.limit_scale) if self.precise else np.log(value + 0j)
         if isinstance(x, BandSum):
             raise ModelError(
                 "A Continuum lead is formal and has no numbers. Put a real one in its place, "
@@ -103,7 +113,9 @@ class Evaluator:
         terms = [self(term) for term in sp.Add.make_args(x)]
         value, largest = reduce(add, terms), reduce(np.maximum, map(abs, terms))
         if not self.precise:
-            return np.where(self.wary & (abs(value) < _CANCELLED * largest), np.nan, value)[()]
+            return np.where(
+                self.checks_cancellation & (abs(value) < _CANCELLED * largest), np.nan, value
+            )[()]
         if abs(value) >= mp.ldexp(largest, _LEAST_BITS - mp.prec):
             return value
         values = {symbol: self(symbol) for symbol in x.free_symbols}
@@ -113,7 +125,7 @@ class Evaluator:
                 "in a form that does not, or as a Python function."
             )
         with precision(4 * mp.prec):
-            return Evaluator(values, precise=True)(x)
+            return Evaluator(values, True, self.limit_scale)(x)
 
     def _power(self, base: Evaluated, exponent: sp.Expr) -> Evaluated:
         if exponent is sp.S.NegativeOne:
@@ -129,9 +141,10 @@ class Evaluator:
 class CancellationCheck(Evaluator):
     """Doubles, but NaN where a user's g has lost its digits, which calls for multi-precision."""
 
-    wary = True
+    checks_cancellation = True
 
 
+# Both walk a whole expression, which takes longer than evaluating it at one point.
 @lru_cache(maxsize=1000)
 def _can_cancel(x: sp.Expr) -> bool:
     """ω − a is exact however small it is. Rounding comes with the terms that were computed."""

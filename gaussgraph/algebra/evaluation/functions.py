@@ -76,18 +76,18 @@ def _in_mpmath(function: sp.Lambda, *arguments: Evaluated) -> mpmath.mpc:
 
 def _in_doubles(function: sp.Lambda, arguments: list[np.ndarray]) -> np.ndarray:
     arrays = np.broadcast_arrays(*arguments)
-    found = np.full(np.shape(arrays[0]) if arrays else (), np.nan, complex)
+    values = np.full(np.shape(arrays[0]) if arrays else (), np.nan, complex)
     with suppress(*_UNKNOWN), np.errstate(all="ignore"):
-        found[...] = _lambdified(function, "scipy")(*arguments)
+        values[...] = _lambdified(function, "scipy")(*arguments)
     if isinstance(function.expr, InverseTrigonometricFunction | InverseHyperbolicFunction):
         # Their cuts lie on the axes, where numpy goes by the sign of a zero.
         for a in filter(np.iscomplexobj, arrays):
-            found[(a.real == 0) | (a.imag == 0)] = np.nan
+            values[(a.real == 0) | (a.imag == 0)] = np.nan
     with precision(_BITS):
-        for at in map(tuple, np.argwhere(np.isnan(found))):
+        for at in map(tuple, np.argwhere(np.isnan(values))):
             if all(np.isfinite(a[at]) for a in arrays):
-                found[at] = _in_mpmath(function, *(mp.convert(a[at].item()) for a in arrays))
-    return found[()]
+                values[at] = _in_mpmath(function, *(mp.convert(a[at].item()) for a in arrays))
+    return values[()]
 
 
 def function_value(

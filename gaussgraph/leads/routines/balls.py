@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 
 import flint
 import mpmath
@@ -80,12 +79,10 @@ def solve(a: Matrix, b: Matrix) -> Matrix:
     return a.solve(b, nonstop=True, algorithm="approx")
 
 
-@cache
 def identity(n: int) -> Matrix:
     return from_doubles(np.eye(n, dtype=int))
 
 
-@cache
 def generic_columns(rows: int, columns: int) -> Matrix:
     """Of phases, in a pattern that no symmetry of a wire shares."""
     return from_doubles(np.exp(2.4j * np.outer(range(1, rows + 1), range(1, columns + 1))))

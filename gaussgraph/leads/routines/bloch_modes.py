@@ -1,15 +1,14 @@
-"""The solutions ψ_j = λ^j u of a wire that decay: found in doubles, and refined to any precision.
+"""The Bloch modes ψ_j = λ^j u of a wire that decay: found in doubles, and refined to any precision.
 
 With σ on the unit circle, w = ½(λ + σ)/(λ − σ) is finite even for a singular hopping, and its real
 part is negative where |λ| < 1. The wire's equation becomes (a w² + b w + c) u = 0.
 
-At an edge two waves meet, and doubles cannot part them. But they do find the space that both span,
-so waves are refined in groups: columns U and a small matrix W with a U W² + b U W + c U = 0.
+At an edge two modes meet, and doubles cannot part them. But they do find the space that both span,
+so modes are refined in groups: columns U and a small matrix W with a U W² + b U W + c U = 0.
 """
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import TypeVar
 
 import flint
@@ -34,25 +33,31 @@ AnyMatrix = TypeVar("AnyMatrix", np.ndarray, Matrix)
 _GENERIC = np.array([0.7390851, 2.0287578, -1.3247180])
 #: Values of w this close are in one group, and this close to the imaginary axis may be on it.
 _CLOSE = 4e-3
-#: In bits: the least and the most that a step of Newton's method gains, and a guard for rounding.
-_LEAST_GAIN, _MOST_GAIN, _GUARD = 4, 50, 16
+#: A step of Newton's method that gains fewer bits than this does not converge.
+_LEAST_GAIN = 4
+#: A step in doubles gains at most this many bits.
+_MOST_GAIN = 50
+#: Extra bits for rounding.
+_GUARD = 16
 
 
-class _Group:
-    """The first `count` waves of a Schur form of the equation's companion matrix."""
+class _ModeGroup:
+    """The first `count` modes of a Schur form of the equation's companion matrix."""
 
-    def __init__(self, form: np.ndarray, basis: np.ndarray, count: int, a_inverse: np.ndarray):
+    def __init__(
+        self, form: np.ndarray, basis: np.ndarray, count: int, a_inverse: np.ndarray, decays: bool
+    ) -> None:
         n, k = len(a_inverse), count
         self.own, self.between, self.others = form[:k, :k], form[:k, k:], form[k:, k:]
-        self.other_waves, self.into_basis = basis[:n, k:], basis[n:].conj().T @ a_inverse
-        #: U, W, and the bits that the last step on them gained.
-        self.best = from_doubles(basis[:n, :k]), from_doubles(self.own), 0
-        #: How many of them decay, once that is known. It is the same for all Im z > 0.
-        self.decaying: int | None = None
+        self.other_modes, self.into_basis = basis[:n, k:], basis[n:].conj().T @ a_inverse
+        self.columns = basis[:n, :k]
+        #: Whether doubles have shown that all of them decay.
+        self.decays = decays
 
     def refined(self, a: Matrix, b: Matrix, c: Matrix, bits: int) -> tuple[Matrix, Matrix]:
         """U and W by Newton's method. The residual alone has all digits; the steps are doubles."""
-        (u, w, gain), k, reached = self.best, len(self.own), 0
+        u, w, k = from_doubles(self.columns), from_doubles(self.own), len(self.own)
+        reached = gain = 0
         while reached + gain - _LEAST_GAIN < bits:
             once, unit = (u * w).mid(), flint.arb((1, -reached))
             left_over = a * (once * w).mid() + b * once + c * u
@@ -65,10 +70,9 @@ class _Group:
             mixing = residual[k:]
             if mixing.size:
                 mixing = lapack.ztrsyl(self.others, self.own, mixing, isgn=-1)[0]
-            u = (u + from_doubles(self.other_waves @ mixing) * unit).mid()
+            u = (u + from_doubles(self.other_modes @ mixing) * unit).mid()
             w = (w + from_doubles(self.between @ mixing - residual[:k]) * unit).mid()
             gain, reached = min(smaller, _MOST_GAIN) if reached else gain, reached + smaller
-        self.best = u, w, gain
         return u, w
 
 
@@ -78,8 +82,8 @@ def _equation(level: AnyMatrix, ahead: AnyMatrix, behind: AnyMatrix) -> list[Any
     return [both - level, ahead - behind, (both + level) / 4]
 
 
-def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[_Group]:
-    """One of all waves that clearly decay, and one for each cluster of which some may."""
+def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[_ModeGroup]:
+    """One of all modes that clearly decay, and one for each cluster of which some may."""
     n, inverse = len(a), np.linalg.inv(a)
     form, basis = schur(np.vstack([np.eye(n, 2 * n, n), -inverse @ np.hstack([c, b])]), "complex")
     w = form.diagonal()
@@ -89,23 +93,18 @@ def _groups(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Iterator[_Group]:
     for k, members in enumerate([~doubtful & (w.real < 0), *clusters]):
         if count := int(members.sum()):
             ordered, vectors, *_ = lapack.ztrsen(members, form, basis, job="N")
-            group = _Group(ordered, vectors, count, inverse)
-            group.decaying = None if k else count
-            yield group
+            yield _ModeGroup(ordered, vectors, count, inverse, decays=k == 0)
 
 
-@lru_cache(maxsize=4)
-def _waves_of(wire: bytes, n: int) -> tuple[float, list[_Group]]:
-    """The wave number of σ, and the groups. A limit asks at several points that doubles cannot
-    tell apart, and each starts from the waves of the last."""
-    level, forward = np.frombuffer(wire, complex).reshape(2, n, n)
+def _modes_in_doubles(level: np.ndarray, forward: np.ndarray) -> tuple[float, list[_ModeGroup]]:
+    """The wave number of σ, and the groups of modes."""
     hops = forward * np.exp(1j * _GENERIC)[:, None, None]
     best = abs(np.linalg.eigvalsh(hops + hops.conj().mT - level)).min(axis=1).argmax()
     return _GENERIC[best], list(_groups(*_equation(level, hops[best], hops[best].conj().T)))
 
 
 def _by_formula(w: Matrix) -> tuple[Matrix, int]:
-    """For one wave or two: a matrix whose columns span those that decay, and their number."""
+    """For one mode or two: a matrix whose columns span those that decay, and their number."""
     k = w.nrows()
     mean = w.trace() / k
     half = (mean * mean - w.det()).mid().sqrt() if k == 2 else 0
@@ -126,11 +125,11 @@ def _by_the_sign(w: Matrix, bits: int) -> tuple[Matrix, int]:
         # A step squares the error. The first test only spares the second.
         if abs(size - 1) < 1e-15 and is_below(half - other_half, bits // 2):
             return one - sign, round((k - float(sign.trace().real)) / 2)
-    raise ArithmeticError("A wave neither decays nor grows.")
+    raise ArithmeticError("A mode neither decays nor grows.")
 
 
 def _decaying(u: Matrix, w: Matrix, bits: int) -> tuple[Matrix, Matrix]:
-    """U and UW of those of a group's waves that decay."""
+    """U and UW of those of a group's modes that decay."""
     k = w.nrows()
     span, count = _by_formula(w) if k <= 2 else _by_the_sign(w, bits)
     part = (span * generic_columns(k, count)).mid() if count < k else span
@@ -145,24 +144,22 @@ def transfer_matrix(
     `rough` has both matrices in doubles, and Im z is 2 to the minus `depth`. Raises
     ArithmeticError or ValueError where doubles give no start, as on a flat band.
     """
-    wave_number, groups = _waves_of(rough.tobytes(), n := level.nrows())
-    groups = [group for group in groups if group.decaying != 0]
+    wave_number, groups = _modes_in_doubles(*rough)
+    n = level.nrows()
     sigma = flint.acb(0, wave_number).exp().mid()
     with flint_precision(bits + _GUARD):
         ahead = forward * sigma
         a, b, c = (x.mid() for x in _equation(level, ahead, adjoint(ahead)))
         refined = [group.refined(a, b, c, bits) for group in groups]
     parts = [
-        (u, u * w) if group.decaying == w.nrows() else _decaying(u, w, bits + depth)
+        (u, u * w) if group.decays else _decaying(u, w, bits + depth)
         for group, (u, w) in zip(groups, refined)
     ]
     if sum(u.ncols() for u, _ in parts) != n:
-        raise ArithmeticError("Half of the waves must decay.")
-    for group, (u, _) in zip(groups, parts):
-        group.decaying = u.ncols()
+        raise ArithmeticError("Half of the modes must decay.")
     # U(W − ½) on one cell is σU(W + ½) on the next.
-    waves, middle = (
+    modes, middle = (
         Matrix(n, n, [x for part in side for x in part.transpose().entries()])
         for side in zip(*parts)
     )
-    return ((identity(n) + solve(middle - waves / 2, waves).transpose()) * sigma).mid()
+    return ((identity(n) + solve(middle - modes / 2, modes).transpose()) * sigma).mid()

@@ -21,8 +21,7 @@ def _log(x: complex) -> complex:
 
 
 @compiled()
-def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
-    out = np.zeros((len(z), density.shape[1]), np.complex128)
+def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(z)):
         for k in range(len(knots) - 1):
             half = (knots[k + 1] - knots[k]) / 2
@@ -38,22 +37,25 @@ def _transform(z: np.ndarray, knots: np.ndarray, density: np.ndarray) -> np.ndar
                 slope = mean * distance / half - 1
             for c in range(density.shape[1]):
                 out[i, c] += (mean - slope) * density[k, c] + (mean + slope) * density[k + 1, c]
-    return out
 
 
 def hilbert(z: ArrayLike, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
     """The transform at each z, taken from above on the real axis. ρ's first axis is the knots."""
     z = np.asarray(z, complex) + 0j
     columns = np.ascontiguousarray(density.reshape(len(knots), -1))
-    flat = _transform(z.ravel(), np.ascontiguousarray(knots, float), columns)
+    flat = np.zeros((z.size, columns.shape[1]), complex)
+    _transform(z.ravel(), np.ascontiguousarray(knots, float), columns, flat)
     return flat.reshape(z.shape + density.shape[1:])
 
 
-def precise_hilbert(z: mpmath.mpc, knots: np.ndarray, density: np.ndarray) -> mpmath.mpc:
+def precise_hilbert(
+    z: mpmath.mpc, knots: np.ndarray, density: np.ndarray, limit_scale: float
+) -> mpmath.mpc:
     """The same for one mpmath number, summed by parts over the changes of slope."""
     x, rho = [mp.mpf(v) for v in knots], [mp.mpf(v) for v in density]
     slopes = [0, *((rho[k + 1] - rho[k]) / (x[k + 1] - x[k]) for k in range(len(x) - 1)), 0]
-    total = rho[0] * (edge_log(z - x[0]) + 1) - rho[-1] * (edge_log(z - x[-1]) + 1)
+    first, last = (edge_log(z - x[end], limit_scale) + 1 for end in (0, -1))
+    total = rho[0] * first - rho[-1] * last
     return total + mp.fsum(
         (slopes[k + 1] - slopes[k]) * (z - x[k]) * mp.log(z - x[k]) for k in range(len(x))
     )

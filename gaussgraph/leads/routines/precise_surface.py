@@ -23,8 +23,6 @@ from .bloch_modes import transfer_matrix
 
 #: Decimation looks at what is left of the hopping after so many steps.
 _BETWEEN_CHECKS = 4
-#: Adding this and taking it away again drops what a frequency has below the wire's rounding.
-_BLUR = (1 + 1j) / 64
 
 
 def energy_unit(h: np.ndarray, v: np.ndarray) -> float:
@@ -47,7 +45,7 @@ def _by_decimation(level: Matrix, forward: Matrix, bits: int) -> Matrix:
     return surface
 
 
-def _by_waves(
+def _by_bloch_modes(
     level: Matrix, forward: Matrix, rough: np.ndarray, bits: int, depth: int
 ) -> Matrix | None:
     """From the decaying solutions, if they solve the wire to `bits`."""
@@ -65,7 +63,7 @@ def precise_surface_inverse(z: mpmath.mpc, cell: Matrix, hopping: Matrix) -> Mat
     """g⁻¹ for Im z > 0, to suit mpmath's working precision."""
     rough = np.array([-to_doubles(cell), to_doubles(hopping)])
     rough /= (scale := energy_unit(*rough))
-    rough[0] += np.eye(cell.nrows()) * (complex(z) / scale + _BLUR - _BLUR)
+    rough[0] += np.eye(cell.nrows()) * (complex(z) / scale)
     bits, depth = mp.prec, max(0, -int(mp.mag(z.imag / scale))) if z.imag else 0
     enough = 3 * depth + 70
     with flint_precision(max(bits, enough)):
@@ -74,7 +72,7 @@ def precise_surface_inverse(z: mpmath.mpc, cell: Matrix, hopping: Matrix) -> Mat
         # precision holds the depth at least twice, for the steps that follow.
         wanted = max(bits - depth, depth + 20)
         with flint_precision(wanted + 2 * depth + 53):
-            surface = _by_waves(level, forward, rough, wanted, depth)
+            surface = _by_bloch_modes(level, forward, rough, wanted, depth)
         if surface is None:
             surface = _by_decimation(level, forward, min(bits, enough) + depth)
         return surface * scale

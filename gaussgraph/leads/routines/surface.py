@@ -1,26 +1,21 @@
 """The inverse Green's function of the first cell of a semi-infinite periodic wire.
 
-The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V†.
+The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V† = z − h − V F. The
+transfer matrix F takes the decaying Bloch modes ψ_j = λ^j u one cell on. This is in doubles.
 """
-
-from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import ordqz
 
-from ...algebra.evaluation.precise import mp, precision
-from .balls import Matrix, to_doubles
-from .precise_surface import energy_unit, precise_surface_inverse
+from .precise_surface import energy_unit
 
 #: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
 _HEIGHT = 1e-13
-#: The relative error of a well conditioned result, and the largest that is passed on.
-_ROUNDING, _LARGEST_ERROR = 1e-15, 1e-11
-#: Beyond that, two lower heights in multi-precision must agree this well.
-_EDGE_HEIGHTS, _EDGE_BITS, _SETTLED = (2.0**-104, 2.0**-110), 242, 1e-13
-#: They are not tried near a pole of g, where doubles could not hold the result.
-_LARGEST_TRANSFER = 1e3
-#: Solutions this far apart are near no edge.
+#: The relative error of a well conditioned result.
+_ROUNDING = 1e-15
+#: With a larger relative error than this, a point on the real axis is left to multi-precision.
+_LARGEST_ERROR = 1e-11
+#: Bloch modes this far apart are near no band edge.
 _APART = 0.1
 #: A width below so many errors is that of a closed channel.
 _CLOSED = 16
@@ -49,19 +44,8 @@ def _closest(factors: np.ndarray) -> float:
     return max(abs(alpha[:n, None] * beta[n:] - beta[:n, None] * alpha[n:]).min(), _ROUNDING)
 
 
-def _at_an_edge(z: complex, unit: float, wire: Sequence[Matrix]) -> np.ndarray:
-    with precision(_EDGE_BITS):
-        far, near = (
-            to_doubles(precise_surface_inverse(mp.mpc(z) + 1j * height * unit, *wire))
-            for height in _EDGE_HEIGHTS
-        )
-    return near if abs(far - near).max() <= _SETTLED * abs(near).max() else near * np.nan
-
-
 def _with_closed_channels(inverse_g: np.ndarray, error: float) -> np.ndarray:
     """Amplitudes go as the root of a width, and would magnify one that is only rounding."""
-    if not np.isfinite(inverse_g).all():
-        return inverse_g
     widths, vectors = np.linalg.eigh((inverse_g - inverse_g.conj().T) / 2j)
     widths[widths < _CLOSED * error] = 0
     return np.asarray(
@@ -69,12 +53,10 @@ def _with_closed_channels(inverse_g: np.ndarray, error: float) -> np.ndarray:
     )
 
 
-def surface_inverse(
-    z: complex, h: np.ndarray, v: np.ndarray, exactly: Callable[[int], Sequence[Matrix]]
-) -> tuple[np.ndarray, float]:
-    """g⁻¹ and the error of an entry; NaN where doubles are not enough, as on a pole.
+def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, float]:
+    """g⁻¹ and the error of an entry; NaN where doubles are not enough, as on an edge or a pole.
 
-    `exactly` gives h and V to a number of bits, since an edge would make much of their rounding.
+    On the real axis it is extrapolated from two points just above it.
     """
     unit = energy_unit(h, v)
     h, v, one = h / unit, v / unit, np.eye(len(h))
@@ -97,9 +79,7 @@ def surface_inverse(
         return unit * low, unit * error
     if error <= allowed:
         error += abs(higher(2) - low - 2 * slope).max()
-    found = unit * (low - slope)
     if not error <= allowed:
-        tame = abs(transfer).max() < _LARGEST_TRANSFER
-        found = _at_an_edge(z, unit, exactly(_EDGE_BITS)) if tame else found * np.nan
-        error = _ROUNDING * np.maximum(abs(found).max() / unit, 1)
-    return found if z.imag else _with_closed_channels(found, unit * error), unit * error
+        return np.full(h.shape, np.nan, complex), np.nan
+    inverse_g = low - slope if z.imag else _with_closed_channels(low - slope, error)
+    return unit * inverse_g, unit * error

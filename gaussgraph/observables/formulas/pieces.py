@@ -1,8 +1,9 @@
 """A Green's function as one symbol, for formulas that are too large to write out."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -10,26 +11,20 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ...algebra.coefficients import omega
-from ...algebra.evaluation.numeric_matrix import NumericEntry, opaque_entry
-from ...algebra.evaluation.precise import elementwise, mp, to_mpmath
+from ...algebra.evaluation.numeric_matrix import NumericEntry, NumericMatrix, entries_of
 from ...algebra.names import spelt_out
-from ...aliases import Evaluated
 from ...closed_form.open_sums.uniform import solved
 from ...console import printable
-from ...holding import PicklesWithoutCaches
 from ...model.sums.system_with_sums import SystemWithSums, symbols_in
 from ...model.system import System, symbols_of
-from ...numeric.broadcasting import broadcast
-from ...numeric.compiled import AnySize
-from ...numeric.routes import solve
-from ...numeric.safer.multiprecision import run_precisely
+from ...numeric.compiled import AnySize, Compiled, lambdified
 from ...symbolic.definitions import Definition
-from ..programs import Frozen, between, correlator, program_between
+from ..programs import Frozen, between, correlator
 
 
 @dataclass(frozen=True)
-class Named(PicklesWithoutCaches):
-    """⟨⟨a; b†⟩⟩ as a routine of the frequency and the `symbols`."""
+class _NumericGreen(NumericMatrix):
+    """⟨⟨a; b†⟩⟩ as a 1×1 matrix function of the frequency and the `symbols`."""
 
     system: System
     a: Frozen
@@ -46,62 +41,45 @@ class Named(PicklesWithoutCaches):
 
     @cached_property
     def definitions(self) -> list[Definition]:
-        asked = replace(correlator((self.a,), (self.b,)), blocks=False)
+        scalar = replace(correlator((self.a,), (self.b,)), blocks=False)
         return solved(
-            asked.continued_fraction(asked.graph(self.system)).definitions(), finite=False
-        )
-
-    def __call__(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
-        if isinstance(self.system, SystemWithSums):
-            return self._of_any_size(arguments, precise)
-        program, values = (
-            program_between(self.system, (self.a,), (self.b,)),
-            dict(zip(self.symbols, arguments[1:])),
-        )
-        if precise:
-            return elementwise(to_mpmath, run_precisely(program, arguments[0], values))
-        points = np.asarray(arguments[0])
-        return np.asarray(
-            broadcast(program, partial(solve, program), points, values, complex, (1, 1))
+            scalar.continued_fraction(scalar.graph(self.system)).definitions(), finite=False
         )
 
     @cached_property
-    def _function(self) -> AnySize:
-        return AnySize(self.system, replace(correlator((self.a,), (self.b,)), matrix=True), None)
+    def _function(self) -> Compiled | AnySize:
+        as_matrix = replace(correlator((self.a,), (self.b,)), matrix=True)
+        return lambdified(self.system, as_matrix, between(self.system, (self.a,), (self.b,)), None)
 
-    def _of_any_size(self, arguments: list[Evaluated], precise: bool) -> np.ndarray:
-        z, *numbers = (np.asarray(x, complex) for x in arguments)
-        values = {
-            s.name: x.real if s.name in self.system.sizes else x
-            for s, x in zip(self.symbols, numbers)
-        }
-        found = self._function(z, values)
-        return elementwise(mp.mpc, found) if precise else np.asarray(found)
+    def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        z, *numbers = arguments
+        params = {s.name: x if x.imag.any() else x.real for s, x in zip(self.symbols, numbers)}
+        return np.asarray(self._function(z, params)), 0
 
 
 class Piece(NumericEntry):
     """It takes numbers like any function. `definitions` is its continued fraction in `gg.omega`."""
 
     @classmethod
-    def class_name(cls, lead: str, entry: tuple[int, int]) -> str:
-        return "G_" + re.sub(r"[^A-Za-z0-9]+", "_", spelt_out(lead).replace("†", "_dag")).strip("_")
+    def class_name(cls, tag: str) -> str:
+        return "G_" + re.sub(r"[^A-Za-z0-9]+", "_", spelt_out(tag).replace("†", "_dag")).strip("_")
 
     @property
     def label(self) -> str:
-        return f"G_{{{self.lead}}}"
+        return f"G_{{{self.tag}}}"
 
     @property
     def vertices(self) -> int:
-        routine = cast(Named, type(self).matrix)
-        return len(between(routine.system, (routine.a,), (routine.b,)).steps)
+        green = cast(_NumericGreen, self.matrix)
+        return len(between(green.system, (green.a,), (green.b,)).steps)
 
     @property
     def definitions(self) -> list[Definition]:
-        routine = cast(Named, type(self).matrix)
-        *pieces, (_, value) = routine.definitions
-        rule = dict(zip([omega, *routine.symbols], self.args))
-        found = [*pieces, Definition(sp.Symbol(self.label), value)]
-        return [Definition(symbol, x.xreplace(rule)) for symbol, x in found]
+        green = cast(_NumericGreen, self.matrix)
+        *pieces, (_, value) = green.definitions
+        rule = dict(zip([omega, *green.symbols], self.args))
+        pieces = [*pieces, Definition(sp.Symbol(self.label), value)]
+        return [Definition(symbol, x.xreplace(rule)) for symbol, x in pieces]
 
     def _sympystr(self, printer: StrPrinter) -> str:
         return printable(f"{self.label}({printer._print(self.args[0])})")
@@ -111,6 +89,5 @@ def piece(system: System, a: Frozen, b: Frozen, energy: sp.Expr) -> sp.Expr:
     """⟨⟨a; b†⟩⟩ at the energy; 0 if nothing joins the two."""
     if not between(system, (a,), (b,)).steps:
         return sp.S.Zero
-    routine = Named(system, a, b)
     name = ",".join("+".join(str(v) for v, _ in side[:3]) for side in (a, b))
-    return opaque_entry(name, routine, (0, 0), energy, *routine.symbols, family=Piece)
+    return entries_of(_NumericGreen(system, a, b), 1, name, energy, Piece)[0]

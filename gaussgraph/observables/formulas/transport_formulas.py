@@ -24,9 +24,9 @@ from ...model.exact_values import exact_value
 from ...model.sums.system_with_sums import SystemWithSums
 from ...model.sums.wires import with_wires
 from ...model.system import System
-from ..bias import Bias, Temperature, by_outlet
+from ...numeric.scattering import ChannelBlock, channel_blocks
+from ..bias import Bias, Temperature, by_channel_block
 from ..programs import singles
-from ..scattering import ChannelBlock, channel_blocks
 from .exact_problem import ExactProblem
 from .pieces import piece
 from .traces import Flow, is_diagonal, mean_flow, trace_ratio, width
@@ -110,7 +110,7 @@ class _SteadyState:
         def read(x: ArrayLike, name: str) -> sp.Expr:
             return exact_value(x, name, system.symbols).xreplace(self.problem.values)
 
-        self.reservoir_of = by_outlet(self.problem.system, bias, temperature, read)
+        self.reservoir_of = by_channel_block(self.problem.system, bias, temperature, read)
         self.blocks_of: dict[Reservoir, list[ChannelBlock]] = {}
         for block, reservoir in self.reservoir_of.items():
             self.blocks_of.setdefault(reservoir, []).append(block)

@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
+import gaussgraph as gg
 from gaussgraph.algebra.evaluation.precise import elementwise, inverse, mp, precision
-from gaussgraph.leads.routines import bloch_modes, precise_surface, surface
+from gaussgraph.leads.routines import precise_surface
 from gaussgraph.leads.routines.balls import from_doubles, to_doubles, to_mpmath
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
@@ -44,7 +45,7 @@ def check_retarded(h, v, energy):
 
 
 @pytest.mark.parametrize("name", WIRES)
-@pytest.mark.parametrize("without", ["_by_waves", "_by_decimation"])
+@pytest.mark.parametrize("without", ["_by_bloch_modes", "_by_decimation"])
 def test_each_way_finds_the_retarded_solution_at_an_edge(name, without, monkeypatch):
     monkeypatch.setattr(precise_surface, without, lambda *_: None)
     check_retarded(*WIRES[name])
@@ -60,7 +61,6 @@ def test_on_a_flat_band():
 
 
 def test_wires_that_doubles_cannot_tell_apart_keep_their_own_g():
-    """The second starts from the waves of the first, whose edge is elsewhere."""
     h, v, edge = WIRES["spin-orbit"]
     found = []
     with precision(300):
@@ -68,17 +68,18 @@ def test_wires_that_doubles_cannot_tell_apart_keep_their_own_g():
             z = mp.mpc(mp.mpf(edge) + shift, 1e-35)
             g = precise_surface.precise_surface_inverse(z, from_doubles(h), from_doubles(v))
             found.append(abs(to_doubles(g)).max())
-    assert bloch_modes._waves_of.cache_info().hits >= 2
     assert found[0] / found[1] == pytest.approx(1e5, rel=1e-9)
     assert found[2] == pytest.approx(found[0], rel=1e-12)
 
 
 @pytest.mark.parametrize("edge", [0.5, np.nextafter(0.5, 1), 0.5 - 1e-12, -3.5, 3.5 + 1e-10])
-def test_a_wires_edge_in_doubles(edge, monkeypatch):
+def test_a_wires_edge_agrees_with_decimation(edge, monkeypatch):
     h, v = -1.5 * Z + 0j, np.array([[-1, 0.9], [-0.9, 1]]) + 0j
     wire = from_doubles(h), from_doubles(v)
-    found, _ = surface.surface_inverse(complex(edge), h, v, lambda _: wire)
-    monkeypatch.setattr(precise_surface, "_by_waves", lambda *_: None)
+    w = gg.fermions("w")
+    kitaev = gg.Periodic(w, cell=[[-1.5]], hopping=[[-1]], bond_pairing=[[0.9]])
+    found = np.linalg.inv(gg.green(gg.Model(0, {"W": kitaev}), [w, gg.dag(w)]).lambdify()(edge))
+    monkeypatch.setattr(precise_surface, "_by_bloch_modes", lambda *_: None)
     with precision(400):
         z = mp.mpc(edge, 1e-40)
         expected = to_doubles(precise_surface.precise_surface_inverse(z, *wire))

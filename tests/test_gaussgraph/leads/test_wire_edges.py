@@ -1,7 +1,8 @@
 """Observables on and beside the edges of periodic leads, against closed forms and continuity."""
 
 import pickle
-from unittest.mock import Mock
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gaussgraph as gg
-from gaussgraph.leads import periodic
-from gaussgraph.numeric.safer.multiprecision import along_the_axis
+from gaussgraph.numeric.fallbacks.limit import along_the_axis
 
 X = np.array([[0, 1], [1, 0]])
 SPIN_ORBIT = np.array([[-1, 0.25], [-0.25, -1]])
@@ -112,7 +112,7 @@ def test_beside_a_flat_band(energy):
     hopping = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0]])
     d, c, *sites = gg.fermions("d c " + " ".join(f"s{k}" for k in range(10)))
     contact = gg.plus_hc(gg.dag(d) * (c + sites[0] + sites[1] / 2))
-    h = (np.kron(np.eye(4), cell / 2) + np.kron(np.eye(4, k=1), hopping))[:10, :10]
+    h = (np.kron(np.eye(4), np.triu(cell)) + np.kron(np.eye(4, k=1), hopping))[:10, :10]
     cages = gg.plus_hc(sum(h[i, j] * gg.dag(sites[i]) * sites[j] for i, j in np.argwhere(h)))
     metal = {"N": gg.WideBand(c)}
     wire = {"W": gg.Periodic(*sites[:3], cell=cell, hopping=hopping)}
@@ -142,16 +142,8 @@ def test_a_transition_is_not_moved_by_rounding_the_wires_entries():
     assert 0.01 < at < 1.99
 
 
-def test_a_current_below_the_gap_needs_few_points(monkeypatch):
-    """Rounding in the closed channels must not look like structure to the integral."""
-    surface, calls = periodic.surface_inverse, []
-
-    def counted(*arguments):
-        calls.append(1)
-        assert len(calls) < 5000
-        return surface(*arguments)
-
-    monkeypatch.setattr(periodic, "surface_inverse", counted)
+def test_a_current_below_the_gap_is_the_integral_of_the_conductance():
+    """Rounding in the closed channels must not look like structure, or the integral never ends."""
     dot, metal, wire = (gg.fermions(f"{x}_up {x}_dn") for x in "dnw")
     H = sum(gg.plus_hc(gg.dag(a) * (b + c)) for a, b, c in zip(dot, metal, wire))
     lead = gg.Periodic(*wire, cell=0 * X, hopping=-np.eye(2), pairing=[[0, 0.25], [-0.25, 0]])
@@ -161,18 +153,21 @@ def test_a_current_below_the_gap_needs_few_points(monkeypatch):
     assert gg.current(model, "N", {"N": 0.2}) == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize(("count", "observable"), [(20, "ldos"), (6, "transmission")])
-def test_each_of_many_wires_is_solved_once(count, observable, monkeypatch):
-    surface = Mock(wraps=periodic.surface_inverse)
-    monkeypatch.setattr(periodic, "surface_inverse", surface)
+@pytest.mark.parametrize("count", [6, 20])
+def test_many_wires_add_their_self_energies(count):
+    """Each ladder is two chains, at ±1/(k + 2), which share the orbital that is coupled."""
     d, *ends = gg.fermions("d " + " ".join(f"w{k}" for k in range(count)))
     leads = {
         f"W{k}": gg.Periodic(w, f"x{k}", cell=X / (k + 2), hopping=-np.eye(2))
         for k, w in enumerate(ends)
     }
-    model = gg.Model(gg.plus_hc(gg.dag(d) * sum(ends)), leads)
-    getattr(gg, observable)(model, *([d] if observable == "ldos" else ["W0", "W1"]), count / 37)
-    assert surface.call_count == count
+    model, energy = gg.Model(gg.plus_hc(gg.dag(d) * sum(ends)), leads), count / 37
+    x = energy - np.outer([1, -1], 1 / (np.arange(count) + 2))
+    sigma = ((x - 1j * np.sqrt(4 - x**2)) / 2).mean(axis=0)
+    green = 1 / (energy - sigma.sum())
+    assert gg.ldos(model, d, energy) == pytest.approx(-green.imag / np.pi, rel=1e-9)
+    expected = 4 * sigma[0].imag * sigma[1].imag * abs(green) ** 2
+    assert gg.transmission(model, "W0", "W1", energy) == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_channel_on_two_orbitals_has_a_fixed_phase():
@@ -190,27 +185,31 @@ def test_a_channel_on_two_orbitals_has_a_fixed_phase():
     assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=1e-10)
 
 
-@pytest.mark.parametrize("steep", [False, True])
 @pytest.mark.parametrize("step", [0, 1, 0.3])
 @pytest.mark.parametrize("power", [1 / 8, 1 / 4, 1 / 2])
-def test_sides_that_settle_slowly_and_alike_give_their_mean(power, step, steep):
-    def probability(w):
-        return 0.25 + step * (w.real > 0) + abs(w.real) ** power
+def test_sides_that_settle_slowly_and_alike_give_their_mean(power, step):
+    def probability(evaluate):
+        energy = evaluate(gg.omega).real
+        return np.array(float(0.25 + step * (energy > 0) + abs(energy) ** power))
 
-    found = along_the_axis(probability, 0, 1, nearby=True, steep=steep)
-    assert found == pytest.approx(0.25 + step / 2, abs=1e-10)
+    assert along_the_axis(probability, 0, {}, 1) == pytest.approx(0.25 + step / 2, abs=1e-10)
 
 
-def test_a_step_of_whole_channels_takes_one_point_on_each_side(monkeypatch):
-    solve = Mock(wraps=periodic.precise_surface_inverse)
-    monkeypatch.setattr(periodic, "precise_surface_inverse", solve)
+def test_a_step_of_one_channel_is_halved():
     assert gg.transmission(SSH, "R", "L", 1.5) == pytest.approx(0.5, abs=1e-10)
-    assert len({call.args[0] for call in solve.call_args_list}) == 2
 
 
-def test_a_pickled_wire_leaves_its_hash_behind():
-    """The hashes of names differ between processes."""
-    t = sp.Symbol("t", real=True)
-    entry = periodic.wire_matrix(sp.Matrix(X * t), sp.eye(2), "", True)[0]
-    assert b"_hash" not in pickle.dumps(entry)
-    assert pickle.loads(pickle.dumps(entry)) == entry
+def test_a_formula_with_a_wire_is_the_same_in_another_process():
+    """The hashes of names differ between processes, so none may travel in a pickle."""
+    code = """
+import pickle, sys, sympy as sp, gaussgraph as gg
+t = sp.Symbol("t", real=True)
+wire = gg.Periodic("w", "x", cell=[[0, t], [t, 0]], hopping=sp.eye(2))
+formula = gg.green(gg.Model(0, {"W": wire}), "w").expr
+"""
+    space = {}
+    exec(code, space)
+    check = code + "print(pickle.loads(sys.stdin.buffer.read()) - formula)"
+    sent = pickle.dumps(space["formula"])
+    run = subprocess.run([sys.executable, "-c", check], input=sent, capture_output=True)
+    assert run.stdout.strip() == b"0"

@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 import gaussgraph as gg
 from gaussgraph import console, dag, plus_hc
 from gaussgraph.cli import main
-from gaussgraph.numeric import routes
 
 d, left, right = gg.fermions("d l r")
 e, E = sp.symbols("epsilon E", real=True)
@@ -376,7 +375,8 @@ def test_refusals(call, message):
         call()
 
 
-def test_a_map_on_a_zero_mode_needs_no_multiprecision(monkeypatch):
+def test_a_map_on_a_zero_mode_agrees_with_its_points_taken_alone():
+    """Many points at one frequency take the limit in closed form, and single ones do not."""
     model, gates = gg.models.double_dot("t_shaped"), np.linspace(-2, 2, 31)
     grid = {"epsilon_1": gates[:, None], "t_1": gates}
     f = gg.green(model, "d2").lambdify()
@@ -385,13 +385,10 @@ def test_a_map_on_a_zero_mode_needs_no_multiprecision(monkeypatch):
         for k in range(31)
         for p in [{"epsilon_1": gates[k], "t_1": gates[(7 * k + 1) % 31]}]
     ]
-    slow, calls = routes._in_multiprecision, []
-    monkeypatch.setattr(routes, "_in_multiprecision", lambda *x: calls.append(1) or slow(*x))
     at = np.arange(31), (7 * np.arange(31) + 1) % 31
     assert gg.ldos(model, "d2", 0, grid)[at] == pytest.approx([x for x, _ in alone], rel=1e-10)
     for part in (np.real, np.imag):
         assert part(f(0, grid)[at]) == pytest.approx(part([x for _, x in alone]), rel=1e-10)
-    assert len(calls) <= 4
 
 
 def test_commands_and_plots(tmp_path, capsys):

@@ -7,7 +7,6 @@ coefficient of Q does not vanish. Points at which that or any other digit is in 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,20 +15,23 @@ import sympy as sp
 from ... import limits
 from ...algebra.coefficients import JustAbove, omega
 from ...algebra.evaluation.evaluator import Evaluator
-from ...algebra.evaluation.numeric_matrix import NumericEntry
+from ...algebra.evaluation.numeric_matrix import NumericMatrix
 from ...aliases import Values
 from ...closed_form.bareiss import exact_results
 from ...closed_form.cuts import unwrapped
 from ...closed_form.expansion import expansion
 from ...closed_form.field import Fraction, Singular, fraction_of
 from ...errors import GaussGraphError
+from ...holding import cached_on_owner
 from ..broadcasting import at_points
 from ..program import Program
 
 #: For fewer points, multi-precision is quicker.
 _FEWEST = 24
-#: The share of its terms that the lowest coefficient must keep, and that a result must.
-_NOT_ZERO, _ACCURATE = 1e-11, 1e-5
+#: The share of its terms that the lowest coefficient of Q must keep, to count as not zero.
+_NOT_ZERO = 1e-11
+#: The share of its terms that a result must keep, to count as accurate.
+_ACCURATE = 1e-5
 
 
 class _Series(NamedTuple):
@@ -44,16 +46,16 @@ def _series(x: Fraction, z: sp.Expr) -> _Series | None:
     zero = fraction_of(sp.S.Zero)
     if not x:
         return _Series(fraction_of(sp.S.One), (zero, zero), (zero, zero))
-    found = expansion(x, omega, z, sp.S.One)
-    below = expansion(Fraction(x.field, x.field.one, x.denominator), omega, z, None)
-    if found.stride > 1 or found.lowest < -1 or len(below.coefficients) != 1:
+    whole = expansion(x, omega, z, sp.S.One)
+    of_denominator = expansion(Fraction(x.field, x.field.one, x.denominator), omega, z, None)
+    if whole.stride > 1 or whole.lowest < -1 or len(of_denominator.coefficients) != 1:
         return None
-    terms = dict(enumerate(found.coefficients, found.lowest))
+    terms = dict(enumerate(whole.coefficients, whole.lowest))
     parts = [(y.real, y.imag) if y else (zero, zero) for y in (terms.get(-1), terms.get(0))]
-    return _Series(below.coefficients[0], *parts)
+    return _Series(of_denominator.coefficients[0], *parts)
 
 
-@lru_cache(maxsize=64)
+@cached_on_owner(64)
 def _all_series(
     program: Program, z: float, fixed: tuple[tuple[sp.Symbol, complex], ...]
 ) -> list[_Series] | None:
@@ -62,18 +64,19 @@ def _all_series(
     def as_it_is(x: complex) -> sp.Expr:
         return sp.Rational(x.real) + sp.I * sp.Rational(x.imag)
 
-    floats = {f: as_it_is(complex(f)) for x in program.inputs for f in x.atoms(sp.Float)}
+    formulas = _formulas(program) or ()
+    floats = {f: as_it_is(complex(f)) for x in formulas for f in x.atoms(sp.Float)}
     values = floats | {s: as_it_is(x) for s, x in fixed}
     try:
         rows = exact_results(program.elimination, limits.SQUARED_TERMS, values)
-        found = [_series(x, as_it_is(z)) for row in rows for x in row]
+        series = [_series(x, as_it_is(z)) for row in rows for x in row]
     except (GaussGraphError, Singular):
         return None
-    return None if None in found else cast(list[_Series], found)
+    return None if None in series else cast(list[_Series], series)
 
 
 def _value(x: Fraction, evaluate: Evaluator, share: float) -> np.ndarray:
-    """NaN where less than that share of the terms is left, above or below."""
+    """NaN where less than that share of the terms is left, in the numerator or the denominator."""
     unknowns, sides = {k: evaluate(unwrapped(g)) for k, g in x.unknowns().items()}, []
     for p in (x.numerator, x.denominator):
         total = size = np.zeros(())
@@ -96,9 +99,9 @@ def _evaluated(series: _Series, evaluate: Evaluator, without_poles: bool) -> np.
     sound = np.isfinite(inverse + r + s + re + im)
     if not without_poles:
         re, im = np.where(s == 0, re, s * np.inf), np.where(r == 0, im, -r * np.inf)
-    found = np.empty(np.broadcast(sound, re, im).shape, complex)
-    found.real, found.imag = re, im
-    return np.where(sound, found, np.nan)
+    limit = np.empty(np.broadcast(sound, re, im).shape, complex)
+    limit.real, limit.imag = re, im
+    return np.where(sound, limit, np.nan)
 
 
 def _alike(z: np.ndarray, values: Values, points: np.ndarray) -> Iterator[np.ndarray]:
@@ -108,7 +111,15 @@ def _alike(z: np.ndarray, values: Values, points: np.ndarray) -> Iterator[np.nda
     return (points[group.ravel() == k] for k in np.flatnonzero(counts >= _FEWEST))
 
 
-def mend(
+def _formulas(program: Program) -> list[sp.Expr] | None:
+    """All the entries of the transport matrix, if they have closed forms."""
+    inverses = [block.inverse for block in program.blocks]
+    if any(isinstance(x, NumericMatrix) or x.has(JustAbove) for x in inverses):
+        return None
+    return [*program.coefficients, *inverses]
+
+
+def fill_in(
     program: Program,
     z: np.ndarray,
     values: Values,
@@ -116,30 +127,21 @@ def mend(
     out: np.ndarray,
     without_poles: bool,
 ) -> np.ndarray:
-    """Fills in `out` at some of the points, and returns which."""
+    """Overwrites `out` at some of the points, and returns the others."""
+    if len(points) < _FEWEST or program.diagonal or _formulas(program) is None:
+        return points
     done = np.zeros(len(z), bool)
     own = {s: x for s, x in values.items() if s in program.symbols}
-    if (
-        len(points) < _FEWEST
-        or program.diagonal
-        or any(x.has(NumericEntry, JustAbove) for x in program.inputs)
-    ):
-        return done
-    for some in _alike(z, own, points[z[points].imag == 0]):
-        here = at_points(own, some)
+    for group in _alike(z, own, points[z[points].imag == 0]):
+        here = at_points(own, group)
         fixed = tuple(
             (s, complex(np.ravel(x)[0])) for s, x in here.items() if np.all(x == np.ravel(x)[0])
         )
-        if every := _all_series(program, float(z[some[0]].real), fixed):
+        if entries := _all_series(program, float(z[group[0]].real), fixed):
             with suppress(KeyError, OverflowError):  # A logarithm's edge, or a huge fraction.
                 evaluate = Evaluator(here)
-                found = np.stack(
-                    [
-                        np.broadcast_to(_evaluated(x, evaluate, without_poles), some.shape)
-                        for x in every
-                    ],
-                    1,
-                )
-                done[some] = ~np.isnan(found).any(axis=1)
-                out[some[done[some]]] = found[done[some]]
-    return done
+                each = (_evaluated(series, evaluate, without_poles) for series in entries)
+                results = np.stack([np.broadcast_to(x, group.shape) for x in each], axis=1)
+                done[group] = sound = ~np.isnan(results).any(axis=1)
+                out[group[sound]] = results[sound].reshape(-1, *program.shape)
+    return np.asarray(points[~done[points]])

@@ -1,0 +1,1 @@
+"""What recomputes the points at which the compiled kernel has lost its digits."""

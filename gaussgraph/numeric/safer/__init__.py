@@ -1,1 +1,0 @@
-"""The routes for the points at which the kernel has lost its digits."""
