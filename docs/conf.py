@@ -1,8 +1,12 @@
 """How Sphinx builds the manual. `make docs` writes it to docs/_build/html."""
 
 import os
+import re
 import sys
 from pathlib import Path
+
+from docutils import nodes
+from sphinx.util import logging
 
 import gaussgraph as gg
 
@@ -32,15 +36,11 @@ nb_execution_raise_on_error = True
 nb_execution_show_tb = True
 nb_merge_streams = True
 
-# The pages' kernels inherit these: figures go into the page, progress bars stay out of it, and
-# the shell finds the commands of this environment.
+# The pages' kernels inherit these: figures go into the page, and the shell finds the commands of
+# this environment.
 os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
 os.environ["MATPLOTLIBRC"] = str(Path(__file__).with_name("matplotlibrc"))
-os.environ["TQDM_DISABLE"] = "1"
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-
-# Compile the numeric kernel now, so that no page shows the notice about it.
-gg.ldos(gg.models.dot_majorana(), "d", 0.5)
 
 # The API pages use the names that users type, such as gg.ldos.
 sys.modules.update({"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot})
@@ -58,3 +58,29 @@ html_title = f"gaussgraph {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 copybutton_exclude = ".linenos, .gp, .go"
+
+#: A progress bar, or the notice that the numeric kernel is being compiled.
+PROGRESS = re.compile(r"(nrg|gaussgraph): +(\d+%\||compiling)")
+
+
+def review_standard_error(app, doctree):
+    """Drop progress reports from the pages, and fail if an example warns.
+
+    A cell that is meant to show a warning has the tag `shows-warning`.
+    """
+    for block in list(doctree.findall(nodes.literal_block)):
+        if "stderr" not in block["classes"]:
+            continue
+        lines = block.astext().splitlines()
+        text = "\n".join(line for line in lines if line.strip() and not PROGRESS.match(line))
+        cell = block.parent.parent
+        if "Warning:" in text and "tag_shows-warning" not in cell["classes"]:
+            logging.getLogger(__name__).warning("An example warns: %s", text, location=cell)
+        if text:
+            block.rawsource, block.children = text, [nodes.Text(text)]
+        else:
+            block.parent.remove(block)
+
+
+def setup(app):
+    app.connect("doctree-read", review_standard_error)
