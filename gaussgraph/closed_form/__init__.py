@@ -1,1 +1,1 @@
-"""The exact reading of an elimination: cancelled ratios, limits, poles and series."""
+"""An elimination in exact arithmetic: cancelled ratios, limits, poles and series."""

@@ -112,7 +112,7 @@ class _Value(NamedTuple):
 
 
 def _value(part: Part, region: Region, energy: sp.Expr, side: int) -> _Value:
-    """The energy goes in first, which is quick. At a pole or an edge, the limit of the whole."""
+    """The energy is put in first, which is quick. At a pole or an edge, the limit is taken last."""
     if not side:
         with suppress(Singular):
             inputs = substituted(part.inputs, in_region(region, energy))
@@ -158,7 +158,7 @@ def _with_moduli(x: sp.Expr) -> sp.Expr:
 
 
 def _at(parts: Sequence[Part], region: Region, on_an_edge: list[Edges], energy: sp.Expr) -> sp.Expr:
-    """On an edge, the mean of both sides."""
+    """On an edge, the average of the limits from both sides."""
     if not on_an_edge:
         return _sum_written([_value(part, region, energy, 0) for part in parts])
     sides = []

@@ -1,6 +1,10 @@
-"""The recorded steps on exact polynomials.
+"""The recorded steps of an elimination, on exact polynomials.
 
-They are run in Bareiss's form, which keeps every entry a polynomial over one common denominator.
+Bareiss's form keeps every entry a polynomial. Eliminating n with the pivot p = T[n, n], after a
+step with the pivot p′, gives
+
+    T[u, v] → (p T[u, v] − T[u, n] T[n, v])/p′,  where the division is exact.
+
 Cancelling after each step instead would spend its time on greatest common divisors.
 """
 
@@ -108,5 +112,5 @@ def exact_results(
         (v, b): c for b, column in zip(columns, elimination.columns) for v, c in column.items()
     }
     entries = {pair: x.xreplace(values) for pair, x in entries.items()} if values else entries
-    found = schur_complement(entries, elimination.steps, most_terms)
-    return [[found.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]
+    remaining = schur_complement(entries, elimination.steps, most_terms)
+    return [[remaining.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]

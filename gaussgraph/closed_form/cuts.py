@@ -1,4 +1,7 @@
-"""Finding the roots and logarithms of a band or a gap in a lead's g."""
+"""Finding the branch cuts in a lead's g: √(w² − x²) and ln((x + w)/(x − w)), with x = ω − centre.
+
+In those, g⁻¹ is a rational function, which exact arithmetic can take to the real axis.
+"""
 
 import sympy as sp
 

@@ -35,8 +35,10 @@ from .open_sums.each_length import for_each_length
 from .writing import formula
 
 _TAU = sp.Dummy("tau", positive=True)
-#: The generators are expanded to the first order, and to twice that until it is enough.
-_FIRST_ORDER, _LAST_ORDER = 4, 128
+#: The generators are expanded to this order, which is doubled until it is enough.
+_FIRST_ORDER = 4
+#: The doubling ends here.
+_LAST_ORDER = 128
 
 
 def _leading(x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -68,10 +70,10 @@ def _cut_near(cut: type[Cut], x: sp.Expr, w: sp.Expr, frequency: sp.Expr) -> sp.
     if sp.expand(x0**2 - w0**2) == 0:
         return cut.split(x - w, x + w)
     at_the_point = cut(x0, w0, frequency.subs(_TAU, 0) if m == 0 else x0)
-    below, above = ((x + s * w) / (x0 + s * w0) / _TAU**m for s in (-1, 1))
+    minus, plus = ((x + s * w) / (x0 + s * w0) / _TAU**m for s in (-1, 1))
     if is_root:
-        return _TAU**m * at_the_point * sp.sqrt(sp.expand(below * above))
-    return at_the_point + BandLog.split(below, above)
+        return _TAU**m * at_the_point * sp.sqrt(sp.expand(minus * plus))
+    return at_the_point + BandLog.split(minus, plus)
 
 
 def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
@@ -94,7 +96,11 @@ def _near(x: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
             terms = taylor_coefficients(x.args[0], start, order)
             return _taylor(terms.__getitem__, y - start, order)
     if isinstance(x, sp.Sum | sp.chebyshevu):
-        raise ModelError("This needs a series of a sum or a chain of open length. Give N a number.")
+        length = x.args[0] if isinstance(x, sp.chebyshevu) else sp.Tuple(*x.limits[0][1:])
+        sizes = sorted(map(str, length.free_symbols)) or ["the sum's end"]
+        raise ModelError(
+            f"This needs a series of a sum or a chain of open length. Give {sizes[0]} a number."
+        )
     parts = [_near(part, rule, order + _FIRST_ORDER * (not x.is_Add)) for part in x.args]
     if x.is_Add or x.is_Mul or (x.is_Pow and x.exp.is_Integer):
         return x.func(*parts)
@@ -134,43 +140,44 @@ class Expansion(NamedTuple):
 
 
 def _divided(
-    field: Field, above: Mapping[int, Poly], below: Mapping[int, Poly], count: int
+    field: Field, numerator: Mapping[int, Poly], denominator: Mapping[int, Poly], count: int
 ) -> list[Fraction]:
     """The first coefficients of the ratio of two series."""
     a, b = (
         [field.fraction(side.get(min(side) + k, 0 * field.one), field.one) for k in range(count)]
-        for side in (above, below)
+        for side in (numerator, denominator)
     )
-    found: list[Fraction] = []
+    quotient: list[Fraction] = []
     for k in range(count):
-        known = (found[j] * b[k - j] for j in range(k) if found[j] and b[k - j])
-        found.append(reduce(operator.sub, known, a[k]) / b[0])
-    return found
+        known = (quotient[j] * b[k - j] for j in range(k) if quotient[j] and b[k - j])
+        quotient.append(reduce(operator.sub, known, a[k]) / b[0])
+    return quotient
 
 
 def expansion(
     x: Fraction, symbol: sp.Symbol, point: sp.Expr, upto: sp.Expr | None, side: int = 1
 ) -> Expansion:
     """The powers below `upto` of the distance from the point; for None, up to a constant."""
-    moving = {k: g for k, g in x.unknowns().items() if g.has(symbol)}
-    orders = [2 if k in x.field.squares else x.field.generators[k].order for k in moving]
+    varying = {k: g for k, g in x.unknowns().items() if g.has(symbol)}
+    orders = [2 if k in x.field.squares else x.field.generators[k].order for k in varying]
     stride = math.lcm(1, *orders)
     end = 1 if upto is None else int(sp.ceiling(upto * stride))
     moved = sp.sign(point) / _TAU**stride if point.is_infinite else point + side * _TAU**stride
-    is_exact, order = all(g == symbol for g in moving.values()), _FIRST_ORDER
+    is_exact, order = all(g == symbol for g in varying.values()), _FIRST_ORDER
     while order <= _LAST_ORDER:
         field, (pair,) = substitution([x], partial(_near, rule={symbol: moved}, order=order), _TAU)
         known = math.inf if is_exact else order
-        above, below = (
+        numerator, denominator = (
             {n: c for n, c in coefficients(p, field.index[_TAU]).items() if n < known} for p in pair
         )
-        if below:
-            lowest = min(above, default=known) - min(below)
+        if denominator:
+            lowest = min(numerator, default=known) - min(denominator)
             if lowest >= end:
                 return Expansion(stride, end, [])
             count = 1 if upto is None else end - int(lowest)
-            if above and max(min(above), min(below)) + count <= known:
-                return Expansion(stride, int(lowest), _divided(field, above, below, count))
+            if numerator and max(min(numerator), min(denominator)) + count <= known:
+                quotient = _divided(field, numerator, denominator, count)
+                return Expansion(stride, int(lowest), quotient)
         order *= 2
     raise TooLarge(f"has no series to the order {_LAST_ORDER} that tells its leading term")
 
@@ -183,19 +190,19 @@ def limit(x: Fraction, symbol: sp.Symbol, point: sp.Expr, side: int = 1) -> Frac
                 isinstance(g, sp.sign) and g.subs(symbol, point) == 0 for g in x.unknowns().values()
             ):
                 return substituted([x], lambda g: at_point(g, symbol, point))[0]
-    found = expansion(x, symbol, point, None, side)
-    if not found.coefficients:
+    leading = expansion(x, symbol, point, None, side)
+    if not leading.coefficients:
         return fraction_of(sp.S.Zero)
-    if found.lowest < 0:
+    if leading.lowest < 0:
         return None
-    (value,) = found.coefficients
+    (value,) = leading.coefficients
     if (k := value.field.index.get(sp.log(_TAU))) is None:
         return value
     # At the edge of a flat band the logarithm diverges, and its highest power decides.
-    above, below = coefficients(value.numerator, k), coefficients(value.denominator, k)
-    if max(above) > max(below):
+    numerator, denominator = coefficients(value.numerator, k), coefficients(value.denominator, k)
+    if max(numerator) > (highest := max(denominator)):
         return None
-    return value.field.fraction(above.get(max(below), 0 * value.numerator), below[max(below)])
+    return value.field.fraction(numerator.get(highest, 0 * value.numerator), denominator[highest])
 
 
 def value_at(

@@ -10,8 +10,11 @@ from functools import reduce
 
 from .field import Field, Fraction, Poly, Singular, TooLarge, coefficients, times, weight
 
-#: Larger polynomials are left whole: in terms, in degree, and in terms where i is to be used.
-_MOST_TERMS, _MOST_DEGREE, _MOST_GAUSSIAN = 6_000, 300, 400
+#: A polynomial of more terms, or of a higher degree, is not factored.
+_MOST_TERMS = 6_000
+_MOST_DEGREE = 300
+#: One of more terms is not searched for factors with complex coefficients.
+_MOST_GAUSSIAN = 400
 #: Euclid's remainders swell, and are given up at this many terms.
 _SWOLLEN = 3_000
 #: A fraction of up to this many terms may grow longer on its way to a shorter form.
@@ -27,8 +30,8 @@ def rational_factors(p: Poly, orders: Sequence[int]) -> Factors:
         return [*monomial.factor()[1], (p / monomial, 1)]
     strides = [1] * len(orders)
     if max(orders) > 1:
-        found = p.deflation()[1]
-        strides = [math.gcd(order, int(n)) for order, n in zip(orders, found)]
+        exponents = p.deflation()[1]
+        strides = [math.gcd(order, int(n)) for order, n in zip(orders, exponents)]
     return [(f.inflate(strides), int(n)) for f, n in p.deflate(strides).factor()[1]]
 
 
@@ -60,8 +63,8 @@ def gaussian_product(p: Poly, q: Poly, i: int) -> Poly:
 def _primitive(p: Poly, k: int, i: int) -> Poly:
     """With a real leading coefficient in the unknown k, and no real factor free of that."""
     p = gaussian_product(p, mirrored(coefficients(p, k)[p.degrees()[k]], i), i)
-    pieces = (part for c in coefficients(p, k).values() for part in parts(c, i))
-    return p / reduce(lambda a, b: a.gcd(b), pieces)
+    contents = (part for c in coefficients(p, k).values() for part in parts(c, i))
+    return p / reduce(lambda a, b: a.gcd(b), contents)
 
 
 def _euclid(a: Poly, b: Poly, k: int, i: int) -> Poly | None:
@@ -97,7 +100,7 @@ def exact_quotient(p: Poly, factor: Poly, i: int) -> Poly | None:
 
 def gaussian_factors(p: Poly, orders: Sequence[int], i: int) -> Factors:
     """The factors with complex coefficients, which those of |p|² tell."""
-    found = []
+    factors = []
     for f, multiplicity in rational_factors(p, orders):
         small = f.degrees()[i] > 0 and 2 < weight(f) <= _MOST_GAUSSIAN
         norms = rational_factors(_norm(f, i), orders) if small else []
@@ -106,11 +109,12 @@ def gaussian_factors(p: Poly, orders: Sequence[int], i: int) -> Factors:
                 factor := _factor_with_norm(f, norm, i)
             ):
                 while (quotient := exact_quotient(f, factor, i)) is not None:
-                    found.append((factor, multiplicity))
+                    factors.append((factor, multiplicity))
                     f = quotient
-        found += [(f, multiplicity)] * (_degree(f, i) > 0)
+        if _degree(f, i) > 0:
+            factors.append((f, multiplicity))
     merged: dict[str, tuple[Poly, int]] = {}
-    for f, multiplicity in found:
+    for f, multiplicity in factors:
         f = with_real_lead(f, i)[1]
         merged[str(f)] = f, multiplicity + merged.get(str(f), (f, 0))[1]
     return list(merged.values())
@@ -131,21 +135,21 @@ def with_real_lead(p: Poly, i: int) -> tuple[Poly, Poly]:
 
 
 def _without_gaussian_factors(x: Fraction) -> Fraction:
-    above, below, i = x.numerator, x.denominator, x.field.i
-    if min(above.degrees()[i], below.degrees()[i]) > 0 and x.size <= 2 * _MOST_GAUSSIAN:
-        common = _norm(above, i).gcd(_norm(below, i))
-        for factor, _ in factors_in(x.field, below) if not common.is_constant() else ():
-            while (rest := exact_quotient(below, factor, i)) is not None:
-                if (upper := exact_quotient(above, factor, i)) is None:
+    numerator, denominator, i = x.numerator, x.denominator, x.field.i
+    if min(numerator.degrees()[i], denominator.degrees()[i]) > 0 and x.size <= 2 * _MOST_GAUSSIAN:
+        common = _norm(numerator, i).gcd(_norm(denominator, i))
+        for factor, _ in factors_in(x.field, denominator) if not common.is_constant() else ():
+            while (rest := exact_quotient(denominator, factor, i)) is not None:
+                if (upper := exact_quotient(numerator, factor, i)) is None:
                     break
-                above, below = upper, rest
-    number, below = with_real_lead(below, i)
+                numerator, denominator = upper, rest
+    number, denominator = with_real_lead(denominator, i)
     inverse = mirrored(number, i) / _norm(number, i)
-    return x.field.fraction(gaussian_product(above, inverse, i), below)
+    return x.field.fraction(gaussian_product(numerator, inverse, i), denominator)
 
 
 def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
-    """x, with above and below multiplied by what takes a root out of one of their factors."""
+    """x, expanded by each multiplier that takes a root out of one of its factors."""
     roots = x.roots()
     orders = [generator.order for generator in x.field.generators]
     factors = (

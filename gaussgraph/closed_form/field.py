@@ -57,13 +57,13 @@ def times(a: Poly, b: Poly) -> Poly:
 
 def coefficients(p: Poly, k: int) -> dict[int, Poly]:
     """The non-zero coefficients of the powers of the k-th unknown."""
-    found, x, power = {}, p.context().gen(k), 0
+    by_power, x, power = {}, p.context().gen(k), 0
     while not p.is_zero():
         p, rest = divmod(p, x)
         if not rest.is_zero():
-            found[power] = rest
+            by_power[power] = rest
         power += 1
-    return found
+    return by_power
 
 
 def ring(count: int) -> flint.fmpq_mpoly_ctx:
@@ -93,34 +93,40 @@ class Field:
             return self.ring.constant(flint.fmpq(x.p, x.q)), self.one
         if x.is_Symbol or x.is_Pow:
             if x.is_Pow:
-                (above, below), power = self._pair(x.base), int(x.exp)
+                (numerator, denominator), power = self._pair(x.base), int(x.exp)
             else:
                 unknown, power = self._meanings[x]
-                above, below = self.ring.gen(self.index[unknown]), self.one
-            if len(above) ** min(abs(power), 4) * abs(power) > _MOST_WORK:
+                numerator, denominator = self.ring.gen(self.index[unknown]), self.one
+            if len(numerator) ** min(abs(power), 4) * abs(power) > _MOST_WORK:
                 raise TooLarge
-            return (above**power, below**power) if power > 0 else (below**-power, above**-power)
-        above, below = self._pair(x.args[0])
+            return (
+                (numerator**power, denominator**power)
+                if power > 0
+                else (denominator**-power, numerator**-power)
+            )
+        numerator, denominator = self._pair(x.args[0])
         for a, b in map(self._pair, x.args[1:]):
-            above = times(above, a) if x.is_Mul else times(above, b) + times(a, below)
-            above, below = coprime(above, times(below, b))
-        return above, below
+            numerator = (
+                times(numerator, a) if x.is_Mul else times(numerator, b) + times(a, denominator)
+            )
+            numerator, denominator = coprime(numerator, times(denominator, b))
+        return numerator, denominator
 
     def __call__(self, x: sp.Expr) -> "Fraction":
         """One of the expressions that the field was made for."""
         return self.fraction(*self._pair(self._scan(x)))
 
-    def fraction(self, above: Poly, below: Poly) -> "Fraction":
+    def fraction(self, numerator: Poly, denominator: Poly) -> "Fraction":
         """With the squares of the roots put in, and common factors cancelled."""
-        return Fraction(self, *coprime(*self.reduced(above, below)))
+        return Fraction(self, *coprime(*self.reduced(numerator, denominator)))
 
     def reduced(self, *polys: Poly) -> list[Poly]:
         """With the squares of the roots put in; all are multiplied by one common factor."""
-        found = list(polys)
+        results = list(polys)
         for k, (a, b) in self.squares.items():
-            if (pairs := max(int(p.degrees()[k]) for p in found) // 2) > 0:
+            if (pairs := max(int(p.degrees()[k]) for p in results) // 2) > 0:
                 root = self.ring.gen(k)
-                found = [
+                results = [
                     sum(
                         (
                             times(c, root ** (n % 2) * a ** (n // 2) * b ** (pairs - n // 2))
@@ -128,46 +134,42 @@ class Field:
                         ),
                         0 * p,
                     )
-                    for p in found
+                    for p in results
                 ]
-        return found
+        return results
 
     @cached_property
     def conjugates(self) -> list[tuple[Poly, Poly]]:
-        """Of each generator."""
-        found = []
+        """The complex conjugate of each generator, as a numerator and a denominator."""
+        images = []
         for generator, x in zip(self.generators, self.ring.gens()):
             if generator.angle is not None:
-                found.append((self.one, x))
+                images.append((self.one, x))
             elif generator.expr is sp.I:
-                found.append((-x, self.one))
+                images.append((-x, self.one))
             else:
-                found.append(
-                    (
-                        self.ring.gen(
-                            self.index.get(conjugate(generator.expr), self.index[generator.expr])
-                        ),
-                        self.one,
-                    )
-                )
-        return found
+                k = self.index.get(conjugate(generator.expr), self.index[generator.expr])
+                images.append((self.ring.gen(k), self.one))
+        return images
 
 
-def coprime(above: Poly, below: Poly) -> tuple[Poly, Poly]:
-    if not below.is_constant():
-        common = above.gcd(below)
-        above, below = above / common, below / common
-    if below.is_zero():
+def coprime(numerator: Poly, denominator: Poly) -> tuple[Poly, Poly]:
+    if not denominator.is_constant():
+        common = numerator.gcd(denominator)
+        numerator, denominator = numerator / common, denominator / common
+    if denominator.is_zero():
         raise Singular
-    leading = below.leading_coefficient()
-    return above / leading, below / leading
+    leading = denominator.leading_coefficient()
+    return numerator / leading, denominator / leading
 
 
 def composed(polys: Sequence[Poly], images: Sequence[tuple[Poly, Poly]]) -> list[Poly]:
     """With a fraction for each unknown; all are multiplied by one common denominator."""
     target = images[0][0].context()
     degrees = [max(0, *column) for column in zip(*(p.degrees() for p in polys))]
-    divided = [k for k, (_, below) in enumerate(images) if degrees[k] and not below.is_one()]
+    divided = [
+        k for k, (_, denominator) in enumerate(images) if degrees[k] and not denominator.is_one()
+    ]
     growth = prod(
         math.comb(int(n) + len(a) + len(b) - 2, int(n))
         for n, (a, b) in zip(degrees, images)
@@ -181,7 +183,7 @@ def composed(polys: Sequence[Poly], images: Sequence[tuple[Poly, Poly]]) -> list
             larger.from_dict({(*m, *(degrees[k] - m[k] for k in divided)): c for m, c in p.terms()})
             for p in polys
         ]
-    values = [above for above, _ in images] + [images[k][1] for k in divided]
+    values = [numerator for numerator, _ in images] + [images[k][1] for k in divided]
     return [p.compose(*values, ctx=target) for p in polys]
 
 
@@ -199,8 +201,8 @@ class Fraction:
     def __add__(self, other: "Fraction") -> "Fraction":
         common = self.denominator.gcd(other.denominator)
         mine, theirs = self.denominator / common, other.denominator / common
-        above = times(self.numerator, theirs) + times(other.numerator, mine)
-        return self.field.fraction(above, times(self.denominator, theirs))
+        numerator = times(self.numerator, theirs) + times(other.numerator, mine)
+        return self.field.fraction(numerator, times(self.denominator, theirs))
 
     def __sub__(self, other: "Fraction") -> "Fraction":
         return self + other.scaled(-1)
@@ -260,13 +262,13 @@ def substitution(
     field = Field([*images.values(), *also])
     values = {x: field(image) for x, image in images.items()}
     pairs = {x: (value.numerator, value.denominator) for x, value in values.items()}
-    found = []
+    results = []
     for f in fractions:
         own = [
             pairs.get(generator.expr, (field.one, field.one)) for generator in f.field.generators
         ]
-        found.append(field.reduced(*composed([f.numerator, f.denominator], own)))
-    return field, found
+        results.append(field.reduced(*composed([f.numerator, f.denominator], own)))
+    return field, results
 
 
 def substituted(

@@ -123,7 +123,7 @@ class Scan:
 
     def generators(self) -> tuple[list[Generator], dict[sp.Dummy, tuple[sp.Expr, int]]]:
         """The unknowns, roots first and then ω, and each placeholder as a power of one of them."""
-        found = {x: Generator(x, square) for x, square in reversed(self.roots.items())}
+        roots = {x: Generator(x, square) for x, square in reversed(self.roots.items())}
         meanings = {blank: (x, 1) for x, blank in self.blanks.items()}
         others = {x: Generator(x) for x in self.plain}
         for (base, exponent), blank in self.powers.items():
@@ -139,4 +139,4 @@ class Scan:
         rest = sorted(
             others, key=lambda x: (getattr(x, "name", "") != omega.name, sp.default_sort_key(x))
         )
-        return [*found.values(), *(others[x] for x in rest)], meanings
+        return [*roots.values(), *(others[x] for x in rest)], meanings

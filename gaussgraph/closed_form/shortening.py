@@ -25,9 +25,10 @@ from .field import Poly, coefficients
 
 #: How deep brackets may nest.
 _DEPTH = 3
-#: Up to the first number of terms every unknown is tried in full. Past the second, an
-#: unknown is judged without factoring its coefficients.
-_THOROUGH, _HASTY = 14, 200
+#: Up to this many terms, collecting in each unknown is tried in full.
+_THOROUGH = 14
+#: Past this many, an unknown is judged without factoring its coefficients.
+_HASTY = 200
 #: After this many factorisations every unknown is judged so, and after twice as many no more
 #: brackets are opened inside others. A page of formula takes fewer.
 _PATIENCE = 150
@@ -145,25 +146,25 @@ class Shortener:
         """
         if (key := str(p)) in self._factored:
             return self._factored[key]
-        i, number, found = self.i, with_real_lead(p, self.i)[0], Factors()
+        i, number, kept = self.i, with_real_lead(p, self.i)[0], Factors()
         factors = gaussian_factors(p, self.orders, i) if whole else rational_factors(p, self.orders)
         for f, n in self._merged(factors):
             if all(part.is_constant() for part in parts(f, i)):
                 continue
             f = self._turned(f / reduce(flint.fmpq.gcd, f.coeffs()))
             f = -f if _balance(f) < 0 else f
-            found.append((f, n))
+            kept.append((f, n))
             for _ in range(n):
                 number = exact_quotient(number, with_real_lead(f, i)[0], i) or number
-        for k, (f, n) in enumerate(found):
+        for k, (f, n) in enumerate(kept):
             if (
                 number.leading_coefficient() < 0
                 and n % 2
-                and (_balance(f) == 0 or (len(found) == 1 and _balance(f) < len(f)))
+                and (_balance(f) == 0 or (len(kept) == 1 and _balance(f) < len(f)))
             ):
-                number, found[k] = -number, (-f, n)
-        self._factored[key] = number, found
-        return number, found
+                number, kept[k] = -number, (-f, n)
+        self._factored[key] = number, kept
+        return number, kept
 
     def _collected(self, p: Poly, k: int, inner: Callable[[Poly], Written]) -> Written:
         x = p.context().gen(k)

@@ -154,10 +154,12 @@ def _written(whole: Fraction, p: Poly, real: bool) -> Product:
     return min(ways, key=lambda way: product(*way.powers).length)
 
 
-def _quotient(above: Product, below: Product) -> Written:
-    unit = sp.powsimp(above.unit / below.unit)
+def _quotient(numerator: Product, denominator: Product) -> Written:
+    unit = sp.powsimp(numerator.unit / denominator.unit)
     unit = unit if unit.is_Rational else sp.factor_terms(sp.expand(sp.radsimp(unit)))
-    return product((constant(unit), 1), *above.powers, *((way, -n) for way, n in below.powers))
+    return product(
+        (constant(unit), 1), *numerator.powers, *((way, -n) for way, n in denominator.powers)
+    )
 
 
 def _plain(x: Fraction, real: bool) -> Written:
@@ -165,13 +167,13 @@ def _plain(x: Fraction, real: bool) -> Written:
         return constant(sp.S.Zero)
 
     def way(in_parts: bool) -> Written:
-        above, below = (_written(x, p, in_parts) for p in (x.numerator, x.denominator))
-        if (above.unit / below.unit).is_negative and x.size <= _FEW:
+        numerator, denominator = (_written(x, p, in_parts) for p in (x.numerator, x.denominator))
+        if (numerator.unit / denominator.unit).is_negative and x.size <= _FEW:
             # A factor such as t² − Δ² can take the sign in.
             others = [_written(x, -p, in_parts) for p in (x.numerator, x.denominator)]
             if (others[0].unit / others[1].unit).is_positive:
-                above, below = others
-        return _quotient(above, below)
+                numerator, denominator = others
+        return _quotient(numerator, denominator)
 
     in_parts = way(True)
     if real or _is_plain(x):
@@ -190,11 +192,11 @@ def formula(x: Fraction) -> sp.Expr:
 
 def _centred(field: Field, p: Poly) -> Fraction:
     """p without its common phase, as far as whole powers allow."""
-    below = field.one
+    denominator = field.one
     for k, generator in enumerate(field.generators):
         if generator.angle is not None:
-            below *= field.ring.gen(k) ** (max(0, p.degrees()[k]) // 2)
-    return field.fraction(p / reduce(flint.fmpq.gcd, p.coeffs()), below)
+            denominator *= field.ring.gen(k) ** (max(0, p.degrees()[k]) // 2)
+    return field.fraction(p / reduce(flint.fmpq.gcd, p.coeffs()), denominator)
 
 
 def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
@@ -221,7 +223,8 @@ def _squares(x: Fraction, amplitudes: Iterable[Poly]) -> Written:
                 while len(core) > 1 and (split := divmod(p, core))[1].is_zero():
                     p, count = split[0], count + sign
                     x = x / norm if sign > 0 else x * norm
-            moduli += [(norm, parts, count)] if count else []
+            if count:
+                moduli.append((norm, parts, count))
     if x.size > limits.PRINTED_TERMS:
         raise TooLarge(f"is past the limit of {limits.PRINTED_TERMS:,} terms")
     return product((_plain(x, True), 1), *((_modulus(y, some), n) for y, some, n in moduli))
@@ -233,18 +236,20 @@ def _modulus(norm: Fraction, parts: Iterable[tuple[Fraction, int]]) -> Written:
 
 
 def _has_real_parts(x: Fraction) -> bool:
-    below = Fraction(x.field, x.denominator, x.field.one)
-    ratio = below / below.conjugate()
+    denominator = Fraction(x.field, x.denominator, x.field.one)
+    ratio = denominator / denominator.conjugate()
     return len(ratio.numerator) == len(ratio.denominator) == 1
 
 
 def real_formula(x: Fraction, amplitudes: Sequence[Poly]) -> Written:
     """A real fraction, visibly so. It may hold the squared moduli of the `amplitudes`."""
     ways = [_squares(x, amplitudes)] if x else []
-    ways += [_plain(x, True)] if x.size <= _FEW else []
+    if x.size <= _FEW:
+        ways.append(_plain(x, True))
     if x.roots():
         shorter = lowest_terms(x, _has_real_parts)
-        ways += [_squares(shorter, amplitudes)] if shorter.size < x.size else []
+        if shorter.size < x.size:
+            ways.append(_squares(shorter, amplitudes))
     return shortest(ways)
 
 
@@ -263,12 +268,12 @@ def ratio(x: Fraction) -> sp.Expr:
     x = lowest_terms(x)
     if (k := x.field.index.get(omega)) is None or not x:
         return formula(x)
-    above, below = coefficients(x.numerator, k), coefficients(x.denominator, k)
-    leading = below[max(below)]
+    top, bottom = coefficients(x.numerator, k), coefficients(x.denominator, k)
+    leading = bottom[max(bottom)]
     if len(leading) > 1 and _has_a_lead(x):
         leading = with_real_lead(leading, x.field.i)[0]
     numerator, denominator = (
         sp.Add(*(formula(x.field.fraction(c, leading)) * omega**n for n, c in side.items()))
-        for side in (above, below)
+        for side in (top, bottom)
     )
     return numerator / denominator

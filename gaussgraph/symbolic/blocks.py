@@ -25,7 +25,7 @@ from .replay import Replay, is_port
 
 #: An entry of a matrix gets a name past this many symbols.
 _LONGEST_ENTRY = 6
-#: What `gg.green` takes: nothing to say, whether to go by sites, or the blocks themselves.
+#: The `blocks` of `gg.green`: the default, whether each site is one, or the blocks themselves.
 Choice: TypeAlias = bool | Sequence[Sequence[Op]] | None
 
 
@@ -58,12 +58,13 @@ class Element(sp.Expr):
     is_commutative = True
 
     def _sympystr(self, printer: StrPrinter) -> str:
-        at = ", ".join(map(str, self.args[1:]))
-        return f"({printer._print(self.args[0])})" + f"[{at}]" * bool(at)
+        matrix, at = f"({printer._print(self.args[0])})", ", ".join(map(str, self.args[1:]))
+        return f"{matrix}[{at}]" if at else matrix
 
     def _latex(self, printer: LatexPrinter) -> str:
         at = ",".join(map(str, self.args[1:]))
-        return rf"\left[{printer._print(self.args[0])}\right]" + f"_{{{at}}}" * bool(at)
+        matrix = rf"\left[{printer._print(self.args[0])}\right]"
+        return f"{matrix}_{{{at}}}" if at else matrix
 
 
 def _by_site(graph: Graph, free: Iterable[Op]) -> list[tuple[Op, ...]]:
@@ -90,15 +91,17 @@ def block_name(block: Sequence[Op]) -> str:
 
 def blocks_of(graph: Graph, choice: Choice) -> list[tuple[Op, ...]]:
     """Unless the user says otherwise, there are blocks only where a chain needs them."""
-    cells = {x for run in graph.chains for x in (*run.layers, *run.entry, *run.exit)}
+    cells = {
+        x for segment in graph.chains for x in (*segment.layers, *segment.entry, *segment.exit)
+    }
     if choice is None:
-        choice = any(_hands_on_a_matrix(graph, run) for run in graph.chains)
+        choice = any(_has_matrix_self_energy(graph, segment) for segment in graph.chains)
     taken = [v for cell in cells for v in cell]
     if choice is False or len(set(taken)) < len(taken):
         return []
     fixed = {
         *taken,
-        *(v for run in graph.segments for v in run.cell),
+        *(v for segment in graph.segments for v in segment.cell),
         *filter(graph.is_lead, graph.vertices),
     }
     if choice is True:
@@ -114,13 +117,13 @@ def blocks_of(graph: Graph, choice: Choice) -> list[tuple[Op, ...]]:
     return [*sorted(cells), *filter(None, chosen)]
 
 
-def _hands_on_a_matrix(graph: Graph, run: BulkSegment) -> bool:
-    ahead = {v for layer in run.layers[1:] for v in layer}
-    return len({u for u, _ in graph.links if u in ahead}) > 1 and len(run.cell) > 1
+def _has_matrix_self_energy(graph: Graph, segment: BulkSegment) -> bool:
+    ahead = {v for layer in segment.layers[1:] for v in layer}
+    return len({u for u, _ in graph.links if u in ahead}) > 1 and len(segment.cell) > 1
 
 
 class BlockReplay(Replay):
-    """Goes on from `replay` with one vertex for each block."""
+    """Continues `replay` with one vertex for each block."""
 
     def __init__(self, replay: Replay, blocks: Iterable[Sequence[Op]]) -> None:
         replay.name_changes(_LONGEST_ENTRY)
@@ -134,7 +137,8 @@ class BlockReplay(Replay):
             self.members[v] = block
         self.block_of = {u: v for v, block in self.members.items() for u in block}
         segments = (
-            run.with_vertices(lambda cell: tuple(self.joined(cell))) for run in self.graph.segments
+            segment.with_vertices(lambda cell: tuple(self.joined(cell)))
+            for segment in self.graph.segments
         )
         self.graph = replace(self.graph, segments=tuple(segments))
         self.ports, self.links = self.joined(self.ports), {}
@@ -143,7 +147,7 @@ class BlockReplay(Replay):
                 replay.add({(u, u): omega - replay.bare(u) for u in block})
             self.frequencies[v] = omega if is_port(v) or len(own) > 1 else own.pop()
         pairs = dict.fromkeys(tuple(self.block_of.get(x, x) for x in pair) for pair in replay.links)
-        cells = {run.cell[0]: run.index for run in self.graph.chains}
+        cells = {segment.cell[0]: segment.index for segment in self.graph.chains}
         for u, v in sorted(pairs, key=lambda pair: (pair[1] not in cells, pair[0] not in cells)):
             rows, columns = (self.members.get(x, [x]) for x in (u, v))
             matrix = sp.ImmutableMatrix(

@@ -1,4 +1,4 @@
-"""The symbolic reading of an elimination: a short formula and the named pieces in it."""
+"""An elimination as a continued fraction, with names for its long or repeated subexpressions."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,17 +24,19 @@ Move: TypeAlias = tuple[Step, ...]
 
 
 def moves(graph: Graph, steps: Sequence[Step], blocks: Iterable[Sequence[Op]] = ()) -> list[Move]:
-    """A run's cell is one move, and so is each of the `blocks` if its steps follow each other."""
-    block_of = {v: set(x) for x in (*blocks, *(run.cell for run in graph.segments)) for v in x}
-    found: list[Move] = []
+    """A segment's cell is one move, and so is each of the `blocks` if its steps are in a row."""
+    block_of = {
+        v: set(x) for x in (*blocks, *(segment.cell for segment in graph.segments)) for v in x
+    }
+    grouped: list[Move] = []
     k, leads = 0, False
     while k < len(steps):
         block = block_of.get(steps[k].vertex, set())
         whole = block and block == {step.vertex for step in steps[k : k + len(block)]}
         move, before = tuple(steps[k : k + (len(block) if whole else 1)]), leads
         k, leads = k + len(move), len(move) > 1 and graph.is_lead(move[0].vertex)
-        found.append(found.pop() + move if leads and before else move)
-    return found
+        grouped.append(grouped.pop() + move if leads and before else move)
+    return grouped
 
 
 def begin(graph: Graph, all_moves: Iterable[Move], reserved: Iterable[str] = ()) -> Replay:
@@ -44,11 +46,12 @@ def begin(graph: Graph, all_moves: Iterable[Move], reserved: Iterable[str] = ())
 
 
 def make(replay: Replay, move: Move, is_last: bool = False) -> None:
+    """Eliminate the vertices of one move."""
     vertices = [step.vertex for step in move]
     if isinstance(replay, BlockReplay):
         vertices = replay.joined(vertices)
-    if run := next((run for run in replay.graph.segments if vertices[0] in run.cell), None):
-        sweep(replay, run, vertices)
+    if segment := next((x for x in replay.graph.segments if vertices[0] in x.cell), None):
+        sweep(replay, segment, vertices)
     elif len(vertices) > 1:
         remove_leads(replay, vertices)
     elif isinstance(replay, BlockReplay):
@@ -62,7 +65,7 @@ def make(replay: Replay, move: Move, is_last: bool = False) -> None:
 @dataclass(frozen=True)
 class ContinuedFraction:
     """An elimination as a formula: with `blocks` in matrices, and with `matrix` as the matrix of
-    all rows and columns. Without `whole_leads`, a superconductor goes vertex by vertex."""
+    all rows and columns. Without `whole_leads`, a lead is taken vertex by vertex."""
 
     elimination: Elimination
     blocks: Sequence[Sequence[Op]] = ()
@@ -77,11 +80,15 @@ class ContinuedFraction:
 
     @property
     def ports(self) -> tuple[list[Op], list[Op]]:
-        rows, columns = (
-            [port._replace(name=port.name + str(k + 1) * self.matrix) for k in range(len(side))]
-            for port, side in ((ROW, self.elimination.rows), (COLUMN, self.elimination.columns))
-        )
-        return rows, columns
+        """The extra vertices that stand for each a and each b of ⟨⟨a; b⟩⟩."""
+
+        def numbered(port: Op, count: int) -> list[Op]:
+            if not self.matrix:
+                return [port] * count
+            return [port._replace(name=f"{port.name}{k + 1}") for k in range(count)]
+
+        rows, columns = self.elimination.rows, self.elimination.columns
+        return numbered(ROW, len(rows)), numbered(COLUMN, len(columns))
 
     def stages(self) -> Iterator[Replay]:
         """The replay before each move, and after the last.
@@ -89,7 +96,11 @@ class ContinuedFraction:
         Once the graph has shrunk to a tree, what remains is a plain continued fraction. It is
         written in terms of that tree's energies E and couplings T.
         """
-        graph, rows, columns = (vars(self.elimination)[x] for x in ("graph", "rows", "columns"))
+        graph, rows, columns = (
+            self.elimination.graph,
+            self.elimination.rows,
+            self.elimination.columns,
+        )
         symbols = {s.name for x in (*rows, *columns) for c in x.values() for s in c.free_symbols}
         replay, ports = begin(graph, self.moves, {*symbols, self.name}), self.ports
         replay.ports = [*ports[0], *ports[1]]
@@ -113,7 +124,7 @@ class ContinuedFraction:
         return str(Replay(replace(self.elimination.graph, couplings={}), own).fresh("G").name)
 
     def definitions(self) -> list[Definition]:
-        """The pieces, each after those it uses, and G itself last."""
+        """The named subexpressions, each after those it uses, and G itself last."""
         if self.elimination.operations() > limits.FILL:
             raise LimitError(
                 f"This formula is past the limit of {limits.FILL:,} terms. Use lambdify()."

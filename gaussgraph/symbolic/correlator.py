@@ -1,4 +1,4 @@
-"""What `gg.green` is asked for, which can be asked of another model again."""
+"""The two operators of ⟨⟨a; b⟩⟩ and the choices for its elimination, apart from any one model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -55,10 +55,11 @@ class Correlator:
         if blocks := blocks_of(graph, self._choice(graph)):
             leads = dict.fromkeys(filter(graph.is_lead, graph.vertices), LEAD_LEVEL)
             graph = replace(graph, levels={**graph.levels, **leads})
-        found = self.elimination(graph, [*blocks, *graph.lead_blocks() * whole_leads])
-        present = set(found.graph.vertices)
+        lead_blocks = graph.lead_blocks() if whole_leads else []
+        elimination = self.elimination(graph, [*blocks, *lead_blocks])
+        present = set(elimination.graph.vertices)
         blocks = [kept for block in blocks if (kept := tuple(v for v in block if v in present))]
-        return ContinuedFraction(found, blocks, self.matrix, whole_leads)
+        return ContinuedFraction(elimination, blocks, self.matrix, whole_leads)
 
     def of(self, system: System, values: Rule) -> "Correlator":
         """In the modes of another system, with these values put in."""

@@ -1,4 +1,4 @@
-"""A formula as a list of named pieces: ordering, renaming and nesting them."""
+"""A formula as a list of named subexpressions: ordering, renaming and nesting them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -16,12 +16,14 @@ Renaming = Mapping[str, Name] | Mapping[sp.Symbol, Name]
 
 #: The most symbols that `only` may write out.
 _MOST_IN_PLACE = 5000
-#: Past this many symbols or this depth, sympy's own substitution is slow or runs out of stack.
-_LARGE, _DEEP = 3000, 60
+#: Past this many symbols, sympy's own substitution is slow.
+_LARGE = 3000
+#: Past this depth, it runs out of stack.
+_DEEP = 60
 
 
 class Definition(NamedTuple):
-    """A named piece of a formula."""
+    """A named subexpression of a formula: the `symbol` stands for the `value`."""
 
     symbol: sp.Symbol
     value: sp.Expr
@@ -41,7 +43,7 @@ def needed(definitions: Sequence[Definition]) -> list[Definition]:
 
 
 def top_down(definitions: Sequence[Definition]) -> list[Definition]:
-    """The order for reading: the result first, and each piece below all that use it."""
+    """The order for reading: the result first, and each definition below all that use it."""
     level = {definitions[-1].symbol: 0}
     for symbol, value in reversed(definitions):
         for used in value.free_symbols:
@@ -53,12 +55,14 @@ def renamed(
     definitions: Sequence[Definition], names: Renaming, reserved: Iterable[str], only: bool
 ) -> tuple[list[Definition], dict[sp.Symbol, sp.Expr]]:
     """The same formula with other names, and what stands for each old one. With `only`, all other
-    pieces are written out in place."""
+    subexpressions are written out in place."""
     current = {d.symbol.name: d.symbol for d in definitions}
     chosen = {}
     for old, new in names.items():
         if str(old) not in current:
-            raise ModelError(f"The formula has no piece {old}. {suggestion(str(old), current)}")
+            raise ModelError(
+                f"The formula has no subexpression {old}. {suggestion(str(old), current)}"
+            )
         own = isinstance(new, sp.Symbol) and current[str(old)].is_commutative
         chosen[current[str(old)]] = (
             new if own else sp.Symbol(str(new), **current[str(old)].assumptions0)
@@ -71,7 +75,7 @@ def renamed(
         taken.add(name)
     if only and _extent(definitions)[0] > _MOST_IN_PLACE:
         raise LimitError(
-            f"Written out, the other pieces would be past the limit of {_MOST_IN_PLACE:,} symbols."
+            f"Written out, the formula would be past the limit of {_MOST_IN_PLACE:,} symbols."
         )
     replacements: dict[sp.Symbol, sp.Expr] = {}
     result = []
@@ -104,13 +108,13 @@ def _extent(definitions: Sequence[Definition]) -> tuple[int, int]:
 
 
 def nested(definitions: Sequence[Definition]) -> sp.Expr:
-    """One expression, with every piece put in its place."""
+    """One expression, with every definition put in its place."""
     leaves, depth = _extent(definitions)
     if leaves > limits.EXPRESSION_NODES:
         raise LimitError(
             f"As one expression this is past the limit of {limits.EXPRESSION_NODES:,} "
-            "symbols, since "
-            "each piece is repeated wherever it is used. Use .definitions or .lambdify()."
+            "symbols, since each subexpression is repeated wherever it is used. Use .definitions "
+            "or .lambdify()."
         )
     large = leaves > _LARGE or depth > _DEEP
     values: dict[sp.Symbol, sp.Expr] = {}

@@ -1,4 +1,7 @@
-"""The exact equations of motion of an interacting model, which never close."""
+"""The exact equations of motion of an interacting model, which never close.
+
+ω⟨⟨A; b⟩⟩ = ⟨{A, b}⟩ + ⟨⟨[A, H]; b⟩⟩,  where [A, H] holds longer products than A does.
+"""
 
 from typing import NamedTuple
 
@@ -28,21 +31,19 @@ def _commutator(system: System, operator: Polynomial) -> Polynomial:
 
 
 def hierarchy(system: System, start: Combination, depth: int) -> list[Equation]:
-    """Those of the operators that fewer than `depth` commutators reach.
+    """The equations of the operators that fewer than `depth` commutators reach.
 
     A product with a lead's mode gets none, since a lead is known by its g alone.
     """
-    means, b = (
-        Means.of(system.hamiltonian, {}),
-        Polynomial({(v,): c for v, c in start.items()}).dagger(),
-    )
-    found: dict[Monomial, Equation] = {}
+    expectation = Means.of(system.hamiltonian, {})
+    b = Polynomial({(v,): c for v, c in start.items()}).dagger()
+    equations: dict[Monomial, Equation] = {}
     reached: list[Monomial] = [(v,) for v in start]
     for _ in range(depth):
-        for monomial in (m for m in dict.fromkeys(reached) if m not in found):
+        for monomial in (m for m in dict.fromkeys(reached) if m not in equations):
             if len(monomial) > 1 and any(op.name in system.lead_of for op in monomial):
                 continue
-            if len(found) >= limits.EQUATIONS:
+            if len(equations) >= limits.EQUATIONS:
                 raise LimitError(f"This depth is past the limit of {limits.EQUATIONS:,} equations.")
             operator, bare = Polynomial({monomial: with_numbers(monomial)[2]}), omega
             couplings = {
@@ -53,7 +54,9 @@ def hierarchy(system: System, start: Combination, depth: int) -> list[Equation]:
                     bare = x
                 elif (u,) == monomial:
                     couplings[v,] = couplings.get((v,), 0) - x
-            source = sp.Add(*(c * means(m) for m, c in (operator * b + b * operator).terms.items()))
-            found[monomial] = Equation(monomial, bare, source, couplings)
+            source = sp.Add(
+                *(c * expectation(m) for m, c in (operator * b + b * operator).terms.items())
+            )
+            equations[monomial] = Equation(monomial, bare, source, couplings)
             reached += sorted(couplings, key=lambda m: (len(m), m))
-    return list(found.values())
+    return list(equations.values())

@@ -30,13 +30,13 @@ def _with_cosines(x: sp.Expr) -> sp.Expr:
         angle = sp.expand(sum(f.exp for f in phases) / sp.I)
         angles.setdefault(sign * rest, []).append((sign, angle))
     terms = []
-    for rest, found in angles.items():
-        if len(found) == 2:
-            (s, a), (r, b) = found
+    for rest, phased in angles.items():
+        if len(phased) == 2:
+            (s, a), (r, b) = phased
             half = sp.cos((a - b) / 2) if s == r else sp.I * sp.sin((a - b) / 2)
             terms.append(2 * s * rest * sp.exp(sp.I * (a + b) / 2) * half)
         else:
-            terms += [sign * rest * sp.exp(sp.I * angle) for sign, angle in found]
+            terms += [sign * rest * sp.exp(sp.I * angle) for sign, angle in phased]
     return sp.factor_terms(sp.Add(*terms))
 
 
@@ -44,12 +44,14 @@ def _green(replay: Replay, vertices: Sequence[Op]) -> Links:
     """Each root √(Δ² − ω²) gets the name s."""
     system = replay.graph.system
     roots = {root for x in system.lead_green.values() for root in x.atoms(GapRoot)}
-    found = {}
+    green = {}
     for (u, v), x in system.lead_green.items():
         if u in vertices:
-            name = replay.letters["root"] + f"_{{{system.lead_of[u.name]}}}" * (len(roots) > 1)
-            found[u, v] = x.xreplace({root: replay.define(name, root) for root in x.atoms(GapRoot)})
-    return found
+            name = replay.letters["root"]
+            if len(roots) > 1:
+                name += f"_{{{system.lead_of[u.name]}}}"
+            green[u, v] = x.xreplace({root: replay.define(name, root) for root in x.atoms(GapRoot)})
+    return green
 
 
 def _renormalise(replay: Replay, added: Links) -> None:

@@ -28,8 +28,8 @@ class Reduction(PicklesWithoutCaches):
 
     @cached_property
     def remaining(self) -> dict[Op, None]:
-        gone = {step.vertex for step in self.steps} | self.graph.handed_on
-        return dict.fromkeys(v for v in self.graph.vertices if v not in gone)
+        eliminated = {step.vertex for step in self.steps} | self.graph.handed_on
+        return dict.fromkeys(v for v in self.graph.vertices if v not in eliminated)
 
     @cached_property
     def replay(self) -> Replay:
@@ -39,12 +39,12 @@ class Reduction(PicklesWithoutCaches):
             make(replay, move)
         return replay
 
-    def require_finite(self, stars_too: bool = False) -> None:
-        """A star's generic level has a row in a matrix, but a chain's cells have no fixed count."""
-        for run in self.graph.segments if stars_too else self.graph.chains:
-            if run.cell[0] in self.remaining:
+    def require_finite(self, baths_too: bool = False) -> None:
+        """A discrete bath has a row in a matrix for its generic level, but a chain has none."""
+        for segment in self.graph.segments if baths_too else self.graph.chains:
+            if segment.cell[0] in self.remaining:
                 raise ModelError(
-                    f"The sum over {run.cell[0]} has an open length. Eliminate it with "
+                    f"The sum over {segment.cell[0]} has an open length. Eliminate it with "
                     "gg.reduce_to, or give N a number."
                 )
 
@@ -63,8 +63,8 @@ class Reduction(PicklesWithoutCaches):
             value += omega - self.replay.frequencies.get(v, self.graph.bare(v))
         if not self.steps:
             return value
-        pieces = needed([*self.replay.definitions, Definition(sp.Dummy(), value)])
-        return guarded(nested(pieces), self.graph.condition())
+        definitions = needed([*self.replay.definitions, Definition(sp.Dummy(), value)])
+        return guarded(nested(definitions), self.graph.condition())
 
     def order(self, vertices: Iterable[OperatorLike]) -> list[Op]:
         """The steps so far, continued by these vertices."""
@@ -87,12 +87,14 @@ class Reduction(PicklesWithoutCaches):
         return self._after(steps[:count], kept == {step.vertex for step in steps[count:]})
 
     def _after(self, steps: tuple[Step, ...], as_asked: bool) -> "Reduction":
-        gone = {step.vertex for step in steps}
-        split = any(0 < len(gone.intersection(x.cell)) < len(x.cell) for x in self.graph.segments)
+        eliminated = {step.vertex for step in steps}
+        split = any(
+            0 < len(eliminated.intersection(x.cell)) < len(x.cell) for x in self.graph.segments
+        )
         if split or not as_asked:
-            cells = listing(v for run in self.graph.segments for v in run.cell)
+            cells = listing(v for segment in self.graph.segments for v in segment.cell)
             raise ModelError(
-                f"The cells {cells} of an open sum go first and whole, after all that lies at "
-                "their far end. For another order, give N a number."
+                f"The cells {cells} of an open sum are eliminated first and together, after all "
+                "that lies at their far end. For another order, give N a number."
             )
         return replace(self, steps=steps)

@@ -16,8 +16,10 @@ from .graph import Graph, Links
 #: Stand-ins for the two operators of ⟨⟨a; b⟩⟩. The coupling of the two is the result.
 ROW, COLUMN = Op(-1, "a"), Op(-1, "b")
 
-#: A piece gets a name past this many symbols: the first if it is used twice, else the second.
-_SHORT, _LONGEST_FRACTION = 2, 16
+#: A subexpression that is used twice gets a name past this many symbols.
+_SHORT = 2
+#: One that is used once gets a name past this many.
+_LONGEST_FRACTION = 16
 #: The letters of the names. One that the model has for operators gives way to the next.
 _LETTERS = {
     "coupling": ("W", "X", "K"),
@@ -41,7 +43,7 @@ def letters_for(system: System) -> dict[str, str]:
 
 
 def current_name(released: str, system: System, known: Collection[str]) -> str:
-    """The `known` name of the piece that an earlier release called so, if there is one."""
+    """The `known` name for what an earlier release called so, if there is one."""
     letter, mark, rest = released.partition("_{")
     name = letters_for(system).get(_RELEASED.get(letter, ""), letter) + mark + rest
     return name if name in known else released
@@ -63,13 +65,13 @@ class Replay:
         self.taken = {*graph.system.symbols, *graph.system.sizes, *reserved}
 
     def apart(self, links: Links) -> "Replay":
-        """For the inside of a loop, whose pieces stay there."""
+        """For the inside of a loop, whose definitions stay there."""
         inner = copy.copy(self)
         inner.links, inner.definitions, inner.named, inner.taken = links, [], {}, set(self.taken)
         return inner
 
     def define(self, name: str, value: sp.Expr) -> sp.Expr:
-        """A symbol for `value`; a piece that has one keeps it, up to a sign or a factor 2."""
+        """A symbol for `value`; a value that has one keeps it, up to a sign or a factor 2."""
         for factor in (1, -1, 2, sp.S.Half) if value.is_Add else (1,):
             if (known := self.named.get(value if factor == 1 else factor * value)) is not None:
                 return known / factor

@@ -50,16 +50,19 @@ def _exact_links(
     replay.ports = list(dict.fromkeys(v for pair in ports for v in pair if is_port(v)))
     for move in moves(graph, steps):
         make(replay, move)
-    pieces = solved(replay.definitions, exact=True)
-    if any(isinstance(x, Recursion) for _, x in pieces):
-        raise TooLarge("of this chain is not known for an open length", "N a number")
-    pieces = [
+    definitions = solved(replay.definitions, exact=True)
+    if loops := [x.loop for _, x in definitions if isinstance(x, Recursion)]:
+        sizes = sorted(map(str, loops[0].length.free_symbols)) or ["its length"]
+        raise TooLarge("of this chain is not known for an open length", f"{sizes[0]} a number")
+    definitions = [
         Definition(s, x if x == y else with_cuts(x))
-        for (s, x), (_, y) in zip(pieces, replay.definitions)
+        for (s, x), (_, y) in zip(definitions, replay.definitions)
     ]
     added = {pair: x - before.get(pair, 0) for pair, x in replay.links.items()}
     return {
-        pair: _in_fewer_terms(fraction_of(nested(needed([*pieces, Definition(sp.Dummy(), x)]))))
+        pair: _in_fewer_terms(
+            fraction_of(nested(needed([*definitions, Definition(sp.Dummy(), x)])))
+        )
         for pair, x in added.items()
     }
 
@@ -71,10 +74,10 @@ def fractions(elimination: Elimination, most_terms: int) -> list[list[Fraction]]
     rows, columns = ContinuedFraction(elimination, matrix=True).ports
     ports = {(a, v): c for a, x in zip(rows, elimination.rows) for v, c in x.items()}
     ports |= {(v, b): c for b, x in zip(columns, elimination.columns) for v, c in x.items()}
-    found = _exact_links(elimination.graph, elimination.steps, ports)
-    if any(x.size > 2 * most_terms for x in found.values()):
+    links = _exact_links(elimination.graph, elimination.steps, ports)
+    if any(x.size > 2 * most_terms for x in links.values()):
         raise TooLarge(f"is past the limit of {most_terms:,} terms")
-    return [[found.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]
+    return [[links.get((a, b)) or fraction_of(sp.S.Zero) for b in columns] for a in rows]
 
 
 def walks(reduction: Reduction) -> dict[tuple[Op, Op], Fraction]:
@@ -87,5 +90,5 @@ def walks(reduction: Reduction) -> dict[tuple[Op, Op], Fraction]:
         for (u, v), x in transport_entries(graph).items()
         if u not in kept or v not in kept
     }
-    found = schur_complement(entries, reduction.steps, limits.EXACT_TERMS)
-    return {pair: x.scaled(-1) for pair, x in found.items() if x}
+    remaining = schur_complement(entries, reduction.steps, limits.EXACT_TERMS)
+    return {pair: x.scaled(-1) for pair, x in remaining.items() if x}

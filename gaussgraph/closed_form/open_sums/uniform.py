@@ -1,6 +1,7 @@
 """A uniform chain whose self-energy is one number: Σ → (aΣ + b)/(cΣ + d) from cell to cell.
 
-The powers of that map are Chebyshev polynomials of x = (a + d)/2τ, with τ² = ad − bc.
+The n-th power of the matrix M = [[a, b], [c, d]] is τ^(n−1) (U_{n−1}(x) M − τ U_{n−2}(x)), with
+τ² = ad − bc, x = (a + d)/2τ, and the Chebyshev polynomials U.
 """
 
 from collections.abc import Iterable
@@ -16,12 +17,14 @@ from ...symbolic.open_sums.recursion import Loop, Recursion
 from ..factors import factors_in
 from ..field import Field, Fraction, Poly, TooLarge, coefficients
 from ..floats import has_long_decimals, rounded
-from ..poles.residues import in_radicals, square_root
+from ..poles.radicals import in_radicals, square_root
 from ..writing import formula
 from .chebyshev import ChebyshevU
 
 
-class _Map(NamedTuple):
+class _Moebius(NamedTuple):
+    """The map Σ → (aΣ + b)/(cΣ + d) of one cell."""
+
     a: Fraction
     b: Fraction
     c: Fraction
@@ -30,7 +33,7 @@ class _Map(NamedTuple):
     others: list[sp.Expr]
 
 
-def _map_of(loop: Loop) -> _Map | None:
+def _map_of(loop: Loop) -> _Moebius | None:
     updates = [loop.whole(k) for k in range(len(loop.states))]
     if (
         loop.inner != 1
@@ -40,25 +43,24 @@ def _map_of(loop: Loop) -> _Map | None:
         return None
     field = Field([*updates, loop.states[0]])
     x, k = field(updates[0]), field.index[loop.states[0]]
-    above, below = coefficients(x.numerator, k), coefficients(x.denominator, k)
-    if max(above, default=2) > 1 or max(below) != 1:
+    numerator, denominator = coefficients(x.numerator, k), coefficients(x.denominator, k)
+    if max(numerator, default=2) > 1 or max(denominator) != 1:
         return None
-    unit = below[1].term_content() if len(below[1]) == 1 and not _moves(x, below[1]) else field.one
-    sign = -1 if below[1].leading_coefficient() > 0 else 1
+    slope = denominator[1]
+    unit = slope.term_content() if len(slope) == 1 and not _has_omega(x, slope) else field.one
+    sign = -1 if slope.leading_coefficient() > 0 else 1
     a, b, c, d = (
         field.fraction(sign * side.get(n, 0 * field.one), unit)
-        for side in (above, below)
+        for side in (numerator, denominator)
         for n in (1, 0)
     )
     scale = field.fraction(sign * x.denominator, unit)
-    return (
-        _Map(a, b, c, d, [formula(field(y) * scale) for y in updates[1:]])
-        if a * d - b * c
-        else None
-    )
+    if not a * d - b * c:
+        return None
+    return _Moebius(a, b, c, d, [formula(field(y) * scale) for y in updates[1:]])
 
 
-def _moves(x: Fraction, p: Poly) -> bool:
+def _has_omega(x: Fraction, p: Poly) -> bool:
     return omega in Fraction(x.field, p, x.field.one).unknowns().values()
 
 
@@ -66,7 +68,7 @@ def _retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
     """√(trace² − 4 determinant), on the branch that is the trace far above the real axis."""
     x = trace * trace - determinant.scaled(4)
     k, roots = x.field.index[omega], []
-    for p, n in (factor for factor in factors_in(x.field, x.numerator) if _moves(x, factor[0])):
+    for p, n in (factor for factor in factors_in(x.field, x.numerator) if _has_omega(x, factor[0])):
         if (edges := in_radicals(x, p, k)) is None:
             root = formula(trace) * sp.sqrt(1 - 4 * formula(determinant / (trace * trace)))
             return root.xreplace({omega: JustAbove(omega)})
@@ -77,25 +79,24 @@ def _retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
     return formula(x.field.fraction(leading, trace.denominator)) * sp.Mul(*roots)
 
 
-def _finite(loop: Loop, m: _Map) -> list[sp.Expr] | None:
+def _finite(loop: Loop, m: _Moebius) -> list[sp.Expr] | None:
     tau, n, start = square_root(m.a * m.d - m.b * m.c), loop.length, loop.starts[0]
     x = formula(m.a + m.d) / (2 * tau)
     (a, b, c, d), now, before = map(formula, m[:4]), ChebyshevU(n, x), ChebyshevU(n - 1, x)
-    below = tau * now + before * (c * start - a)
-    found = [
-        sp.factor_terms((tau * start * now + before * (b - d * start)) / below, fraction=False)
-    ]
+    denominator = tau * now + before * (c * start - a)
+    numerator = tau * start * now + before * (b - d * start)
+    values = [sp.factor_terms(numerator / denominator, fraction=False)]
     first = dict(zip(loop.states, loop.starts))
     for state, update in zip(loop.states[1:], m.others):
         factor = sp.cancel(update / state)
         product = sp.cancel(update - state * (c * loop.states[0] + d))
         if not factor.has(*loop.states):
-            found.append(first[state] * (factor / tau) ** n * tau / below)
+            values.append(first[state] * (factor / tau) ** n * tau / denominator)
         elif not product.has(loop.states[0], state):
-            found.append(first[state] + product.xreplace(first) * before / below)
+            values.append(first[state] + product.xreplace(first) * before / denominator)
         else:
             return None
-    return found
+    return values
 
 
 @cached_on_owner(2)
@@ -127,8 +128,8 @@ def solved(
     def value(x: sp.Expr) -> sp.Expr:
         if not isinstance(x, Recursion) or not (finite or x.loop.first.is_infinite):
             return x
-        if (found := solution(x.loop, exact)) is not None:
-            return found[x.k]
+        if (values := solution(x.loop, exact)) is not None:
+            return values[x.k]
         fixed = x.loop.first.is_infinite and x.loop.starts[x.k] is not sp.nan
         return x.loop.starts[x.k] if fixed else x
 

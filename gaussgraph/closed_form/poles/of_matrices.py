@@ -20,9 +20,9 @@ def common_multiple(products: Iterable[sp.Expr]) -> sp.Expr:
 
 def poles(entries: Sequence[Sequence[Fraction]]) -> list[Pole]:
     """Each residue is a matrix."""
-    found: dict[sp.Basic, sp.Matrix] = {}
+    by_energy: dict[sp.Basic, sp.Matrix] = {}
     for i, row in enumerate(entries):
         for j, x in enumerate(row):
             for energy, residue in residues.poles(x) if x else ():
-                found.setdefault(energy, sp.zeros(len(entries), len(row)))[i, j] += residue
-    return residues.in_order([(energy, sp.ImmutableMatrix(x)) for energy, x in found.items()])
+                by_energy.setdefault(energy, sp.zeros(len(entries), len(row)))[i, j] += residue
+    return residues.in_order([(energy, sp.ImmutableMatrix(x)) for energy, x in by_energy.items()])

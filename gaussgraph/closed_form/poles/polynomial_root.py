@@ -16,7 +16,11 @@ from ...aliases import ArrayLike, Evaluated
 
 #: Real parts that agree to this many digits count as equal when the roots are put in order.
 ROOT_DIGITS = 9
-_MOST_ITERATIONS, _BITS, _NUDGE = 2000, 256, 1e-10
+_MOST_ITERATIONS = 2000
+#: The roots are computed in multiples of this many bits.
+_BITS = 256
+#: The starting values are moved apart by this fraction.
+_NUDGE = 1e-10
 
 
 def _in_order(roots: Sequence[complex]) -> list[int]:
@@ -27,7 +31,9 @@ def _in_order(roots: Sequence[complex]) -> list[int]:
     )
 
 
-@lru_cache(maxsize=256)
+# A function of a few numbers alone. One `evalf` of the poles and residues of seven sites asks for
+# the same roots 373 times, and finding them takes 3.5 ms.
+@lru_cache(maxsize=16)
 def _roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[mpmath.mpc]:
     """In order. A part that is only rounding is zero."""
     with precision(2 * bits):

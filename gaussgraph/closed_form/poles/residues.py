@@ -1,4 +1,4 @@
-"""The poles of a fraction in ω with their residues, and the equation that they solve."""
+"""The poles of a fraction N(ω)/D(ω): the zeros of each factor of D, with the residues N/D′."""
 
 import operator
 from collections.abc import Mapping
@@ -16,9 +16,10 @@ from ..axis import REAL_OMEGA, Region, edges_of, in_region, regions
 from ..cuts import Held, Positive, unwrapped
 from ..expansion import value_at
 from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
-from ..field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
+from ..field import Fraction, Poly, Singular, TooLarge, fraction_of, substituted
 from ..writing import formula
 from .polynomial_root import PolynomialRoot
+from .radicals import in_radicals, roots_of
 
 #: An energy and its residue, or the equation of several and their residue as a function of ω.
 Pole: TypeAlias = tuple[sp.Basic, sp.Expr]
@@ -31,7 +32,7 @@ def _whole(x: Fraction, p: Poly) -> Fraction:
     return Fraction(x.field, p, x.field.one)
 
 
-def _moving(x: Fraction, p: Poly) -> list[int]:
+def _with_omega(x: Fraction, p: Poly) -> list[int]:
     """The generators of p that depend on the frequency."""
     return [k for k, g in _whole(x, p).unknowns().items() if g.has(omega)]
 
@@ -41,57 +42,6 @@ def _bare(x: Fraction, p: Poly) -> sp.Expr:
     value = formula(_whole(x, p))
     kept = (f for f in sp.Mul.make_args(value) if f.has(omega, REAL_OMEGA))
     return sp.Mul(*kept).xreplace({REAL_OMEGA: omega})
-
-
-def square_root(x: Fraction) -> sp.Expr:
-    """One of the two, with all squares taken out."""
-    number, powers = sp.S.One, {}
-    for factor in sp.Mul.make_args(sp.factor_terms(formula(x), fraction=False, sign=False)):
-        if factor.is_number and (factor.is_Rational or factor is sp.I):
-            number *= factor
-        else:
-            base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, sp.S.One)
-            powers[base] = exponent
-    halves = {f: sp.Integer(int(n / 2)) for f, n in powers.items()}
-    inside = sp.Mul(*(f ** (n - 2 * halves[f]) for f, n in powers.items()))
-    if inside != 1 and number.is_negative:
-        number, inside = -number, -inside
-    above, below = sp.fraction(inside)
-    root = 1 / sp.sqrt(above * below) if above in (1, -1) else sp.sqrt(inside)
-    return sp.sqrt(number) * sp.Mul(*(f**n for f, n in halves.items())) * root
-
-
-def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
-    middle = (b / a).scaled(flint.fmpq(-1, 2))
-    centre, spread = formula(middle), square_root(middle * middle - c / a)
-    return [centre - spread, centre + spread]
-
-
-def in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
-    """The roots if p is at most quadratic in the unknown k, or in its square about their mean."""
-    n, by_power = int(p.degrees()[k]), coefficients(p, k)
-    c = [_whole(x, by_power.get(j, 0 * p)) for j in range(n + 1)]
-    mean = (c[n - 1] / c[n]).scaled(flint.fmpq(-1, n))
-    if n <= 2:
-        return [formula(mean)] if n == 1 else _quadratic(*reversed(c))
-    if n != 4:
-        return None
-    for first in range(n):  # Horner's shift of the origin to the mean.
-        for j in range(n - 1, first - 1, -1):
-            c[j] = c[j] + mean * c[j + 1]
-    if c[1]:
-        return None
-    centre, squares = formula(mean), _quadratic(c[4], c[2], c[0])
-    return [centre + sign * sp.sqrt(square) for square in squares for sign in (-1, 1)]
-
-
-def _roots(x: Fraction, p: Poly, k: int) -> list[sp.Expr]:
-    if (found := in_radicals(x, p, k)) is not None:
-        return found
-    n, by_power = int(p.degrees()[k]), coefficients(p, k)
-    leading = by_power[n].term_content()
-    c = [formula(x.field.fraction(by_power.get(j, 0 * p), leading)) for j in range(n, -1, -1)]
-    return [PolynomialRoot(j, *c) for j in range(n)]
 
 
 def _slope(x: Fraction) -> Fraction:
@@ -131,11 +81,11 @@ def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
         rest = exact_quotient(rest, factor, x.field.i) or rest
     regular = Fraction(x.field, x.numerator, rest)
     regular, slope = substituted([regular, _slope(_whole(x, factor))], lambda g: g)
-    found = regular / slope
+    residue = regular / slope
     for n in range(1, multiplicity):
-        found, slope = substituted([_slope(found), slope], lambda g: g)
-        found = (found / slope).scaled(flint.fmpq(1, n))
-    return found
+        residue, slope = substituted([_slope(residue), slope], lambda g: g)
+        residue = (residue / slope).scaled(flint.fmpq(1, n))
+    return residue
 
 
 def _modulo(function: Fraction, polynomial: Fraction) -> Fraction:
@@ -149,7 +99,7 @@ def _factors(x: Fraction) -> tuple[Factors, Factors]:
     """The denominator's factors that are polynomials in ω, and those with a lead's function."""
     plain, others = Factors(), Factors()
     for factor, n in factors_in(x.field, x.denominator):
-        moving = [x.field.generators[k].expr for k in _moving(x, factor)]
+        moving = [x.field.generators[k].expr for k in _with_omega(x, factor)]
         if moving == [omega]:
             plain.append((factor, n))
         # A root or a logarithm alone is a branch point.
@@ -172,13 +122,14 @@ def _on_the_axis(x: Fraction, p: Poly, region: Region) -> Fraction:
     return substituted([_whole(x, p)], in_region(region, REAL_OMEGA))[0]
 
 
-def _quiet_regions(x: Fraction, p: Poly) -> list[Region]:
-    """Those in which the factor p is real, so that it may vanish."""
-    found = []
+def _gap_regions(x: Fraction, p: Poly) -> list[Region]:
+    """The regions outside the continuum, where the factor p is real and so may vanish."""
+    real_regions = []
     for region in regions(edges_of([_whole(x, p)])):
         y = _on_the_axis(x, p, region)
-        found += [region] * _is_real(y, y.numerator)
-    return found
+        if _is_real(y, y.numerator):
+            real_regions.append(region)
+    return real_regions
 
 
 def _may_be_real(number: sp.Expr) -> bool:
@@ -209,19 +160,19 @@ def _beside_one_root(
     x: Fraction, factor: Poly, residue: Fraction, region: Region
 ) -> list[Pole] | None:
     """The zeros of a + b·root, among those of a² − b²·root², if in radicals or numbers."""
-    moving = [k for k in _moving(x, factor) if x.field.generators[k].expr != omega]
+    moving = [k for k in _with_omega(x, factor) if x.field.generators[k].expr != omega]
     cut = x.field.generators[k := moving[0]].expr
     a, b = (_whole(x, p) for p in parts(factor, k))
     if len(moving) > 1 or not isinstance(cut, GapRoot) or k not in x.field.squares or not (a and b):
         return None
     norm, value = _whole(x, factor) * _whole(x, mirrored(factor, k)), (a / b).scaled(-1)
-    found, held = list[Pole](), sp.Dummy()
+    pairs, held = list[Pole](), sp.Dummy()
     (function,) = substituted([residue], lambda g: held if g == cut else g)
     for p, _ in _factors(Fraction(x.field, x.field.one, norm.numerator))[0]:
         roots = in_radicals(x, p, x.field.index[omega])
         if roots is None and _bare(x, p).free_symbols != {omega}:
             return None
-        for root in roots or _roots(x, p, x.field.index[omega]):
+        for root in roots or roots_of(x, p, x.field.index[omega]):
             if root.is_number and not _may_be_real(root):
                 continue
             s = _put_in(value, {omega: root})
@@ -233,8 +184,9 @@ def _beside_one_root(
             holds = _on_the_sheet(s if region[cut.args[:2]] else _tidied(sp.I * s / distance))
             if holds != sp.false:
                 weight = _put_in(function, {omega: root, held: s})
-                found += [(root, sp.Piecewise((weight, holds), (0, True)))] * (weight != 0)
-    return found
+                if weight != 0:
+                    pairs.append((root, sp.Piecewise((weight, holds), (0, True))))
+    return pairs
 
 
 def _tidied(x: sp.Expr) -> sp.Expr:
@@ -248,14 +200,14 @@ def _put_in(function: Fraction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return formula(function).xreplace(values)
 
 
-def _equation(x: Fraction, p: Poly, quiet: list[Region]) -> sp.Expr:
+def _equation(x: Fraction, p: Poly, gaps: list[Region]) -> sp.Expr:
     """The factor p; in plain roots and logarithms if it can vanish in one region alone."""
-    y = _on_the_axis(x, p, quiet[0]) if len(quiet) == 1 else _whole(x, p)
+    y = _on_the_axis(x, p, gaps[0]) if len(gaps) == 1 else _whole(x, p)
     return _bare(y, y.numerator)
 
 
 def _require_own_poles(x: Fraction) -> None:
-    for k in _moving(x, x.numerator):
+    for k in _with_omega(x, x.numerator):
         g = x.field.generators[k].expr
         entire = g == omega or isinstance(g, Cut | sp.chebyshevu)
         if not entire and x.numerator.degrees()[k] > x.denominator.degrees()[k]:
@@ -266,38 +218,36 @@ def _require_own_poles(x: Fraction) -> None:
 
 
 def secular(x: Fraction) -> sp.Expr:
+    """The product of the factors of the denominator whose zeros are poles."""
     _require_own_poles(x)
     x = lowest_terms(x)
     plain, others = _factors(x)
     k = x.field.index.get(omega, 0)
-    kept = (
-        [
-            (p, n)
-            for p, n in plain
-            if not all(_is_an_edge(x, z) for z in in_radicals(x, p, k) or [omega])
-        ]
-        if edges_of([x])
-        else plain
-    )
-    equations = (_equation(x, p, _quiet_regions(x, p)) ** n for p, n in others)
+
+    def has_edges_only(p: Poly) -> bool:
+        roots = in_radicals(x, p, k) if edges_of([x]) else None
+        return roots is not None and all(_is_an_edge(x, z) for z in roots)
+
+    kept = [(p, n) for p, n in plain if not has_edges_only(p)]
+    equations = (_equation(x, p, _gap_regions(x, p)) ** n for p, n in others)
     return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *equations)
 
 
-def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, quiet: list[Region]) -> list[Pole]:
+def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, gaps: list[Region]) -> list[Pole]:
     """The poles of a factor that holds a lead's function: solved for, or as their equation."""
     residue = _residue_function(x, p, multiplicity)
-    if len(quiet) == 1:
-        if (solved := _beside_one_root(x, p, residue, quiet[0])) is not None:
+    if len(gaps) == 1:
+        if (solved := _beside_one_root(x, p, residue, gaps[0])) is not None:
             return solved
-        (residue,) = substituted([residue], in_region(quiet[0], REAL_OMEGA))
-    equation = sp.Eq(_equation(x, p, quiet), 0, evaluate=False)
+        (residue,) = substituted([residue], in_region(gaps[0], REAL_OMEGA))
+    equation = sp.Eq(_equation(x, p, gaps), 0, evaluate=False)
     return [(equation, formula(residue).xreplace({REAL_OMEGA: omega}))]
 
 
 def _of_a_polynomial(x: Fraction, p: Poly, multiplicity: int) -> list[Pole]:
     """The poles of a factor that is a polynomial in ω."""
     residue = _residue_function(x, p, multiplicity)
-    roots = [z for z in _roots(x, p, x.field.index[omega]) if not _is_an_edge(x, z)]
+    roots = [z for z in roots_of(x, p, x.field.index[omega]) if not _is_an_edge(x, z)]
     if x.has(sp.chebyshevu):
         # For some lengths, a chain may have a level of its own at the same energy.
         weights = [value_at(residue, z) for z in roots]
@@ -310,28 +260,26 @@ def _of_a_polynomial(x: Fraction, p: Poly, multiplicity: int) -> list[Pole]:
 def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
     _require_own_poles(x)
-    x, found = lowest_terms(x), list[Pole]()
+    x, pairs = lowest_terms(x), list[Pole]()
     plain, others = _factors(x)
     for p, n in plain:
-        if not only_real or _quiet_regions(x, p):
-            found += _of_a_polynomial(x, p, n)
+        if not only_real or _gap_regions(x, p):
+            pairs += _of_a_polynomial(x, p, n)
     for p, n in others:
-        quiet = _quiet_regions(x, p)
-        if only_real and not all(
-            isinstance(g, Cut) or g == omega
-            for g in map(list(x.field.index).__getitem__, _moving(x, p))
-        ):
+        gaps = _gap_regions(x, p)
+        generators = (x.field.generators[k].expr for k in _with_omega(x, p))
+        if only_real and not all(isinstance(g, Cut) or g == omega for g in generators):
             raise ModelError(
                 "The bound states need a lead whose g is made of a band's roots and logarithms. "
                 "Leave out symbolic=True."
             )
-        if quiet or not only_real:
-            found += _beside_a_lead(x, p, n, quiet)
-    return in_order(found)
+        if gaps or not only_real:
+            pairs += _beside_a_lead(x, p, n, gaps)
+    return in_order(pairs)
 
 
-def in_order(found: list[Pole]) -> list[Pole]:
+def in_order(pairs: list[Pole]) -> list[Pole]:
     """By their energies, if those are numbers."""
-    if all(isinstance(z, sp.Expr) and z.is_number for z, _ in found):
-        found.sort(key=lambda pole: complex(pole[0]).real)
-    return found
+    if all(isinstance(z, sp.Expr) and z.is_number for z, _ in pairs):
+        pairs.sort(key=lambda pole: complex(pole[0]).real)
+    return pairs

@@ -1,4 +1,7 @@
-"""What remains of a flow graph in closed form: its matrix, its self-energy and its Hamiltonian."""
+"""The effective model of the vertices K that remain once the vertices E are eliminated.
+
+Its transport matrix is T_KK − Σ(ω), with the self-energy Σ = T_KE T_EE⁻¹ T_EK.
+"""
 
 from collections.abc import Mapping
 
@@ -64,7 +67,7 @@ def hamiltonian(reduction: Reduction, frequency: sp.Expr) -> sp.Expr:
     Most terms appear twice, as the coupling of u, v and as that of v†, u†. The rows of fermions
     without a dagger count first, and rows of one kind are averaged.
     """
-    reduction.require_finite(stars_too=True)
+    reduction.require_finite(baths_too=True)
     require_retarded(reduction.graph, frequency)
     couplings: dict[Monomial, dict[int, list[sp.Expr]]] = {}
     for (u, v), x in _couplings_at(reduction, frequency).items():

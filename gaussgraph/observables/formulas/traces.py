@@ -67,9 +67,9 @@ def _trace(flows: Trace, green: Sparse[Entry], gamma: Sparse[Entry], i: Entry) -
     factors = []
     for vertices, tau in flows:
         g = {(u, v): x for (u, v), x in green.items() if u in tau and v in incoming}
-        direct = {(u, v): i * x * tau[u] for (u, v), x in g.items() if u in incoming}
+        direct: Sparse[Entry] = {(u, v): i * x * tau[u] for (u, v), x in g.items() if u in incoming}
         outgoing = {(u, v): x * -tau[u] for (u, v), x in gamma.items() if u in tau}
-        scattered = _times(_adjoint(g), _times(outgoing, g))
+        scattered: Sparse[Entry] = _times(_adjoint(g), _times(outgoing, g))
         b = _matrix([*direct.items(), *_adjoint(direct).items(), *scattered.items()])
         factors += [{(u, v): x for (u, v), x in gamma.items() if u in vertices}, b]
     product, last = reduce(_times, factors[:-1]), factors[-1]
@@ -134,7 +134,8 @@ def _in_named_functions(problem: ExactProblem, flow: Flow) -> sp.Expr:
     symbol_for: dict[sp.Expr, sp.Expr] = {}
     green: Sparse[sp.Expr] = {}
     for u, v in ((u, v) for u in rows for v in columns):
-        if (entry := piece(problem.system, *singles([u, v]), problem.energy)) != 0:
+        a, b = singles([u, v])
+        if (entry := piece(problem.system, a, b, problem.energy)) != 0:
             green[u, v] = symbol_for.setdefault(entry, sp.Dummy())
     gamma: Sparse[sp.Expr] = {}
     for u, v in _linked_pairs(problem, green):

@@ -213,7 +213,8 @@ def scattering_matrix(
         factor = sp.I * (widths[u] if widths[u] == widths[v] else sp.sqrt(widths[u] * widths[v]))
         if green:
             return _amplitude(green[u, v], problem.energy, factor, int(u == v))
-        return factor * piece(system, *singles([u, v]), problem.energy) - int(u == v)
+        a, b = singles([u, v])
+        return factor * piece(system, a, b, problem.energy) - int(u == v)
 
     rows = [[problem.result(entry(u, v)) for v in vertices] for u in vertices]
     return sp.Matrix(rows), list(block_of.values())

@@ -28,7 +28,7 @@ _FEW_LEVELS = 60
 
 
 def at_cell(x: sp.Basic, j: sp.Symbol, cell: sp.Expr) -> sp.Basic:
-    """With `cell` for the index, in the names of pieces such as Sigma_{j} too."""
+    """With `cell` for the index, in names such as Sigma_{j} too."""
     ending = f"_{{{j}}}"
     names = {
         s: sp.Symbol(f"{s.name.removesuffix(ending)}_{{{index_text(cell)}}}", **s.assumptions0)
@@ -39,9 +39,10 @@ def at_cell(x: sp.Basic, j: sp.Symbol, cell: sp.Expr) -> sp.Basic:
 
 
 class Loop(sp.Basic, PicklesWithoutCaches):
-    """For each index from `first` to `last`: the pieces of the `body`, and then all `updates` of
-    the `states` at once. The first `inner` states are self-energies; the others lead to ⟨⟨a; b⟩⟩.
+    """For each index from `first` to `last`: the definitions in the `body`, and then the `updates`
+    of all `states` at once.
 
+    The first `inner` states are self-energies, and the others lead to ⟨⟨a; b⟩⟩.
     Coming from infinity, the `starts` are the fixed point, or NaN if there is none.
     """
 
@@ -56,7 +57,7 @@ class Loop(sp.Basic, PicklesWithoutCaches):
     updates = property(lambda self: self.args[4])
 
     #: Equal loops are one object for as long as an expression holds them. So the states of a
-    #: recursion share one run over its cells, also after a substitution has rebuilt each of them.
+    #: recursion share one pass over its cells, also after a substitution has rebuilt each of them.
     _in_use: ClassVar["WeakValueDictionary[tuple[sp.Basic, ...], Loop]"] = WeakValueDictionary()
 
     def __new__(cls, *parts: sp.Basic) -> "Loop":
@@ -131,11 +132,11 @@ class Loop(sp.Basic, PicklesWithoutCaches):
 
     def whole(self, k: int) -> sp.Expr | None:
         """An update with the body put in, unless that is long."""
-        pieces = needed([*self.body_pieces, Definition(sp.Dummy(), self.updates[k])])
-        return nested(pieces) if is_short(pieces) else None
+        definitions = needed([*self.body_definitions, Definition(sp.Dummy(), self.updates[k])])
+        return nested(definitions) if is_short(definitions) else None
 
     @property
-    def body_pieces(self) -> list[Definition]:
+    def body_definitions(self) -> list[Definition]:
         return [Definition(*pair) for pair in self.body]
 
     def cells(self) -> list[sp.Expr]:
@@ -160,10 +161,10 @@ class Loop(sp.Basic, PicklesWithoutCaches):
             return x.xreplace({blank: rest})
 
         end = [] if self.first.is_infinite else [at(self.first, self.starts[k])]
-        found = (Dots if level.is_commutative else MatrixDots)(*end)
+        fraction = (Dots if level.is_commutative else MatrixDots)(*end)
         for n in (1, 0) if level.is_commutative else (0,):
-            found = at(self.last - n * self.step, found)
-        return found
+            fraction = at(self.last - n * self.step, fraction)
+        return fraction
 
 
 class Dots(sp.Expr):
@@ -308,10 +309,10 @@ class MatrixRecursion(Recursion):
 
 
 def as_one(definitions: Sequence[Definition]) -> sp.Expr:
-    """The last piece as one expression. One too long to nest is held by a loop of one pass."""
-    *pieces, (name, value) = definitions
+    """The last definition as one expression. If too long to nest, it is a loop of one pass."""
+    *earlier, (name, value) = definitions
     if is_short(definitions):
         return nested(definitions)
     if value.is_Matrix:
-        return value.applyfunc(lambda x: as_one(needed([*pieces, Definition(name, x)])))
-    return Recursion(Loop.of((sp.Dummy(), 1, 1, 1, 0), [name], [0], pieces, [value]), 0)
+        return value.applyfunc(lambda x: as_one(needed([*earlier, Definition(name, x)])))
+    return Recursion(Loop.of((sp.Dummy(), 1, 1, 1, 0), [name], [0], earlier, [value]), 0)

@@ -15,7 +15,7 @@ from ..graph import STAR_LEVEL, BulkSegment, Graph, Layers, Links, close
 from .stretches import Stretch, survey
 
 
-def _run(stretch: Stretch, j: sp.Symbol) -> BulkSegment:
+def _segment(stretch: Stretch, j: sp.Symbol) -> BulkSegment:
     line, step = stretch.line, stretch.step
     first, last = (stretch.bottom, stretch.top)[::step]
 
@@ -27,18 +27,20 @@ def _run(stretch: Stretch, j: sp.Symbol) -> BulkSegment:
     return BulkSegment(j, first, last, step, layers(j, line.reach + 1), *ends)
 
 
-def _sectors(graph: Graph, run: BulkSegment) -> Iterator[BulkSegment]:
-    """The parts of a run that nothing joins before they arrive, such as particles and holes."""
-    pattern = replace(graph, segments=tuple(x for x in graph.segments if x is not run)).pattern()
-    pattern.add_edges_from(run.joints(with_exit=False))
-    if run.is_star:
-        pattern = pattern.subgraph(run.cell)
+def _sectors(graph: Graph, segment: BulkSegment) -> Iterator[BulkSegment]:
+    """The parts of a segment that nothing joins before they arrive, such as particles and holes."""
+    pattern = replace(
+        graph, segments=tuple(x for x in graph.segments if x is not segment)
+    ).pattern()
+    pattern.add_edges_from(segment.joints(with_exit=False))
+    if segment.is_star:
+        pattern = pattern.subgraph(segment.cell)
     present = set(graph.vertices)
     parts = (
-        [k for k, v in enumerate(run.cell) if v in x] for x in nx.connected_components(pattern)
+        [k for k, v in enumerate(segment.cell) if v in x] for x in nx.connected_components(pattern)
     )
-    for at in sorted(at for at in parts if at and run.cell[at[0]] in present):
-        yield run.with_vertices(lambda layer, at=at: tuple(layer[k] for k in at))  # type: ignore[misc]
+    for at in sorted(at for at in parts if at and segment.cell[at[0]] in present):
+        yield segment.with_vertices(lambda layer, at=at: tuple(layer[k] for k in at))  # type: ignore[misc]
 
 
 def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
@@ -48,25 +50,30 @@ def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
         return close(system, start)
     system.require_quadratic()
     start, also = list(start), list(also)
-    found, terms = survey(system, [*start, *also])
-    order, segments = found.order(start), dict[Stretch, BulkSegment]()
-    for line in found.lines:
-        terms += found.outside(line)
-    for stretch in found.stretches:
+    layout, terms = survey(system, [*start, *also])
+    order, segments = layout.order(start), dict[Stretch, BulkSegment]()
+    for line in layout.lines:
+        terms += layout.outside(line)
+    for stretch in layout.stretches:
         primes = sum(other.line is stretch.line for other in segments)
         j = stretch.line.index
         j = sp.Symbol(j.name + "'" * primes, **j.assumptions0) if primes else j
-        segments[stretch] = _run(stretch, j)
+        segments[stretch] = _segment(stretch, j)
         terms += [bond.at(stretch.start_of(bond, j)) for bond in stretch.bonds]
     sample = Polynomial.collect(terms)
-    known = {op for run in segments.values() for layer in (*run.entry, *run.exit) for op in layer}
+    known = {
+        op
+        for segment in segments.values()
+        for layer in (*segment.entry, *segment.exit)
+        for op in layer
+    }
     for op in (*start, *also):
         if op.name not in system.modes and op.mode not in sample.modes() | known:
             raise ModelError(f"{op.mode} lies outside the range of the model's sums.")
-    joints = [pair for run in segments.values() for pair in run.joints()]
+    joints = [pair for segment in segments.values() for pair in segment.joints()]
     extra = dict.fromkeys([*joints, *(pair[::-1] for pair in joints)], sp.S.Zero)
     closed = close(replace(system, hamiltonian=sample), start, extra)
-    indices = {run.index.name: run.index for run in segments.values()}
+    indices = {segment.index.name: segment.index for segment in segments.values()}
     graph = Graph(
         replace(system, sizes={**indices, **system.sizes}),
         closed.vertices,
@@ -77,12 +84,12 @@ def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     levels = {
         v: order.index(x) if x.line.reach else STAR_LEVEL
         for x, some in sectors.items()
-        for run in some
-        for v in run.cell
+        for segment in some
+        for v in segment.cell
     }
-    graph = replace(graph, segments=tuple(run for some in sectors.values() for run in some))
+    graph = replace(graph, segments=tuple(segment for some in sectors.values() for segment in some))
     for v in set(graph.vertices) - levels.keys() - graph.handed_on:
-        levels[v] = order.index(found.parts[found.node(v)])
+        levels[v] = order.index(layout.parts[layout.node(v)])
     return replace(graph, levels=levels)
 
 
@@ -90,15 +97,20 @@ def whole_rows(graph: Graph) -> tuple[list[Op], Links]:
     """The vertices with an equation of their own, and all their links, those to the cells that are
     not written out too."""
     links, ahead = dict(graph.links), set[Op]()
-    for run in graph.chains:
-        own = {v for layer in run.layers for v in layer}
-        ahead |= own - set(run.cell)
+    for segment in graph.chains:
+        own = {v for layer in segment.layers for v in layer}
+        ahead |= own - set(segment.cell)
         generic = {pair: x for pair, x in graph.links.items() if pair[0] in own}
-        for k in range(len(run.layers) - 1):
-            cells = {run.exit: run.last - k * run.step, run.entry: run.first + k * run.step}
-            for layers, cell in (cells | {(run.cell,): run.index - (k + 1) * run.step}).items():
+        for k in range(len(segment.layers) - 1):
+            cells = {
+                segment.exit: segment.last - k * segment.step,
+                segment.entry: segment.first + k * segment.step,
+            }
+            for layers, cell in (
+                cells | {(segment.cell,): segment.index - (k + 1) * segment.step}
+            ).items():
                 for pair, x in generic.items() if layers else ():
-                    (u, v), y = put_in((pair, x), {run.index: cell})
+                    (u, v), y = put_in((pair, x), {segment.index: cell})
                     if any(u in layer for layer in layers):
                         links[u, v] = links.get((u, v), 0) + y
     return [v for v in graph.vertices if v not in ahead], links

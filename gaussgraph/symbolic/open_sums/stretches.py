@@ -1,10 +1,10 @@
-"""Where along its lines a model is regular, and from which end each stretch is eliminated.
+"""Where the chains of a model are regular, and from which end each stretch is eliminated.
 
-A position is an anchor, such as 0 or N, plus a number. Near each anchor the cells are written out.
-Between two anchors they are all alike, and make a stretch.
+A position is an origin, such as 0 or N, plus a number. Near each origin the cells are written out.
+Between two origins they are all alike, and make a stretch.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cmp_to_key
 from itertools import combinations, pairwise
@@ -15,35 +15,35 @@ import sympy as sp
 
 from ...algebra.polynomial import Op
 from ...algebra.sums import Term, holds, span
-from ...model.sums.lines import CELL, Bond, Line, lines_of, no_recursion
-from ...model.system import System
+from ...model.sums.lines import CELL, Bond, CellChain, lines_of, no_recursion
+from ...model.sums.system_with_sums import SystemWithSums
 
-#: A mode that stands in no line, or a line's number with one of its anchors.
+#: A mode that stands in no line, or a line's number with one of its origins.
 Node: TypeAlias = Op | tuple[int, sp.Expr]
 
 
-def anchor_of(position: sp.Expr) -> sp.Expr:
+def origin_of(position: sp.Expr) -> sp.Expr:
     return position if position.is_infinite else position.as_coeff_Add()[1]
 
 
-def _in_order(anchors: Iterable[sp.Expr], line: Line) -> list[sp.Expr]:
+def _in_order(origins: Iterable[sp.Expr], line: CellChain, sizes: Collection[str]) -> list[sp.Expr]:
     def compare(a: sp.Expr, b: sp.Expr) -> int:
         gap = (a - b).xreplace({s: sp.Dummy(positive=True) for s in (a - b).free_symbols})
         if not (gap.is_extended_positive or gap.is_extended_negative):
-            raise no_recursion(f"{line.name}[…] has two open extents, {a} and {b}")
+            raise no_recursion(f"{line.name}[…] has two open extents, {a} and {b}", sizes)
         return 1 if gap.is_extended_positive else -1
 
-    return sorted(sorted(set(anchors), key=str), key=cmp_to_key(compare))
+    return sorted(sorted(set(origins), key=str), key=cmp_to_key(compare))
 
 
 @dataclass(eq=False)
 class Stretch:
-    """The cells from `bottom` to `top` of a line, between two anchors, and the bonds that fill it.
+    """The cells from `bottom` to `top` of a line, between two origins, and the bonds that fill it.
 
     They are eliminated in the direction `step`, each with the bonds that have no cell behind it.
     """
 
-    line: Line
+    line: CellChain
     nodes: tuple[Node, Node]
     low: sp.Expr
     high: sp.Expr
@@ -53,7 +53,7 @@ class Stretch:
     top: sp.Expr = sp.S.Zero
 
     def start_of(self, bond: Bond, cell: sp.Expr) -> sp.Expr:
-        """The index of the bond that goes with a cell."""
+        """The index of the bond that belongs to a cell."""
         return cell - bond.reach * (self.step < 0)
 
     def fit(self, touched: Iterable[sp.Expr]) -> None:
@@ -62,19 +62,21 @@ class Stretch:
         way, width = -self.step, self.line.reach
         near, far = (self.low, self.high)[::way]
         # Seen with the near end below: the lowest cell that each thing allows, and the highest.
-        lowest = [way * x + 1 for x in touched if anchor_of(x) == near]
-        highest = [way * x + width - 1 for x in touched if anchor_of(x) == far]
+        lowest = [way * x + 1 for x in touched if origin_of(x) == near]
+        highest = [way * x + width - 1 for x in touched if origin_of(x) == far]
         for bond in self.line.bonds:
             ends = (bond.first, bond.last)[::way]
             begins, stops = (way * x + bond.reach * (way > 0) for x in ends)
             if bond in self.bonds:
-                lowest += [begins] * (anchor_of(ends[0]) == near)
-                highest += [stops] * (anchor_of(ends[1]) == far)
+                low, high = begins, stops
             else:
-                lowest += [stops + 1] * (anchor_of(ends[1]) == near)
-                highest += [begins - bond.reach + width - 1] * (anchor_of(ends[0]) == far)
-        found = max(lowest, key=_number), min(highest, key=_number)
-        self.bottom, self.top = (way * x for x in found[::way])
+                low, high, ends = stops + 1, begins - bond.reach + width - 1, ends[::-1]
+            if origin_of(ends[0]) == near:
+                lowest.append(low)
+            if origin_of(ends[1]) == far:
+                highest.append(high)
+        widest = max(lowest, key=_number), min(highest, key=_number)
+        self.bottom, self.top = (way * x for x in widest[::way])
 
 
 def _number(position: sp.Expr) -> sp.Expr:
@@ -85,9 +87,13 @@ class Survey:
     """The stretches of some lines, and the parts that those join, for the modes in `touched`."""
 
     def __init__(
-        self, lines: list[Line], joined: Sequence[Sequence[Op]], touched: Sequence[Op]
+        self,
+        lines: list[CellChain],
+        joined: Sequence[Sequence[Op]],
+        touched: Sequence[Op],
+        sizes: Collection[str],
     ) -> None:
-        self.lines, self.joined = lines, joined
+        self.lines, self.sizes = lines, sizes
         self.cells = [
             [cell for op in touched if (cell := line.cell_of(op)) is not None] for line in lines
         ]
@@ -95,33 +101,35 @@ class Survey:
         self.parts = nx.utils.UnionFind()
         for modes in joined:
             self.parts.union(*map(self.node, modes))
-        for star in (x for x in self.stretches if not x.line.reach):
-            self.parts.union(*star.nodes, *map(self.node, fixed_in(star.line)))
+        for bath in (x for x in self.stretches if not x.line.reach):
+            self.parts.union(*bath.nodes, *map(self.node, fixed_in(bath.line)))
 
     def node(self, op: Op) -> Node:
         cells = ((k, line.cell_of(op)) for k, line in enumerate(self.lines))
-        return next(((k, anchor_of(cell)) for k, cell in cells if cell is not None), op.mode)
+        return next(((k, origin_of(cell)) for k, cell in cells if cell is not None), op.mode)
 
     def _stretches(self, k: int) -> Iterator[Stretch]:
         line = self.lines[k]
         if line.reach and (fixed := fixed_in(line)):
-            raise no_recursion(f"{fixed[0].mode} is linked to every cell of the chain {line.name}")
+            cause = f"{fixed[0].mode} is linked to every cell of the chain {line.name}"
+            raise no_recursion(cause, self.sizes)
         ends = [end for bond in line.bonds for end in (bond.first, bond.last)]
-        anchors = _in_order(map(anchor_of, [*ends, *self.cells[k]]), line)
-        for n, (low, high) in enumerate(pairwise(anchors)):
+        origins = _in_order(map(origin_of, [*ends, *self.cells[k]]), line, self.sizes)
+        for n, (low, high) in enumerate(pairwise(origins)):
             bonds = [
                 bond
                 for bond in line.bonds
-                if anchors.index(anchor_of(bond.first)) <= n < anchors.index(anchor_of(bond.last))
+                if origins.index(origin_of(bond.first)) <= n < origins.index(origin_of(bond.last))
             ]
             if not bonds:
-                raise no_recursion(f"No sum runs over {line.name}[…] between {low} and {high}")
+                cause = f"No sum runs over {line.name}[…] between {low} and {high}"
+                raise no_recursion(cause, self.sizes)
             yield Stretch(line, ((k, low), (k, high)), low, high, bonds)
 
     def ends(self, stretch: Stretch) -> tuple[Node, Node]:
         return self.parts[stretch.nodes[0]], self.parts[stretch.nodes[1]]
 
-    def side_by_side(self) -> tuple[Line, Line] | None:
+    def side_by_side(self) -> tuple[CellChain, CellChain] | None:
         """Two chains with the same ends, such as two spins, are one."""
         for a, b in combinations((x for x in self.stretches if x.line.reach), 2):
             alike = (a.low, a.high, self.ends(a)) == (b.low, b.high, self.ends(b))
@@ -131,7 +139,7 @@ class Survey:
 
     def order(self, roots: Iterable[Op]) -> list[Node | Stretch]:
         """The parts and the stretches that are joined to the roots, from the outside in."""
-        found: list[Node | Stretch] = []
+        ordered: list[Node | Stretch] = []
         seen: set[Node | Stretch] = set()
 
         def visit(part: Node) -> None:
@@ -141,20 +149,22 @@ class Survey:
                     continue
                 seen.add(stretch)
                 if not stretch.line.reach:
-                    found.insert(0, stretch)
+                    ordered.insert(0, stretch)
                     continue
                 stretch.step = -1 if ends[0] == part else 1
                 if (far := ends[stretch.step < 0]) in seen:
-                    raise no_recursion(f"The chain {stretch.line.name} is part of a ring")
+                    raise no_recursion(
+                        f"The chain {stretch.line.name} is part of a ring", self.sizes
+                    )
                 visit(far)
-                found.append(stretch)
-            found.append(part)
+                ordered.append(stretch)
+            ordered.append(part)
 
         for root in roots:
             if (part := self.parts[self.node(root)]) not in seen:
                 visit(part)
         self._fit()
-        return found
+        return ordered
 
     def _fit(self) -> None:
         for line, cells in zip(self.lines, self.cells):
@@ -162,7 +172,7 @@ class Survey:
             for stretch in own:
                 stretch.fit(cells)
             for lower, upper in pairwise(own):
-                # No bond may go with both, and what arrives must not pass what leaves.
+                # No bond may belong to both, and what arrives must not pass what leaves.
                 gap = 1 + line.reach * (lower.step > upper.step)
                 if (missing := lower.top + gap - upper.bottom) > 0:
                     if upper.step < 0:
@@ -170,8 +180,8 @@ class Survey:
                     else:
                         lower.top -= missing
 
-    def outside(self, line: Line) -> Iterator[Term]:
-        """The terms of a line that go with no stretch."""
+    def outside(self, line: CellChain) -> Iterator[Term]:
+        """The terms of a line that belong to no stretch."""
         for bond in line.bonds:
             marks = [bond.first - 1]
             for x in (x for x in self.stretches if x.line is line and bond in x.bonds):
@@ -181,19 +191,19 @@ class Survey:
                 yield from map(bond.at, span(before + 1, behind - 1) or ())
 
 
-def fixed_in(line: Line) -> list[Op]:
-    """The operators that are the same in all terms of a sum, such as a star's centre."""
+def fixed_in(line: CellChain) -> list[Op]:
+    """The operators that are the same in all terms of a sum, such as the dot on a discrete bath."""
     return [op for bond in line.bonds for op in bond.term[0] if not holds(op, CELL)]
 
 
-def survey(system: System, mentioned: Iterable[Op]) -> tuple[Survey, list[Term]]:
-    """Of a model with open sums, and its terms that stand in none."""
+def survey(system: SystemWithSums, mentioned: Iterable[Op]) -> tuple[Survey, list[Term]]:
+    """The survey of a model with open sums, and the terms that stand in no sum."""
     lines, single = lines_of(system.hamiltonian.terms.items())
     joined: list[Sequence[Op]] = [*(monomial for monomial, _ in single), *system.lead_block]
     touched = [*mentioned, *(op for modes in joined for op in modes)]
     touched += [op for line in lines for op in fixed_in(line)]
-    while pair := (found := Survey(lines, joined, touched)).side_by_side():
+    while pair := (layout := Survey(lines, joined, touched, system.open_sizes)).side_by_side():
         a, b = pair
-        both = Line(a.index, a.strides | b.strides, a.origins | b.origins, a.bonds + b.bonds)
+        both = CellChain(a.index, a.strides | b.strides, a.origins | b.origins, a.bonds + b.bonds)
         lines = [both if line is a else line for line in lines if line is not b]
-    return found, single
+    return layout, single
