@@ -23,7 +23,21 @@ _DEEP = 60
 
 
 class Definition(NamedTuple):
-    """A named subexpression of a formula: the `symbol` stands for the `value`."""
+    """A named subexpression of a formula, as `GreenFunction.definitions` lists them.
+
+    Attributes
+    ----------
+    symbol : sympy.Symbol
+        The name under which later definitions use it.
+    value : sympy.Expr
+        What it stands for.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.green(gg.models.dot_majorana(), "d").subs({"t": 0}).definitions[-1]
+    Definition(symbol=G, value=1/(I*Gamma - epsilon + omega))
+    """
 
     symbol: sp.Symbol
     value: sp.Expr

@@ -25,7 +25,29 @@ _DIGITS = 40
 
 
 class ChebyshevU(sp.chebyshevu):
-    """Sympy's U_n(x), but real for a real x, and accurate for a large n."""
+    """The Chebyshev polynomial U_n(x), as it stands in the formulas of a uniform chain::
+
+        U_n(cos θ) = sin((n + 1)θ)/sin θ
+
+    Unlike sympy's `chebyshevu`, it is real for a real x, and accurate for a large n. It works with
+    `subs`, `evalf` and `sympy.lambdify`.
+
+    Parameters
+    ----------
+    n : sympy.Expr
+        The degree, such as N − 1.
+    x : sympy.Expr
+        The argument, such as (ω − ε)/2t.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> c, (j, N) = gg.fermions("c", indexed=True), sp.symbols("j N", integer=True)
+    >>> chain = gg.Model(gg.plus_hc(sp.Sum(gg.dag(c[j]) * c[j + 1], (j, 1, N - 1))))
+    >>> gg.green(chain, c[1]).as_ratio()
+    U_{N-1}(omega/2)/U_{N}(omega/2)
+    """
 
     @classmethod
     def eval(cls, n: sp.Expr, x: sp.Expr) -> sp.Expr | None:

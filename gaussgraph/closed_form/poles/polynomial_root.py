@@ -47,13 +47,30 @@ def _roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[mpmath.mpc]:
 
 
 class PolynomialRoot(sp.Function):
-    """Of (k, c_n, …, c_0): the root k of Σ c_j ω^j, from 0 by ascending real part.
+    """A root of a polynomial that has none in square roots. It prints as `RootOf(polynomial, k)`.
 
-    Unlike sympy's `CRootOf`, it takes symbols and complex numbers in the coefficients.
+    `GreenFunction.poles` gives such energies. Unlike sympy's `CRootOf`, the coefficients may hold
+    symbols and complex numbers. It works with `subs`, `diff`, `evalf` and `sympy.lambdify`.
+
+    Parameters
+    ----------
+    k : int
+        Which root it is, counted from 0 by ascending real part.
+    *coefficients : sympy.Expr
+        c_n, …, c_0 of the polynomial Σ c_j ω^j.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> model = gg.Model.from_matrices([[1, 1, 0], [1, 0, 1], [0, 1, 0]])
+    >>> energy, weight = gg.green(model, "c0").poles()[0]
+    >>> energy, energy.evalf(6)
+    (RootOf(omega**3 - omega**2 - 2*omega + 1, 0), -1.24698)
     """
 
     @property
     def polynomial(self) -> sp.Expr:
+        """The polynomial, in `gg.omega`."""
         return sp.Add(*(c * omega**n for n, c in enumerate(reversed(self.args[1:]))))
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""A recursion over the cells of a chain, as a sympy expression."""
+"""A recursion over the cells of a chain, such as Σ_{j−1} = t²/(ω − ε_j − Σ_j), in sympy."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -239,9 +239,30 @@ def _numbers(loop: Loop, bits: int) -> tuple[sp.Expr, ...]:
 
 
 class Recursion(sp.Expr):
-    """The last value of a state of a `Loop`; the arguments are the loop and the state's number.
+    """The result of a recursion over the cells of a chain of open length, such as::
 
-    Once the length is a number, `doit` writes it out, and `evalf` runs it.
+        Σ_{j−1} = t²/(ω − ε_j − Σ_j),  for j = N, …, 2
+
+    It stands in `GreenFunction.expr` where the recursion has no closed form. `subs` gives values to
+    N, to parameters, and to entries such as `eps[2]`. Once N is a number, `doit` writes the
+    recursion out, and `evalf` computes it.
+
+    Parameters
+    ----------
+    loop : Loop
+        The recursion.
+    k : int
+        Which of its states this is the last value of.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import sympy as sp
+    >>> c, (j, N) = gg.fermions("c", indexed=True), sp.symbols("j N", integer=True)
+    >>> H = sp.Sum(j * gg.dag(c[j]) * c[j], (j, 1, N))
+    >>> H += gg.plus_hc(sp.Sum(gg.dag(c[j]) * c[j + 1], (j, 1, N - 1)))
+    >>> gg.green(gg.Model(H), c[1]).expr.subs(N, 3)
+    1/(omega - 1 - 1/(omega - 2 - 1/(omega - 3)))
     """
 
     is_commutative = is_one_piece = True
@@ -260,6 +281,7 @@ class Recursion(sp.Expr):
 
     @property
     def symbol(self) -> sp.Symbol:
+        """The name of the last value, such as Sigma_{1}."""
         loop = self.loop
         return at_cell(loop.states[self.k], loop.index, loop.last + loop.step)
 
@@ -268,6 +290,7 @@ class Recursion(sp.Expr):
         return not self.free_symbols and all(x.length.is_Integer for x in self.atoms(Loop))
 
     def doit(self, **hints: object) -> sp.Expr:
+        """Write the recursion out, if its length is a number."""
         if not all(loop.length.is_Integer for loop in self.atoms(Loop)):
             return self
         return (
