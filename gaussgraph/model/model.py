@@ -20,7 +20,7 @@ from ..errors import ModelError, ParameterError, abridge, listing, warn
 from ..holding import ReadOnly
 from ..leads.lead import Lead
 from ..text.matrices import matrix_entries, pairing_terms
-from .sums.system_with_sums import SystemWithSums, system_for
+from .sums.system_with_sums import system_for
 from .system import System, ordered_for
 
 _MOST_SHOWN = 40
@@ -228,13 +228,9 @@ class Model:
             name: spin(name, op.square) if op.kind == SPIN else op.as_sympy()
             for name, op in self._system.modes.items()
         }
-        for name, op in self._open_families.items():
+        for name, op in self._system.open_families.items():
             modes[name] = Family(name, sp.Rational(op.square) if op.square else None)
         return ReadOnly(modes)
-
-    @property
-    def _open_families(self) -> Mapping[str, Op]:
-        return self._system.families if isinstance(self._system, SystemWithSums) else {}
 
     def with_leads(self, leads: Mapping[str, Lead], params: Params = None) -> Model:
         """A copy of the model with more leads, or with others in the place of its own.
@@ -311,7 +307,7 @@ class Model:
         return hash(self._system)
 
     def __repr__(self) -> str:
-        modes = [*self._system.modes, *(f"{name}[…]" for name in self._open_families)]
+        modes = [*self._system.modes, *(f"{name}[…]" for name in self._system.open_families)]
         defaults = self._system.defaults
         parameters = [
             f"{name} = {abridge(printing.text(defaults[name]), 40)}" if name in defaults else name
@@ -342,13 +338,7 @@ def _is_a_matrix_of_numbers(H: object) -> bool:
 def system_of(model: Model) -> System:
     """The `System` of a model, for what needs a fixed list of modes. Open sums are an error."""
     system = any_system_of(model)
-    if isinstance(system, SystemWithSums):
-        name = next(iter(system.open_sizes), None)
-        raise ModelError(
-            f'This needs a number for {name} first, as in model.subs({{"{name}": 10}}).'
-            if name
-            else "This needs a finite model. Write its infinite chain as a lead, such as gg.Chain."
-        )
+    system.require_finite()
     return system
 
 

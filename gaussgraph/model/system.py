@@ -1,22 +1,21 @@
 """What a model holds, as the layers of both packages read it. Users hold a `Model`."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
 
 from ..algebra import hermiticity
-from ..algebra.coefficients import is_frequency
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.names import typeset
+from ..algebra.names import find_name
 from ..algebra.operators import as_expression
 from ..algebra.polynomial import (
     ANNIHILATION,
-    MAJORANA,
-    SPIN,
     Monomial,
     Op,
     Polynomial,
@@ -25,7 +24,7 @@ from ..algebra.polynomial import (
     term_text,
 )
 from ..algebra.sums import Rule, Term, bound_in, named_entries, places, put_in, written_out
-from ..aliases import Evaluated, OperatorLike, Params
+from ..aliases import ArrayLike, Evaluated, OperatorLike, Params
 from ..errors import ModelError, ParameterError, abridge, suggestion
 from ..holding import PicklesWithoutCaches
 from ..leads.lead import Lead, norms_of
@@ -33,10 +32,11 @@ from ..leads.lead_block import Entries, LeadBlock
 from ..text.indices import Whole
 from ..text.interpret import read_operator
 from . import parameters
-from .arrays import with_entries
+from .arrays import name_in, with_entries
+from .consistency import check_formal_levels, check_leads, index_names
 from .exact_values import exact_values
 
-#: Preferred names for the pieces of a formula: operator → default name → chosen name.
+#: Preferred names for the subexpressions of a formula: operator → default name → chosen name.
 Notation = Mapping[str, Mapping[str, str]]
 
 
@@ -54,6 +54,8 @@ class System(PicklesWithoutCaches):
     #: Of a model that was made from one with open sizes: their values, and its families.
     sizes: Mapping[str, Whole] = field(default_factory=dict)
     families: Mapping[str, Op] = field(default_factory=dict)
+    #: Whether a sum runs to a symbol or to infinity, as in a `SystemWithSums`.
+    has_open_sums: ClassVar[bool] = False
 
     @staticmethod
     def checked(
@@ -70,7 +72,7 @@ class System(PicklesWithoutCaches):
         hermiticity.check_terms(hamiltonian)
         present = hamiltonian.modes()
         check_leads(leads, present, trusted)
-        _check_formal_levels(leads, hamiltonian)
+        check_formal_levels(leads, hamiltonian)
         if not isinstance(params, Mapping):
             raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
         used = symbols_of(hamiltonian, leads)
@@ -100,6 +102,13 @@ class System(PicklesWithoutCaches):
             self.hamiltonian, leads, defaults, self.modes.values(), self.notation, trusted
         )
 
+    def with_hamiltonian(self, hamiltonian: Polynomial) -> "System":
+        """Another H with the same leads, defaults and sizes."""
+        system = System.checked(
+            hamiltonian, self.leads, self.defaults, self.modes.values(), trusted=self.leads
+        )
+        return replace(system, sizes=self.sizes, families=self.families)
+
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "System":
         """With exact values put in. The terms that vanish are gone."""
         if not values:
@@ -128,6 +137,47 @@ class System(PicklesWithoutCaches):
         """With the user's `params` put in exactly, and their values. They may name `more`."""
         values = exact_values(params, self.symbols_with(more))
         return replace(self.substituted(values), sizes=self.sizes, families=self.families), values
+
+    # What a `SystemWithSums` answers in its own way.
+
+    @cached_property
+    def open_sizes(self) -> dict[str, sp.Symbol]:
+        """The sizes that are still symbols, by name."""
+        return {}
+
+    @cached_property
+    def open_families(self) -> Mapping[str, Op]:
+        """A member of each family that an open sum runs over, by the family's name."""
+        return {}
+
+    @cached_property
+    def bases(self) -> dict[str, sp.Symbol]:
+        """The label of each `IndexedBase` whose entries stand in an open sum, by name."""
+        return {}
+
+    def split(self, params: Params) -> tuple[dict[str, ArrayLike], dict[str, ArrayLike]]:
+        """The open sizes among `params`, and the others, by name."""
+        if not isinstance(params or {}, Mapping):
+            raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
+        given = {name_in(key): x for key, x in (params or {}).items()}
+        known = {name: find_name(name, self.symbols) or name for name in given}
+        sizes = {known[name]: x for name, x in given.items() if known[name] in self.open_sizes}
+        return sizes, {known[name]: x for name, x in given.items() if known[name] not in sizes}
+
+    def used_symbols(self) -> set[sp.Symbol]:
+        """The parameters of H and of the leads, without those that only a default uses."""
+        return symbols_of(self.hamiltonian, self.leads)
+
+    def finite_hamiltonian(self) -> Polynomial:
+        """H with a fixed list of modes, for a look at its symmetries."""
+        return self.hamiltonian
+
+    def first_mode(self) -> Op:
+        """The mode that a command takes if none is named."""
+        return (self.device_modes() or list(self.modes.values()))[0]
+
+    def require_finite(self) -> None:
+        """Raise unless the list of modes is fixed."""
 
     def __eq__(self, other: object) -> bool:
         parts = ("hamiltonian", "leads", "defaults", "modes")
@@ -183,6 +233,15 @@ class System(PicklesWithoutCaches):
     def device_fermions(self) -> list[Op]:
         return [op for op in self.device_modes() if op.kind == ANNIHILATION]
 
+    def lead_name(self, name: str) -> str:
+        """A lead's name as `leads` has it, whichever way its accents were typed."""
+        composed = unicodedata.normalize("NFC", str(name))
+        same = (own for own in self.leads if unicodedata.normalize("NFC", own) == composed)
+        if name not in self.leads and isinstance(name, str):
+            name = next(same, name)
+        self.lead(name)
+        return name
+
     def lead(self, name: str) -> Lead:
         if name not in self.leads:
             raise ModelError(f"The model has no lead {name}. {suggestion(str(name), self.leads)}")
@@ -197,7 +256,7 @@ class System(PicklesWithoutCaches):
                 )
 
     def require_fermions(self) -> None:
-        for mode in (op for op in self.modes.values() if not op.is_fermionic):
+        if mode := next((op for op in self.modes.values() if not op.is_fermionic), None):
             raise ModelError(
                 f"The model has the {mode.noun} {mode.name}, and equations of motion are for "
                 "fermions and Majoranas only. Solve it with nrg.solve or gaussgraph-nrg."
@@ -318,74 +377,3 @@ def with_sizes(polynomial: Polynomial, sizes: Mapping[str, Whole]) -> Polynomial
 def symbols_of(polynomial: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Symbol]:
     """The parameters that a Hamiltonian and its leads depend on."""
     return polynomial.symbols().union(*(lead.symbols() for lead in leads.values()))
-
-
-def _check_formal_levels(leads: Mapping[str, Lead], hamiltonian: Polynomial) -> None:
-    """A continuum brings its own levels ε_k. Typed into H too, they would be one more potential."""
-    for name, lead in leads.items():
-        for c in lead.particles if lead.is_formal else ():
-            level = hamiltonian.terms.get((c.dagger, c), sp.S.Zero)
-            indices = (x.base for s in level.free_symbols for x in typeset(s.name).subscripts)
-            if any(index.startswith("k") and len(index) <= 2 for index in indices):
-                raise ModelError(
-                    f"The continuum {name} has its levels already, so the term "
-                    f"{term_text((c.dagger, c), level)} would count them twice. Leave it out."
-                )
-
-
-def check_leads(leads: Mapping[str, Lead], present: set[Op], trusted: Collection[str]) -> None:
-    if not isinstance(leads, Mapping) or not all(
-        isinstance(name, str) and isinstance(lead, Lead) for name, lead in leads.items()
-    ):
-        raise ModelError('leads maps names to leads, as in {"metal": gg.WideBand(c)}.')
-    owner: dict[str, str] = {}
-    device = present.difference(*(lead.particles for lead in leads.values()))
-    for name, lead in leads.items():
-        absent = [c for c in lead.particles if c not in present]
-        if device and name not in trusted and len(absent) > lead.may_be_uncoupled(device):
-            raise ModelError(
-                f"The mode {absent[0]} of the lead {name} is not among the fermions of H. Couple "
-                f"it, as in plus_hc(V * dag({absent[0]}) * d), or take it out of the lead."
-            )
-        for mode in lead.modes:
-            if owner.setdefault(mode, name) != name:
-                raise ModelError(
-                    f"The mode {mode} is in the leads {owner[mode]} and {name}. Give each its own."
-                )
-
-
-def index_names(
-    modes: Iterable[Op], symbols: Iterable[sp.Symbol]
-) -> tuple[dict[str, Op], dict[str, sp.Symbol]]:
-    """The modes and the parameters by name. One name for two things is an error."""
-    by_name: dict[str, Op] = {}
-    for mode in modes:
-        other = by_name.setdefault(mode.name, mode)
-        if other != mode:
-            things = " and ".join(sorted({f"a {op.noun}" for op in (mode, other)}, key=str.lower))
-            if mode.kind == other.kind:
-                differing = {MAJORANA: "squares", SPIN: "sizes"}.get(mode.kind, "cutoffs")
-                things = f"{mode.noun}s with different {differing}"
-            raise ModelError(f"The name {mode.name} is used for {things}. Rename one of them.")
-    components = {
-        f"{op.name}_{axis}" for op in by_name.values() if op.kind == SPIN for axis in "xyz"
-    }
-    for name in components & by_name.keys():
-        raise ModelError(f"The name {name} is used for a mode and a spin's component. Rename one.")
-    parameters: dict[str, sp.Symbol] = {}
-    for symbol in sorted(symbols, key=str):
-        name = str(symbol.name)
-        if name in by_name or name in components:
-            raise ModelError(
-                f"The name {name} is used for an operator and a parameter. Rename one."
-            )
-        if is_frequency(name):
-            raise ModelError(
-                f"The name {name} is the frequency, gg.omega, and cannot be a parameter. Rename it."
-            )
-        if parameters.setdefault(name, symbol) != symbol:
-            raise ModelError(
-                f"The name {name} is used for two symbols with different assumptions. "
-                "Create it once and use that symbol throughout."
-            )
-    return by_name, parameters

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import sympy as sp
@@ -20,7 +19,6 @@ from ...algebra.sums import Term, places
 from ...aliases import Operators
 from ...errors import ModelError, suggestion
 from ..model import Model, any_system_of, model_of
-from ..sums.system_with_sums import SystemWithSums, trial_hamiltonian
 from ..system import System
 from .charges import SelectionRules
 from .means import Means, number_name
@@ -62,14 +60,9 @@ def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, expectation: Means)
 def _selection_rule(system: System, broken: bool | Operators) -> Callable[[Monomial], bool]:
     if broken is True:
         return lambda monomial: True
-    terms = system.hamiltonian
-    terms = (
-        trial_hamiltonian(terms, system.sizes, 0) if isinstance(system, SystemWithSums) else terms
-    )
     more = [m for x in as_list(broken or []) for m in system.operator(x).terms]
-    return SelectionRules(
-        [*terms.terms, *more, *((u.dagger, v) for u, v in system.lead_block)]
-    ).allow
+    in_leads = [(u.dagger, v) for block in system.blocks for u, v in block.pairs]
+    return SelectionRules([*system.finite_hamiltonian().terms, *more, *in_leads]).allow
 
 
 def _check(system: System, term: Term) -> None:
@@ -159,11 +152,4 @@ def decouple(model: Model, method: str, *, broken: bool | Operators = False) -> 
             terms += _composite(
                 d, other, -quartic[monomial], levels.get((d.dagger, d), sp.S.Zero), expectation
             )
-    hamiltonian = Polynomial.collect(terms)
-    if isinstance(system, SystemWithSums):
-        found = system.rebuilt(hamiltonian, system.leads, system.defaults, system.leads)
-        return model_of(found)
-    found = System.checked(
-        hamiltonian, system.leads, system.defaults, system.modes.values(), trusted=system.leads
-    )
-    return model_of(replace(found, sizes=system.sizes, families=system.families))
+    return model_of(system.with_hamiltonian(Polynomial.collect(terms)))

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import ClassVar, cast
 
 import sympy as sp
 
 from ...algebra import hermiticity
 from ...algebra.members import Member
-from ...algebra.names import find_name, spin_of
+from ...algebra.names import spin_of
 from ...algebra.polynomial import Op, Polynomial, term_text
 from ...algebra.sums import (
     Index,
@@ -34,8 +34,9 @@ from ...text.indices import Whole, integer
 from ...text.interpret import INFINITY
 from .. import parameters
 from ..arrays import bases_in, entry_of, is_array, name_in
+from ..consistency import check_leads, index_names
 from ..exact_values import exact_value, exact_values, redeclared
-from ..system import System, as_default, check_leads, index_names, symbols_of, with_sizes
+from ..system import System, as_default, symbols_of, with_sizes
 from .discrete_baths import with_all_spins, with_bands
 
 #: The checks write the sums out to at least this many terms more than their ends state.
@@ -47,6 +48,8 @@ class SystemWithSums(System):
     """`sizes` has the symbol of each size. An `IndexedBase` is one of the `symbols`, and its
     default may be a table of its entries."""
 
+    has_open_sums: ClassVar[bool] = True
+
     @cached_property
     def bases(self) -> dict[str, sp.Symbol]:
         entries = (i for c in self.hamiltonian.terms.values() for i in c.atoms(sp.Indexed))
@@ -55,6 +58,31 @@ class SystemWithSums(System):
     @cached_property
     def open_sizes(self) -> dict[str, sp.Symbol]:
         return {name: x for name, x in self.symbols.items() if name in self.sizes}
+
+    @cached_property
+    def open_families(self) -> Mapping[str, Op]:
+        return self.families
+
+    def used_symbols(self) -> set[sp.Symbol]:
+        return symbols_in(self.hamiltonian, self.leads)
+
+    def finite_hamiltonian(self) -> Polynomial:
+        return trial_hamiltonian(self.hamiltonian, self.sizes, 0)
+
+    def with_hamiltonian(self, hamiltonian: Polynomial) -> System:
+        return self.rebuilt(hamiltonian, self.leads, self.defaults, self.leads)
+
+    def require_finite(self) -> None:
+        if name := next(iter(self.open_sizes), None):
+            raise ModelError(
+                f'This needs a number for {name} first, as in model.subs({{"{name}": 10}}).'
+            )
+        raise ModelError(
+            "This needs a finite model. Write its infinite chain as a lead, such as gg.Chain."
+        )
+
+    def first_mode(self) -> Op:
+        return super().first_mode() if self.device_modes() else self.first_member()
 
     def first_member(self) -> Op:
         """The one at the start of a sum, or else at its end or in its middle."""
@@ -141,15 +169,6 @@ class SystemWithSums(System):
         terms = (put_values(term, values) for term in self.hamiltonian.terms.items())
         return self.rebuilt(Polynomial.collect(written_out(terms)), leads, defaults, leads)
 
-    def split(self, params: Params) -> tuple[dict[str, ArrayLike], dict[str, ArrayLike]]:
-        """The sizes among `params`, and the others."""
-        if not isinstance(params or {}, Mapping):
-            raise ParameterError('params maps names to values, as in {"epsilon": 0.5}.')
-        given = {name_in(key): x for key, x in (params or {}).items()}
-        known = {name: find_name(name, self.symbols) or name for name in given}
-        sizes = {known[name]: x for name, x in given.items() if known[name] in self.open_sizes}
-        return sizes, {known[name]: x for name, x in given.items() if known[name] not in sizes}
-
     def left_for(self, system: System, params: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """`params` without those whose terms are gone in `system`, as a hopping is for N = 1."""
         there = system.symbols.keys() | bases_in(system.symbols).keys()
@@ -173,7 +192,7 @@ class SystemWithSums(System):
                 )
             return x
 
-        return self.rebuilt(self.hamiltonian.map(put), self.leads, self.defaults, self.leads)
+        return self.with_hamiltonian(self.hamiltonian.map(put))
 
     def given(self, params: Params, *more: sp.Symbol) -> tuple[System, Rule]:
         if profiles := {k: x for k, x in (params or {}).items() if self._is_profile(k)}:

@@ -16,6 +16,7 @@ from sympy.physics.matrices import msigma
 
 import gaussgraph as gg
 from gaussgraph import dag, plus_hc
+from gaussgraph.model.model import system_of
 
 a, b, up, dn = gg.fermions("a b d_up d_dn")
 c = gg.fermions("c", indexed=True)
@@ -339,6 +340,7 @@ def test_an_accent_may_be_a_character_of_its_own(typed, asked):
     model = gg.loads(unicodedata.normalize(typed, text))
     assert model == gg.loads(text)
     mode, level = (unicodedata.normalize(asked, x) for x in ("é", "énergie"))
+    assert system_of(model).lead_name(unicodedata.normalize(asked, "métal")) in model.leads
     own = gg.fermions(unicodedata.normalize(typed, "é"))
     closed = gg.Model(sp.Symbol(unicodedata.normalize(typed, level), real=True) * n(own))
     assert gg.ldos(model, mode, 2, {level: 2}) == pytest.approx(1 / np.pi)
