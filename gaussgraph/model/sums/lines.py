@@ -20,7 +20,7 @@ from ...algebra.members import Member
 from ...algebra.names import spin_of, without_spin
 from ...algebra.polynomial import Monomial, Op, term_text
 from ...algebra.sums import Index, Term, bound_in, holds, moved, places, put_in, summed
-from ...errors import ModelError
+from ...errors import ModelError, listing
 
 #: The running index of a line.
 CELL = sp.Dummy("n", integer=True)
@@ -28,11 +28,13 @@ CELL = sp.Dummy("n", integer=True)
 _LONGEST_PERIOD = 12
 
 
-def no_recursion(cause: str, sizes: Collection[str] = ("N",)) -> ModelError:
+def no_recursion(cause: str, sizes: Collection[str]) -> ModelError:
     """The error for a sum that cannot stay open. `sizes` names those that its ends depend on."""
     if sizes:
-        size = min(sizes)
+        size = "N" if "N" in sizes else min(sizes)
         fix = f'Give {size} a number first, as in model.subs({{"{size}": 10}}) or --set {size}=10.'
+        if others := sorted(set(sizes) - {size}):
+            fix += f" You may need one for {listing(others)} too."
     else:
         fix = (
             "Only a chain can be infinite, with a finite cell that is coupled to nearby cells. "
@@ -110,9 +112,6 @@ class CellChain:
                     raise no_recursion(f"The cell of {op} depends on the size", sizes_in((op,)))
                 return rest / stride + number // abs(stride) * (1 if stride > 0 else -1)
         return None
-
-
-Line = CellChain
 
 
 def _spin_up_first(item: tuple[Strand, int]) -> tuple[str, int]:
