@@ -1,5 +1,11 @@
-"""A band given by its density of states."""
+"""A lead whose band is given by a table of its density of states ρ.
 
+Its Green's function is the Hilbert transform g(z) = ∫ ρ(ε) dε/(z − ε).
+"""
+
+from __future__ import annotations
+
+import copy
 import re
 from collections.abc import Sequence
 from itertools import cycle
@@ -10,13 +16,14 @@ import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..files import PathLike
 from ..text.grammar import LOOKALIKES
 from ..text.table import Column, read_table
 from .lead import Band, real_setting
 from .lead_block import LeadBlock
 from .numerical import NumericBand
+from .routines import table_checks
 
 #: From what a column holds to ρ.
 _FACTORS = {"dos": 1, "-dos": -1, "-im": 1 / np.pi, "im": -1 / np.pi}
@@ -25,8 +32,10 @@ _HOLDS = (
     'density of states, or "-dos" for a mirrored one.'
 )
 _IMAGINARY = re.compile(r"(?i)^\W*(im|hyb)|im(ag)?\W*$")
-#: A density may fall below zero by this fraction of its peak, as fits and smearing leave it.
-_NOISE = 1e-5
+_MATSUBARA = (
+    "The table looks like a function on Matsubara frequencies, but a tabulated lead reads its "
+    "energies as real. Continue the data from the imaginary axis to the real one first."
+)
 #: Sorting the rows of one curve does not make it this many times longer.
 _ZIGZAG = 2
 _BLOCKS = "Of several blocks in a file, choose one with lines=(first, last)."
@@ -59,29 +68,116 @@ def _sorted_table(energies: ArrayLike | None, density: ArrayLike | None) -> np.n
     return table
 
 
-def _density(x: np.ndarray, values: np.ndarray, holds: object) -> tuple[float, ...]:
+def _factor(holds: object) -> float:
+    """What a column that holds this is multiplied by to give ρ."""
     kind = str(holds).translate(LOOKALIKES).lower().replace(" ", "")
     if kind not in _FACTORS:
         raise ModelError(f"A table cannot hold {holds!r:.40}. {_HOLDS}")
-    rho = _FACTORS[kind] * values
-    if not rho.min() > -_NOISE * rho.max():
-        mend = _HOLDS if -rho.min() > rho.max() else "If that is noise, set it to zero."
-        raise ModelError(
-            f"A density of states is positive, but the table gives {rho.min():g} at the energy "
-            f"{x[rho.argmin()]:g}. {mend}"
+    return _FACTORS[kind]
+
+
+def _check_sign(x: np.ndarray, rho: np.ndarray, on_matsubara: bool) -> None:
+    """Warn of the small dips that smearing leaves, and raise an error for anything more."""
+    if table_checks.is_nonnegative(rho):
+        return
+    lowest = f"{rho.min():g} at the energy {x[rho.argmin()]:g}"
+    if table_checks.has_only_smearing_dips(x, rho):
+        warn(
+            f"The table's density of states dips below zero, down to {lowest}, as it does after "
+            "smearing. The dips are set to zero, which adds "
+            f"{100 * table_checks.dip_weight(x, rho):.2g} % to the band's weight."
         )
-    return tuple(np.maximum(rho, 0).tolist())
+        return
+    if on_matsubara:
+        advice = _MATSUBARA
+    elif -rho.min() > rho.max():
+        advice = _HOLDS
+    else:
+        advice = "If that is noise, set it to zero."
+    raise ModelError(f"A density of states is positive, but the table gives {lowest}. {advice}")
+
+
+def _densities(
+    x: np.ndarray, columns: Sequence[np.ndarray], holds: Sequence[object], title: str
+) -> list[tuple[float, ...]]:
+    """The checked ρ of each column. `title` is the text above the numbers in a file."""
+    factors = list(map(_factor, holds))
+    densities = [factor * column for column, factor in zip(columns, cycle(factors))]
+    imaginary = any(abs(factor) != 1 for factor in factors)
+    on_matsubara = any(
+        table_checks.looks_like_matsubara(x, rho, imaginary, title) for rho in densities
+    )
+    for rho in densities:
+        _check_sign(x, rho, on_matsubara)
+    if on_matsubara:
+        warn(_MATSUBARA)
+    return [tuple(np.maximum(rho, 0).tolist()) for rho in densities]
 
 
 class Tabulated(NumericBand):
-    """g = ∫ ρ(ε) dε/(ω − ε) for a density that is linear between the given points.
+    """A lead with a density of states ρ(ε) from a table, as DFT and DMFT programs write it.
 
-    Give `energies` and `density`, or a `file`. ρ is used as it is, not normalised. In a file with
-    more than two columns, `column` and `energy_column` are numbers from 1 or headers, and `lines`
-    is the first and the last line to read. A list of densities or columns gives each mode its own.
+    ρ is linear between the given points and zero outside them. It is used as it is, and not
+    normalised. Each mode of the lead has the Green's function::
 
-    `holds` says what the values are: "dos"; "-dos" for a mirrored spin; or "-Im" or "Im" of a
-    hybridisation function or of g. `fermi_level` is taken off the energies.
+        g(ω) = ∫ ρ(ε) dε / (ω + i0⁺ − ε)
+
+    A level that couples to the mode by V has the hybridisation Γ(ω) = π V² ρ(ω). Give either
+    `energies` and `density`, or a `file`.
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The fermions that stand for the lead in the Hamiltonian, such as one for each spin.
+    energies : array_like, optional
+        The real energies ε, in any order.
+    density : array_like, optional
+        The value at each energy. A list of such arrays gives each mode its own.
+    file : str or path, optional
+        A text or CSV file with the table. Titles, comments, decimal commas and Fortran's number
+        formats are understood.
+    column : int, str or list of them, optional
+        The column with the values, by its header or by its number counted from 1. It is needed if
+        the file has more than two columns. A list gives each mode its own column.
+    energy_column : int or str, optional
+        The column with the energies. By default it is the first.
+    lines : (int, int), optional
+        The first and the last line to read, counted from 1. By default the whole file is read.
+    holds : {"dos", "-dos", "Im", "-Im"} or list of them, optional
+        What the values are. "dos", the default, is ρ itself. "-dos" is −ρ, as spin down is often
+        written. "Im" is the imaginary part −πρ of g or of a hybridisation function, and "-Im" is
+        πρ. A list describes each column in turn.
+    fermi_level : float, default 0
+        It is subtracted from the energies.
+
+    Raises
+    ------
+    ModelError
+        If ρ is negative by more than smearing explains: by 6 % of its peak, or 7 % of its weight.
+    ParseError
+        If the file's table is malformed, or it is not clear which columns are meant.
+
+    Warns
+    -----
+    InputWarning
+        If ρ has small negative dips, which are set to zero; or if the table looks like a function
+        on Matsubara frequencies.
+
+    See Also
+    --------
+    CustomLead : A lead whose g(ω) is a formula or a Python function.
+
+    Examples
+    --------
+    A triangular band, and the width Γ(0) = π V² ρ(0) that it gives to a level:
+
+    >>> import gaussgraph as gg
+    >>> c, d = gg.fermions("c d")
+    >>> band = gg.Tabulated(c, energies=[-1, 0, 1], density=[0, 1, 0])
+    >>> model = gg.Model(gg.plus_hc(0.1 * gg.dag(c) * d), leads={"metal": band})
+    >>> G = gg.green(model, d).lambdify()
+    >>> round(float((1 / G(0)).imag), 6)
+    0.031416
     """
 
     kind = "tabulated"
@@ -100,8 +196,10 @@ class Tabulated(NumericBand):
     ) -> None:
         if (file is None) == (energies is None and density is None):
             raise ModelError("A tabulated lead needs either a file, or energies and density.")
+        title = ""
         if file is not None:
-            (energies, *density), headers = read_table(file, _listed(column), energy_column, lines)
+            values, headers, title = read_table(file, _listed(column), energy_column, lines)
+            energies, *density = values
             if holds is None and (name := next(filter(_IMAGINARY.search, headers[1:]), None)):
                 raise ModelError(f"The column {name} looks like an imaginary part. {_HOLDS}")
         elif any(x is not None for x in (column, energy_column, lines)):
@@ -114,7 +212,7 @@ class Tabulated(NumericBand):
                 f"Give one density for all {len(self.modes)} mode(s) or one for each, and the "
                 "same for holds."
             )
-        rows = [_density(x, values, kind) for values, kind in zip(columns, cycle(kinds))]
+        rows = _densities(x, columns, kinds, title)
         shift = real_setting(fermi_level, "fermi_level")
         if not shift.is_number:
             raise ModelError(f"fermi_level must be a number, not {fermi_level}.")
@@ -123,11 +221,16 @@ class Tabulated(NumericBand):
             density=rows[0] if len(set(rows)) == 1 else tuple(rows),
         )
 
-    def _single_modes(self) -> list["Tabulated"]:
+    def _single_modes(self) -> list[Tabulated]:
         """Where each mode has a density of its own, a lead for each."""
-        x, rows = self._settings["energies"], self._settings["density"]
-        own = zip(self.modes, rows) if isinstance(rows[0], tuple) else ()
-        return [Tabulated(mode, energies=x, density=row) for mode, row in own]
+        rows = self._settings["density"]
+        if not isinstance(rows[0], tuple):
+            return []
+        # Copies, because the constructor would check the table again and repeat its warnings.
+        leads = [copy.copy(self) for _ in self.modes]
+        for lead, mode, row in zip(leads, self.modes, rows):
+            vars(lead).update(modes=(mode,), _settings={**self._settings, "density": row})
+        return leads
 
     def blocks(self, label: str) -> list[LeadBlock]:
         if leads := self._single_modes():

@@ -53,11 +53,13 @@ class _TableLine(NamedTuple):
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells)
 
 
-class Columns(NamedTuple):
+class TableColumns(NamedTuple):
     """The chosen columns, the energy first, and their headers where the file has any."""
 
     values: np.ndarray
     headers: list[str]
+    #: The titles and comments above the numbers.
+    title: str
 
 
 def _cells(line: str) -> list[str]:
@@ -222,7 +224,7 @@ def read_table(
     columns: Sequence[Column] = (),
     energy: Column | None = None,
     span: Sequence[int] | None = None,
-) -> Columns:
+) -> TableColumns:
     """The energies and the `columns`, from the lines in `span`, without titles and comments.
 
     Without a choice the table must have two columns.
@@ -230,12 +232,13 @@ def read_table(
     preamble, rows = _split(list(_lines(path, span)), path)
     width = len(rows[0].cells)
     headers = _headers(preamble, width)
+    title = "\n".join(line.whole for line in preamble)
     if not columns and energy is None:
         values = _rows(rows, None, headers, path)
-        title = next((line for line in reversed(preamble) if line.cells), None)
-        is_energy = [bool(_ENERGY.match(cell)) for cell in title.filled] if title else []
-        swapped = title and is_energy == [False, True] and _DENSITY.match(title.text)
-        return Columns(values[::-1] if swapped else values, [])
+        header = next((line for line in reversed(preamble) if line.cells), None)
+        is_energy = [bool(_ENERGY.match(cell)) for cell in header.filled] if header else []
+        swapped = header and is_energy == [False, True] and _DENSITY.match(header.text)
+        return TableColumns(values[::-1] if swapped else values, [], title)
     first = _index(1 if energy is None else energy, headers, width, path)
     named = [name for name in headers if _ENERGY.match(name)]
     if energy is None and named and named[0] != headers[0]:
@@ -248,4 +251,6 @@ def read_table(
     chosen = [first, *(_index(column, headers, width, path) for column in columns or [2 - first])]
     if first in chosen[1:]:
         raise ParseError(f"In {path}, column {first + 1} is the energy. Columns count from 1.")
-    return Columns(_rows(rows, chosen, headers, path), [headers[k] for k in chosen if headers])
+    return TableColumns(
+        _rows(rows, chosen, headers, path), [headers[k] for k in chosen if headers], title
+    )

@@ -149,3 +149,79 @@ def test_two_curves_are_refused_but_a_refinement_is_merged():
     assert len(gg.Tabulated("c", energies=x, density=1 - x**2).settings["energies"]) == 33
     with pytest.raises(gg.ModelError, match=r"two curves.*lines="):
         gg.Tabulated("c", energies=x, density=np.concatenate([1 - coarse**2, fine**2]))
+
+
+ODD = 2 * np.arange(200) + 1.0
+
+
+def semicircle_on_the_imaginary_axis(w):
+    return (w - np.sign(w) * np.sqrt(w**2 + 4)) / 2
+
+
+@pytest.mark.parametrize("unit", [1e-22, 1, 1e10])
+@pytest.mark.parametrize(
+    ("w", "sign", "holds"),
+    [
+        (np.round(ODD * np.pi / 100, 4), 1, "Im"),
+        (ODD * np.pi / 2000, -1, "-Im"),
+        (ODD[1:] * 0.3, -1, None),
+        (-ODD, -1, "Im"),
+        (ODD[np.r_[:6, 8, 12, 20, 50, 199]], 1, "Im"),
+        (np.geomspace(0.01, 500, 40), 1, "-dos"),
+        (np.arange(1.0, 300), -1, "dos"),
+    ],
+)
+def test_a_table_on_matsubara_frequencies_warns_once(w, sign, holds, unit):
+    noise = 1 + 0.03 * np.random.default_rng(0).normal(size=len(w))
+    values = sign * semicircle_on_the_imaginary_axis(w) * noise / unit
+    with pytest.warns(gg.InputWarning, match="Matsubara") as caught:
+        lead = gg.Tabulated("a", "b", energies=w * unit, density=[values, 2 * values], holds=holds)
+        gg.green(gg.Model(0, {"bath": lead}), "a")
+    assert len(caught) == 1
+
+
+def test_matsubara_frequencies_of_both_signs_are_named_in_the_error():
+    w = np.r_[-ODD[::-1], ODD]
+    with pytest.raises(gg.ModelError, match="Matsubara"):
+        gg.Tabulated("c", energies=w, density=semicircle_on_the_imaginary_axis(w), holds="Im")
+
+
+@pytest.mark.parametrize("title", ["# iw_n ImG", "w_n,G", "# on Matsubara frequencies", "iω Δ"])
+def test_a_title_may_give_the_imaginary_axis_away(tmp_path, title):
+    with pytest.warns(gg.InputWarning, match="Matsubara"):
+        table(tmp_path, f"{title}\n0 -1\n1 -0.5\n2 -0.2", holds="Im")
+    assert table(tmp_path, f"{title}\n-1 -1\n1 -0.5\n2 -0.2", holds="Im")["energies"] == (-1, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("x", "rho", "holds"),
+    [
+        (ODD / 400, lambda x: np.sqrt(x * (1 - x)), "-Im"),
+        (ODD / 400, lambda x: 1 / np.sqrt(x), "dos"),
+        (ODD / 400, np.sqrt, "dos"),
+        (ODD / 400, np.ones_like, "dos"),
+        (ODD / 40, lambda x: 1 / (1 + x**2), "-Im"),
+        (np.linspace(-9, 9, 100), lambda x: 1 / np.hypot(1, x), "-Im"),
+        (np.linspace(5, 6, 100), lambda x: 1 / x, "dos"),
+    ],
+)
+def test_real_bands_on_similar_grids_do_not_warn(x, rho, holds):
+    lead = gg.Tabulated("c", energies=x, density=rho(x), holds=holds)
+    assert lead.settings["energies"] == tuple(x)
+
+
+@pytest.mark.parametrize("unit", [1e-22, 1])
+@pytest.mark.parametrize("levels", [[0], np.linspace(-1, 1, 50)], ids=["level", "band"])
+def test_the_dips_of_smearing_are_clipped_with_a_warning(levels, unit):
+    x = np.linspace(-2, 2, 201)
+    y = (x[:, None] - levels) / 0.1
+    rho = ((1.5 - y**2) * np.exp(-(y**2))).mean(axis=1) / unit
+    with pytest.warns(gg.InputWarning, match="set to zero"):
+        lead = gg.Tabulated("c", energies=x * unit, density=-rho, holds="-dos")
+    assert lead.settings["density"] == tuple(np.maximum(rho, 0))
+
+
+@pytest.mark.parametrize("rho", [[0, 1, 0.4, -0.2, 0], [1, 0.1, *[-0.03] * 9], [0, 0, 0]])
+def test_a_table_that_is_really_negative_is_an_error(rho):
+    with pytest.raises(gg.ModelError, match="positive"):
+        gg.Tabulated("c", energies=np.arange(len(rho)), density=rho)
