@@ -105,11 +105,11 @@ class CustomLead(NumericBand):
         _require_retarded(g)
         return np.asarray(g)
 
-    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+    def precise_green(self, z: Evaluated, in_limit: bool) -> Evaluated:
         """A Python function has only the digits of doubles."""
         g = complex(self.green(np.asarray(complex(z))))
         # Only on the way to the real axis may g round to zero, in the middle of a gap.
-        if np.isnan(g) or (g == 0 and not limit_scale):
+        if np.isnan(g) or (g == 0 and not in_limit):
             raise ParameterError(
                 f"A lead's g is {g} at ω = {complex(z):.3g}. Write it so that it keeps its digits "
                 "there, or give it as an expression in gg.omega."

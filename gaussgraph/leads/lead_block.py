@@ -109,9 +109,9 @@ class Holes(_Derived):
         matrix, error = self.source.in_doubles([-z.conjugate(), *parameters])
         return -matrix.conjugate(), error
 
-    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
+    def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
         z, *parameters = arguments
-        return -self.source.precisely([-z.conjugate(), *parameters], limit_scale).conjugate()
+        return -self.source.precisely([-z.conjugate(), *parameters], in_limit).conjugate()
 
 
 class _Inverted(_Derived):
@@ -120,8 +120,8 @@ class _Inverted(_Derived):
     def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
         return np.linalg.inv(self.source.in_doubles(arguments)[0]), 0
 
-    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
-        return inverse(self.source.precisely(arguments, limit_scale))
+    def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
+        return inverse(self.source.precisely(arguments, in_limit))
 
 
 class _GreenEntry(NumericEntry):

@@ -18,7 +18,7 @@ class NumericBand(Lead):
         """g at each z, in doubles."""
         raise NotImplementedError
 
-    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+    def precise_green(self, z: Evaluated, in_limit: bool) -> Evaluated:
         """g at one z above the real axis, in mpmath."""
         raise NotImplementedError
 
@@ -39,5 +39,5 @@ class _InverseOfBand(NumericMatrix):
     def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
         return np.asarray(1 / self.lead.green(arguments[0]), complex)[..., None, None], 0
 
-    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
-        return np.array([[1 / self.lead.precise_green(arguments[0], limit_scale)]], object)
+    def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
+        return np.array([[1 / self.lead.precise_green(arguments[0], in_limit)]], object)

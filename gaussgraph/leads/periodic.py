@@ -156,7 +156,7 @@ class _Wire(NumericMatrix):
         distinct, where = self._entries
         return np.array([evaluate(x) for x in distinct], object if precise else complex)[where]
 
-    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
+    def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
         z, *values = arguments
         cell, hopping = map(from_mpmath, self._matrices(values, precise=True))
         return to_mpmath(precise_surface_inverse(z, cell, hopping))

@@ -147,11 +147,11 @@ def _both_halves(x: np.ndarray) -> np.ndarray:
     return np.concatenate([total, total])
 
 
-def _shows_a_resonance(samples: _Samples, change: np.ndarray, rough: np.ndarray) -> np.ndarray:
-    """Whether an amplitude that is too small to make an interval `rough` has a pole in it."""
+def _shows_a_resonance(samples: _Samples, change: np.ndarray, suspect: np.ndarray) -> np.ndarray:
+    """Whether one of the `suspect` amplitudes, which may be noise, has a pole in each interval."""
     count = samples.amplitudes.shape[-1]
-    suspect = change[:, -count:] > _UNRESOLVED * _both_halves(samples.sizes[:, -count:])
-    interval, column = np.nonzero(suspect & ~rough[:, None])
+    suspect = (suspect & (change > _UNRESOLVED * _both_halves(samples.sizes)))[:, -count:]
+    interval, column = np.nonzero(suspect)
     steps = np.diff(samples.amplitudes[interval, :, column])
     turns = np.zeros(suspect.shape, int) + _ORDER
     turns[interval, column] = ((steps[:, 1:] * steps[:, :-1].conj()).real <= 0).sum(axis=1)
@@ -186,10 +186,11 @@ def _moments(
         panel, low, high = np.tile(panel, 2), np.append(low, middle), np.append(middle, high)
         halves = _sampled(integrand, values, panel, low, high)
         change = abs(_both_halves(halves.sums) - np.tile(whole, (2, 1)))
-        size = settled + by_panel(panel, halves.sizes)
-        size = np.maximum(size, _NOISE * size.max(axis=1, keepdims=True))[panel]
+        own_size = (settled + by_panel(panel, halves.sizes))[panel]
+        size = np.maximum(own_size, _NOISE * own_size.max(axis=1, keepdims=True))
         rough = (change > _RELATIVE * size).any(axis=1)
-        rough |= _shows_a_resonance(halves, change, rough)
+        if (suspect := (change > _RELATIVE * own_size) & ~rough[:, None]).any():
+            rough |= _shows_a_resonance(halves, change, suspect)
         finest = high - low < np.maximum(_FINEST * abs(low), _FINEST_AT_ZERO * length[panel])
         finest = _both_halves(finest)
         # Two biases that differ by rounding leave a panel with nothing to halve.

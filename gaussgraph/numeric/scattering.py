@@ -267,7 +267,7 @@ def _count_precisely(block: LeadBlock, evaluate: Evaluator) -> float:
     So Tr Γ(η)⁻¹ Γ(2η) counts each open channel once, and each closed one twice.
     """
     z, values = evaluate(omega), {symbol: evaluate(symbol) for symbol in block.symbols}
-    higher = Evaluator(values | {omega: z + 1j * z.imag}, True, evaluate.limit_scale)
+    higher = Evaluator(values | {omega: z + 1j * z.imag}, True, evaluate.in_limit)
     low, high = (widths(_inverse_g(block, x))[0] for x in (evaluate, higher))
     # A width of η keeps Γ invertible where a closed channel has none at all.
     floor = np.eye(len(low), dtype=int).astype(object) * to_gmpy(z).imag

@@ -16,6 +16,8 @@ from .functions import function_value
 from .numeric_matrix import NumericEntry, NumericMatrix
 from .precise import mp, precision
 
+#: The points on the way to a limit lie below this height.
+_LIMIT_HEIGHT = 1e-35
 #: In a limit, ω is on an edge if its distance from it is less than this multiple of Im ω.
 _ON_THE_EDGE = 2.0**52
 #: A sum this much smaller than its terms has fewer digits left than results are promised.
@@ -26,30 +28,29 @@ _LEAST_BITS = 60
 _MOST_BITS = 5000
 
 
-def edge_log(x: mpmath.mpc, limit_scale: float) -> mpmath.mpc:
+def edge_log(x: mpmath.mpc, in_limit: bool) -> mpmath.mpc:
     """ln x in mpmath, for x = ω − edge.
 
     On the edge itself ln(iη) diverges too slowly for the limit η → 0 to be read off. So in a
     limit, a power of η with the same limit and the same imaginary part stands in for it.
     """
-    if limit_scale and abs(x.real) < _ON_THE_EDGE * x.imag:
-        return mp.mpc(-mp.sqrt(limit_scale / abs(x)), mp.arg(x))
+    if in_limit and 0 < x.imag < _LIMIT_HEIGHT and abs(x.real) < _ON_THE_EDGE * x.imag:
+        return mp.mpc(-1 / mp.sqrt(abs(x)), mp.arg(x))
     return mp.log(x)
 
 
 class Evaluator:
     """Evaluates expressions at `values`: numpy arrays, or mpmath numbers if `precise`.
 
-    If ω is a point on the way to a limit on the real axis, `limit_scale` is the model's energy
-    scale, against which Im ω is negligible. Otherwise it is 0.
+    `in_limit` says that ω is a point on the way to a limit on the real axis.
     """
 
     checks_cancellation = False
 
     def __init__(
-        self, values: Mapping[sp.Symbol, ArrayLike], precise: bool = False, limit_scale: float = 0
+        self, values: Mapping[sp.Symbol, ArrayLike], precise: bool = False, in_limit: bool = False
     ) -> None:
-        self.precise, self.limit_scale = precise, limit_scale
+        self.precise, self.in_limit = precise, in_limit
         convert = mp.mpc if precise else lambda value: np.asarray(value, complex)[()]
         self.known: dict[Hashable, Evaluated] = {
             symbol: convert(value) for symbol, value in values.items()
@@ -69,7 +70,7 @@ class Evaluator:
         if key not in self.known:
             arguments = [self(x) for x in key[1]]
             if self.precise:
-                self.known[key] = matrix.precisely(arguments, self.limit_scale), 0
+                self.known[key] = matrix.precisely(arguments, self.in_limit), 0
             else:
                 self.known[key] = matrix.in_doubles(arguments)
         entries, error = self.known[key]
@@ -100,7 +101,7 @@ class Evaluator:
             return self(x.retarded)
         if isinstance(x, sp.log):
             value = self(x.args[0])
-            return edge_log(value, self.limit_scale) if self.precise else np.log(value + 0j)
+            return edge_log(value, self.in_limit) if self.precise else np.log(value + 0j)
         if isinstance(x, BandSum):
             raise ModelError(
                 "A Continuum lead is formal and has no numbers. Put a real one in its place, "
@@ -125,7 +126,7 @@ class Evaluator:
                 "in a form that does not, or as a Python function."
             )
         with precision(4 * mp.prec):
-            return Evaluator(values, True, self.limit_scale)(x)
+            return Evaluator(values, True, self.in_limit)(x)
 
     def _power(self, base: Evaluated, exponent: sp.Expr) -> Evaluated:
         if exponent is sp.S.NegativeOne:

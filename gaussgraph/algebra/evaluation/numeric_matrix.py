@@ -45,10 +45,10 @@ class NumericMatrix(PicklesWithoutCaches):
         """
         raise NotImplementedError
 
-    def precisely(self, arguments: Sequence[Evaluated], limit_scale: float) -> np.ndarray:
+    def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
         """The matrix at one ω above the real axis, in mpmath. By default it is that of doubles.
 
-        `limit_scale` is that of the `Evaluator`.
+        `in_limit` is that of the `Evaluator`.
         """
         doubles = [np.asarray(complex(x)) for x in arguments]
         return elementwise(mp.mpc, self.in_doubles(doubles)[0])

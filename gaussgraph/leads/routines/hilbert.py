@@ -49,12 +49,12 @@ def hilbert(z: ArrayLike, knots: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 
 def precise_hilbert(
-    z: mpmath.mpc, knots: np.ndarray, density: np.ndarray, limit_scale: float
+    z: mpmath.mpc, knots: np.ndarray, density: np.ndarray, in_limit: bool
 ) -> mpmath.mpc:
     """The same for one mpmath number, summed by parts over the changes of slope."""
     x, rho = [mp.mpf(v) for v in knots], [mp.mpf(v) for v in density]
     slopes = [0, *((rho[k + 1] - rho[k]) / (x[k + 1] - x[k]) for k in range(len(x) - 1)), 0]
-    first, last = (edge_log(z - x[end], limit_scale) + 1 for end in (0, -1))
+    first, last = (edge_log(z - x[end], in_limit) + 1 for end in (0, -1))
     total = rho[0] * first - rho[-1] * last
     return total + mp.fsum(
         (slopes[k + 1] - slopes[k]) * (z - x[k]) * mp.log(z - x[k]) for k in range(len(x))

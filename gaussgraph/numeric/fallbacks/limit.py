@@ -45,7 +45,7 @@ def _working_bits(depth: int, scale: float, bits: int) -> int:
 def _near(energy: float, step: mpmath.mpc, values: Values, scale: float) -> Evaluator:
     """At a small `step` from a real energy, in units of min(scale, 1)."""
     unit = min(float(scale), 1)
-    return Evaluator({**values, omega: energy + unit * step}, precise=True, limit_scale=unit)
+    return Evaluator({**values, omega: energy + unit * step}, precise=True, in_limit=True)
 
 
 def from_above(
@@ -79,7 +79,8 @@ def _vertical_limit(at: Callable[[int], np.ndarray], scale: float, bits: int) ->
     """From the values `at` two heights, each given as a power of ½."""
     depth = 2 * bits + 34
     for _ in range(_ATTEMPTS):
-        with precision(_working_bits(depth + _STRIDE, scale, bits)):
+        # A further factor η keeps rounding below `floor`, where it cannot pass for a divergence.
+        with precision(_working_bits(depth + _STRIDE, scale, bits) + depth + _STRIDE):
             far, near = at(depth), at(depth + _STRIDE)
             floor = gmpy2.mul_2exp(gmpy2.mpfr(1 / scale), -depth - 2 * _STRIDE)
             limit, certain = _extrapolated(far, near, floor, bits)
@@ -97,17 +98,19 @@ def _extrapolated(
     limit, certain = near.copy(), True
     for k, (a, b) in enumerate(zip(map(gmpy2.mpc, far.flat), map(gmpy2.mpc, near.flat))):
         noise = max(floor, gmpy2.mul_2exp(min(abs(a), abs(b)), -bits - 25))
-        re, im = _trend(a.real, b.real, noise, bits), _trend(a.imag, b.imag, noise, bits)
+        re, im = (_trend(x, y, floor, noise, bits) for x, y in ((a.real, b.real), (a.imag, b.imag)))
         certain &= re is not None and im is not None
         limit.flat[k] = gmpy2.mpc(b.real if re is None else re, b.imag if im is None else im)
     return limit, certain
 
 
-def _trend(far: gmpy2.mpfr, near: gmpy2.mpfr, noise: gmpy2.mpfr, bits: int) -> gmpy2.mpfr | None:
+def _trend(
+    far: gmpy2.mpfr, near: gmpy2.mpfr, floor: gmpy2.mpfr, noise: gmpy2.mpfr, bits: int
+) -> gmpy2.mpfr | None:
     """The limit of a real number from its values at two heights; None if they do not tell."""
     if abs(far - near) <= gmpy2.mul_2exp(abs(near), -bits - 2):
         return near
-    if far and near:
+    if far and abs(near) > floor:
         # A zero or a divergence is a power of √η.
         power = float(gmpy2.log2(abs(near / far))) / (_STRIDE / 2)
         if round(power) and abs(power - round(power)) < _WHOLE_POWER:
