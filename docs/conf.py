@@ -27,6 +27,8 @@ exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 default_role = "code"
 myst_enable_extensions = ["dollarmath", "amsmath", "colon_fence", "deflist"]
 myst_heading_anchors = 3
+# Docstrings quote Python strings, whose quotes must stay straight.
+smartquotes = False
 
 # A page is run again only when its code changes. `make docs-fresh` runs every page.
 nb_execution_mode = "cache"
@@ -82,5 +84,16 @@ def review_standard_error(app, doctree):
             block.parent.remove(block)
 
 
+def link_by_short_name(app, env, node, text):
+    """Resolve a docstring's `gaussgraph.ldos` to the entry `gg.ldos`."""
+    target = node["reftarget"]
+    if node["refdomain"] != "py" or not target.startswith("gaussgraph."):
+        return None
+    short_name = target.replace("gaussgraph", "gg", 1)
+    python = env.get_domain("py")
+    return python.resolve_xref(env, node["refdoc"], app.builder, "obj", short_name, node, text)
+
+
 def setup(app):
+    app.connect("missing-reference", link_by_short_name)
     app.connect("doctree-read", review_standard_error)
