@@ -135,13 +135,12 @@ class Equations(UserFacing):
         return printable(f"Equations(for {listing(self._vertices)})")
 
     def _repr_latex_(self) -> str:
-        text = latex.for_notebook(
-            latex.equation_rows(self._graph, self._b, sources(self._b), _MOST_SHOWN)
-        )
+        rows = latex.equation_rows(self._graph, self._b, sources(self._b), _MOST_SHOWN)
+        text = printing.aligned(rows)
         if len(self) <= _MOST_SHOWN:
             with suppress(ModelError):  # A chain of open length has no matrix.
-                text += rf"$$\mathcal{{T}} = {printing.latex(self.matrix)}$$"
-        return text
+                text += rf" \\[1ex] \mathcal{{T}} = {printing.latex(self.matrix)}"
+        return rf"$$\begin{{gathered}}{text}\end{{gathered}}$$"
 
 
 class _Hierarchy(Equations):

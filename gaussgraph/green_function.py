@@ -38,10 +38,8 @@ from .leads.lead import Lead
 from .model.exact_values import exact_value
 from .model.model import Model, any_system_of, model_of
 from .model.parameters import by_name
-from .model.sums.system_with_sums import SystemWithSums
 from .model.system import System
-from .numeric.compiled import AnySize, Compiled, checked_digits
-from .numeric.program import Program
+from .numeric.compiled import AnySize, Compiled, lambdified
 from .render import code, latex, listing
 from .render.pictures.picture import Picture, Positions, Style, drawn, tikz_panels
 from .render.pictures.scene import Scene
@@ -509,9 +507,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         >>> round(float(f(0, {"Gamma": 2}).imag), 12)
         -0.25
         """
-        if isinstance(self._system, SystemWithSums):
-            return AnySize(self._system, self._correlator, checked_digits(precision))
-        return Compiled(Program(self._elimination), precision, self._correlator.matrix)
+        return lambdified(self._system, self._correlator, self._elimination, precision)
 
     @property
     def _scene(self) -> Scene:

@@ -1,4 +1,9 @@
-"""The one elimination: which vertex goes when, and what its going adds to the others."""
+"""The one elimination: the order of the vertices, and what removing each adds to the others.
+
+    coupling(u, v) → coupling(u, v) + coupling(u, n)·coupling(n, v)/(ω − energy(n))
+
+This is Gaussian elimination on the flow graph, as in Cifuentes and Dias da Silva, arXiv:1905.09140.
+"""
 
 import heapq
 import itertools
@@ -26,7 +31,21 @@ _MOST_HELD = 32
 
 
 class Step(NamedTuple):
-    """The removal of `vertex`, which links all its `neighbours` to each other."""
+    """The elimination of one vertex, as `GreenFunction.steps` and `FlowGraph.steps` list them.
+
+    Attributes
+    ----------
+    vertex
+        The operator that is eliminated.
+    neighbours : tuple
+        Those that it was linked to. The step links them all to each other.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> gg.green(gg.models.dot_majorana(), "d").steps[0]
+    Step(c, neighbours: d)
+    """
 
     vertex: Op
     neighbours: tuple[Op, ...]
@@ -61,7 +80,7 @@ Neighbours = list[set[int]]
 
 def _neighbours(graph: Graph, rank: Mapping[Op, int]) -> Neighbours:
     neighbours: Neighbours = [set() for _ in rank]
-    arriving = (itertools.permutations(itertools.chain(*run.exit), 2) for run in graph.segments)
+    arriving = (itertools.permutations(itertools.chain(*x.exit), 2) for x in graph.segments)
     for u, v in itertools.chain(graph.couplings, graph.inner_pairs(), *arriving):
         if (i := rank[u]) != (j := rank[v]):
             neighbours[i].add(j)
@@ -119,8 +138,8 @@ def plan(
     Ties go to a lead, then to anything but a Majorana, then to anything but the partner of a
     vertex in `last`, then to particles before holes, and then to the vertex reached latest.
 
-    The vertices of each of the `blocks`, and of each run's cell, go in a row. A lead's block goes
-    early, as papers have it.
+    The vertices of each of the `blocks`, and of each segment's cell, are eliminated in a row. A
+    lead's block comes early, as it does in papers.
     """
     if order not in ORDERS:
         raise ModelError(
@@ -129,7 +148,7 @@ def plan(
     cost, vertices = ORDERS[order], graph.vertices
     rank = {v: k for k, v in enumerate(vertices)}
     neighbours, steps, stored = _neighbours(graph, rank), list[Step](), 0
-    block_of = {v: x for x in (*blocks, *(run.cell for run in graph.segments)) for v in x}
+    block_of = {v: x for x in (*blocks, *(segment.cell for segment in graph.segments)) for v in x}
     stages, ties = _priorities(graph, neighbours, set(last), first, block_of)
 
     def remove(n: int) -> set[int]:
@@ -212,7 +231,7 @@ def solve_for(
 ) -> Elimination:
     """Eliminate the parts of the graph that join a row to a column; the rest adds nothing.
 
-    With `hold`, the vertices of the rows and columns go last.
+    With `hold`, the vertices of the rows and columns are eliminated last.
     """
     starts, ends = {v for row in rows for v in row}, {v for column in columns for v in column}
     parts = nx.connected_components(graph.pattern())

@@ -18,18 +18,21 @@ from ..model.system import System
 Links = dict[tuple[Op, Op], sp.Expr]
 
 
-#: Stars go before all else. Where the rest goes in blocks, the leads come next.
-STAR_LEVEL, LEAD_LEVEL = -2, -1
+#: Discrete baths are eliminated before all else.
+BATH_LEVEL = -2
+#: In a formula with blocks, the leads come next.
+LEAD_LEVEL = -1
 Layers: TypeAlias = tuple[tuple[Op, ...], ...]
 
 
 @dataclass(frozen=True)
 class BulkSegment:
-    """The cells of an open sum, which go one by one as `index` steps from `first` to `last`.
+    """The cells of an open sum, eliminated one by one as `index` steps from `first` to `last`.
 
     `layers` has the vertices of the generic cell, and then those of each cell ahead that it is
-    linked to; a star has none ahead. What the eliminated cells have added lives on all layers but
-    the last. It starts on the vertices `entry`, unless those lie at infinity, and ends on `exit`.
+    linked to. A discrete bath has none ahead. The self-energy of the eliminated cells is on all
+    layers but the last. It starts on the vertices `entry`, unless those lie at infinity, and ends
+    on `exit`.
     """
 
     index: sp.Symbol
@@ -45,20 +48,23 @@ class BulkSegment:
         return self.layers[0]
 
     @property
-    def is_star(self) -> bool:
+    def is_bath(self) -> bool:
+        """Whether the cells are not linked to each other, as the levels of a discrete bath."""
         return len(self.layers) == 1
+
+    is_star = is_bath
 
     @property
     def length(self) -> sp.Expr:
         return (self.last - self.first) * self.step + 1
 
     def to_cell(self, layers: Layers) -> dict[Op, Op]:
-        """Each of these vertices with the one at its place in the run's own layers."""
+        """Each of these vertices with the one at its place in the segment's own layers."""
         return {u: v for pair in zip(layers, self.layers) for u, v in zip(*pair)}
 
     def joints(self, with_exit: bool = True) -> list[tuple[Op, Op]]:
         """The pairs of vertices that are one for some value of the index."""
-        ends = (self.entry, self.layers[1:], *[self.exit] * with_exit)
+        ends = (self.entry, self.layers[1:], self.exit if with_exit else ())
         return [pair for layers in ends for pair in self.to_cell(layers).items()]
 
     def with_vertices(self, change: Callable[[tuple[Op, ...]], tuple[Op, ...]]) -> "BulkSegment":
@@ -99,14 +105,12 @@ class Graph:
 
     @property
     def handed_on(self) -> set[Op]:
-        """The vertices that no step removes, since they only stand for a run's own."""
-        return {
-            v for run in self.segments for layer in (*run.entry, *run.layers[1:]) for v in layer
-        }
+        """The vertices that no step removes, since they only stand for a segment's cells."""
+        return {v for x in self.segments for layer in (*x.entry, *x.layers[1:]) for v in layer}
 
     @property
     def chains(self) -> list[BulkSegment]:
-        return [run for run in self.segments if not run.is_star]
+        return [segment for segment in self.segments if not segment.is_bath]
 
     def lead_blocks(self) -> list[tuple[Op, ...]]:
         """The vertices of a lead that its g joins, as those of a superconductor."""
@@ -115,16 +119,15 @@ class Graph:
         return [block for block in blocks if len(block) > 1 and block[0] in present]
 
     def condition(self) -> sp.Basic:
-        """Where the runs hold, given that each size is 1 or more."""
-        found = []
-        for length in (run.length for run in self.segments if not run.length.is_infinite):
+        """The sizes for which no segment has a negative length. Each size is 1 or more."""
+        bounds = []
+        for length in (x.length for x in self.segments if not x.length.is_infinite):
             number, rest = length.as_coeff_Add()
             factor, rest = rest.as_coeff_Mul()
             if length.xreplace(dict.fromkeys(length.free_symbols, sp.S.One)) < 0:
-                found.append((rest, sp.ceiling(-number / factor)))
-        return sp.And(
-            *(sp.Ge(x, least) for x, least in dict(sorted(found, key=itemgetter(1))).items())
-        )
+                bounds.append((rest, sp.ceiling(-number / factor)))
+        strictest = dict(sorted(bounds, key=itemgetter(1)))
+        return sp.And(*(sp.Ge(x, least) for x, least in strictest.items()))
 
     def is_lead(self, v: Op) -> bool:
         return v.name in self.system.lead_of
@@ -144,7 +147,7 @@ class Graph:
         graph.add_nodes_from(self.vertices)
         graph.add_edges_from(pair for pair in self.couplings if pair[0] != pair[1])
         graph.add_edges_from(self.inner_pairs())
-        graph.add_edges_from(pair for run in self.segments for pair in run.joints())
+        graph.add_edges_from(pair for segment in self.segments for pair in segment.joints())
         return graph
 
     def restricted_to(self, vertices: set[Op]) -> "Graph":
@@ -152,7 +155,7 @@ class Graph:
             return self
         couplings = {pair: value for pair, value in self.couplings.items() if pair[0] in vertices}
         kept = tuple(v for v in self.vertices if v in vertices)
-        segments = tuple(run for run in self.segments if run.cell[0] in vertices)
+        segments = tuple(segment for segment in self.segments if segment.cell[0] in vertices)
         return replace(self, vertices=kept, couplings=couplings, segments=segments)
 
 

@@ -10,7 +10,7 @@ from ...closed_form.poles import residues
 from ...model.system import System
 from ..programs import Frozen
 from .exact_problem import ExactProblem
-from .pieces import piece
+from .named_green import named_green
 
 
 def _problem_for(
@@ -35,7 +35,9 @@ def ldos(system: System, a: OperatorLike, energy: object, params: Params) -> sp.
         green = problem.green([operator], [operator], limits.SQUARED_TERMS)
         density = on_the_axis([Part(green, 1, lambda g: g[0].imag.scaled(-1))], problem.energy)
     except TooLarge:
-        density = -sp.im(piece(problem.system, operator, operator, problem.energy), evaluate=False)
+        density = -sp.im(
+            named_green(problem.system, operator, operator, problem.energy), evaluate=False
+        )
     return problem.result(_divided_by_pi(density))
 
 

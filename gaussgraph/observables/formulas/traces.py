@@ -28,7 +28,7 @@ from ...closed_form.cuts import lead_entry
 from ...closed_form.field import Fraction, TooLarge, fraction_of
 from ..programs import singles
 from .exact_problem import ExactProblem
-from .pieces import piece
+from .named_green import named_green
 
 Entry = TypeVar("Entry", Fraction, sp.Expr)
 #: The entries of a matrix that are not zero.
@@ -135,7 +135,7 @@ def _in_named_functions(problem: ExactProblem, flow: Flow) -> sp.Expr:
     green: Sparse[sp.Expr] = {}
     for u, v in ((u, v) for u in rows for v in columns):
         a, b = singles([u, v])
-        if (entry := piece(problem.system, a, b, problem.energy)) != 0:
+        if (entry := named_green(problem.system, a, b, problem.energy)) != 0:
             green[u, v] = symbol_for.setdefault(entry, sp.Dummy())
     gamma: Sparse[sp.Expr] = {}
     for u, v in _linked_pairs(problem, green):

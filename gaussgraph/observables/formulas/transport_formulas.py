@@ -28,7 +28,7 @@ from ...numeric.scattering import ChannelBlock, channel_blocks
 from ..bias import Bias, Temperature, by_channel_block
 from ..programs import singles
 from .exact_problem import ExactProblem
-from .pieces import piece
+from .named_green import named_green
 from .traces import Flow, is_diagonal, mean_flow, trace_ratio, width
 
 #: A chemical potential and a temperature.
@@ -214,7 +214,7 @@ def scattering_matrix(
         if green:
             return _amplitude(green[u, v], problem.energy, factor, int(u == v))
         a, b = singles([u, v])
-        return factor * piece(system, a, b, problem.energy) - int(u == v)
+        return factor * named_green(system, a, b, problem.energy) - int(u == v)
 
     rows = [[problem.result(entry(u, v)) for v in vertices] for u in vertices]
     return sp.Matrix(rows), list(block_of.values())

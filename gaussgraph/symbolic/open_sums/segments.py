@@ -11,7 +11,7 @@ from ...algebra.sums import put_in
 from ...errors import ModelError
 from ...model.sums.system_with_sums import SystemWithSums
 from ...model.system import System
-from ..graph import STAR_LEVEL, BulkSegment, Graph, Layers, Links, close
+from ..graph import BATH_LEVEL, BulkSegment, Graph, Layers, Links, close
 from .stretches import Stretch, survey
 
 
@@ -33,7 +33,7 @@ def _sectors(graph: Graph, segment: BulkSegment) -> Iterator[BulkSegment]:
         graph, segments=tuple(x for x in graph.segments if x is not segment)
     ).pattern()
     pattern.add_edges_from(segment.joints(with_exit=False))
-    if segment.is_star:
+    if segment.is_bath:
         pattern = pattern.subgraph(segment.cell)
     present = set(graph.vertices)
     parts = (
@@ -82,7 +82,7 @@ def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     )
     sectors = {x: list(_sectors(graph, segments[x])) for x in order if isinstance(x, Stretch)}
     levels = {
-        v: order.index(x) if x.line.reach else STAR_LEVEL
+        v: order.index(x) if x.line.reach else BATH_LEVEL
         for x, some in sectors.items()
         for segment in some
         for v in segment.cell

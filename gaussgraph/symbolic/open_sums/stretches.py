@@ -199,7 +199,10 @@ def fixed_in(line: CellChain) -> list[Op]:
 def survey(system: SystemWithSums, mentioned: Iterable[Op]) -> tuple[Survey, list[Term]]:
     """The survey of a model with open sums, and the terms that stand in no sum."""
     lines, single = lines_of(system.hamiltonian.terms.items())
-    joined: list[Sequence[Op]] = [*(monomial for monomial, _ in single), *system.lead_block]
+    joined: list[Sequence[Op]] = [
+        *(monomial for monomial, _ in single),
+        *(block.vertices for block in system.blocks),
+    ]
     touched = [*mentioned, *(op for modes in joined for op in modes)]
     touched += [op for line in lines for op in fixed_in(line)]
     while pair := (layout := Survey(lines, joined, touched, system.open_sizes)).side_by_side():

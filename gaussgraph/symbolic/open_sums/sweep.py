@@ -107,7 +107,7 @@ def _fixed_point(segment: BulkSegment, links: Links) -> Links:
 
         return sp.Matrix(len(places), len(places), entry)
 
-    g = wire_matrix(between(1, 1), between(1, 2), _family(segment), False)
+    g = wire_matrix(between(1, 1), between(1, 2), _family(segment))
     added, vertices = between(0, 1) * g * between(1, 0), [segment.layers[p][a] for p, a in places]
     return {
         (u, v): added[i, j] * sp.sqrt(sp.Rational(u.norm, v.norm))
@@ -153,4 +153,4 @@ def _chain(replay: Replay, segment: BulkSegment, order: Sequence[Op]) -> None:
 
 def sweep(replay: Replay, segment: BulkSegment, order: Sequence[Op]) -> None:
     """Remove all cells of a segment, each by steps in this `order`."""
-    (_discrete_bath if segment.is_star else _chain)(replay, segment, order)
+    (_discrete_bath if segment.is_bath else _chain)(replay, segment, order)
