@@ -284,6 +284,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sub = commands.add_parser(name, help=summary, description=description)
         shell.add_model_arguments(sub)
         sub.add_argument("-o", "--output", metavar="FILE", required=name == "draw", help=output)
+        if output == _TABLE_OR_PLOT:
+            sub.add_argument(
+                "--unit", metavar="NAME", help="the unit of energy on a plot's axes, such as Gamma"
+            )
         add_options(sub)
         sub.add_argument(
             "--decouple",

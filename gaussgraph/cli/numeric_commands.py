@@ -54,7 +54,8 @@ def ldos(arguments: argparse.Namespace) -> None:
     params = _self_consistent(model, params, shell.number(arguments.temperature))
     if kind != "csv":
         return shell.write_plot(
-            lambda ax: plot.ldos(model, operators, omega, params, ax=ax), arguments.output
+            lambda ax: plot.ldos(model, operators, omega, params, unit=arguments.unit, ax=ax),
+            arguments.output,
         )
     columns = {f"ldos({a})": spectra.ldos(model, a, omega, params) for a in operators}
     shell.write_csv({"omega": omega, **columns}, arguments.output)
@@ -84,7 +85,9 @@ def _conductance_map(arguments: argparse.Namespace) -> None:
     scan, energy = shell.assignments([arguments.scan], shell.grid), shell.grid(arguments.energy)
     params = _self_consistent(model, params | scan, temperature)
     if kind != "csv":
-        draw = partial(plot.conductance_map, model, *pairs[0], energy, scan, params)
+        draw = partial(
+            plot.conductance_map, model, *pairs[0], energy, scan, params, unit=arguments.unit
+        )
         return shell.write_plot(lambda ax: draw(temperature=temperature, ax=ax), arguments.output)
     ((name, values),) = scan.items()
     x, y = np.meshgrid(values, energy)
@@ -101,7 +104,7 @@ def conductance(arguments: argparse.Namespace) -> None:
     pairs, temperature = terminals.pairs(arguments, model), shell.number(arguments.temperature)
     energy, params = shell.grid(arguments.energy), _self_consistent(model, params, temperature)
     if kind != "csv":
-        draw = partial(plot.conductance, model, pairs, energy, params)
+        draw = partial(plot.conductance, model, pairs, energy, params, unit=arguments.unit)
         return shell.write_plot(lambda ax: draw(temperature=temperature, ax=ax), arguments.output)
     compute = partial(transport.conductance, model, temperature=temperature)
     columns = {f"dI_{i}/dV_{j}": compute(i, j, energy, params) for i, j in pairs}
@@ -140,7 +143,8 @@ def _against_bias(
         curves = {plot_parts.math(f"{letter}_{{{leads}}}"): x for leads, x in results.items()}
         label = plot_parts.FLOWS[letter]
         return shell.write_plot(
-            lambda ax: plot_parts.against_bias(ax, bias, curves, label, None), arguments.output
+            lambda ax: plot_parts.against_bias(ax, bias, curves, label, arguments.unit),
+            arguments.output,
         )
     columns = {f"eV_{name}": x for name, x in bias.items()}
     columns |= {f"{letter}_{leads}": x for leads, x in results.items()}

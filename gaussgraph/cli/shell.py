@@ -219,13 +219,7 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
 
 def first_mode(model: Model) -> str:
     """The name of the operator that a command takes if --of is not given."""
-    system = any_system_of(model)
-    if isinstance(system, SystemWithSums) and not system.device_modes():
-        name = system.first_member().name
-        return (
-            f"{name.family}[{', '.join(map(str, name.indices))}]"
-            if isinstance(name, Member)
-            else name
-        )
-    modes = system.device_modes() or list(system.modes.values())
-    return modes[0].name
+    name = any_system_of(model).first_mode().name
+    if isinstance(name, Member):
+        return f"{name.family}[{', '.join(map(str, name.indices))}]"
+    return name

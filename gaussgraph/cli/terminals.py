@@ -7,15 +7,13 @@ from ..aliases import ArrayLike
 from ..errors import ModelError, ParameterError
 from ..leads.lead import Lead
 from ..model.model import Model, any_system_of
-from ..model.sums.system_with_sums import SystemWithSums
 from ..model.sums.wires import with_wires
 from . import shell
 
 
 def _leads(model: Model) -> Mapping[str, Lead]:
     """A model's leads. An infinite chain in an open sum counts as one."""
-    system = any_system_of(model)
-    return (with_wires(system) if isinstance(system, SystemWithSums) else system).leads
+    return with_wires(any_system_of(model)).leads
 
 
 def normal_leads(model: Model) -> list[str]:

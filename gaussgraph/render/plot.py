@@ -28,12 +28,22 @@ from ..model.arrays import with_entries
 from ..model.model import Model, any_system_of, model_of, system_of
 from ..model.parameters import as_reals, by_name
 from ..model.sums.sizing import sized
+from ..model.system import System
 from ..observables import currents, spectra, transport
 from ..observables import signatures as majorana
 from ..observables.bias import Temperature
 from ..observables.signatures import Dot
 from .latex import combination
-from .plot_parts import DASHES, FLOWS, against_bias, axes, draw_peaks, draw_spectra, in_units, math
+from .plot_parts import (
+    DASHES,
+    FLOWS,
+    against_bias,
+    axes,
+    draw_peaks,
+    draw_spectra,
+    in_units,
+    parameter_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -260,12 +270,15 @@ def ldos_map(
         extend="max",
         label=rf"$\rho(\omega)$ of ${combination(any_system_of(model).linear(a))}$",
     )
-    ax.set(xlabel=in_units(math(name), unit), ylabel=in_units(r"$\omega$", unit))
+    ax.set(
+        xlabel=parameter_label(any_system_of(model), name, unit), ylabel=in_units(r"$\omega$", unit)
+    )
     return ax
 
 
 def _draw_signatures(
     ax: Axes,
+    system: System,
     gates: Sequence[tuple[str, np.ndarray]],
     signatures: majorana.Signatures,
     unit: str | None,
@@ -284,7 +297,9 @@ def _draw_signatures(
         rasterized=True,
     )
     ax.figure.colorbar(mesh, ax=ax, ticks=range(4)).set_ticklabels(["none", "I", "II", "both"])
-    ax.set(xlabel=in_units(math(x_name), unit), ylabel=in_units(math(y_name), unit))
+    ax.set(
+        xlabel=parameter_label(system, x_name, unit), ylabel=parameter_label(system, y_name, unit)
+    )
     return ax
 
 
@@ -350,7 +365,7 @@ def signature_map(
     (x_name, x), (y_name, y) = gates = _scan(model, scan, 2)
     grid = by_name(params, system_of(model).symbols) | {x_name: x, y_name: y[:, None]}
     signatures = majorana.signatures(model, dot, grid, gamma=gamma, tolerance=tolerance)
-    return _draw_signatures(axes(ax), gates, signatures, unit)
+    return _draw_signatures(axes(ax), system_of(model), gates, signatures, unit)
 
 
 def conductance(
@@ -487,7 +502,7 @@ def conductance_map(
     }
     mesh = ax.pcolormesh(values, energy, conductances, vmax=top, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=f"{_derivative(i, j)} ($e^2/h$)")
-    ax.set(xlabel=in_units(math(name), unit), ylabel=in_units("$eV$", unit))
+    ax.set(xlabel=parameter_label(any_system_of(model), name, unit), ylabel=in_units("$eV$", unit))
     return ax
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from ..algebra.names import spin_of, typeset
 from ..aliases import ArrayLike, OperatorLike, Option, Reals
@@ -27,9 +28,9 @@ FLOWS = {
     "Q": "heat current (energy$^2/h$)",
     "S": "noise ($e^2/h$ × energy)",
 }
-#: The room for a delta peak's label, in fractions of the axes.
-_LABEL_WIDTH = 0.17
-_LABEL_HEIGHT = 0.075
+#: The room for a delta peak's label, in units of the font size.
+_LABEL_WIDTH = 4.2
+_LABEL_HEIGHT = 1.5
 #: The peaks of a spectrum that has more than this many get no labels.
 _MOST_LABELS = 8
 DASHES = ("-", "--", ":", "-.")
@@ -52,6 +53,32 @@ def math(name: object) -> str:
 def in_units(quantity: str, unit: str | None) -> str:
     """The axis label of an energy."""
     return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
+
+
+def _proportional_to(energy: sp.Expr) -> set[str]:
+    """The parameters that enter an energy as a term, apart from numbers and phase factors."""
+    names = set()
+    for term in sp.Add.make_args(sp.expand_mul(energy)):
+        factors = [x for x in sp.Mul.make_args(term) if not (x.is_number or x.is_Function)]
+        if len(factors) == 1 and factors[0].is_Symbol:
+            names.add(factors[0].name.partition("[")[0])
+    return names
+
+
+def parameter_label(system: System, name: str, unit: str | None) -> str:
+    """The axis label of a parameter. It has a unit only if H shows that the parameter is an energy.
+
+    A phase, a size, a factor in a product of parameters, or a coupling √Γ itself gets none.
+    """
+    root_coupled = {x for lead in system.leads.values() if lead.dimensionless for x in lead.modes}
+    energies = [x for lead in system.leads.values() for x in lead.energies()]
+    for operators, coefficient in system.hamiltonian.terms.items():
+        count = sum(op.name in root_coupled for op in operators)
+        if count < 2:
+            energies.append(coefficient ** (1 + count))
+    names = set().union(*map(_proportional_to, set(energies)))
+    names = names.union(*(_proportional_to(x) for n, x in system.defaults.items() if n in names))
+    return in_units(math(name), unit) if name.partition("[")[0] in names else math(name)
 
 
 def draw_spectra(
@@ -85,10 +112,14 @@ def draw_spectra(
 
 
 def _free_place(
-    x: float, y: float, taken: Sequence[tuple[float, float]], arrows: Sequence[tuple[float, float]]
+    x: float,
+    y: float,
+    size: tuple[float, float],
+    taken: Sequence[tuple[float, float]],
+    arrows: Sequence[tuple[float, float]],
 ) -> tuple[int, float]:
     """The side and the height for the label of the arrow to (x, y), in fractions of the axes."""
-    width, height = _LABEL_WIDTH, _LABEL_HEIGHT
+    width, height = size
 
     def penalty(side: int, at: float) -> float:
         middle = x + side * width / 2
@@ -105,6 +136,10 @@ def draw_peaks(
     ax: Axes, lines: list[Line2D], deltas: Sequence[Sequence[tuple[float, float]]], omega: Reals
 ) -> None:
     """An arrow for each (energy, weight) of each spectrum, in the colour of its line."""
+    from matplotlib import patheffects, rcParams
+
+    em = rcParams["font.size"] * ax.figure.dpi / 72
+    size = _LABEL_WIDTH * em / ax.bbox.width, _LABEL_HEIGHT * em / ax.bbox.height
     low, high = np.min(omega), np.max(omega)
     shown = [[peak for peak in own if low <= peak[0] <= high] for own in deltas]
     tips = {
@@ -120,15 +155,15 @@ def draw_peaks(
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (energy, y), (energy, 0), arrowprops=arrow, **place)
             if len(peaks) <= _MOST_LABELS:
-                side, y = _free_place(x, y, taken, list(tips.values()))
-                taken.append((x + side * _LABEL_WIDTH / 2, y))
+                side, y = _free_place(x, y, size, taken, list(tips.values()))
+                taken.append((x + side * size[0] / 2, y))
                 ax.annotate(
                     rf"{weight:.2g} $\delta$",
                     (energy, y),
                     (4 * side, 0),
                     textcoords="offset points",
                     ha="left" if side > 0 else "right",
-                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+                    path_effects=[patheffects.withStroke(linewidth=2, foreground="white")],
                     **place,
                 )
 

@@ -11,6 +11,8 @@ from sympy.physics.quantum.fermion import FermionOp
 
 import gaussgraph as gg
 from gaussgraph import dag, plus_hc
+from gaussgraph.model.model import system_of
+from gaussgraph.render.plot_parts import parameter_label
 
 NAMES = [
     r"\nu",
@@ -122,3 +124,27 @@ def test_the_labels_of_delta_peaks_stay_apart(field):
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts if text.get_text()]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+@pytest.mark.parametrize(
+    "name", ["epsilon", "shift", "t", "Gamma", "Delta", "phi", "chi", "g", "V"]
+)
+def test_only_an_energy_is_labelled_with_the_unit(name):
+    e, shift, t, phi, chi, g, B, V = sp.symbols("epsilon shift t phi chi g B V", real=True)
+    width, gap = sp.symbols("Gamma Delta", positive=True)
+    a, b, c, up, dn = gg.fermions("a b c up dn")
+    H = (e + g * B) * dag(a) * a + plus_hc(t * sp.exp(sp.I * phi) * dag(a) * b)
+    H += plus_hc(sp.sqrt(width / 2) * dag(c) * a + V * dag(up + dn) * b)
+    leads = {"N": gg.WideBand(c), "S": gg.Superconductor(up, dn, gap=gap, phase=chi)}
+    values = dict.fromkeys([shift, t, phi, chi, g, B, V, width, gap], 1) | {e: shift - 1}
+    label = parameter_label(system_of(gg.Model(H, leads, values)), name, "meV")
+    assert ("meV" in label) == (name in ("epsilon", "shift", "t", "Gamma", "Delta"))
+
+
+def test_labels_of_delta_peaks_stay_apart_in_small_axes():
+    ax = Figure(figsize=(6, 4)).subplots(3, 2)[0, 0]
+    model = gg.models.double_dot("symmetric", spinful=True)
+    gg.plot.spin_ldos(model, "d1", np.linspace(-3, 3, 9), ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts if text.get_text()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1]
