@@ -251,10 +251,10 @@ class Tabulated(NumericBand):
     def energies(self) -> list[sp.Expr]:
         return [sp.Float(self._settings["energies"][end]) for end in (0, -1)]
 
-    def precise_green(self, z: Evaluated, limit_scale: float) -> Evaluated:
+    def precise_green(self, z: Evaluated, in_limit: bool) -> Evaluated:
         from .routines.hilbert import precise_hilbert
 
-        return precise_hilbert(z, *self._table(), limit_scale)
+        return precise_hilbert(z, *self._table(), in_limit)
 
     def green(self, z: np.ndarray) -> np.ndarray:
         from .routines.hilbert import hilbert

@@ -12,7 +12,7 @@ from ..algebra.names import typeset
 from ..algebra.operators import MajoranaOp
 from ..algebra.polynomial import Polynomial, as_on_paper
 from ..errors import ModelError
-from ..observables.formulas.pieces import Piece
+from ..observables.formulas.named_green import NamedGreen
 from ..symbolic.definitions import Definition
 from ..symbolic.open_sums.recursion import Loop, Recursion
 from . import code, latex, listing
@@ -45,7 +45,7 @@ def _definitions(formula: Formula) -> list[Definition]:
     """The formula last, and before it the continued fractions of its Green's functions."""
     value, definitions = formula.value, []
     value = value.lhs if isinstance(value, sp.Eq) else value
-    for k, function in enumerate(sorted(value.atoms(Piece), key=str), 1):
+    for k, function in enumerate(sorted(value.atoms(NamedGreen), key=str), 1):
         *inner, (name, last) = function.definitions
         states = {s for _, x in inner for loop in x.atoms(Loop) for s in loop.bound_symbols[1:]}
         own = {
@@ -68,7 +68,7 @@ def _rows(
     if isinstance(formula.value, sp.Eq):
         yield name(formula.symbol), f"{write(omega)}: {write(formula.value.lhs)} = 0"
         return
-    sizes = (function.vertices for function in formula.value.atoms(Piece))
+    sizes = (function.vertices for function in formula.value.atoms(NamedGreen))
     if sum(sizes) > _MOST_SHOWN:
         yield name(formula.symbol), write(formula.value)
         return

@@ -95,7 +95,7 @@ def equation_rows(graph: Graph, b: Combination, source: Combination, most: int) 
     sums = {
         v: printing.sum_signs([(segment.index, *(segment.first, segment.last)[:: segment.step])])
         for segment in graph.segments
-        if segment.is_star
+        if segment.is_bath
         for v in segment.cell
     }
     right: dict[Op, list[tuple[sp.Expr, str]]] = {

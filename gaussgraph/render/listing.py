@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeAlias
 import sympy as sp
 
 from ..algebra import printing
-from ..closed_form.open_sums.uniform import ChebyshevU, solution
+from ..closed_form.open_sums.chebyshev import ChebyshevU
+from ..closed_form.open_sums.uniform import solution
 from ..errors import abridge
 from ..symbolic.definitions import Definition, top_down
 from ..symbolic.open_sums.recursion import Loop, Recursion, at_cell

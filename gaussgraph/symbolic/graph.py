@@ -52,8 +52,6 @@ class BulkSegment:
         """Whether the cells are not linked to each other, as the levels of a discrete bath."""
         return len(self.layers) == 1
 
-    is_star = is_bath
-
     @property
     def length(self) -> sp.Expr:
         return (self.last - self.first) * self.step + 1

@@ -113,7 +113,7 @@ def _lead_label(graph: Graph, unit: Unit, stage: Stage, names: _Names) -> tuple[
 def _vertex(graph: Graph, unit: Unit, stage: Stage, names: _Names, leaving: bool) -> Vertex:
     if unit[0].name.endswith("…"):
         return Vertex(unit, "dots", sp.S.Zero, False, False)
-    in_bath = any(unit[0] in segment.cell for segment in graph.segments if segment.is_star)
+    in_bath = any(unit[0] in segment.cell for segment in graph.segments if segment.is_bath)
     kind = (
         "lead"
         if in_bath or graph.is_lead(unit[0])
@@ -178,7 +178,7 @@ def _bases(graph: Graph, units: Iterable[Unit]) -> list[Row]:
 
 def _belong_together(graph: Graph, a: Move, b: Move) -> bool:
     """Whether two moves share a panel: both remove leads, or a particle and its hole."""
-    baths = {v for segment in graph.segments if segment.is_star for v in segment.cell}
+    baths = {v for segment in graph.segments if segment.is_bath for v in segment.cell}
     outside = all(graph.is_lead(x[0].vertex) or x[0].vertex in baths for x in (a, b))
     return outside or {step.vertex.dagger for step in a} == {step.vertex for step in b}
 

@@ -1,5 +1,0 @@
-"""The former name of `NamedGreen`."""
-
-from .named_green import NamedGreen
-
-Piece = NamedGreen
