@@ -1,5 +1,7 @@
 """Normal bands whose g has a closed form."""
 
+from __future__ import annotations
+
 import numpy as np
 import sympy as sp
 
@@ -12,7 +14,26 @@ from .lead import Band, ScalarLead, real_setting, require_real
 
 
 class Continuum(ScalarLead):
-    """A formal band: results show Σ_k 1/(ω ∓ ε_k). Use `with_leads` to get numbers."""
+    """A formal band, which appears in formulas as a sum over its levels ε_k.
+
+    Its Green's function has no numbers::
+
+        g(ω) = Σ_k 1/(ω − ε_k)
+
+    `Model.with_leads` puts another lead in its place when numbers are needed.
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The modes of H that stand for the lead, such as its two spins.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> d, c = gg.fermions("d c")
+    >>> gg.green(gg.Model(gg.plus_hc(gg.dag(c) * d), {"L": gg.Continuum(c)}), d)
+    G = 1/(omega - Σ_k[1/(omega - epsilon_k)])
+    """
 
     kind = "continuum"
     dimensionless = True
@@ -27,7 +48,29 @@ class Continuum(ScalarLead):
 
 
 class WideBand(ScalarLead):
-    """g = −i, so that a coupling √Γ gives the self-energy −iΓ."""
+    """A metal with a constant density of states and no band edge.
+
+    Its Green's function is a constant::
+
+        g(ω) = −i
+
+    So the coupling in H is √Γ, and gives a level the self-energy −iΓ. Γ is the half-width of the
+    level at half its height.
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The modes of H that stand for the lead, such as its two spins.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg, sympy as sp
+    >>> d, c = gg.fermions("d c")
+    >>> Gamma = sp.Symbol("Gamma", positive=True)
+    >>> H = gg.plus_hc(sp.sqrt(Gamma) * gg.dag(c) * d)
+    >>> gg.green(gg.Model(H, {"L": gg.WideBand(c)}), d)
+    G = 1/(omega + I*Gamma)
+    """
 
     kind = "wide_band"
     dimensionless = True
@@ -40,7 +83,26 @@ class WideBand(ScalarLead):
 
 
 class FlatBand(ScalarLead):
-    """g = ln((ω + D)/(ω − D))/π for the half-width D, which is −i at ω = 0."""
+    """A metal with a constant density of states between −D and D.
+
+    Its Green's function is −i at ω = 0, so the coupling in H is √Γ, as for a `WideBand`::
+
+        g(ω) = ln((ω + D)/(ω − D)) / π
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The modes of H that stand for the lead, such as its two spins.
+    half_width : number or expression
+        D, which is positive.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> band = gg.Model(0, {"L": gg.FlatBand("c", half_width=1)})
+    >>> gg.ldos(band, "c", [0, 0.9, 1.1]).round(4)
+    array([0.3183, 0.3183, 0.    ])
+    """
 
     kind = "flat_band"
     dimensionless = True
@@ -67,7 +129,28 @@ class FlatBand(ScalarLead):
 
 
 class Chain(ScalarLead):
-    """Each mode is the end site of a semi-infinite chain with this hopping and on-site energy."""
+    """A semi-infinite tight-binding chain for each mode, which is the chain's end site.
+
+    The mode is an ordinary fermion, so the coupling in H is a hopping. With x = ω − onsite::
+
+        g(ω) = (x − √(x − 2t) √(x + 2t)) / 2t²
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The modes of H that stand for the lead, such as its two spins.
+    hopping : number or expression
+        t. Only its modulus matters.
+    onsite : number or expression
+        The energy of each site, which is the centre of the band.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> chain = gg.Model(0, {"L": gg.Chain("c", hopping=1)})
+    >>> gg.ldos(chain, "c", [0, 1, 2]).round(4)
+    array([0.3183, 0.2757, 0.    ])
+    """
 
     kind = "chain"
     normalised = True

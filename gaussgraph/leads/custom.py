@@ -32,9 +32,32 @@ _STRAIGHT = 1e-3
 
 
 class CustomLead(NumericBand):
-    """The user's own retarded `g`: an expression in `gg.omega`, or a function of complex ω.
+    """A lead with a retarded Green's function g(ω) of your own.
 
-    `band = (lowest, highest)` bounds the energies of its states; `nrg` needs it.
+    A coupling V in H gives a level the self-energy::
+
+        Σ(ω) = |V|² g(ω)
+
+    g must hold in the upper half plane. So write a root as √(ω − a) √(ω + a), since √(ω² − a²) has
+    the wrong sign for ω < 0.
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The modes of H that stand for the lead. They are independent, and share g.
+    g : expression or function
+        An expression in `gg.omega` and the model's parameters, or a function of complex ω.
+    band : pair of numbers, optional
+        The lowest and the highest energy of its states. `nrg` needs it.
+
+    Examples
+    --------
+    A Lorentzian band:
+
+    >>> import gaussgraph as gg
+    >>> lorentzian = gg.Model(0, {"L": gg.CustomLead("c", g=1 / (gg.omega + 1j))})
+    >>> gg.ldos(lorentzian, "c", [0, 1]).round(4)
+    array([0.3183, 0.1592])
     """
 
     kind = "custom"

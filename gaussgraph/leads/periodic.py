@@ -28,12 +28,37 @@ from .routines.surface import surface_inverse
 
 
 class Periodic(Lead):
-    """A semi-infinite wire; the modes are the orbitals of its first cell, in matrix order.
+    """A semi-infinite wire with several orbitals, given by its unit cell.
 
-    With h = `cell`, V = `hopping`, Δ = `pairing` and P = `bond_pairing`::
+    The cells j = 0, 1, … are counted away from the device::
 
         H = Σ_j c_j† h c_j + (c_j† V c_{j+1} + Σ_{a<b} Δ_ab c†_{j,a} c†_{j,b}
                               + Σ_ab P_ab c†_{j,a} c†_{j+1,b} + h.c.)
+
+    A wire with pairing counts as a grounded superconductor.
+
+    Parameters
+    ----------
+    *modes : operators or str
+        The orbitals of the first cell, in the order of the matrices' rows. H must couple at least
+        one of them.
+    cell : matrix
+        h, which is Hermitian. The entries of all matrices may hold symbols.
+    hopping : matrix
+        V.
+    pairing : matrix, optional
+        Δ, which is antisymmetric.
+    bond_pairing : matrix, optional
+        P.
+
+    Examples
+    --------
+    A ladder has two channels near the centre of its bands, and one farther out:
+
+    >>> import gaussgraph as gg
+    >>> ladder = gg.Periodic("a", "b", cell=[[0, 1], [1, 0]], hopping=[[1, 0], [0, 1]])
+    >>> gg.transmission(gg.Model(0, {"L": ladder}), "L", "L", [0, 2, 4])
+    array([2., 1., 0.])
     """
 
     kind = "periodic"

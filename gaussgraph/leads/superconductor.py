@@ -1,4 +1,4 @@
-"""The BCS lead."""
+"""The BCS lead, whose g = −(ω + Δτ_x)/√(Δ² − ω²) joins each particle with a hole."""
 
 from __future__ import annotations
 
@@ -19,10 +19,30 @@ from .lead_block import LeadBlock
 
 
 class Superconductor(Lead):
-    """A BCS band with the pairing Δ e^{iφ} c↑†c↓† + h.c.
+    """A grounded BCS superconductor with the pairing Δ e^{iφ} c↑†c↓† + h.c.
 
-    Without its gap it is a `WideBand`, or with a `half_width` that `FlatBand`.
-    A Dynes width η puts ω + iη in the place of ω, and so states into the gap.
+    Without its gap it is a `WideBand`, so the coupling in H is √Γ. For (c↑, c↓†)::
+
+        g(ω) = −[[ω, Δ e^{iφ}], [Δ e^{−iφ}, ω]] / √(Δ² − ω²)
+
+    Parameters
+    ----------
+    *modes : operators or str
+        Two modes of H: spin up, then spin down.
+    gap, phase : number or expression
+        Δ and φ.
+    dynes : number or expression
+        A Dynes width η, which puts ω + iη in the place of ω, and so states into the gap.
+    half_width : number or expression, optional
+        D. With it the normal state is a `FlatBand`, and g gains the factor
+        (2/π) arctan(D/√(Δ² − ω²)). `nrg` needs it.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> bcs = gg.Model(0, {"S": gg.Superconductor("c_up", "c_dn", gap=1)})
+    >>> gg.ldos(bcs, "c_up", [0.5, 1.25, 100]).round(4)
+    array([0.    , 0.5305, 0.3183])
     """
 
     kind = "superconductor"

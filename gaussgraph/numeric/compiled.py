@@ -14,7 +14,7 @@ from ..aliases import ArrayLike, Complexes, Evaluated, ExprLike, Params, Values
 from ..errors import ParameterError
 from ..holding import PicklesWithoutCaches, cached_on_owner
 from ..model.parameters import as_numbers, by_name, common_shape
-from ..model.sums.sizing import for_each_size, is_unsized, sized
+from ..model.sums.sizing import for_each_size, sized
 from ..model.system import System
 from ..symbolic.correlator import Correlator
 from ..symbolic.elimination import Elimination
@@ -113,6 +113,6 @@ def lambdified(
     system: System, correlator: Correlator, elimination: Elimination, digits: int | None
 ) -> Compiled | AnySize:
     """The numeric function of a correlator, whose `elimination` serves if no size is open."""
-    if is_unsized(system):
+    if system.has_open_sums:
         return AnySize(system, correlator, checked_digits(digits))
     return Compiled(Program(elimination), digits, correlator.matrix)

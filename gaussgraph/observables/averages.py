@@ -38,7 +38,7 @@ from ..numeric.matsubara import (
 from ..numeric.program import Program
 from ..numeric.scattering import Scattering, scattering
 from .bias import Bias, Temperature, reservoirs
-from .entry import numbers_only
+from .entry import lead_names, numbers_only
 from .programs import program_between, singles
 
 #: A longer operator is split into groups of this many terms, so that each matrix G stays small.
@@ -363,6 +363,7 @@ def josephson_current(
     >>> print(gg.josephson_current(gg.Model(H, {"L": left, "R": right}), "R").round(9))
     0.5
     """
+    (lead,) = lead_names(model, lead)
 
     def numbers(system: System, params: Params) -> Reals:
         return particle_current(system, lead, params, temperature, None)

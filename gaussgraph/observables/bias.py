@@ -29,11 +29,13 @@ def by_channel_block(
         if isinstance(temperature, Mapping)
         else dict.fromkeys(system.leads, temperature)
     )
-    for name in (*(bias or {}), *temperatures):
-        system.lead(name)
+    bias, temperatures = (
+        {system.lead_name(name): x for name, x in given.items()}
+        for given in (bias or {}, temperatures)
+    )
     levels = {}
     for name, holes in channel_blocks(system):
-        mu: Any = read((bias or {}).get(name, 0), f"The bias of {name}")
+        mu: Any = read(bias.get(name, 0), f"The bias of {name}")
         if system.leads[name].superconducting and np.any(mu != 0):
             raise ParameterError(
                 f"The lead {name} is superconducting, and so grounded: a bias on it has no steady "

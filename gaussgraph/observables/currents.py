@@ -23,7 +23,7 @@ from ..numeric.integrals import fermi, fermi_difference, integrals
 from ..numeric.scattering import Scattering, scattering
 from .averages import particle_current
 from .bias import Bias, Temperature, reservoirs
-from .entry import formula_or_numbers
+from .entry import formula_or_numbers, lead_names
 from .formulas import transport_formulas
 
 #: Below this conductance no current flows, as far as doubles can tell.
@@ -79,6 +79,7 @@ def current(
     >>> print((I / 1e-6).round(6))
     2.0
     """
+    (lead,) = lead_names(model, lead)
 
     def formula(system: System, params: Params) -> sp.Expr:
         return transport_formulas.current(system, lead, bias, params, temperature, heat)
@@ -174,6 +175,7 @@ def noise(
     >>> print((S / T / gg.conductance(dot, "metal", "metal", 0, temperature=T)).round(6))
     4.0
     """
+    i, j = lead_names(model, i, j)
 
     def formula(system: System, params: Params) -> sp.Expr:
         return transport_formulas.noise(system, i, j, bias, params, temperature)
@@ -229,6 +231,7 @@ def fano(
     >>> gg.fano(gg.models.dot_majorana(), "metal", symbolic=True)
     0
     """
+    (lead,) = lead_names(model, lead)
 
     def formula(system: System, params: Params) -> sp.Expr:
         return transport_formulas.fano(system, lead, params)

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
+from ..algebra.names import find_name
 from ..algebra.polynomial import is_interaction
 from ..aliases import OperatorLike, Params
 from ..holding import cached_on_owner
@@ -60,6 +61,12 @@ def numbers_only(
         return numbers(_without_vanishing_interactions(ordinary, params), params)
 
     return for_each_size(system, params, at_one_size) if many_sizes else at_one_size(params)
+
+
+def lead_names(model: Model, *typed: str) -> list[str]:
+    """As the model spells them. An unknown name stays, since an infinite chain may get it."""
+    leads = any_system_of(model).leads
+    return [name if name in leads else find_name(str(name), leads) or name for name in typed]
 
 
 def _without_vanishing_interactions(system: System, params: Params) -> System:

@@ -1,5 +1,10 @@
-"""The equations for the means at one point: their roots, and which of them lies lowest."""
+"""The self-consistency equations x = ⟨A⟩(x) of a decoupled model, at one set of parameters.
 
+Damped iteration finds a stable solution, and Powell's method polishes it. Of several solutions, the
+one with the lowest free energy is solution by integrating ⟨∂H/∂x⟩ along the path between them.
+"""
+
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
@@ -15,25 +20,32 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.names import spin_of, without_spin
 from ..algebra.polynomial import Op, Polynomial
 from ..aliases import ArrayLike, Option
-from ..errors import ParameterError, listing
+from ..errors import InputWarning, ParameterError, listing
 from ..model.arrays import is_array
 from ..model.model import Model, any_system_of
 from ..model.sums.sizing import sized
 from .averages import expect
 from .bias import Bias, Temperature
 
-#: The means are solved when none differs from its own value by more than the first. Two solutions
-#: are one within the second.
-_SOLVED, _SAME = 1e-9, 1e-5
+#: The equations are solved when no expectation value is off by more than this.
+_SOLVED = 1e-9
+#: Two solutions this close are one.
+_SAME = 1e-5
 #: Iteration finds stable solutions only. Each try has the difference at which it hands over to the
 #: root finder, and its number of steps. Later ones creep past a solution that has just vanished.
 _TRIES = (3e-3, 80), (1e-5, 400), (1e-8, 1500)
 #: A step this short has met a jump, which no further try can pass.
 _STUCK = 1e-6
-#: The square of the root finder's differences, far above a mean's error; its steps per unknown.
-_STEP_SQUARED, _ROOT_STEPS = 1e-13, 40
-#: A start: how far occupations are from ½, their offset from any symmetry, and the other means.
-_POLARISED, _OFFSET, _SEED = 0.4, 0.03, 0.1
+#: The square of the step in the root finder's differences, far above an expectation value's error.
+_STEP_SQUARED = 1e-13
+#: The root finder's steps for each unknown.
+_ROOT_STEPS = 40
+#: In a start, the occupations are this far from ½.
+_POLARISED = 0.4
+#: They are moved by this, so that they have no symmetry.
+_OFFSET = 0.03
+#: Any other expectation value that would start at zero gets this.
+_SEED = 0.1
 #: The accuracies, relative to the slopes, at which two free energies are compared in turn.
 _COMPARISONS = 1e-3, 1e-6
 #: In units of U: the atom's temperature where the leads have none.
@@ -71,11 +83,13 @@ class MeanEquations:
         values.imag[self.complex] = x[len(self.means) :]
         return np.where(self.bounded, np.clip(values.real, 0, 1), values)
 
+    def _expect(self, operator: sp.Expr, values: np.ndarray, **options: Option) -> complex:
+        """A trial point may put a level on zero, which is no matter for the user."""
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return complex(expect(self.model, operator, self._with(values), **options))
+
     def _response(self, values: np.ndarray) -> np.ndarray:
-        params = self._with(values)
-        return np.array(
-            [expect(self.model, x, params, **self.options) for x in self.operators], complex
-        )
+        return np.array([self._expect(x, values, **self.options) for x in self.operators])
 
     def _residual(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._packed(self._response(self._unpacked(x))) - x)
@@ -96,40 +110,41 @@ class MeanEquations:
         """By Powell's method. Its steps are relative, so it varies 1 plus the shift from x."""
         if (left := abs(self._residual(x)).max()) > _SOLVED / 100:
             options = {"xtol": _SOLVED / 1000, "eps": _STEP_SQUARED, "factor": 0.1}
-            found = scipy.optimize.root(
+            root = scipy.optimize.root(
                 lambda y: self._residual(x + y - 1),
                 np.ones(len(x)),
                 options=options | {"maxfev": _ROOT_STEPS * (len(x) + 1)},
             )
-            x, left = x + found.x - 1, abs(found.fun).max()
+            x, left = x + root.x - 1, abs(root.fun).max()
         return self._unpacked(x), float(left)
 
     def _stable(self, start: np.ndarray) -> tuple[np.ndarray, float]:
         x = self._packed(start)
         for nearly, most in _TRIES:
             x, stuck = self._relaxed(x, nearly, most)
-            if (found := self._root(x))[1] < _SOLVED or stuck:
+            if (solution := self._root(x))[1] < _SOLVED or stuck:
                 break
-        return found
+        return solution
 
     def _failure(self, left: float) -> ParameterError:
         where = listing(
             f"{n} = {np.asarray(x):.6g}" for n, x in self.params.items() if not is_array(x)
         )
+        where = f" at {where}" if self.params else ""
         return ParameterError(
-            f"The means did not converge{f' at {where}' * bool(self.params)}: they stay off by "
+            f"The means did not converge{where}: they stay off by "
             f"{left:.1g}. Give another start, or a temperature that smooths the filling of a "
             "sharp level."
         )
 
     def nearest(self, start: np.ndarray) -> np.ndarray:
         """The solution nearest to the start if that can be had, and else a stable one."""
-        found, left = self._root(self._packed(start))
+        solution, left = self._root(self._packed(start))
         if not left < _SOLVED:
-            found, left = self._stable(start)
+            solution, left = self._stable(start)
         if not left < _SOLVED:
             raise self._failure(left)
-        return found
+        return solution
 
     def lowest(self) -> np.ndarray:
         """Of the solutions that the starts reach. Without a free energy it is the first."""
@@ -139,13 +154,13 @@ class MeanEquations:
         driven = any(bias.values()) or (isinstance(heat, set) and len(heat) > 1)
         solutions: list[np.ndarray] = []
         least = np.inf
-        for found, left in map(self._stable, self._starts()):
+        for solution, left in map(self._stable, self._starts()):
             least = min(least, left)
             if left < _SOLVED and (driven or any(mean.partner for mean in self.means)):
-                return found
-            if left < _SOLVED and all(abs(found - x).max() > _SAME for x in solutions):
-                lower = not solutions or self._lies_below(found, solutions[0])
-                solutions.insert(0 if lower else 1, found)
+                return solution
+            if left < _SOLVED and all(abs(solution - x).max() > _SAME for x in solutions):
+                lower = not solutions or self._lies_below(solution, solutions[0])
+                solutions.insert(0 if lower else 1, solution)
         if not solutions:
             raise self._failure(least)
         return solutions[0]
@@ -162,13 +177,7 @@ class MeanEquations:
         operator = change.as_sympy()
 
         def slope(x: float) -> float:
-            return float(
-                np.real(
-                    expect(
-                        self.model, operator, self._with(a + x * (b - a)), temperature=self.coldest
-                    )
-                )
-            )
+            return self._expect(operator, a + x * (b - a), temperature=self.coldest).real
 
         first, last = slope(0), slope(1)
         for accuracy in _COMPARISONS:

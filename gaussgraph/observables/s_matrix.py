@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
+from ..algebra.names import find_name
 from ..aliases import ArrayLike, Option, Params, Values
 from ..errors import ModelError, suggestion
 from ..model.model import Model
@@ -28,6 +29,7 @@ class _HasBlocks:
     def _block(self, i: str, j: str, andreev: bool) -> tuple[slice, ...]:
         if not self._leads:
             raise ModelError("This matrix was computed from S, and no longer knows its channels.")
+        i, j = (find_name(str(name), self._leads) or name for name in (i, j))
         for name in (i, j):
             if name not in self._leads:
                 raise ModelError(f"S has no lead {name}. {suggestion(str(name), self._leads)}")

@@ -23,7 +23,7 @@ from ..model.system import System
 from ..numeric.broadcasting import broadcast
 from ..numeric.integrals import COLDEST, fermi, integrals
 from ..numeric.scattering import ChannelBlock, Scattering, channel_blocks, scattering
-from .entry import formula_or_numbers
+from .entry import formula_or_numbers, lead_names
 from .formulas import transport_formulas
 
 
@@ -75,6 +75,7 @@ def conductance(
     >>> print(gg.conductance(chain, "L", "L", 0).round(12))
     2.0
     """
+    i, j = lead_names(model, i, j)
 
     def formula(system: System, params: Params) -> sp.Expr:
         if as_temperature(temperature).any():
@@ -148,6 +149,7 @@ def transmission(
     >>> gg.transmission(level, "R", "L", gg.omega)
     4/(omega**2 + 4)
     """
+    i, j = lead_names(model, i, j)
 
     def formula(system: System, params: Params) -> sp.Expr:
         return transport_formulas.transmission(system, i, j, energy, params, andreev)

@@ -82,11 +82,6 @@ def _with_pattern(system: SystemWithSums, values: tuple[tuple[str, sp.Expr], ...
     return system.given(dict(values))[0] if values else system
 
 
-def is_unsized(system: System) -> bool:
-    """Whether it has open sums, so that numbers must go through `sized`."""
-    return isinstance(system, SystemWithSums)
-
-
 def sized(
     system: System, params: Params, operators: Iterable[OperatorLike | Op] = ()
 ) -> tuple[System, Params]:
@@ -123,7 +118,7 @@ def for_each_size(
     trailing: int = 0,
 ) -> Result:
     """An array of sizes broadcasts like any other parameter, against all but `trailing` axes."""
-    sizes, rest = system.split(params) if isinstance(system, SystemWithSums) else ({}, {})
+    sizes, rest = system.split(params)
     if not any(map(is_array, sizes.values())):
         return function(params)
     shape = common_shape(sizes.values())
