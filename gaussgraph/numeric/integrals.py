@@ -123,7 +123,8 @@ class _Samples(NamedTuple):
     and amplitudes, and of their moduli."""
 
     nodes: np.ndarray
-    weighted_quantities: np.ndarray
+    weights: np.ndarray
+    quantities: np.ndarray
     amplitudes: np.ndarray
     sums: np.ndarray
     sizes: np.ndarray
@@ -138,7 +139,7 @@ def _sampled(
     sums, sizes = (
         np.hstack([(weights[:, None] @ f(x))[:, 0] for x in rows]) for f in (np.asarray, abs)
     )
-    return _Samples(nodes, weights[..., None] * quantities, amplitudes, sums, sizes)
+    return _Samples(nodes, weights, quantities, amplitudes, sums, sizes)
 
 
 def _both_halves(x: np.ndarray) -> np.ndarray:
@@ -148,12 +149,14 @@ def _both_halves(x: np.ndarray) -> np.ndarray:
 
 
 def _shows_a_resonance(samples: _Samples, change: np.ndarray, suspect: np.ndarray) -> np.ndarray:
-    """Whether one of the `suspect` amplitudes, which may be noise, has a pole in each interval."""
-    count = samples.amplitudes.shape[-1]
-    suspect = (suspect & (change > _UNRESOLVED * _both_halves(samples.sizes)))[:, -count:]
-    interval, column = np.nonzero(suspect)
-    steps = np.diff(samples.amplitudes[interval, :, column])
-    turns = np.zeros(suspect.shape, int) + _ORDER
+    """Whether one of the `suspect` columns, which may be noise, has a pole in each interval.
+
+    The quantities count too, since the tail of an amplitude cancels if its pole is in the middle.
+    """
+    interval, column = np.nonzero(suspect & (change > _UNRESOLVED * _both_halves(samples.sizes)))
+    columns = np.concatenate([samples.quantities, samples.amplitudes], axis=-1)
+    steps = np.diff(columns[interval, :, column])
+    turns = np.full(suspect.shape, _ORDER)
     turns[interval, column] = ((steps[:, 1:] * steps[:, :-1].conj()).real <= 0).sum(axis=1)
     return np.asarray((_both_halves(turns) <= _FEW_TURNS).any(axis=1))
 
@@ -179,7 +182,7 @@ def _moments(
 
     panel, (low, high) = np.arange(count), panels
     first = _sampled(integrand, values, panel, low, high)
-    whole, settled, quantities = first.sums, np.zeros(first.sums.shape), first[1].shape[-1]
+    whole, settled, quantities = first.sums, np.zeros(first.sums.shape), first.quantities.shape[-1]
     moments, doubts = np.zeros((2, count, len(_SAMPLES), quantities))
     while len(panel):
         middle = (low + high) / 2
@@ -203,7 +206,8 @@ def _moments(
             hidden = np.sqrt(change[stuck, :quantities] * (high - low)[stuck, None])
             doubts += projected(panel[stuck], low[stuck, None], hidden[:, None])
         if (done := finest | ~rough).any():
-            moments += projected(panel[done], halves.nodes[done], halves.weighted_quantities[done])
+            weighted = halves.weights[done, :, None] * halves.quantities[done]
+            moments += projected(panel[done], halves.nodes[done], weighted)
             settled += by_panel(panel[done], halves.sizes[done])
         panel, low, high, whole = (x[~done] for x in (panel, low, high, halves.sums))
     return moments, doubts
