@@ -5,6 +5,7 @@ this is public.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -28,15 +29,17 @@ from .algebra.polynomial import (
     is_odd,
 )
 from .algebra.spinors import as_list
+from .algebra.sums import symbol_named
 from .aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Option, Params, Reals
 from .console import PATIENCE, Printable, is_watched, printable
 from .errors import listing, suggestion
 from .files import PathLike, check_writable, write_file
 from .holding import PicklesWithoutCaches, ReadOnly, cached_on_owner
 from .jit import compiled
-from .leads.kinds import LEAD_KINDS
+from .leads.custom import CustomLead
 from .leads.lead import Band, Lead
 from .leads.routines.hilbert import hilbert
+from .leads.user_function import Snapshot
 from .model.model import Model, any_system_of, model_of, system_of
 from .model.parameters import as_numbers, as_reals, as_temperature, by_name, single_values
 from .model.sums.sizing import sized
@@ -44,8 +47,7 @@ from .model.system import System, symbols_of
 from .numeric.program import Program
 from .numeric.routes import solve
 from .observables.signatures import Dot, Signatures, classify
-from .render.latex import products
-from .render.plot_parts import axes, draw_peaks, draw_spectra, in_units, math
+from .render import plot_parts
 from .symbolic.elimination import solve_for, sources
 from .symbolic.graph import close
 
@@ -56,16 +58,15 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: RUF022
     # Operators.
     "ANNIHILATION", "BOSON", "MAJORANA", "RAISING", "SPIN", "Monomial", "Op", "Polynomial",
-    "commutator", "is_interaction", "is_odd", "spin_in_name",
+    "commutator", "is_interaction", "is_odd", "spin_in_name", "symbol_named",
     # Models, their leads, and their numbers.
-    "LEAD_KINDS", "Band", "Evaluator", "Lead", "System", "model_of", "sized_model", "system_of",
+    "Band", "Evaluator", "Lead", "System", "model_of", "sized_model", "system_of",
     "classify", "compiled", "green_with_self_energy", "hilbert",
     # Checks of the user's input.
     "as_list", "as_numbers", "as_reals", "as_temperature", "by_name", "scalar_params",
     # Messages, files, pictures and the command line.
     "Printable", "listing", "printable", "progress_delay", "suggestion",
-    "PicklesWithoutCaches", "ReadOnly", "check_writable", "write_file",
-    "axes", "draw_peaks", "draw_spectra", "in_units", "math", "products", "shell",
+    "PicklesWithoutCaches", "ReadOnly", "check_writable", "write_file", "plot_parts", "shell",
     # The types in public signatures.
     "ArrayLike", "Complexes", "Dot", "Name", "OperatorLike", "Operators", "Option", "Params",
     "PathLike", "Reals", "Signatures",
@@ -80,15 +81,32 @@ def __getattr__(name: str) -> ModuleType:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
+def _with_snapshot(lead: Lead) -> Lead:
+    """The lead as it is now, if its g is a Python function, which may read variables."""
+    g, band = lead.settings.get("g"), lead.settings.get("band")
+    if g is None or band is None or isinstance(g, sp.Expr | Snapshot):
+        return lead
+    if lead.symbols():
+        extent = CustomLead(*lead.modes, g=g).intrinsic_energy(Evaluator({})) or 1
+    else:
+        extent = max(abs(float(edge)) for edge in band)
+    return CustomLead(*lead.modes, g=Snapshot(g, extent), band=list(band))
+
+
 def sized_model(
     model: Model, params: Params, operators: Iterable[OperatorLike] = ()
 ) -> tuple[Model, Params]:
     """The model with its open sums written out, and the parameters that are not sizes.
 
     An infinite chain becomes a lead, which starts beyond the sites that the `operators` act on.
+    A lead's Python function is replaced by a `Snapshot`, so that all workers, the store and the
+    result see the same lead.
     """
     given = any_system_of(model)
     system, params = sized(given, params, operators)
+    leads = {name: _with_snapshot(lead) for name, lead in system.leads.items()}
+    if any(leads[name] is not lead for name, lead in system.leads.items()):
+        system = replace(system, leads=leads)
     return (model if system is given else model_of(system)), params
 
 

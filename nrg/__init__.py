@@ -14,7 +14,7 @@ from .problem.settings import Settings
 from .result import Result, load
 from .solver import solve
 from .sweep_table import SweepWarning
-from .sweeps import sweep
+from .sweeps import load_sweep, sweep
 
 __all__ = [
     "Converged",
@@ -25,6 +25,7 @@ __all__ = [
     "__version__",
     "converge",
     "load",
+    "load_sweep",
     "plot",
     "solve",
     "sweep",

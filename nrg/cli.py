@@ -3,20 +3,19 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, cast
 
-import h5netcdf
 import numpy as np
 
-from gaussgraph import Model, ParameterError
+from gaussgraph import InputWarning, Model, ParameterError
 from gaussgraph.companion import (
     SPIN,
     ArrayLike,
     Option,
     Reals,
-    in_units,
-    math,
+    plot_parts,
     printable,
     shell,
     sized_model,
@@ -24,13 +23,14 @@ from gaussgraph.companion import (
 )
 
 from . import plot
+from .analysis.checks import ConvergenceWarning
 from .analysis.gap import SAME_LEVEL
 from .convergence import converge
 from .problem.settings import METHODS
 from .result import Result, record_of
 from .solver import by_parity, solve
 from .storage.model_json import system_data
-from .storage.result_file import in_memory
+from .sweep_table import SweepWarning
 from .sweeps import sweep
 
 if TYPE_CHECKING:
@@ -44,6 +44,23 @@ _LOWEST_AT_ZERO = 1e-10
 _LOWEST_AT_MOST = 1e-3
 #: A picture reaches this many gaps to each side.
 _GAPS_SHOWN = 4
+
+_DESCRIPTION = """\
+Solve an interacting impurity model by the numerical renormalization group (NRG).
+
+By default it prints the spectral function of each dot as CSV, and a summary of
+its checks. All energies and temperatures are in the units of the Hamiltonian."""
+_EXAMPLES = """\
+examples:
+  The Kondo peak of an Anderson dot, as a picture:
+    gaussgraph-nrg anderson --of d_up --omega=-1:1:401 -o kondo.png
+  The occupation against the gate, in a sweep that can be resumed:
+    gaussgraph-nrg anderson --sweep epsilon=-1.5:0.5:21 --store runs -o gate.csv
+  The double occupancy to 1 %, with an error bar:
+    gaussgraph-nrg anderson --mean "d_up† d_up d_dn† d_dn" --tolerance 0.01
+
+The exit status is 1 after an error, a failed point of a sweep, or a tolerance
+that was not reached."""
 
 
 def _frequencies(result: Result, picture: bool) -> np.ndarray:
@@ -145,13 +162,19 @@ def _draw_sweep(table: "xarray.Dataset", even: Sequence[str], omega: float, ax: 
             f"{x} ground state": table.excitation.where(at) for x, at in kinds.items() if at.any()
         }
     elif even:
-        curves, label = {math(A): table[f"chi({A})"] for A in even}, r"$\chi(0)$ (1/energy)"
+        curves, label = (
+            {plot_parts.math(A): table[f"chi({A})"] for A in even},
+            r"$\chi(0)$ (1/energy)",
+        )
     else:
-        curves = {math(a): table.ldos.sel(operator=a).isel(omega=0) for a in table.operator.values}
+        curves = {
+            plot_parts.math(a): table.ldos.sel(operator=a).isel(omega=0)
+            for a in table.operator.values
+        }
         label = rf"$\rho({omega:g})$ (1/energy)"
     for k, (what, values) in enumerate(curves.items()):
         ax.plot(table[name], values, marker="osv^"[k % 4], label=what)
-    ax.set(xlabel=in_units(math(name), None), ylabel=label)
+    ax.set(xlabel=plot_parts.in_units(plot_parts.math(name), None), ylabel=label)
     ax.legend(frameon=False)
 
 
@@ -174,11 +197,9 @@ def _many_points(
     options["temperature"] = axes.pop("temperature", options["temperature"])
     table = sweep(model, params | axes, omega=omega, measure=_within_the_gap, **options)
     if kind == "nc":
-        from xarray.backends import H5NetCDFStore
+        from .storage.table_file import write_table
 
-        # Older versions of xarray write another format to a buffer, whatever the engine.
-        with in_memory(str(path)) as buffer, h5netcdf.File(buffer, "w") as file:
-            table.dump_to_store(H5NetCDFStore(file, mode="w"))
+        write_table(table, str(path))
     elif kind == "csv":
         wide = table.drop_dims(["operator", "observable"], errors="ignore")
         wide = wide.assign({f"ldos({a})": table.ldos.sel(operator=a, drop=True) for a in operators})
@@ -192,6 +213,24 @@ def _many_points(
             lambda ax: _draw_sweep(table, list(map(str, even)), omega[0], ax), str(path)
         )
     return int((table.error != "").any())
+
+
+@contextmanager
+def _one_line_warnings() -> Iterator[None]:
+    """Print nrg's own warnings as the shell prints an `InputWarning`."""
+    show_input_warning = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Option) -> None:
+        if issubclass(category, InputWarning):
+            show_input_warning(message, category, *place)
+        else:
+            print(f"gaussgraph-nrg: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        for category in (ConvergenceWarning, SweepWarning):
+            warnings.simplefilter("default", category)
+        warnings.showwarning = cast(Option, show)
+        yield
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -236,11 +275,7 @@ def _run(arguments: argparse.Namespace) -> int:
             int(arguments.z) if arguments.z.isdecimal() else list(shell.grid(arguments.z))
         )
     omega = None if arguments.omega is None else shell.grid(arguments.omega)
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_: print(
-            f"gaussgraph-nrg: warning: {message}", file=sys.stderr
-        )
+    with _one_line_warnings():
         if arguments.tolerance is not None:
             options["tolerance"] = arguments.tolerance
             options |= {} if arguments.budget is None else {"budget": arguments.budget}
@@ -252,51 +287,124 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, and return its exit status."""
     parser = argparse.ArgumentParser(
         "gaussgraph-nrg",
-        description="Solve an interacting model by the numerical renormalization group.",
+        description=_DESCRIPTION,
+        epilog=printable(_EXAMPLES),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(action=_run)
     shell.add_model_arguments(parser)
-    add = parser.add_argument
+
+    add = parser.add_argument_group("what to compute").add_argument
     add(
         "--of",
         action="append",
         metavar="A",
-        help="an operator's spectrum or response; repeat for more (default: all dots, or S_z)",
+        help="the operator to study; repeat for more. A fermion such as d_up gives its spectral "
+        "function, and a spin or a charge its dynamical susceptibility (default: every dot's "
+        "fermions, or else S_z)",
     )
-    add("-o", "--output", metavar="FILE", help=".nc, .csv, .png, .svg or .pdf (default: print CSV)")
-    add("-T", "--temperature", default=str(_DEFAULT_TEMPERATURE), help="default: %(default)s")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write a table (.csv), a picture (.png, .svg, .pdf), or the whole result for Python "
+        "(.nc) (default: print CSV)",
+    )
+    add(
+        "-T",
+        "--temperature",
+        metavar="T",
+        default=str(_DEFAULT_TEMPERATURE),
+        help="the temperature as an energy; it may be 0 (default: %(default)s)",
+    )
     add(
         "--omega",
         metavar="START:STOP:COUNT",
-        help="default: a logarithmic mesh, or 0 in a sweep and with --tolerance",
+        help="the frequencies, as a range or a list such as 0,0.1 (default: a logarithmic mesh "
+        "across the band; only 0 with --sweep or --tolerance)",
     )
     add(
         "--sweep",
         action="append",
         default=[],
         metavar="NAME=START:STOP:COUNT",
-        help="one axis of a grid",
+        help="solve for each of these values of a parameter, or of the temperature; repeat for a "
+        "grid",
     )
-    add("--tolerance", type=float, help="refine the settings to this relative error, and state it")
-    add("--budget", type=float, help="the most seconds for that (default: 600)")
     add(
         "--mean",
         action="append",
         default=[],
         metavar="A",
-        help="an expectation value, with --tolerance or --sweep",
+        help="also give the expectation value of this operator; needs --sweep or --tolerance",
     )
-    add("--store", metavar="FOLDER", help="keep finished runs here, and go on from them")
-    add("--Lambda", "--lambda", type=float, help="the ratio of the logarithmic mesh")
-    add("--z", help="a count of z-shifts, or a list such as 0.5,1")
-    add("--sites", type=int, help="the length of the chain")
-    add("--keep", type=int, help="the most states kept")
-    add("--keep-energy", type=float, help="the highest energy kept, in units of the shell's scale")
-    add("--method", choices=METHODS, default="fdm")
-    add("--no-self-energy", dest="self_energy", action="store_false", help="give the plain spectra")
-    add("--workers", type=int, help="processes (default: all cores)")
+
+    add = parser.add_argument_group("accuracy").add_argument
+    add(
+        "--tolerance",
+        type=float,
+        help="refine the settings until the relative error is below this, and print error bars",
+    )
+    add(
+        "--budget",
+        type=float,
+        metavar="SECONDS",
+        help="stop refining after this time (default: 600)",
+    )
+    add(
+        "--Lambda",
+        "--lambda",
+        type=float,
+        help="the discretisation parameter, above 1. A smaller one resolves the band better, and "
+        "needs a larger --keep (default: chosen for the model)",
+    )
+    add(
+        "--z",
+        help="how many shifted discretisations (z-shifts) to average over, or the shifts as a list "
+        "such as 0.5,1",
+    )
+    add(
+        "--sites",
+        type=int,
+        help="the length of the Wilson chain (default: long enough to reach the temperature)",
+    )
+    add(
+        "--keep",
+        type=int,
+        help="the largest number of states kept at each iteration (default: chosen for the model)",
+    )
+    add(
+        "--keep-energy",
+        type=float,
+        metavar="ENERGY",
+        help="keep only the states below this energy, in units of each iteration's energy scale",
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        default="fdm",
+        help="how spectra are computed: fdm is the full-density-matrix NRG, and dmnrg the "
+        "density-matrix NRG with patching (default: %(default)s)",
+    )
+    add(
+        "--no-self-energy",
+        dest="self_energy",
+        action="store_false",
+        help="broaden the spectra directly, without the more accurate route through the "
+        "self-energy",
+    )
+
+    add = parser.add_argument_group("long calculations").add_argument
+    add(
+        "--store",
+        metavar="FOLDER",
+        help="save each finished run in this folder. The same command then computes only what is "
+        "missing",
+    )
+    add("--workers", type=int, help="the number of processes (default: all cores)")
     return shell.run(parser, argv)
 
 

@@ -1,14 +1,15 @@
 """What a worker process does: prepare one point of a model, and run the NRG for one z-shift."""
 
+import logging
 import pickle
 from collections.abc import Generator, Hashable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import cloudpickle
 
-from gaussgraph import GaussGraphError
+from gaussgraph import GaussGraphError, LimitError
 from gaussgraph.companion import System
 
 from .analysis.self_energy_offset import self_energy_offsets
@@ -21,6 +22,7 @@ from .problem.memory import available_memory, check_memory, needed_memory
 from .problem.preparation import prepare
 from .problem.problem import Outline, Probe, Problem
 from .problem.settings import Settings
+from .storage.model_json import has_python_function
 from .storage.record import Point
 
 Key = TypeVar("Key", bound=Hashable)
@@ -105,9 +107,15 @@ def run_jobs(
 ) -> Generator[
     tuple[tuple[Key, float], Finished | ShiftCurve | InvalidInput | BaseException], None, None
 ]:
-    """Each (key, job, z-shift) as it finishes. With an executor, this process prepares nothing."""
+    """Each (key, job, z-shift) as it finishes. With an executor, this process prepares nothing.
+
+    A lead's Python function may give other values in a worker than here, and the worker then
+    rejects the job. Such jobs run in this process, after the others.
+    """
     if not work:
         return
+    if workers.executor is not None and not _can_be_sent(work[0][1].system):
+        workers = replace(workers, count=1, executor=None)
     shells, neighbours = 1, workers.neighbours
     if workers.executor is None:
         jobs = list({key: job for key, job, _ in work}.values())
@@ -116,4 +124,23 @@ def run_jobs(
             neighbours, shells = plan
         workers = replace(workers, count=neighbours if plan else 1)
     neighbours = min(neighbours, len(work))
-    yield from workers.run([Task((key, z), job, (z, neighbours), shells) for key, job, z in work])
+    tasks = {(key, z): Task((key, z), job, (z, neighbours), shells) for key, job, z in work}
+    in_workers = workers.executor is not None or neighbours > 1
+    may_differ = {key for key, job, _ in work if in_workers and has_python_function(job.system)}
+    repeated = []
+    with closing(workers.run(list(tasks.values()))) as outcomes:
+        for (key, z), outcome in outcomes:
+            rejected = isinstance(outcome, InvalidInput) and not isinstance(
+                outcome.error, LimitError
+            )
+            if rejected and key in may_differ:
+                repeated.append(tasks[key, z]._replace(arguments=(z, 1)))
+            else:
+                yield (key, z), outcome
+    if repeated:
+        logging.getLogger("nrg").warning(
+            "nrg: the workers rejected %d run(s), which now run in this process. A lead's function "
+            "may read something that differs in a worker, such as a variable of another module.",
+            len(repeated),
+        )
+        yield from replace(workers, count=1, executor=None).run(repeated)

@@ -16,9 +16,10 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Integral
+from types import FrameType
 from typing import Any, NamedTuple, TypeAlias
 
 import loky
@@ -34,6 +35,10 @@ _ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e12"
 _MOST_IN_FLIGHT = 2000
 #: How the workers of joblib are named.
 _LOKY = "LokyProcess"
+#: The pool that the last call has left, by the number of this process and of the workers. Starting
+#: a worker takes over a second, and `converge` makes dozens of calls. Idle workers time out.
+_IDLE_POOL: dict[tuple[int, int], loky.ProcessPoolExecutor] = {}
+_IDLE_SECONDS = 30
 
 
 #: A `concurrent.futures` executor, or a dask client, which is optional and so cannot be named.
@@ -55,12 +60,50 @@ class Task(NamedTuple):
     shells: int
 
 
+@contextmanager
+def noting_ctrl_c() -> Iterator[Callable[[], None]]:
+    """Gives a function that raises the exception of an earlier Ctrl-C again, as the exit does too.
+
+    Python drops a `KeyboardInterrupt` that arrives in a finaliser or a weak reference's callback,
+    of which h5py has many. A library or the user's `measure` may also swallow it.
+    """
+    previous, raised = signal.getsignal(signal.SIGINT), list[BaseException]()
+
+    def raise_again() -> None:
+        if raised:
+            raise raised[0]
+
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield raise_again
+        return
+
+    def handler(number: int, frame: FrameType | None) -> None:
+        try:
+            previous(number, frame)
+        except BaseException as interrupt:
+            raised.append(interrupt)
+            raise
+
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield raise_again
+    except (Exception, GeneratorExit, OutOfTime):
+        raise_again()
+        raise
+    finally:
+        if signal.getsignal(signal.SIGINT) is handler:
+            signal.signal(signal.SIGINT, previous)
+    raise_again()
+
+
 class _Bar(tqdm):
-    """It is updated after every shell or second, and so also watches the deadline."""
+    """It is updated after every shell or second, and so also watches the deadline and Ctrl-C."""
 
     deadline = math.inf
+    check_ctrl_c: Callable[[], None]
 
     def update(self, n: float | None = 1) -> bool | None:
+        self.check_ctrl_c()
         if time.monotonic() > self.deadline:
             raise OutOfTime
         return super().update(n)
@@ -136,10 +179,18 @@ class Workers:
         delay = 0 if self.progress else progress_delay()
         shown = self.progress is not False and delay is not None
         layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        with _Bar(
-            total=total, disable=not shown, delay=delay, leave=False, miniters=0, bar_format=layout
-        ) as bar:
-            bar.deadline = self.deadline
+        with (
+            noting_ctrl_c() as check_ctrl_c,
+            _Bar(
+                total=total,
+                disable=not shown,
+                delay=delay,
+                leave=False,
+                miniters=0,
+                bar_format=layout,
+            ) as bar,
+        ):
+            bar.deadline, bar.check_ctrl_c = self.deadline, check_ctrl_c
             if self.executor is not None:
                 from_dask = getattr(self.executor, "get_executor", None)
                 executor = from_dask(pure=False) if from_dask else self.executor
@@ -167,29 +218,45 @@ def _here(tasks: Iterable[Task], bar: tqdm) -> Iterator[Outcome]:
         yield task.key, outcome
 
 
+def _new_pool(count: int) -> loky.ProcessPoolExecutor:
+    """loky's workers do not import the user's script, so it needs no `__main__` guard.
+
+    loky's reusable executor is left to the user: asking for it with other options shuts it down.
+    """
+    return loky.ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        env=_ENVIRONMENT,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+    )
+
+
 def _on_own_pool(tasks: Iterator[Task], count: int, bar: tqdm) -> Iterator[Outcome]:
-    """loky's workers do not import the user's script, so it needs no `__main__` guard."""
-
-    def pool() -> loky.ProcessPoolExecutor:
-        return loky.get_reusable_executor(
-            count, timeout=30, env=_ENVIRONMENT, initializer=_start_worker, initargs=(os.getpid(),)
-        )
-
+    """Each call has a pool to itself, so that it can kill the workers on an early exit."""
+    key = os.getpid(), count
+    pool = _IDLE_POOL.pop(key, None) or _new_pool(count)
     try:
         while True:
             suspects: list[Task] = []
-            yield from _submitted(pool(), tasks, 2 * count, bar, suspects)
+            yield from _submitted(pool, tasks, 2 * count, bar, suspects)
             if not suspects:
-                return
+                break
             # A dead worker takes all running tasks with it. Alone, only the culprit fails again.
+            pool = _new_pool(count)
             for task in suspects:
-                yield from _submitted(pool(), iter([task]), 1, bar, None)
-    except (KeyboardInterrupt, GeneratorExit, OutOfTime):
-        pool().shutdown(wait=True, kill_workers=True)
+                ((_, outcome),) = _submitted(pool, iter([task]), 1, bar, None)
+                if isinstance(outcome, BrokenExecutor):
+                    pool = _new_pool(count)
+                yield task.key, outcome
+    except BaseException:
+        pool.shutdown(wait=True, kill_workers=True)
         raise
-    finally:
-        if _is_child():  # It could not exit before its idle workers have timed out.
-            pool().shutdown(wait=True)
+    if _is_child():  # It could not exit before its idle workers have timed out.
+        pool.shutdown(wait=True)
+    else:
+        _IDLE_POOL.clear()  # A pool shuts down when nothing refers to it.
+        _IDLE_POOL[key] = pool
 
 
 def _submitted(

@@ -13,11 +13,7 @@ from gaussgraph.companion import (
     Option,
     as_list,
     as_reals,
-    axes,
-    draw_peaks,
-    draw_spectra,
-    in_units,
-    products,
+    plot_parts,
     system_of,
 )
 
@@ -50,10 +46,12 @@ def ldos(
     **options: Option,
 ) -> "Axes":
     """The spectrum of one operator or a list, with its delta peaks; `options` go to its `ldos`."""
-    curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], axes(ax)
-    lines = draw_spectra(ax, system_of(result.model), curves, omega, unit)
+    curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], plot_parts.axes(ax)
+    lines = plot_parts.draw_spectra(ax, system_of(result.model), curves, omega, unit)
     if record_of(result).outline.gap:
-        draw_peaks(ax, lines, [result.bound_states(x) for x, _ in curves], as_reals(omega, "omega"))
+        plot_parts.draw_peaks(
+            ax, lines, [result.bound_states(x) for x, _ in curves], as_reals(omega, "omega")
+        )
     return ax
 
 
@@ -66,10 +64,12 @@ def self_energy(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The real and imaginary parts of Σ."""
-    sigma, ax = result.self_energy(a, omega), axes(ax)
+    sigma, ax = result.self_energy(a, omega), plot_parts.axes(ax)
     ax.plot(omega, sigma.real, "--", label=r"Re $\Sigma$")
     ax.plot(omega, sigma.imag, label=r"Im $\Sigma$")
-    ax.set(xlabel=in_units(r"$\omega$", unit), ylabel=in_units(r"$\Sigma$", unit))
+    ax.set(
+        xlabel=plot_parts.in_units(r"$\omega$", unit), ylabel=plot_parts.in_units(r"$\Sigma$", unit)
+    )
     ax.legend(frameon=False)
     return ax
 
@@ -83,18 +83,21 @@ def response(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Im χ of one even operator or a list."""
-    ax, system = axes(ax), system_of(result.model)
+    ax, system = plot_parts.axes(ax), system_of(result.model)
     for x in as_list(A):
-        label = f"${products(system.operator(x))}$"
+        label = f"${plot_parts.products(system.operator(x))}$"
         ax.plot(omega, result.response(x, omega).imag, label=label)
-    ax.set(xlabel=in_units(r"$\omega$", unit), ylabel=r"Im $\chi$ (1/energy)")
+    ax.set(xlabel=plot_parts.in_units(r"$\omega$", unit), ylabel=r"Im $\chi$ (1/energy)")
     ax.legend(frameon=False)
     return ax
 
 
 def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None" = None) -> "Axes":
     """The lowest scaled levels of every second shell, with their charges at the end."""
-    levels, ax = result.levels().isel(site=slice(int(odd), None, 2), level=slice(count)), axes(ax)
+    levels, ax = (
+        result.levels().isel(site=slice(int(odd), None, 2), level=slice(count)),
+        plot_parts.axes(ax),
+    )
     ax.plot(levels.site, levels.scaled, color="#3b6fb6", linewidth=0.9)
     names, end = (
         [name for name in levels.data_vars if name not in ("energy", "scaled")],
@@ -120,9 +123,9 @@ def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None
 def _against_temperature(
     T: ArrayLike, values: ArrayLike, label: str, unit: str | None, ax: "Axes | None"
 ) -> "Axes":
-    ax = axes(ax)
+    ax = plot_parts.axes(ax)
     ax.semilogx(T, values)
-    ax.set(xlabel=in_units("$T$", unit), ylabel=label)
+    ax.set(xlabel=plot_parts.in_units("$T$", unit), ylabel=label)
     return ax
 
 
@@ -188,7 +191,7 @@ def signatures(
     result: Result, dots: Dot | Sequence[Dot], *, ax: "Axes | None" = None, **options: Option
 ) -> "Axes":
     """πΓρ(0) of both spins in each of the named dots, with the verdict below."""
-    per_dot, ax = [result.signatures(dot, **options) for dot in as_list(dots)], axes(ax)
+    per_dot, ax = [result.signatures(dot, **options) for dot in as_list(dots)], plot_parts.axes(ax)
     x = np.arange(len(per_dot))
     ax.bar(x - 0.2, [s.up for s in per_dot], 0.4, color="#3b6fb6", label="↑")
     ax.bar(

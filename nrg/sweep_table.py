@@ -43,7 +43,16 @@ _RESERVED = {"ldos", "expect", "operator", "observable", "error", "converged", *
 
 
 class SweepWarning(UserWarning):
-    """Some points of a sweep failed; the table's `error` says why."""
+    """Some points of a sweep have failed. They are NaN, and the column `error` says why.
+
+    Examples
+    --------
+    To make a failed point an error:
+
+    >>> import warnings
+    >>> import nrg
+    >>> warnings.simplefilter("error", nrg.SweepWarning)
+    """
 
 
 @dataclass(frozen=True)
@@ -135,7 +144,8 @@ class SweepColumns:
         return SweepColumns(operators, even, frequencies, observables, real, measure)
 
     def read(self, result: Result, axes: Iterable[str]) -> dict[str, ArrayLike]:
-        own = dict(self.measure(result)) if self.measure else {}
+        measured = dict(self.measure(result)) if self.measure else {}
+        own = {str(name): x for name, x in measured.items()}
         if clashes := own.keys() & {*_RESERVED, *axes, "omega"}:
             raise ParameterError(f"measure returns {listing(clashes)}, a name that the table uses.")
         row: dict[str, ArrayLike] = {name: _one_real(name, x) for name, x in own.items()}
@@ -184,6 +194,8 @@ class Table:
     def dataset(self, settings: Settings) -> "xarray.Dataset":
         import xarray
 
+        from .storage.table_file import savable
+
         grid, columns = self.grid, self.columns
         converged = (self.errors == "") & (self.doubts == "")
         values = self.values | {"converged": converged, "error": self.errors.astype(str)}
@@ -202,4 +214,4 @@ class Table:
             "fixed": json.dumps(result_file.params_data(grid.fixed)),
         }
         dataset = xarray.Dataset(variables, coordinates, described)
-        return dataset if columns.operators else dataset.drop_dims(["operator", "omega"])
+        return savable(dataset if columns.operators else dataset.drop_dims(["operator", "omega"]))

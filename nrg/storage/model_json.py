@@ -5,8 +5,18 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from gaussgraph import ModelError, Tabulated
-from gaussgraph.companion import LEAD_KINDS, Evaluator, Lead, Op, Option, Polynomial, System
+from gaussgraph import (
+    Chain,
+    Continuum,
+    CustomLead,
+    FlatBand,
+    ModelError,
+    Periodic,
+    Superconductor,
+    Tabulated,
+    WideBand,
+)
+from gaussgraph.companion import Evaluator, Lead, Op, Option, Polynomial, System, symbol_named
 
 _FUNCTIONS = {
     **{name: x for name, x in vars(sp.functions).items() if isinstance(x, sp.FunctionClass)},
@@ -14,6 +24,19 @@ _FUNCTIONS = {
 }
 #: Fractions of a band edge, so that a stored function keeps its shape at any temperature.
 _TOWARDS_ZERO = np.geomspace(1e-16, 0.1, 1500)
+_LEADS: dict[str, type[Lead]] = {
+    lead.kind: lead
+    for lead in (
+        Chain,
+        Continuum,
+        CustomLead,
+        FlatBand,
+        Periodic,
+        Superconductor,
+        Tabulated,
+        WideBand,
+    )
+}
 _CONSTANTS = {"I": sp.I, "pi": sp.pi, "E": sp.E}
 
 
@@ -51,7 +74,7 @@ def _read(data: Json) -> Option:
     if kind == "matrix":
         return sp.ImmutableMatrix(int(rest[0]), int(rest[1]), [_read(entry) for entry in rest[2]])
     if kind == "symbol":
-        return sp.Symbol(str(rest[0]), **rest[1])
+        return symbol_named(str(rest[0]), **rest[1])
     if kind == "rational":
         return sp.Rational(int(rest[0]), int(rest[1]))
     if kind == "float":
@@ -67,9 +90,18 @@ def read_op(data: Json) -> Op:
     return Op(int(data[0]), str(data[1]), float(data[2]))
 
 
+def _is_python_function(lead: Lead) -> bool:
+    return lead.kind == "custom" and not isinstance(lead.settings["g"], sp.Expr)
+
+
+def has_python_function(system: System) -> bool:
+    """Whether the g of some lead is a Python function."""
+    return any(map(_is_python_function, system.leads.values()))
+
+
 def _storable(lead: Lead) -> Lead:
     """A Python function cannot be stored without pickle, so a fine table of its band is."""
-    if lead.kind != "custom" or isinstance(lead.settings["g"], sp.Expr):
+    if not _is_python_function(lead):
         return lead
     if lead.symbols():
         raise ModelError("To store a lead whose g is a Python function, give its band as numbers.")
@@ -102,7 +134,7 @@ def system_data(system: System) -> dict[str, Json]:
 def system_from(data: dict[str, Json]) -> System:
     terms = Polynomial.collect((tuple(map(read_op, m)), _read(c)) for m, c in data["terms"])
     leads = {
-        name: LEAD_KINDS[lead["kind"]](
+        name: _LEADS[lead["kind"]](
             *lead["modes"], **{k: _read(x) for k, x in lead["settings"].items()}
         )
         for name, lead in data["leads"].items()

@@ -1,11 +1,12 @@
-"""The result file: netCDF-4, with no pickle. docs/sweeps.md describes the format."""
+"""The result file: netCDF-4, with no pickle. The manual describes the format."""
 
 import io
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields
-from pathlib import Path
+from typing import BinaryIO
 
 import h5netcdf
 import numpy as np
@@ -39,7 +40,7 @@ def stamp(kind: str) -> dict[str, Json]:
 def check_stamp(attributes: Mapping[str, Json], kind: str, path: PathLike) -> None:
     if attributes.get("format") != kind:
         hint = (
-            " Open a sweep's table with xarray.open_dataset."
+            " Open a sweep's table with nrg.load_sweep or xarray.open_dataset."
             if attributes.get("format") == SWEEP
             else ""
         )
@@ -195,12 +196,30 @@ def _run(group: h5netcdf.Group, outline: Outline) -> ShiftOutput:
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[h5netcdf.File]:
-    if not Path(path).is_file():
+    """Python opens the file. HDF5 would lock it, which many file systems of clusters cannot do.
+
+    No lock is needed, since a file is only ever replaced whole.
+    """
+    with open_to_read(path) as stream, as_damaged(path), h5netcdf.File(stream, "r") as file:
+        check_stamp(file.attrs, RESULT, path)
+        yield file
+
+
+def open_to_read(path: PathLike) -> BinaryIO:
+    """A file that is missing or forbidden raises a `FileError` that says so."""
+    if not os.path.isfile(path):
         raise FileError(f"Cannot read {path}: there is no such file.")
     try:
-        with h5netcdf.File(path, "r") as file:
-            check_stamp(file.attrs, RESULT, path)
-            yield file
+        return open(path, "rb")
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+@contextmanager
+def as_damaged(path: PathLike) -> Iterator[None]:
+    """Within it, an error in reading the open file becomes a `FileError`."""
+    try:
+        yield
     except FileError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, GaussGraphError) as error:
