@@ -5,11 +5,13 @@ sixteen digits gives integers of 32 or 64, which say no more than the float did.
 formula of such a model is rounded to floats again.
 """
 
+import sys
 from collections.abc import Iterable
 from decimal import Decimal
 
 import sympy as sp
 
+from ..algebra.coefficients import exact
 from ..symbolic.graph import Graph
 
 #: A decimal of this many digits was computed, and not typed.
@@ -26,7 +28,12 @@ def _is_long(x: sp.Expr) -> bool:
         return bool(x.base.is_Integer and x.base >= 10**_COMPUTED_DIGITS)
     if x.is_Float:
         return len(Decimal(repr(float(x))).normalize().as_tuple().digits) >= _COMPUTED_DIGITS
-    is_decimal = x.is_Rational and x.q > 1 and pow(10, x.q.bit_length(), x.q) == 0
+    if x.is_Integer:
+        is_a_double = (
+            2**_DOUBLE_BITS < abs(x) < sys.float_info.max and exact(sp.Float(float(x))) == x
+        )
+        return bool(is_a_double and _is_long(sp.Float(float(x))))
+    is_decimal = x.is_Rational and pow(10, x.q.bit_length(), x.q) == 0
     return bool(is_decimal and abs(x.p) >= 10**_COMPUTED_DIGITS)
 
 

@@ -15,7 +15,6 @@ from ...algebra.evaluation.numeric_matrix import NumericEntry, NumericMatrix, en
 from ...algebra.names import spelt_out
 from ...closed_form.open_sums.uniform import solved
 from ...console import printable
-from ...model.sums.system_with_sums import symbols_in
 from ...model.system import System
 from ...numeric.compiled import AnySize, Compiled, lambdified
 from ...symbolic.definitions import Definition
@@ -33,7 +32,7 @@ class _NumericGreen(NumericMatrix):
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
         own = (s for side in (self.a, self.b) for _, c in side for s in c.free_symbols)
-        return sorted(symbols_in(self.system.hamiltonian, self.system.leads).union(own), key=str)
+        return sorted(self.system.used_symbols().union(own), key=str)
 
     @cached_property
     def definitions(self) -> list[Definition]:

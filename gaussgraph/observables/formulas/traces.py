@@ -13,6 +13,7 @@ The entries of G and Γ are exact fractions. Past the size limit they are symbol
 Green's functions stand in Tr ΓB by name.
 """
 
+import operator
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
@@ -61,19 +62,26 @@ def _adjoint(a: Sparse[Entry]) -> Sparse[Entry]:
     return {(v, u): x.conjugate() for (u, v), x in a.items()}
 
 
+def _gamma_b(flow: Flow, green: Sparse[Entry], gamma: Sparse[Entry], i: Entry) -> Sparse[Entry]:
+    """ΓB = Γ (iτG − iG†τ − G†τΓG), where `i` is the imaginary unit among the entries."""
+    tau = flow.weights
+    incoming: Sparse[Entry] = {(u, v): x for (u, v), x in gamma.items() if u in flow.incoming}
+    outgoing: Sparse[Entry] = {(u, v): x * -tau[u] for (u, v), x in gamma.items() if u in tau}
+    g: Sparse[Entry] = {(u, v): x for (u, v), x in green.items() if u in tau}
+    direct: Sparse[Entry] = {(u, v): i * x * tau[u] for (u, v), x in g.items()}
+    reflected = _times(incoming, _matrix([*direct.items(), *_adjoint(direct).items()]))
+    scattered = _times(_times(incoming, _adjoint(g)), _times(outgoing, g))
+    return _matrix([*reflected.items(), *scattered.items()])
+
+
 def _trace(flows: Trace, green: Sparse[Entry], gamma: Sparse[Entry], i: Entry) -> Entry:
-    """Tr Γ₁B₁Γ₂B₂…, where `i` is the imaginary unit among the entries."""
-    incoming = {v for flow in flows for v in flow.incoming}
-    factors = []
-    for vertices, tau in flows:
-        g = {(u, v): x for (u, v), x in green.items() if u in tau and v in incoming}
-        direct: Sparse[Entry] = {(u, v): i * x * tau[u] for (u, v), x in g.items() if u in incoming}
-        outgoing = {(u, v): x * -tau[u] for (u, v), x in gamma.items() if u in tau}
-        scattered: Sparse[Entry] = _times(_adjoint(g), _times(outgoing, g))
-        b = _matrix([*direct.items(), *_adjoint(direct).items(), *scattered.items()])
-        factors += [{(u, v): x for (u, v), x in gamma.items() if u in vertices}, b]
-    product, last = reduce(_times, factors[:-1]), factors[-1]
-    return sum((x * last[v, u] for (u, v), x in product.items() if (v, u) in last), i * 0)
+    """Tr Γ₁B₁ or Tr Γ₁B₁Γ₂B₂."""
+    first, *others = (_gamma_b(flow, green, gamma, i) for flow in flows)
+    if others:
+        terms = [x * others[0][v, u] for (u, v), x in first.items() if (v, u) in others[0]]
+    else:
+        terms = [x for (u, v), x in first.items() if u == v]
+    return reduce(operator.add, terms) if terms else i * 0
 
 
 def _rows_and_columns(traces: Sequence[Trace]) -> tuple[list[Op], list[Op]]:

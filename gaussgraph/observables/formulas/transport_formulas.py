@@ -21,7 +21,6 @@ from ...closed_form.field import Fraction, Singular, TooLarge, substituted
 from ...closed_form.writing import formula
 from ...errors import ModelError, ParameterError
 from ...model.exact_values import exact_value
-from ...model.sums.system_with_sums import SystemWithSums
 from ...model.sums.wires import with_wires
 from ...model.system import System
 from ...numeric.scattering import ChannelBlock, channel_blocks
@@ -38,8 +37,7 @@ Reservoir: TypeAlias = tuple[sp.Expr, sp.Expr]
 def _problem_for(system: System, params: Params, energy: object, *leads: str) -> ExactProblem:
     """Infinite chains become leads. The named `leads` must be normal, and the energy real."""
     problem = ExactProblem(system, params, energy)
-    if isinstance(problem.system, SystemWithSums):
-        problem.system = with_wires(problem.system)
+    problem.system = with_wires(problem.system)
     problem.system.require_normal(*leads)
     if not problem.energy.is_extended_real:
         raise ParameterError(f"energy must be real, not {energy}.")

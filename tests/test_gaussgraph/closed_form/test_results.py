@@ -1,5 +1,6 @@
 """subs, limits, series, effective Hamiltonians, large models, and getting along with sympy."""
 
+import itertools
 import pickle
 import re
 
@@ -269,3 +270,19 @@ def test_completion_shows_public_names_only():
     for x in (gg.green(model, "d"), gg.equations(model, "d"), gg.flow_graph(model, "d")):
         assert dir(x) and not any(name.startswith("_") for name in dir(x))
         assert all(getattr(type(x), name).__doc__ for name in dir(x))
+
+
+@pytest.mark.slow
+def test_named_green_functions_between_the_linked_orbitals_of_a_lead():
+    sites = gg.fermions("x0:70")
+    H = sum(dag(x) * y + x * y / 4 for x, y in itertools.pairwise(sites))
+    H += dag(a) * sites[0] + sp.I * dag(b) * sites[1] / 2 + dag(c) * sites[-1]
+    wire = gg.Periodic(a, b, cell=[[0, 0.3j], [-0.3j, 0.1]], hopping=[[1, 0.2], [0.1, 1]])
+    model = gg.Model(plus_hc(H), {"L": wire, "R": gg.WideBand(c)})
+    for leads in ("LL", "RL"):
+        value = complex(gg.conductance(model, *leads, E).subs(E, 0.9))
+        assert value == pytest.approx(gg.conductance(model, *leads, 0.9), rel=1e-9)
+    # The holes of R are the only channels at the chemical potential −V.
+    (andreev,) = (x for x in gg.current(model, "R", {"R": V}).args if x.limits[0][1] == -V)
+    expected = gg.transmission(model, "R", "R", -0.9, andreev=True)
+    assert complex(andreev.function.subs(E, 0.9)) == pytest.approx(expected, rel=1e-9)
