@@ -1,4 +1,4 @@
-"""The unpinned numbers of docs/paper.md, each with its error from `nrg.converge`."""
+"""The unpinned numbers of double_dot_paper.md, each with its error from `nrg.converge`."""
 
 import warnings
 from pathlib import Path

@@ -1,4 +1,44 @@
-"""Exact Green's functions of quadratic fermionic Hamiltonians, by eliminating a flow graph."""
+"""Exact Green's functions of quadratic fermionic Hamiltonians, by eliminating a flow graph.
+
+Write a Hamiltonian once, as a `Model`. Everything else is a function of that model.
+
+>>> import sympy as sp
+>>> import gaussgraph as gg
+>>> d, c = gg.fermions("d c")
+>>> epsilon, Gamma = sp.symbols("epsilon Gamma", positive=True)
+>>> H = epsilon * gg.dag(d) * d + gg.plus_hc(sp.sqrt(Gamma) * gg.dag(c) * d)
+>>> model = gg.Model(H, leads={"L": gg.WideBand(c)})
+>>> print(f"{gg.occupation(model, d, {epsilon: 1, Gamma: 1}):.2f}")
+0.25
+
+Each name below has its own `help`, with its formula and an example.
+
+Operators
+    fermions, majoranas, spin, bosons, spin_of, dag, plus_hc
+Models
+    Model, load, loads; ready-made ones in `models`
+Leads
+    WideBand, FlatBand, Chain, Periodic, Superconductor, Tabulated, CustomLead, Continuum
+Green's functions as formulas
+    green, GreenFunction, omega, reduce_to
+How they are derived
+    equations, Equations, flow_graph, FlowGraph
+Spectra
+    ldos, site_ldos, bound_states, signatures
+Expectation values
+    occupation, pair_amplitude, expect, josephson_current
+Transport
+    conductance, transmission, scattering_matrix, current, noise, fano
+Interactions in mean field
+    decouple, self_consistent. The package `nrg` solves interacting dots beyond mean field.
+Figures
+    the functions in `plot`
+Errors and warnings
+    GaussGraphError, ModelError, ParameterError, ParseError, FileError, LimitError, InputWarning
+
+Conventions: ħ = k_B = 1, Green's functions are retarded, and a real ω means ω + i0⁺. `params` maps
+symbols or their names to numbers or arrays, and arrays broadcast.
+"""
 
 from .algebra.coefficients import omega
 from .algebra.operators import dag, fermions, majoranas, plus_hc
@@ -87,3 +127,8 @@ __all__ = [
     "spin_of",
     "transmission",
 ]
+
+
+def __dir__() -> list[str]:
+    """Tab completion offers the public names, and not the subpackages behind them."""
+    return __all__

@@ -84,3 +84,9 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_each_module_has_a_docstring():
     assert [path for path in SOURCES if not ast.get_docstring(tree(path))] == []
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCES for node in tree(path).body)
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -13,7 +13,7 @@ PACKAGES = {"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot, "nrg": nrg, "n
 COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
 #: Only the packages make these, so their constructors are not public.
 MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
-#: The members that docs/api.md leaves out.
+#: The members that the API pages leave out.
 INTERNAL = {
     "band",
     "bands",

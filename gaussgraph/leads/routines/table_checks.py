@@ -21,9 +21,7 @@ _DEEPEST_DIP = 0.06
 #: The largest weight of all dips, as a fraction of the positive weight. That level has 6.6 %.
 _HEAVIEST_DIPS = 0.07
 
-_MATSUBARA_TITLE = re.compile(
-    r"(?i)matsubara|(?<![a-z])(i[*_\\]?(w|ω|omega)_?n?|(w|ω|omega)_?n)\b"
-)
+_MATSUBARA_TITLE = re.compile(r"(?i)matsubara|(?<![a-z])(i[*_\\]?(w|ω|omega)_?n?|(w|ω|omega)_?n)\b")
 #: A shorter table has no shape to judge by.
 _FEWEST_ROWS = 8
 #: Noise in ω Im g, as from Monte Carlo data, may reach this fraction after averaging.

@@ -44,7 +44,7 @@ class Pen(NamedTuple):
     style: str = "solid"
 
 
-class Node(NamedTuple):
+class PageNode(NamedTuple):
     """A box with text in it."""
 
     shape: Shape
@@ -70,7 +70,7 @@ class Edge(NamedTuple):
 class Page:
     """All that a picture shows, in points. `corners` has the lower left and the upper right one."""
 
-    nodes: tuple[Node, ...]
+    nodes: tuple[PageNode, ...]
     edges: tuple[Edge, ...]
     corners: np.ndarray
 
@@ -102,16 +102,16 @@ class _PageBuilder:
 
     def __init__(self, grey: bool) -> None:
         self.colours = {key: pair[grey] for key, pair in _COLOURS.items()}
-        self.nodes: list[Node] = []
+        self.nodes: list[PageNode] = []
         self.edges: list[Edge] = []
 
     def add_box(self, box: Box, start: np.ndarray) -> None:
         for at, size in box.brackets:
-            self.nodes.append(Node(Shape(start + at, size, []), "matrix"))
+            self.nodes.append(PageNode(Shape(start + at, size, []), "matrix"))
         for at, text in box.texts:
             own = Box.of(text)
             size = np.array([own.width, own.ascent + own.descent])
-            self.nodes.append(Node(Shape(start + at, size, [text]), "text"))
+            self.nodes.append(PageNode(Shape(start + at, size, [text]), "text"))
 
     def _add_link(self, curve: LinkCurve, shift: np.ndarray, places: Mapping[Unit, int]) -> None:
         link = curve.link
@@ -124,7 +124,7 @@ class _PageBuilder:
         self.edges.append(Edge(start, end, curve.points + shift, pen, link.directed))
         if curve.label:
             fill = self.colours["changed"] if link.changed else "#ffffff"
-            self.nodes.append(Node(curve.label.moved(shift), "label", fill))
+            self.nodes.append(PageNode(curve.label.moved(shift), "label", fill))
 
     def add_panel(self, placed: Placed, shift: np.ndarray) -> None:
         places = {}
@@ -135,7 +135,7 @@ class _PageBuilder:
             rims = {"block": 2, "dots": 0}.get(v.kind, 1)
             places[v.unit] = len(self.nodes)
             shape = placed.shapes[v.unit].moved(shift)
-            self.nodes.append(Node(shape, v.kind, self.colours[v.kind], rim, rims))
+            self.nodes.append(PageNode(shape, v.kind, self.colours[v.kind], rim, rims))
         for curve in placed.curves:
             self._add_link(curve, shift, places)
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..page import Edge, Node, Page
+from ..page import Edge, Page, PageNode
 from ..typesetting import FONT_SIZE
 
 _POINTS_PER_INCH = 72
@@ -24,7 +24,7 @@ def _attributes(values: Mapping[str, object]) -> str:
     return ", ".join(f'{name}="{text}"' for name, text in escaped.items())
 
 
-def _node(number: int, node: Node) -> str:
+def _node(number: int, node: PageNode) -> str:
     width, height = np.round(node.shape.size / _POINTS_PER_INCH, 4)
     values = {
         "pos": _point(node.shape.centre),

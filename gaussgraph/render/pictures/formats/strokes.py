@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import outline, sampled
-from ..page import BLACK, Edge, Node, Page, Pen
+from ..page import BLACK, Edge, Page, PageNode, Pen
 from ..typesetting import stacked
 
 _ARROWHEAD = np.array([[0, 0], [-6, 2.2], [-6, -2.2]])
@@ -43,7 +43,7 @@ def _of_edge(edge: Edge) -> Iterator[Stroke]:
         yield Stroke(tip + _ARROWHEAD @ [[x, y], [-y, x]], Pen(colour), fill=colour)
 
 
-def _of_node(node: Node) -> Iterator[Stroke | Writing]:
+def _of_node(node: PageNode) -> Iterator[Stroke | Writing]:
     centre, size, lines = node.shape
     if node.role == "matrix":
         x, y = size / 2
