@@ -13,8 +13,8 @@ from gaussgraph import companion
 #: Each layer imports only from those before it.
 LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
-    "model symbolic closed_form numeric observables render derivation green_function __init__ cli "
-    "companion",
+    "model matrix symbolic closed_form numeric observables states render derivation "
+    "green_function __init__ cli companion",
     "nrg": "problem engine analysis storage parallel jobs curve_source spectrum_source result "
     "solver convergence sweep_table sweeps plot __init__ cli",
 }

@@ -1,0 +1,1 @@
+"""One-particle states as users hold them: amplitudes, and what is computed from those."""
