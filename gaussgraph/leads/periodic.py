@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
+from weakref import WeakValueDictionary
 
-import networkx as nx
 import numpy as np
 import sympy as sp
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ..algebra.coefficients import conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
@@ -17,14 +20,19 @@ from ..algebra.hermiticity import coefficients_agree
 from ..algebra.polynomial import Op
 from ..aliases import Evaluated, MatrixLike, Operators
 from ..errors import ModelError
-from ..holding import cached_on_owner
+from ..holding import PicklesWithoutCaches, cached_on_owner
 from ..text.matrices import matrix_entries
 from .bands import Chain
 from .lead import Band, Lead
 from .lead_block import LeadBlock, green_of
 from .routines.balls import from_mpmath, to_mpmath
 from .routines.precise_surface import precise_surface_inverse
-from .routines.surface import surface_inverse
+from .routines.surface import Bulk
+
+#: The non-zero entries of a matrix, by row and column.
+Sparse = Mapping[tuple[int, int], sp.Expr]
+#: The same in ascending order, which can be compared and hashed.
+Listed = tuple[tuple[tuple[int, int], sp.Expr], ...]
 
 
 class Periodic(Lead):
@@ -79,43 +87,58 @@ class Periodic(Lead):
             count, entries = (n, {}) if value is None else matrix_entries(value, name)
             if count != n:
                 raise ModelError(f"{name} must be {n}×{n}: one row for each mode of the lead.")
-            self._settings[name] = sp.ImmutableMatrix(sp.SparseMatrix(n, n, entries))
-        h, delta = self._settings["cell"], self._settings["pairing"]
-        if not all(map(coefficients_agree, h, h.T.applyfunc(conjugate))):
+            self._settings[name] = _matrix(n, entries)
+        h, _, delta, _ = self._nonzero()
+        if not _agree(h, _adjoint(h)):
             raise ModelError("cell must be Hermitian. Declare its real symbols with real=True.")
-        if not all(map(coefficients_agree, delta, -delta.T)):
+        if not _agree(delta, _negative(_transposed(delta))):
             raise ModelError("pairing must be antisymmetric: Δ[a, b] = −Δ[b, a].")
+
+    def _nonzero(self) -> list[Sparse]:
+        """h, V, Δ and P. A wide wire has few entries, and fewer distinct ones."""
+        return [matrix.todok() for matrix in self._settings.values()]
+
+    def _distinct(self) -> list[sp.Expr]:
+        return list(dict.fromkeys(x for matrix in self._nonzero() for x in matrix.values()))
 
     @property
     def superconducting(self) -> bool:
-        pairings = (self._settings[name].todok() for name in ("pairing", "bond_pairing"))
-        return any(x != 0 for entries in pairings for x in entries.values())
+        return any(self._settings[name].todok() for name in ("pairing", "bond_pairing"))
+
+    def symbols(self) -> set[sp.Symbol]:
+        return {symbol for x in self._distinct() for symbol in x.free_symbols} - {omega}
 
     def energies(self) -> list[sp.Expr]:
-        entries = (x for matrix in self._settings.values() for x in matrix.flat())
-        return [len(self.modes) * x for x in dict.fromkeys(entries)]
+        return [len(self.modes) * x for x in self._distinct()] or [sp.S.Zero]
 
     def may_be_uncoupled(self, device: set[Op]) -> int:
         """One orbital of the first cell that touches the device is enough."""
         return len(self.modes) - 1
 
-    def blocks(self, label: str) -> list[LeadBlock]:
-        """One for each group of particles and holes that the wire's terms link."""
-        h, v, delta, bond = self._settings.values()
-        h_bar, v_bar, delta_bar, bond_bar = (m.applyfunc(conjugate) for m in (h, v, delta, bond))
-        cell = h.row_join(delta).col_join(delta_bar.T.row_join(-h_bar))
-        hopping = v.row_join(bond).col_join((-bond_bar).row_join(-v_bar))
+    def wires(self) -> dict[tuple[Op, ...], Wire]:
+        """One for each group of particles and holes that the lead's terms link."""
+        n, (h, v, delta, bond) = len(self.modes), self._nonzero()
+        cell = _joined(n, h, delta, _adjoint(delta), _negative(_transposed(h)))
+        hopping = _joined(n, v, bond, *(_negative(_transposed(_adjoint(x))) for x in (bond, v)))
+        links = np.array([*cell, *hopping], int).reshape(-1, 2).T
+        pattern = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(2 * n, 2 * n))
+        groups = defaultdict(list)
+        for k, group in enumerate(connected_components(pattern, directed=False)[1]):
+            groups[group].append(k)
         vertices = self.particles + [c.dagger for c in self.particles]
-        pattern = nx.Graph([*cell.todok(), *hopping.todok(), *((k, k) for k in range(cell.rows))])
-        groups = sorted(map(sorted, nx.connected_components(pattern)))
-        return [
-            _block(
-                tuple(vertices[k] for k in group),
-                cell[group, group],
-                hopping[group, group],
-                self._tag(label, group[0], len(groups)),
+        return {
+            tuple(vertices[k] for k in group): Wire(
+                len(group), _part(cell, group), _part(hopping, group)
             )
-            for group in groups
+            for group in groups.values()
+        }
+
+    def blocks(self, label: str) -> list[LeadBlock]:
+        wires = self.wires()
+        numbers = (self.modes.index(v.name) + len(self.modes) * (v != v.mode) for v, *_ in wires)
+        return [
+            _block(vertices, wire, self._tag(label, first, len(wires)))
+            for first, (vertices, wire) in zip(numbers, wires.items())
         ]
 
     def _tag(self, label: str, first: int, groups: int) -> str:
@@ -137,22 +160,63 @@ class Periodic(Lead):
         return [band(hopping[k, k], cell[k, k]) for k in range(len(self.modes))]
 
 
-def _block(vertices: tuple[Op, ...], cell: sp.Matrix, hopping: sp.Matrix, tag: str) -> LeadBlock:
+def _matrix(size: int, entries: Sparse) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix(sp.SparseMatrix(size, size, dict(entries)))
+
+
+def _transposed(matrix: Sparse) -> Sparse:
+    return {(j, i): x for (i, j), x in matrix.items()}
+
+
+def _adjoint(matrix: Sparse) -> Sparse:
+    conjugated = cache(conjugate)
+    return {(j, i): conjugated(x) for (i, j), x in matrix.items()}
+
+
+def _negative(matrix: Sparse) -> Sparse:
+    negated = cache(lambda x: -x)
+    return {at: negated(x) for at, x in matrix.items()}
+
+
+def _agree(a: Sparse, b: Sparse) -> bool:
+    pairs = {(a.get(at, sp.S.Zero), b.get(at, sp.S.Zero)) for at in {*a, *b}}
+    return all(coefficients_agree(*pair) for pair in pairs)
+
+
+def _joined(n: int, *quarters: Sparse) -> Sparse:
+    """[[a, b], [c, d]] from four n×n matrices."""
+    return {
+        (i + n * (k // 2), j + n * (k % 2)): x
+        for k, quarter in enumerate(quarters)
+        for (i, j), x in quarter.items()
+    }
+
+
+def _part(matrix: Sparse, group: Iterable[int]) -> Listed:
+    """Among a group of rows that no entry links to the others."""
+    place = {row: k for k, row in enumerate(group)}
+    return tuple(sorted(((place[i], place[j]), x) for (i, j), x in matrix.items() if i in place))
+
+
+def _block(vertices: tuple[Op, ...], wire: Wire, tag: str) -> LeadBlock:
     """A single orbital has the closed form of a chain."""
     if len(vertices) > 1:
-        return LeadBlock(vertices, _Wire(cell, hopping), tag)
-    if hopping[0] == 0:
-        return LeadBlock.scalar(vertices[0], omega - cell[0])
-    chain = Chain(vertices[0].name, hopping=hopping[0], onsite=cell[0])
+        wire.shared  # noqa: B018 (the leads of a model must meet before the first is solved)
+        return LeadBlock(vertices, wire, tag)
+    level, hopping = (dict(x).get((0, 0), sp.S.Zero) for x in (wire.cell, wire.hopping))
+    if hopping == 0:
+        return LeadBlock.scalar(vertices[0], omega - level)
+    chain = Chain(vertices[0].name, hopping=hopping, onsite=level)
     return LeadBlock.scalar(vertices[0], chain.inverse_g(1, tag))
 
 
 @dataclass(frozen=True)
-class _Wire(NumericMatrix):
+class Wire(NumericMatrix):
     """g⁻¹ = ω − cell − hopping·g·hopping† of the first cell."""
 
-    cell: sp.ImmutableMatrix
-    hopping: sp.ImmutableMatrix
+    size: int
+    cell: Listed
+    hopping: Listed
 
     @property
     def is_slow(self) -> bool:
@@ -160,54 +224,91 @@ class _Wire(NumericMatrix):
 
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
-        return sorted(self.cell.free_symbols | self.hopping.free_symbols, key=str)
+        return sorted({symbol for x in self._entries[0] for symbol in x.free_symbols}, key=str)
 
     @cached_property
     def _entries(self) -> tuple[list[sp.Expr], np.ndarray]:
         """The distinct entries of both matrices, and which of them stands where."""
-        index: dict[sp.Expr, int] = {}
-        where = [index.setdefault(x, len(index)) for x in (*self.cell.flat(), *self.hopping.flat())]
-        return list(index), np.reshape(where, (2, *self.cell.shape))
+        index, where = {sp.S.Zero: 0}, np.zeros((2, self.size, self.size), np.int32)
+        for places, matrix in zip(where, (self.cell, self.hopping)):
+            for at, x in matrix:
+                places[at] = index.setdefault(x, len(index))
+        return list(index), where
 
     @cached_property
     def _hash(self) -> int:
         return hash((self.cell, self.hopping))
 
     def __hash__(self) -> int:
-        return self._hash  # Sympy hashes a matrix anew each time, entry by entry.
+        return self._hash
 
-    def _matrices(self, values: Iterable[Evaluated], precise: bool) -> np.ndarray:
+    def matrices(self, values: Iterable[Evaluated], precise: bool = False) -> np.ndarray:
+        """The cell and the hopping at one value for each of the `symbols`."""
         evaluate = Evaluator(dict(zip(self.symbols, values)), precise)
         distinct, where = self._entries
         return np.array([evaluate(x) for x in distinct], object if precise else complex)[where]
 
     def precisely(self, arguments: Sequence[Evaluated], in_limit: bool) -> np.ndarray:
         z, *values = arguments
-        cell, hopping = map(from_mpmath, self._matrices(values, precise=True))
+        cell, hopping = map(from_mpmath, self.matrices(values, precise=True))
         return to_mpmath(precise_surface_inverse(z, cell, hopping))
+
+    @cached_property
+    def shared(self) -> tuple[_SharedBulk, bool]:
+        """The bulk that it has in common with other wires, and whether it runs backward in that."""
+        backward = _part(_adjoint(dict(self.hopping)), range(self.size))
+        if (bulk := _BULKS.get((self.size, self.cell, self.hopping))) is not None:
+            return bulk, False
+        if (bulk := _BULKS.get((self.size, self.cell, backward))) is not None:
+            bulk.both_ways = True
+            return bulk, True
+        # A copy, so that the bulk is freed with the last wire that uses it.
+        bulk = _SharedBulk(Wire(self.size, self.cell, self.hopping))
+        _BULKS[self.size, self.cell, self.hopping] = bulk
+        return bulk, False
 
     def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """A map repeats each frequency many times, so only the distinct points are solved."""
         points = np.stack(np.broadcast_arrays(*arguments), axis=-1).astype(complex, order="C")
         rows = points.view(f"V{points.itemsize * len(arguments)}")
         distinct, where = np.unique(rows.ravel(), return_inverse=True)
-        blocks, errors = self._solved(distinct.tobytes())
+        bulk, backward = self.shared
+        blocks, errors = bulk.solved(distinct.tobytes(), bulk.both_ways)
         where = where.reshape(points.shape[:-1])
-        return blocks[where], errors[where]
+        return blocks[int(backward), where], errors[int(backward), where]
+
+
+@dataclass
+class _SharedBulk(PicklesWithoutCaches):
+    """A device's left and right leads are often two halves of one wire, with one eigenproblem."""
+
+    wire: Wire
+    both_ways: bool = False
 
     @cached_on_owner(4)
-    def _solved(self, points: bytes) -> tuple[np.ndarray, np.ndarray]:
+    def at(self, *values: complex) -> Bulk:
+        return Bulk(*self.wire.matrices(values))
+
+    @cached_on_owner(4)
+    def solved(self, points: bytes, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
         """Cached, since a sweep of the device's parameters asks for the same frequencies again."""
-        rows = np.frombuffer(points, complex).reshape(-1, 1 + len(self.symbols))
-        blocks, errors = np.empty((len(rows), *self.cell.shape), complex), np.empty(len(rows))
-        matrices = cache(partial(self._matrices, precise=False))
-        for k, (z, *values) in enumerate(rows):
-            blocks[k], errors[k] = surface_inverse(z, *matrices(tuple(values)))
+        rows = np.frombuffer(points, complex).reshape(-1, 1 + len(self.wire.symbols))
+        errors = np.empty((1 + both_ways, len(rows)))
+        blocks = np.empty((*errors.shape, self.wire.size, self.wire.size), complex)
+        with_values = defaultdict(list)
+        for k, values in enumerate(rows[:, 1:].tolist()):
+            with_values[tuple(values)].append(k)
+        for values, at in with_values.items():
+            blocks[:, at], errors[:, at] = self.at(*values).surface_inverse(rows[at, 0], both_ways)
         return blocks, errors
+
+
+_BULKS: WeakValueDictionary[tuple[int, Listed, Listed], _SharedBulk] = WeakValueDictionary()
 
 
 def wire_matrix(
     cell: sp.Matrix, hopping: sp.Matrix, label: str, inverted: bool = False
 ) -> sp.Matrix:
     """g of the first cell of Σ_j c_j† cell c_j + (c_j† hopping c_{j+1} + h.c.), for a formula."""
-    return green_of(_Wire(sp.ImmutableMatrix(cell), sp.ImmutableMatrix(hopping)), cell.rows, label)
+    parts = (_part(matrix.todok(), range(cell.rows)) for matrix in (cell, hopping))
+    return green_of(Wire(cell.rows, *parts), cell.rows, label)

@@ -1,85 +1,93 @@
-"""The inverse Green's function of the first cell of a semi-infinite periodic wire.
+"""The inverse Green's function of the first cell of a semi-infinite periodic wire, in doubles.
 
-The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V† = z − h − V F. The
-transfer matrix F takes the decaying Bloch modes ψ_j = λ^j u one cell on. This is in doubles.
+The wire is Σ_j c_j† h c_j + (c_j† V c_{j+1} + h.c.), and g⁻¹ = z − h − V g V†. If V is a number,
+each eigenvector of h is a chain of its own. Any other wire needs its Bloch modes: from the standard
+eigenproblem of `schur_modes`, or from the QZ algorithm of `pencil` where that is not accurate.
 """
 
+from functools import cached_property
+
 import numpy as np
-from scipy.linalg import ordqz
 
+from .pencil import LARGEST_ERROR, ROUNDING, by_the_pencil, is_on_the_axis
 from .precise_surface import energy_unit
+from .schur_modes import by_schur_vectors, factorised
 
-#: In units of the wire's energies: the least Im z at which doubles tell decaying from growing.
-_HEIGHT = 1e-13
-#: The relative error of a well conditioned result.
-_ROUNDING = 1e-15
-#: With a larger relative error than this, a point on the real axis is left to multi-precision.
-_LARGEST_ERROR = 1e-11
-#: Bloch modes this far apart are near no band edge.
-_APART = 0.1
 #: A width below so many errors is that of a closed channel.
 _CLOSED = 16
+#: The points that are solved together hold about this many numbers, to stay in the cache.
+_ENTRIES_AT_ONCE = 20_000
 
 
-def _transfer(z: complex, h: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """F, which takes a decaying solution one cell on. The QZ form sorts those solutions out.
+class Bulk:
+    """The infinite wire with the cell h and the hopping V, of which a lead is one half."""
 
-    Also each solution's factor per cell as a numerator and a denominator, the decaying ones first.
-    """
-    n = len(h)
-    a, b = np.eye(2 * n, k=n, dtype=complex), np.eye(2 * n, dtype=complex)
-    a[n:, :n], a[n:, n:], b[n:, n:] = -v.conj().T, z * b[:n, :n] - h, v
-    try:
-        *_, alpha, beta, _, basis = ordqz(a, b, sort=lambda x, y: abs(x) < abs(y), output="complex")
-        if np.count_nonzero(abs(alpha) < abs(beta)) == n:
-            return np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T).T, np.array([alpha, beta])
-    except (ValueError, np.linalg.LinAlgError):
-        pass
-    return np.full((n, n), np.nan, complex), np.eye(2).repeat(n, axis=1)
+    def __init__(self, h: np.ndarray, v: np.ndarray) -> None:
+        self.is_finite = bool(np.isfinite([h, v]).all())
+        self.unit = energy_unit(h, v) if self.is_finite else 1.0
+        self.h, self.v = ((x if x.imag.any() else x.real) / self.unit for x in (h, v))
+        self.is_separable = np.array_equal(v, v[0, 0] * np.eye(len(v)))
+        #: Then one half is the transpose of the other, as for a strip in the Landau gauge.
+        self.is_symmetric = np.array_equal(h, h.T) and np.array_equal(v, v.T)
+
+    def surface_inverse(self, z: np.ndarray, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
+        """g⁻¹ and the error of an entry; NaN where doubles are not enough, as on an edge or a pole.
+
+        The first axis has the half that runs forward, and with `both_ways` that with V† for V. The
+        second has the points z.
+        """
+        errors = np.full((1 + both_ways, len(z)), np.nan)
+        inverse_g = np.full((*errors.shape, *self.h.shape), np.nan, complex)
+        z, step = z / self.unit, max(1, _ENTRIES_AT_ONCE // self.h.size)
+        finite = np.flatnonzero(np.isfinite(z) & self.is_finite)
+        for at in (finite[k : k + step] for k in range(0, len(finite), step)):
+            with np.errstate(all="ignore"):
+                inverse_g[:, at], errors[:, at] = self._solved(z[at], both_ways)
+        inverse_g *= self.unit
+        return inverse_g, self.unit * errors
+
+    def _solved(self, z: np.ndarray, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
+        if self.is_separable:
+            return self._by_chains(z)
+        if both_ways and self.is_symmetric:
+            (inverse_g,), errors = self._solved(z, both_ways=False)
+            return np.array([inverse_g, inverse_g.mT]), errors
+        inverse_g, errors = by_schur_vectors(z, self.h, *self._factors, both_ways)
+        for backward, k in np.argwhere(~(errors <= LARGEST_ERROR * np.maximum(abs(z), 1))):
+            hopping = self.v.conj().T if backward else self.v
+            inverse_g[backward, k], errors[backward, k] = by_the_pencil(z[k], self.h, hopping)
+        if (real := (z.imag == 0) & np.isfinite(errors)).any():
+            inverse_g[real] = _with_closed_channels(inverse_g[real], errors[real])
+        return inverse_g, errors
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        return factorised(self.v)
+
+    @cached_property
+    def _transverse_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eigh(self.h)
+
+    def _by_chains(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each transverse mode has the g⁻¹ = [x + √(x − 2t) √(x + 2t)]/2 of a chain, x = z − ε."""
+        (levels, modes), t = self._transverse_modes, abs(self.v[0, 0])
+        x = z[:, None] - levels + 0j
+        root = np.sqrt(x - 2 * t) * np.sqrt(x + 2 * t)
+        chains = (x + root) / 2
+        level, width = (modes * f[:, None] @ modes.conj().T for f in (chains.real, chains.imag))
+        inverse_g = (level + level.conj().mT) / 2 + 1j * width
+        # Rounding shifts each ε, and the slope of g⁻¹ is g⁻¹/root.
+        shift = ROUNDING * np.maximum(abs(z), max(abs(levels).max(), t))
+        errors = shift * (1 + abs(chains / root) @ abs(modes.T) ** 2).max(axis=1)
+        is_accurate = errors <= LARGEST_ERROR * abs(inverse_g).max(axis=(1, 2))
+        failed = ~np.where(is_on_the_axis(z), is_accurate, np.isfinite(errors))
+        inverse_g[failed] = errors[failed] = np.nan
+        return inverse_g, errors
 
 
-def _closest(factors: np.ndarray) -> float:
-    """The least distance on Riemann's sphere between a decaying solution and a growing one."""
-    n, (alpha, beta) = factors.shape[1] // 2, factors / np.hypot(*abs(factors))
-    return max(abs(alpha[:n, None] * beta[n:] - beta[:n, None] * alpha[n:]).min(), _ROUNDING)
-
-
-def _with_closed_channels(inverse_g: np.ndarray, error: float) -> np.ndarray:
+def _with_closed_channels(inverse_g: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Amplitudes go as the root of a width, and would magnify one that is only rounding."""
-    widths, vectors = np.linalg.eigh((inverse_g - inverse_g.conj().T) / 2j)
-    widths[widths < _CLOSED * error] = 0
-    return np.asarray(
-        (inverse_g + inverse_g.conj().T) / 2 + 1j * vectors * widths @ vectors.conj().T
-    )
-
-
-def surface_inverse(z: complex, h: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, float]:
-    """g⁻¹ and the error of an entry; NaN where doubles are not enough, as on an edge or a pole.
-
-    On the real axis it is extrapolated from two points just above it.
-    """
-    unit = energy_unit(h, v)
-    h, v, one = h / unit, v / unit, np.eye(len(h))
-    on_the_axis = z.imag <= unit * _HEIGHT / 10
-    start = z / unit + 1j * _HEIGHT * on_the_axis
-    transfer, factors = _transfer(start, h, v)
-    low, closest = start * one - h - v @ transfer, _closest(factors)
-    size = abs(low).max()
-
-    def higher(steps: int) -> np.ndarray:
-        w = start + 1j * _HEIGHT * steps
-        return np.asarray(w * one - h - v @ _transfer(w, h, v)[0])
-
-    # Rounding mixes close solutions, and shifts the energy, which counts most where several meet.
-    error, allowed = _ROUNDING * np.maximum(size, 1) / closest, _LARGEST_ERROR * size
-    with_slope = error <= allowed if on_the_axis else closest < _APART
-    slope = higher(1) - low if with_slope else 0 * low
-    error += _ROUNDING * abs(slope).max() / _HEIGHT
-    if not on_the_axis:
-        return unit * low, unit * error
-    if error <= allowed:
-        error += abs(higher(2) - low - 2 * slope).max()
-    if not error <= allowed:
-        return np.full(h.shape, np.nan, complex), np.nan
-    inverse_g = low - slope if z.imag else _with_closed_channels(low - slope, error)
-    return unit * inverse_g, unit * error
+    widths, vectors = np.linalg.eigh((inverse_g - inverse_g.conj().mT) / 2j)
+    widths[widths < _CLOSED * errors[:, None]] = 0
+    level = (inverse_g + inverse_g.conj().mT) / 2
+    return np.asarray(level + 1j * vectors * widths[:, None] @ vectors.conj().mT)
