@@ -1,8 +1,38 @@
-"""Wilson's numerical renormalization group (NRG) for any `gaussgraph.Model`.
+"""Interacting quantum dots, by Wilson's numerical renormalization group (NRG).
 
-The leads are discretised on a logarithmic mesh of ratio Λ and mapped to Wilson chains (`problem`).
-The chains are diagonalised site by site (`engine`), once for each z-shift of the mesh. The average
-over the z-shifts gives expectation values, spectra and curves against temperature (`analysis`).
+It takes the same `Model` as gaussgraph, which may now have quartic terms, local spins and phonons.
+The leads need bands of finite width. Here is the double occupancy of an Anderson dot, with coarse
+settings that run quickly:
+
+>>> import gaussgraph as gg
+>>> import nrg
+>>> result = nrg.solve(gg.models.anderson(), {"U": 1}, temperature=1e-4, Lambda=4, z=1, keep=100)
+>>> round(result.expect("d_up† d_up d_dn† d_dn"), 2)
+0.06
+
+Each name below has its own `help`, with an example.
+
+One set of parameters
+    solve, which takes the `Settings` and returns a `Result`
+What a Result gives
+    expectation values: expect, josephson_current
+    spectra: ldos, green, self_energy, response, weights, bound_states, signatures
+    many-body states: levels, ground_state
+    thermodynamics: entropy, specific_heat, susceptibility, kondo_temperature
+    linear transport: conductance, thermopower
+A grid of parameters
+    sweep
+An error bar on any number
+    converge, Converged
+Files
+    Result.save, load, load_sweep
+Figures
+    the functions in `plot`
+Warnings
+    ConvergenceWarning, SweepWarning. The errors are those of gaussgraph.
+
+Conventions: ħ = k_B = 1, and Green's functions are retarded. `Result.conductance` between two leads
+is positive, unlike `gaussgraph.conductance`.
 """
 
 from gaussgraph import __version__
@@ -30,3 +60,7 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

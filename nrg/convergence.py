@@ -29,7 +29,7 @@ from gaussgraph.companion import (
 )
 
 from .analysis.broadening import kernel_width
-from .analysis.checks import collecting_problems, lacks_states, warn
+from .analysis.checks import DENSITY_IS_OFF, collecting_problems, lacks_states, warn
 from .analysis.extrapolation import Estimate, limit
 from .curve_source import running_on
 from .jobs import ShiftJob
@@ -48,13 +48,28 @@ _MOST_SHIFTS = 8
 _SMALL = 0.1
 #: No error is stated below this share of a value.
 _ROUNDING = 1e-13
+#: Keeps an allowed error above zero, and lies far below any value in any unit of energy.
+_NOT_ZERO = 1e-150
 
 
 class Trial(NamedTuple):
-    """One run, and what was measured on it."""
+    """One NRG run of `converge`.
+
+    Attributes
+    ----------
+    Lambda : float
+        The ratio Λ of its mesh.
+    twists : int
+        The number of its z-shifts.
+    keep : int
+        The number of states that it kept.
+    value : float or ndarray
+        What `measure` gave for it, extrapolated to zero broadening.
+    seconds : float
+        The time that it took.
+    """
 
     Lambda: float
-    #: The number of z-shifts.
     twists: int
     keep: int
     value: ArrayLike
@@ -63,14 +78,39 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Converged:
-    """What `converge` has found. `value` and `error` have the shape of what was measured."""
+    """A value with its error bar, from `nrg.converge`.
+
+    Attributes
+    ----------
+    value : float, complex or ndarray
+        The best estimate, in the shape of what `measure` returns.
+    error : float or ndarray
+        Its estimated absolute error, in the same shape.
+    problems : tuple of str
+        Why the search stopped short of the tolerance, and what the best run warns of.
+    tried : tuple of Trial
+        Each run with its settings and its value, in the order in which they were made.
+    result : Result
+        The run that the value rests on.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> d, c = gg.fermions("d c")
+    >>> H = 0.1 * gg.dag(d) * d + gg.plus_hc(0.3 * gg.dag(c) * d)
+    >>> model = gg.Model(H, {"metal": gg.FlatBand(c, half_width=1)})
+    >>> def measure(result):
+    ...     return result.expect("d† d")
+    >>> occupation = nrg.converge(model, measure=measure, tolerance=0.01, temperature=0.1, keep=8)
+    >>> occupation.converged, occupation.problems, occupation.tried[0].keep
+    (True, (), 8)
+    """
 
     value: Complexes
     error: Reals
-    #: Why it stopped short of the tolerance, and what the best run warns of.
     problems: tuple[str, ...]
     tried: tuple[Trial, ...]
-    #: The run that the value rests on.
     result: Result
 
     @property
@@ -147,7 +187,7 @@ class _Search:
     def _excess(self, error: np.ndarray | float, value: np.ndarray) -> float:
         """An error in units of the tolerance."""
         size = np.maximum(abs(value), _SMALL * abs(value).max())
-        allowed = np.maximum(self.tolerance * size, self.absolute) + np.finfo(float).eps ** 2
+        allowed = np.maximum(self.tolerance * size, self.absolute) + _NOT_ZERO
         return float(np.max(error / allowed))
 
     def _parts(self, count: int) -> tuple[np.ndarray, list[np.ndarray | float]]:
@@ -225,11 +265,62 @@ def converge(
     progress: bool | None = None,
     **settings: Option,
 ) -> Converged:
-    """The number or curve `measure(result)` with its error, refined to a relative `tolerance`.
+    """Compute any number or curve with an error bar, by refining the settings of NRG.
 
-    An error below `absolute` is enough too, which a value of zero needs. After `budget` seconds
-    the best so far is returned, with a `ConvergenceWarning`. `Lambda`, `z` and `keep` say where to
-    start, and the other arguments are those of `solve`.
+    Three errors are estimated, each from a sequence of runs: that of truncation by doubling `keep`,
+    that of discretisation by halving (ln Λ)², and that of broadening by narrowing the kernel. They
+    add in quadrature. The search reduces the largest, and stops when::
+
+        error ≤ max(tolerance × |value|, absolute)
+
+    Parameters
+    ----------
+    model : Model
+        The model, as for `nrg.solve`.
+    params : dict, optional
+        One number for each parameter that differs from the model's default, by name or symbol.
+    measure : callable
+        A function that takes a `Result` and returns a number or an array, as in
+        ``lambda result: result.ldos("d_up", 0)``. It must leave `broadening` at its default.
+    tolerance : float
+        The relative error to reach. In an array, a value below a tenth of the largest is held to
+        the error of that tenth.
+    temperature : float
+        The temperature as an energy.
+    spectra : operator, str or list of them, optional
+        The operators whose Green's functions or responses `measure` asks for.
+    absolute : float
+        An error below this is enough too. A value of zero needs it.
+    budget : float
+        The time in seconds after which the best value so far is returned.
+    workers, executor, store, progress : optional
+        As for `nrg.solve`.
+    **settings
+        Those of `nrg.Settings`, except `sites` and `keep_energy`. Here `Lambda`, `z` and `keep` say
+        where the search starts.
+
+    Returns
+    -------
+    Converged
+        Its `value` and `error` have the shape of what `measure` returns.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the tolerance is not met, or the best run fails one of its checks.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> d, c = gg.fermions("d c")
+    >>> H = 0.1 * gg.dag(d) * d + gg.plus_hc(0.3 * gg.dag(c) * d)
+    >>> model = gg.Model(H, {"metal": gg.FlatBand(c, half_width=1)})
+    >>> def measure(result):
+    ...     return result.expect("d† d")
+    >>> occupation = nrg.converge(model, measure=measure, tolerance=0.01, temperature=0.1, keep=8)
+    >>> print(occupation.value.round(2), occupation.error < 0.01 * occupation.value)
+    0.33 True
     """
     model, params = sized_model(model, params)
     for name, x in {"tolerance": tolerance, "absolute": absolute, "budget": budget}.items():
@@ -255,7 +346,9 @@ def converge(
             raise ModelError("What measure returns changes its shape from run to run.")
         mesh.values.append(value)
         mesh.result, mesh.own_error = result, error
-        mesh.problems = (*result.checks.problems, *problems)
+        # The error bar covers truncation, and measures it better than the run's own estimate.
+        own = (x for x in result.checks.problems if not x.startswith(DENSITY_IS_OFF))
+        mesh.problems = (*own, *problems)
         tried.append(Trial(s.Lambda, len(s.z), s.keep, value[()], time.monotonic() - start))
 
     search = _Search(_first_settings(given, usual), run, tolerance, absolute)
@@ -272,5 +365,5 @@ def converge(
         stopped.append("the value may be zero, which meets no relative tolerance: give absolute")
     assert mesh.result is not None
     outcome = Converged(value[()], error[()], (*stopped, *mesh.problems), tuple(tried), mesh.result)
-    warn(outcome.problems, stacklevel=2)
+    warn(outcome.problems, point, stacklevel=2)
     return outcome

@@ -158,7 +158,7 @@ class CurveSource(PicklesWithoutCaches):
         problems = curve.problems(self.record.settings, relative) + self._crowded_bosons(
             curve.T.max()
         )
-        warn(problems, stacklevel=3)
+        warn(problems, self.record.point, stacklevel=3)
         if self.add_kubo_error and curve.kind == "kubo":
             return (curve.values + curve.from_mesh)[()]
         return curve.values[()]

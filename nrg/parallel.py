@@ -178,16 +178,18 @@ class Workers:
         count, total = self.count or 1, len(tasks)
         delay = 0 if self.progress else progress_delay()
         shown = self.progress is not False and delay is not None
+        # Left unset, it is read from the variable TQDM_DISABLE.
+        switch = {} if shown and self.progress is None else {"disable": not shown}
         layout = "nrg: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         with (
             noting_ctrl_c() as check_ctrl_c,
             _Bar(
                 total=total,
-                disable=not shown,
                 delay=delay,
                 leave=False,
                 miniters=0,
                 bar_format=layout,
+                **switch,
             ) as bar,
         ):
             bar.deadline, bar.check_ctrl_c = self.deadline, check_ctrl_c

@@ -1,4 +1,12 @@
-"""Plots of a result, public as `nrg.plot`. Each draws on `ax`, or a new figure, and returns it."""
+"""Figures of an NRG result. Each draws on `ax`, or on a new figure, and returns the axes.
+
+Against frequency
+    ldos, self_energy, response
+Against temperature
+    entropy, specific_heat, susceptibility, conductance, thermopower
+Others
+    flow, signatures
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -36,6 +44,10 @@ __all__ = [
 ]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def ldos(
     result: Result,
     a: Operators,
@@ -45,7 +57,39 @@ def ldos(
     ax: "Axes | None" = None,
     **options: Option,
 ) -> "Axes":
-    """The spectrum of one operator or a list, with its delta peaks; `options` go to its `ldos`."""
+    """Plot the spectral function ρ(ω) = −Im⟨⟨a; a†⟩⟩/π, with the delta peaks within a gap.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    a : operator, str or list of them
+        Fermionic operators from `spectra`. Each gets a curve.
+    omega : ArrayLike
+        The frequencies.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+    **options
+        `broadening` and `self_energy`, as for `Result.ldos`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-3, spectra="d_up", **quick)
+    >>> ax = nrg.plot.ldos(result, "d_up", np.linspace(-1, 1, 201), unit="D")
+    >>> plt.close(ax.figure)
+    """
     curves, ax = [(x, result.ldos(x, omega, **options)) for x in as_list(a)], plot_parts.axes(ax)
     lines = plot_parts.draw_spectra(ax, system_of(result.model), curves, omega, unit)
     if record_of(result).outline.gap:
@@ -63,7 +107,37 @@ def self_energy(
     unit: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The real and imaginary parts of Σ."""
+    """Plot the real and imaginary parts of the self-energy Σ(ω) of `Result.self_energy`.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    a : operator or str
+        A fermionic mode from `spectra`.
+    omega : ArrayLike
+        The frequencies.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-3, spectra="d_up", **quick)
+    >>> ax = nrg.plot.self_energy(result, "d_up", np.linspace(-1, 1, 201))
+    >>> plt.close(ax.figure)
+    """
     sigma, ax = result.self_energy(a, omega), plot_parts.axes(ax)
     ax.plot(omega, sigma.real, "--", label=r"Re $\Sigma$")
     ax.plot(omega, sigma.imag, label=r"Im $\Sigma$")
@@ -82,7 +156,37 @@ def response(
     unit: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Im χ of one even operator or a list."""
+    """Plot the absorption Im χ(ω) = −Im⟨⟨A; A†⟩⟩ of `Result.response`.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    A : operator, str or list of them
+        Bosonic operators from `spectra`. Each gets a curve.
+    omega : ArrayLike
+        The frequencies.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-3, spectra="d_up† d_up", **quick)
+    >>> ax = nrg.plot.response(result, "d_up† d_up", np.linspace(0, 1, 101))
+    >>> plt.close(ax.figure)
+    """
     ax, system = plot_parts.axes(ax), system_of(result.model)
     for x in as_list(A):
         label = f"${plot_parts.products(system.operator(x))}$"
@@ -93,7 +197,37 @@ def response(
 
 
 def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None" = None) -> "Axes":
-    """The lowest scaled levels of every second shell, with their charges at the end."""
+    """Plot the flow of the lowest many-body levels E/ω_n against the iteration n.
+
+    A plateau is a fixed point. The last iteration's levels are labelled with their charges.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    count : int
+        The number of levels, up to 128.
+    odd : bool
+        Show the odd iterations in place of the even ones. The two have different fixed points.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-3, **quick)
+    >>> ax = nrg.plot.flow(result, count=16)
+    >>> plt.close(ax.figure)
+    """
     levels, ax = (
         result.levels().isel(site=slice(int(odd), None, 2), level=slice(count)),
         plot_parts.axes(ax),
@@ -132,7 +266,34 @@ def _against_temperature(
 def entropy(
     result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The impurity's entropy in units of ln 2."""
+    """Plot the impurity's entropy S_imp/ln 2 of `Result.entropy` against temperature.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    temperatures : ArrayLike
+        The temperatures, above zero. Their axis is logarithmic.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> result = nrg.solve(gg.models.anderson(), {"Gamma": 0}, temperature=0.01)
+    >>> ax = nrg.plot.entropy(result, np.geomspace(0.01, 0.1, 20))
+    >>> plt.close(ax.figure)
+    """
     return _against_temperature(
         temperatures, result.entropy(temperatures) / np.log(2), r"$S_\mathrm{imp}/\ln 2$", unit, ax
     )
@@ -141,7 +302,34 @@ def entropy(
 def specific_heat(
     result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The impurity's specific heat."""
+    """Plot the impurity's specific heat C_imp = T dS_imp/dT against temperature.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    temperatures : ArrayLike
+        The temperatures, above zero. Their axis is logarithmic.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> result = nrg.solve(gg.models.anderson(), {"Gamma": 0}, temperature=0.01)
+    >>> ax = nrg.plot.specific_heat(result, np.geomspace(0.01, 0.1, 20))
+    >>> plt.close(ax.figure)
+    """
     return _against_temperature(
         temperatures, result.specific_heat(temperatures), r"$C_\mathrm{imp}$", unit, ax
     )
@@ -150,7 +338,34 @@ def specific_heat(
 def susceptibility(
     result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Tχ, which is 1/4 for a free spin."""
+    """Plot Tχ_imp of `Result.susceptibility` against temperature. A free spin 1/2 gives 1/4.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    temperatures : ArrayLike
+        The temperatures, above zero. Their axis is logarithmic.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> result = nrg.solve(gg.models.anderson(), {"Gamma": 0}, temperature=0.01)
+    >>> ax = nrg.plot.susceptibility(result, np.geomspace(0.01, 0.1, 20))
+    >>> plt.close(ax.figure)
+    """
     curves = curves_of(result)
     moment = curves.checked_values(
         curves.curve(("moment",), as_reals(temperatures, "temperatures"))
@@ -167,7 +382,39 @@ def conductance(
     unit: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The linear conductance between two leads."""
+    """Plot the linear conductance of `Result.conductance`, in e²/h, against temperature.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    i, j : str
+        The names of the two leads.
+    temperatures : ArrayLike
+        The temperatures, above zero. Their axis is logarithmic.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> d, left, right = gg.fermions("d l r")
+    >>> H = 0.08 * gg.dag(d) * d + gg.plus_hc(0.2 * gg.dag(left + right) * d)
+    >>> leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
+    >>> result = nrg.solve(gg.Model(H, leads), temperature=0.1, z=2, keep=64)
+    >>> ax = nrg.plot.conductance(result, "L", "R", np.geomspace(0.01, 0.1, 20))
+    >>> plt.close(ax.figure)
+    """
     return _against_temperature(
         temperatures, result.conductance(i, j, temperatures), "$G$ ($e^2/h$)", unit, ax
     )
@@ -182,7 +429,39 @@ def thermopower(
     unit: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The thermopower between two leads."""
+    """Plot the thermopower S = −⟨ω⟩/T of `Result.thermopower` against temperature.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    i, j : str
+        The names of the two leads.
+    temperatures : ArrayLike
+        The temperatures, above zero. Their axis is logarithmic.
+    unit : str, optional
+        The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> d, left, right = gg.fermions("d l r")
+    >>> H = 0.08 * gg.dag(d) * d + gg.plus_hc(0.2 * gg.dag(left + right) * d)
+    >>> leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
+    >>> result = nrg.solve(gg.Model(H, leads), temperature=0.1, z=2, keep=64)
+    >>> ax = nrg.plot.thermopower(result, "L", "R", np.geomspace(0.01, 0.1, 20))
+    >>> plt.close(ax.figure)
+    """
     values = result.thermopower(i, j, temperatures)
     return _against_temperature(temperatures, values, "thermopower ($k_B/|e|$)", unit, ax)
 
@@ -190,7 +469,35 @@ def thermopower(
 def signatures(
     result: Result, dots: Dot | Sequence[Dot], *, ax: "Axes | None" = None, **options: Option
 ) -> "Axes":
-    """πΓρ(0) of both spins in each of the named dots, with the verdict below."""
+    """Plot πΓρ(0) of both spins as bars, with each dot's type of Majorana signature below.
+
+    Parameters
+    ----------
+    result : Result
+        A solved model.
+    dots : str, pair or list of them
+        The dots, each as for `Result.signatures`. Both of its spins must be in `spectra`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new figure.
+    **options
+        `gamma`, `tolerance` and `omega`, as for `Result.signatures`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> spectra = ["d_up", "d_dn"]
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-3, spectra=spectra, **quick)
+    >>> ax = nrg.plot.signatures(result, "d")
+    >>> plt.close(ax.figure)
+    """
     per_dot, ax = [result.signatures(dot, **options) for dot in as_list(dots)], plot_parts.axes(ax)
     x = np.arange(len(per_dot))
     ax.bar(x - 0.2, [s.up for s in per_dot], 0.4, color="#3b6fb6", label="↑")

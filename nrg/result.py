@@ -55,10 +55,34 @@ if TYPE_CHECKING:
 
 #: T_K is looked for down to these fractions of the band, one after the other.
 _KONDO_DEPTHS = (1e-7, 1e-16)
+#: A difference or an imaginary part below this fraction of the largest value is rounding.
+_ROUNDING = 2e-14
 
 
 class Result(PicklesWithoutCaches):
-    """A solved model, from `nrg.solve` or `nrg.load`. Everything is averaged over z-shifts."""
+    """A model that NRG has solved at one point. It comes from `nrg.solve` or `nrg.load`.
+
+    Every value is an average over the z-shifts, which are shifted copies of the logarithmic mesh.
+
+    - Static values: `expect`, `josephson_current`, `ground_state` and `levels`.
+    - Functions of frequency, for the operators in `spectra`: `ldos`, `green`, `self_energy`,
+      `response`, `weights`, `bound_states` and `signatures`.
+    - Functions of temperature: `entropy`, `specific_heat`, `susceptibility`, `kondo_temperature`,
+      `conductance` and `thermopower`. The first call of each makes another NRG pass.
+    - What was solved, and how well: `model`, `params`, `temperature`, `settings`, `symmetry` and
+      `checks`.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+    >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, **quick)
+    >>> result.temperature, result.params["U"], result.settings.keep, result.symmetry
+    (0.0001, 1.0, 100, ('N↑', 'N↓'))
+    >>> result.checks.problems
+    ()
+    """
 
     def __init__(self, curves: CurveSource, spectra: SpectrumSource | None = None) -> None:
         record = curves.record
@@ -73,7 +97,7 @@ class Result(PicklesWithoutCaches):
 
     @property
     def params(self) -> Mapping[str, complex]:
-        """The value of every parameter."""
+        """The value of every parameter, by name."""
         return ReadOnly(self._record.point.params)
 
     @property
@@ -88,12 +112,12 @@ class Result(PicklesWithoutCaches):
 
     @property
     def symmetry(self) -> tuple[str, ...]:
-        """The conserved charges and parities that were found, such as ("N↑", "P↓")."""
+        """The conserved charges and parities of H, such as ("N↑", "P↓")."""
         return tuple(map(Printable, self._outline.symmetry))
 
     @cached_property
     def checks(self) -> Checks:
-        """`sum_rule`, `discarded_weight`, `twist_spread`, `cutoff`, and any `problems`."""
+        """The figures of the convergence checks, and in `problems` what is not converged."""
         return check(self._outline, self.settings, self.temperature, self._runs)
 
     def __repr__(self) -> str:
@@ -108,7 +132,25 @@ class Result(PicklesWithoutCaches):
         ) + "".join(f"\n  not converged: {problem}" for problem in c.problems)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `nrg.load` reads."""
+        """Write the result to a netCDF file, which `nrg.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. An existing one is replaced whole, or not at all.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> import tempfile
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, **quick)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/dot.nc")
+        ...     nrg.load(f"{folder}/dot.nc").temperature
+        0.0001
+        """
         result_file.write(self._record, path)
 
     def _numbers(self, polynomial: Polynomial) -> Terms:
@@ -138,18 +180,61 @@ class Result(PicklesWithoutCaches):
         )
         return np.array([(matrix * density.T).sum() for density in densities])
 
-    def expect(self, operator: OperatorLike) -> complex:
-        """The thermal ⟨operator⟩, which is real if it is Hermitian. A lead's mode is as in H."""
+    def expect(self, operator: OperatorLike) -> float | complex:
+        """The thermal expectation value ⟨O⟩ = Tr(e^(−H/T) O)/Z.
+
+        Parameters
+        ----------
+        operator : operator or str
+            Any operator of the impurity and the leads' modes. It need not be in `spectra`. A lead's
+            mode has the same normalisation as in H.
+
+        Returns
+        -------
+        float or complex
+            A float if the operator is Hermitian at the result's parameters.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, **quick)
+        >>> round(result.expect("d_up† d_up"), 6)
+        0.5
+        >>> round(result.expect("d_up† d_up d_dn† d_dn"), 2)
+        0.06
+        """
         polynomial = self._system.operator(operator)
-        expectation = self._expectations(self._numbers(polynomial)).mean()
-        return (
-            float(expectation.real) if polynomial == polynomial.dagger() else complex(expectation)
-        )
+        terms = self._numbers(polynomial)
+        expectation = self._expectations(terms).mean()
+        is_hermitian = _are_equal(terms, self._numbers(polynomial.dagger()))
+        return float(expectation.real) if is_hermitian else complex(expectation)
 
     def levels(self, twist: int = -1) -> "xarray.Dataset":
-        """The lowest levels of each shell: `energy`, the same `scaled`, and their charges.
+        """The lowest many-body levels of each NRG iteration, which show the flow to a fixed point.
 
-        Each stands for `copies` states of the whole Fock space, an attribute of the dataset.
+        Parameters
+        ----------
+        twist : int
+            The index of the z-shift in `settings.z`. The default is the last.
+
+        Returns
+        -------
+        xarray.Dataset
+            Against `site` and `level`: the `energy` above that iteration's ground state, the same
+            `scaled` by its energy `scale` ω_n, and each conserved charge. Missing levels are NaN.
+            With unpaired Majoranas, each level stands for `copies` states, which is an attribute.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> up, down = gg.fermions("d_up d_dn")
+        >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+        >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+        >>> nrg.solve(atom, temperature=0).levels().energy.values[0, :4]
+        array([0.  , 0.  , 0.25, 0.75])
         """
         import xarray
 
@@ -203,6 +288,12 @@ class Result(PicklesWithoutCaches):
         if not all(map(products.is_linear, operators)):
             raise ModelError("A product of operators has no self-energy.")
 
+    def _is_exact(self, a: Polynomial, improved: bool | None) -> bool:
+        """Whether ⟨⟨a; a†⟩⟩ comes from Dyson's equation with Σ = 0."""
+        improved = self.settings.self_energy if improved is None else improved
+        interacts = any(map(interacting_in, self._outline.groups))
+        return improved and products.is_linear(a) and not interacts
+
     def _plain_vectors(self, a: Polynomial, b: Polynomial) -> products.Vectors:
         return products.vectors(self._outline.groups, self._numbers(a), self._numbers(b))
 
@@ -243,9 +334,36 @@ class Result(PicklesWithoutCaches):
         broadening: float | None = None,
         self_energy: bool | None = None,
     ) -> Complexes:
-        """⟨⟨a; b⟩⟩ at Im z ≥ 0, with b = a† by default.
+        """The retarded Green's function ⟨⟨a; b⟩⟩(z) = −i ∫₀^∞ dt e^(izt) ⟨{a(t), b}⟩.
 
-        `broadening` is the kernel's width in ln ω. `self_energy=False` gives the plain function.
+        Parameters
+        ----------
+        a : operator or str
+            A fermionic operator, such as ``"d_up"``, whose modes were listed in `spectra`.
+        z : ArrayLike
+            The frequencies, with Im z ≥ 0. A real one stands for ω + i0.
+        b : operator or str, optional
+            The second operator. The default is a†.
+        broadening : float, optional
+            The width of the Gaussian kernel in ln ω. The default follows from `Lambda` and the
+            number of z-shifts.
+        self_energy : bool, optional
+            False gives the broadened sum of the discrete poles. By default the result comes from
+            Dyson's equation with the NRG self-energy, which is more accurate.
+
+        Returns
+        -------
+        complex or ndarray
+            In the shape of `z`.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 2, "keep": 150}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, spectra="d_up", **quick)
+        >>> print(result.green("d_up", 0).imag.round())  # −1/Γ in the Kondo regime
+        -10.0
         """
         return self._green(a, b, z, broadening, self_energy)
 
@@ -257,9 +375,54 @@ class Result(PicklesWithoutCaches):
         broadening: float | None = None,
         self_energy: bool | None = None,
     ) -> Reals:
-        """−Im⟨⟨a; a†⟩⟩/π; the options are those of `green`."""
-        green = self._green(a, None, omega, broadening, self_energy, continuous=True)
-        return np.maximum(0 - green.imag / np.pi, 0)
+        """The spectral function ρ(ω) = −Im⟨⟨a; a†⟩⟩(ω + i0)/π.
+
+        The delta peaks within a gap are left out. `bound_states` gives those.
+
+        Parameters
+        ----------
+        a : operator or str
+            A fermionic operator, such as ``"d_up"``, whose modes were listed in `spectra`.
+        omega : ArrayLike
+            The frequencies.
+        broadening : float, optional
+            The width of the Gaussian kernel in ln ω. The default follows from `Lambda` and the
+            number of z-shifts.
+        self_energy : bool, optional
+            False gives the broadened sum of the discrete poles. By default the result comes from
+            Dyson's equation with the NRG self-energy, which is more accurate.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `omega`, and in units of 1/energy.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If all the frequencies lie within a peak at ω = 0 that is narrower than the
+            temperature. NRG does not resolve the height of such a peak.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> from math import pi
+        >>> quick = {"Lambda": 4, "z": 2, "keep": 150}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, spectra="d_up", **quick)
+        >>> print(round(pi * 0.1 * result.ldos("d_up", 0), 2))  # πΓρ(0) = 1, by Friedel's sum rule
+        1.0
+        """
+
+        def density(z: ArrayLike) -> Reals:
+            green = self._green(a, None, z, broadening, self_energy, continuous=True)
+            return np.maximum(0 - green.imag / np.pi, 0)
+
+        values = density(omega)
+        if not self._is_exact(self._pair(a, None)[0], self_energy):
+            problems = self._spectra.unresolved_peak(_upper_half_plane(omega), values, density)
+            warn(problems, self._record.point, stacklevel=2)
+        return values
 
     def self_energy(
         self,
@@ -269,7 +432,41 @@ class Result(PicklesWithoutCaches):
         *,
         broadening: float | None = None,
     ) -> Complexes:
-        """The interaction self-energy that belongs to ⟨⟨a; b⟩⟩, Hartree term included."""
+        """The self-energy Σ(z) of the interaction, with its Hartree term.
+
+        It is defined by Dyson's equation G⁻¹ = G₀⁻¹ − Σ, where G₀ belongs to the quadratic part of
+        H with its leads. So Σ does not contain the hybridisation.
+
+        Parameters
+        ----------
+        a : operator or str
+            A fermionic operator, such as ``"d_up"``, whose modes were listed in `spectra`.
+        z : ArrayLike
+            The frequencies, with Im z ≥ 0. A real one stands for ω + i0.
+        b : operator or str, optional
+            The second operator. The default is a†.
+        broadening : float, optional
+            The width of the Gaussian kernel in ln ω. By default Σ is extrapolated to zero width,
+            if there are four z-shifts or more.
+
+        Returns
+        -------
+        complex or ndarray
+            The element of Σ that belongs to ⟨⟨a; b⟩⟩, in the shape of `z`.
+
+        References
+        ----------
+        F. B. Kugler, Phys. Rev. B 105, 245132 (2022).
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, spectra="d_up", **quick)
+        >>> print(result.self_energy("d_up", 0).real.round(6))  # U/2 at half filling
+        0.5
+        """
         pair, points = self._pair(a, b), _upper_half_plane(z)
         self._require_self_energy(*pair)
         groups = [list(map(Probe, interacting_in(group))) for group in self._outline.groups]
@@ -286,9 +483,44 @@ class Result(PicklesWithoutCaches):
         *,
         broadening: float | None = None,
     ) -> Complexes:
-        """χ(z) = −⟨⟨A; B⟩⟩ with a commutator, for even operators in `spectra`; B = A† by default.
+        """The dynamic susceptibility χ(z) = i ∫₀^∞ dt e^(izt) ⟨[A(t), B]⟩ = −⟨⟨A; B⟩⟩.
 
-        z = 0 gives the isothermal χ, with the Curie term and without ⟨A⟩⟨B⟩/T.
+        At z = 0 it is the isothermal susceptibility d⟨A⟩/dh for the perturbation −hB. That includes
+        the Curie term, and is infinite for a free moment at T = 0.
+
+        Parameters
+        ----------
+        A : operator or str
+            A bosonic operator that was listed in `spectra`, such as a spin or an occupation.
+        z : ArrayLike
+            The frequencies, with Im z ≥ 0. A real one stands for ω + i0.
+        B : operator or str, optional
+            The second operator. The default is A†.
+        broadening : float, optional
+            The width of the Gaussian kernel in ln ω. The default follows from `Lambda` and the
+            number of z-shifts.
+
+        Returns
+        -------
+        complex or ndarray
+            In the shape of `z`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If all the frequencies lie in 0 < ``|z|`` < 3T, which NRG does not resolve.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> up, down = gg.fermions("d_up d_dn")
+        >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+        >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+        >>> S_z = (n_up - n_down) / 2
+        >>> result = nrg.solve(atom, temperature=0.01, spectra=[S_z])
+        >>> print(result.response(S_z, 0).real.round(6))  # Curie's law, 1/(4T)
+        25.0
         """
         pair, points = self._pair(A, B, even=True), _upper_half_plane(z)
         a, b = ({m: c for m, c in self._numbers(x).items() if m} for x in pair)
@@ -301,19 +533,97 @@ class Result(PicklesWithoutCaches):
         )[()]
 
     def weights(self, a: Operators, b: OperatorLike | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The raw energies and weights of the plain ⟨⟨a; b⟩⟩ = Σ weight/(z − energy)."""
+        """The discrete poles of ⟨⟨a; b⟩⟩(z) = Σ_p w_p/(z − E_p), before any broadening.
+
+        Parameters
+        ----------
+        a : operator or str
+            A fermionic operator, such as ``"d_up"``, whose modes were listed in `spectra`.
+        b : operator or str, optional
+            The second operator. The default is a†.
+
+        Returns
+        -------
+        energies : ndarray
+            The E_p, in ascending order. After a truncation they lie on a fine logarithmic mesh.
+        weights : ndarray
+            The w_p, which sum to ⟨{a, b}⟩. They are real unless they have an imaginary part.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, spectra="d_up", **quick)
+        >>> energies, weights = result.weights("d_up")
+        >>> print(weights.sum().round(9))
+        1.0
+        """
         energies, weights = products.combined(
             self._spectra.poles, self._plain_vectors(*self._pair(a, b))
         )
-        return energies, np.real_if_close(weights)
+        is_real = abs(weights.imag).max(initial=0) <= _ROUNDING * abs(weights).max(initial=0)
+        return energies, weights.real if is_real else weights
 
     def bound_states(self, a: OperatorLike) -> list[tuple[float, float]]:
-        """The delta peaks within the gap, as (energy, weight). `ldos` leaves them out."""
+        """The delta peaks of ρ(ω) = Σ_p w_p δ(ω − E_p) + continuum.
+
+        With a gap in every lead, these are the peaks within the gap, such as Yu-Shiba-Rusinov
+        levels. Without leads, they are the whole spectrum.
+
+        Parameters
+        ----------
+        a : operator or str
+            A fermionic operator, such as ``"d_up"``, whose modes were listed in `spectra`.
+
+        Returns
+        -------
+        list of (float, float)
+            The energy E_p and the weight w_p of each peak, in ascending order of energy.
+
+        Raises
+        ------
+        ModelError
+            If a metal is coupled to the impurity.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> up, down = gg.fermions("d_up d_dn")
+        >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+        >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+        >>> nrg.solve(atom, temperature=0, spectra=up).bound_states(up)  # at ε and ε + U
+        [(-0.25, 0.5), (0.75, 0.5)]
+        """
         vectors = self._plain_vectors(*self._pair(a, None))
-        return self._spectra.bound_states(vectors)
+        levels, problems = self._spectra.bound_states(vectors)
+        warn(problems, self._record.point, stacklevel=2)
+        return levels
 
     def ground_state(self) -> GroundState:
-        """Its `spin`, `parity` and `degeneracy`, for a model whose leads all have a gap."""
+        """The quantum numbers of the ground state, for a model with gapped leads or none.
+
+        Returns
+        -------
+        GroundState
+            Its `spin`, fermion `parity` and `degeneracy`. A value that is not conserved, or that
+            differs among the ground states, is None.
+
+        Raises
+        ------
+        ModelError
+            If a metal is coupled to the impurity, or the temperature is far above the gap.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.shiba_dot(), {"Gamma": 0.05}, temperature=0, **quick)
+        >>> result.ground_state()
+        GroundState(spin=0.5, parity=-1, degeneracy=2)
+        """
         states = [run.ground for run in self._runs]
         if states[-1] is None:
             raise ModelError(
@@ -321,11 +631,34 @@ class Result(PicklesWithoutCaches):
                 "reaches it: solve at a temperature below the gap. For a metal, read the entropy."
             )
         if len(set(states)) > 1:
-            warn([SHIFTS_DISAGREE.format("the ground state, as near a transition")], stacklevel=2)
+            problem = SHIFTS_DISAGREE.format("the ground state, as near a transition")
+            warn([problem], self._record.point, stacklevel=2)
         return max(filter(None, states), key=states.count)
 
     def josephson_current(self, lead: str) -> float:
-        """The particle current −dN/dt from a lead into the device, in units of energy/ħ."""
+        """The equilibrium current I = −d⟨N⟩/dt = i⟨[N, H]⟩ from a lead into the device.
+
+        N counts the particles in the lead. The sign and unit are those of `gg.josephson_current`.
+
+        Parameters
+        ----------
+        lead : str
+            The name of the lead.
+
+        Returns
+        -------
+        float
+            The particle current, in units of energy/ħ. It is zero for a normal lead.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> model, params = gg.models.josephson_dot(), {"Delta": 0.1, "U": 0}
+        >>> result = nrg.solve(model, params, temperature=0, Lambda=8, z=1, keep=200)
+        >>> round(result.josephson_current("L"), 2)
+        -0.03
+        """
         self._system.lead(lead)
         currents = np.mean([run.currents for run in self._runs], axis=0).tolist()
         return dict(zip(self._outline.superconductors, currents)).get(lead, 0.0)
@@ -338,7 +671,43 @@ class Result(PicklesWithoutCaches):
         tolerance: float = 0.05,
         omega: float = 0,
     ) -> Signatures:
-        """The Majorana signatures, as in `gaussgraph.signatures`, read at ±`omega`."""
+        """The two signatures of a Majorana in the spectrum of a spinful dot at zero energy.
+
+        They are those of `gg.signatures`::
+
+            type I:   ρ↓(0) = ρ↑(0)/2, and πΓρ↑(0) > 0.005
+            type II:  πΓρ↓(0) = 1/2, while πΓρ↑(0) is not 1/2
+
+        Parameters
+        ----------
+        dot : str or pair
+            A name such as ``"d1"``, for the modes d1_up and d1_dn, or the two modes (up, down).
+            Both must be in `spectra`.
+        gamma : ArrayLike or str, optional
+            Γ, or the name of its parameter. The default is the parameter Gamma_1 or Gamma.
+        tolerance : float
+            The relative tolerance of each equality.
+        omega : float
+            The spectra are averaged over ±`omega`. Use about 100 T to read beside a delta peak.
+
+        Returns
+        -------
+        Signatures
+            `up` and `down` are πΓρ(0) of each spin, and `type_i` and `type_ii` are the verdicts.
+
+        References
+        ----------
+        J. D. Cifuentes and L. G. G. V. Dias da Silva, arXiv:1905.09140.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> model, spectra = gg.models.dot_majorana(interacting=True), ["d_up", "d_dn"]
+        >>> result = nrg.solve(model, temperature=1e-5, spectra=spectra, Lambda=6, z=1, keep=200)
+        >>> print(result.signatures("d").down.round(1))
+        0.5
+        """
         return classify(
             self._system,
             lambda mode: self.ldos(mode, [-omega, omega]).mean(),
@@ -355,7 +724,35 @@ class Result(PicklesWithoutCaches):
         return self._curves.curve(quantity, T, slope)
 
     def entropy(self, temperature: ArrayLike | None = None) -> Reals:
-        """The impurity's entropy at any temperatures. A free Majorana adds (ln 2)/2."""
+        """The impurity's entropy S_imp = S − S_leads, in units of k_B.
+
+        S_leads is the entropy of the leads alone. A free spin 1/2 gives ln 2, and a free Majorana
+        gives (ln 2)/2.
+
+        Parameters
+        ----------
+        temperature : ArrayLike, optional
+            Any temperatures above zero. The default is that of the result.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `temperature`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the estimated error is above 0.02.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 2, "keep": 150}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, **quick)
+        >>> result.entropy([1e-4, 10]).round(1)  # a singlet, and ln 4
+        array([0. , 1.4])
+        """
         majoranas = sum(op.kind == MAJORANA for op in self._system.device_modes())
         # Only the Majoranas that are paired into fermions count among the stored states.
         others = majoranas - 2 * sum(len(o) == 2 for o in self._outline.impurity.orbitals)
@@ -365,16 +762,93 @@ class Result(PicklesWithoutCaches):
         )
 
     def specific_heat(self, temperature: ArrayLike | None = None) -> Reals:
-        """The impurity's C = T dS/dT at any temperatures."""
+        """The impurity's specific heat C_imp = T dS_imp/dT, in units of k_B.
+
+        Parameters
+        ----------
+        temperature : ArrayLike, optional
+            Any temperatures above zero. The default is that of the result.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `temperature`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the estimated error is above 0.02.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> up, down = gg.fermions("d_up d_dn")
+        >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+        >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+        >>> nrg.solve(atom, temperature=0.1).specific_heat([0.01, 0.1]).round(2)
+        array([0.  , 0.25])
+        """
         return self._curves.checked_values(self._curve(("entropy",), temperature, slope=True))
 
     def susceptibility(self, temperature: ArrayLike | None = None) -> Reals:
-        """The impurity's χ for a field on the total S_z, with gμ_B = 1, at any temperatures."""
+        """The impurity's magnetic susceptibility χ_imp = χ − χ_leads, with gμ_B = 1.
+
+        Here χ = (⟨S_z²⟩ − ⟨S_z⟩²)/T for the total spin, so the field acts on the leads too. For a
+        field on the impurity alone, use `response`.
+
+        Parameters
+        ----------
+        temperature : ArrayLike, optional
+            Any temperatures above zero. The default is that of the result.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `temperature`, and in units of 1/energy.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the estimated error is above 5 %, or above 0.002 in Tχ.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> up, down = gg.fermions("d_up d_dn")
+        >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+        >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+        >>> print(nrg.solve(atom, temperature=0.01).susceptibility().round(3))  # 1/(4T)
+        25.0
+        """
         moment = self._curve(("moment",), temperature)
         return self._curves.checked_values(moment, relative=True) / moment.T[()]
 
     def kondo_temperature(self) -> float:
-        """T_K = 1/(4χ) at low temperature."""
+        """The Kondo temperature T_K = 1/(4χ_imp), with the `susceptibility` at T → 0.
+
+        It does not depend on the temperature of the result. Wilson's T_K is 0.413 times this one.
+
+        Returns
+        -------
+        float
+            T_K, as an energy.
+
+        Raises
+        ------
+        ModelError
+            If the spin is not screened completely, or no moment forms.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 2, "keep": 150}
+        >>> result = nrg.solve(gg.models.anderson(), temperature=1e-4, **quick)
+        >>> round(result.kondo_temperature(), 3)
+        0.004
+        """
         for lowest in _KONDO_DEPTHS:
             moment = self._curve(
                 ("moment",), self._outline.half_width * np.geomspace(lowest, 1, 600)
@@ -391,15 +865,82 @@ class Result(PicklesWithoutCaches):
         )
 
     def conductance(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
-        """The linear conductance between two normal leads, in e²/h.
+        """The linear conductance between two leads, in units of e²/h.
 
-        With j = i, or a superconductor, it is dI_i/dV_i with all else grounded, as by Andreev
-        reflection.
+        With G_ij = dI_i/dV_j as in `gg.conductance`, it is:
+
+        - −G_ij for two normal leads without pairing. So it is positive, unlike `gg.conductance`.
+        - With pairing or Majoranas, the conductance when the bias is divided so that the
+          superconductor draws no current. For equal leads, that is (G_ii − G_ij)/2.
+        - G_ii, the Andreev conductance, if `j` equals `i` or is a superconductor.
+
+        It is accurate at any temperature if both leads couple to the same combination of dots.
+        Otherwise it comes from Kubo's formula, which needs T well below the widths of the levels.
+
+        Parameters
+        ----------
+        i, j : str
+            The names of the leads.
+        temperature : ArrayLike, optional
+            Any temperatures above zero. The default is that of the result.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `temperature`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the estimated error is above 0.04 e²/h, or above 5 % with Kubo's formula.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> d, left, right = gg.fermions("d l r")
+        >>> H = 0.08 * gg.dag(d) * d + gg.plus_hc(0.2 * gg.dag(left + right) * d)
+        >>> leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
+        >>> result = nrg.solve(gg.Model(H, leads), temperature=1e-3, keep=64)
+        >>> print(result.conductance("L", "R").round(1))  # Γ²/(ε² + Γ²), with Γ = ε
+        0.5
         """
         return self._curves.checked_values(self._curve(self._curves.conductance(i, j), temperature))
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
-        """Of two proportionally coupled leads, in k_B/e, and negative for a level above μ."""
+        """The thermopower S = −⟨ω⟩/T between two leads, in units of k_B/e with e > 0.
+
+        ⟨ω⟩ is the mean energy of the transmitted electrons, with the weight −f′(ω) times the
+        transmission. So S is negative for a level above the Fermi energy.
+
+        Parameters
+        ----------
+        i, j : str
+            The names of two normal leads that couple to the same combination of dots.
+        temperature : ArrayLike, optional
+            Any temperatures above zero. The default is that of the result.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `temperature`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the estimated error is above 0.05.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> d, left, right = gg.fermions("d l r")
+        >>> H = 0.08 * gg.dag(d) * d + gg.plus_hc(0.2 * gg.dag(left + right) * d)
+        >>> leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
+        >>> result = nrg.solve(gg.Model(H, leads), temperature=0.01, keep=64)
+        >>> print(result.thermopower("L", "R").round(1))
+        -0.4
+        """
         if i == j or self._curves.conductance(i, j)[0] == "kubo":
             raise ModelError(
                 f"The thermopower needs two different normal leads, here {i} and {j}, that alone "
@@ -411,6 +952,11 @@ class Result(PicklesWithoutCaches):
         return self._curves.checked_values(thermopower(*curves))
 
 
+def _are_equal(a: Terms, b: Terms) -> bool:
+    """Whether each coefficient of two operators agrees up to rounding."""
+    return a.keys() == b.keys() and all(abs(c - b[m]) <= _ROUNDING * abs(c) for m, c in a.items())
+
+
 def _upper_half_plane(z: ArrayLike) -> np.ndarray:
     points = as_numbers(z, "The frequency").astype(complex)
     if np.any(points.imag < 0):
@@ -419,7 +965,40 @@ def _upper_half_plane(z: ArrayLike) -> np.ndarray:
 
 
 def load(path: PathLike) -> Result:
-    """Read a result that `Result.save` or `gaussgraph-nrg` wrote."""
+    """Read a result that `Result.save` or the command `gaussgraph-nrg` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        A netCDF file of this version or an earlier one.
+
+    Returns
+    -------
+    Result
+        It can do everything that the saved result could.
+
+    Raises
+    ------
+    FileError
+        If the file is missing, damaged, or of a newer format.
+
+    See Also
+    --------
+    nrg.load_sweep : Read the table of a sweep.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> import tempfile
+    >>> up, down = gg.fermions("d_up d_dn")
+    >>> n_up, n_down = gg.dag(up) * up, gg.dag(down) * down
+    >>> atom = gg.Model(-0.25 * (n_up + n_down) + n_up * n_down)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     nrg.solve(atom, temperature=0).save(f"{folder}/atom.nc")
+    ...     nrg.load(f"{folder}/atom.nc").expect(n_up)
+    0.5
+    """
     return Result(CurveSource(result_file.read(path)))
 
 

@@ -173,13 +173,81 @@ def solve(
     progress: bool | None = None,
     **more: Option,
 ) -> Result:
-    """Solve a model by the numerical renormalization group.
+    """Solve an interacting model in equilibrium, by the numerical renormalization group.
 
-    `spectra` lists the operators whose Green's functions or responses are wanted; expectation
-    values need no listing. The settings, `more` among them, are those of `nrg.Settings`. The
-    z-shifts run on `workers` processes, by default on all cores, or on an `executor`. A `store` is
-    a folder that keeps each finished z-shift, and is read instead of computing again. A result that
-    fails its own checks comes with a `ConvergenceWarning`.
+    Each band is cut into intervals at the energies ±D Λ^(1−n−z), and mapped to a Wilson chain::
+
+        H = H_imp + H_coupling(f₀) + Σ_n [ε_n f_n† f_n + t_n (f_n† f_{n+1} + h.c.)]
+
+    Its hoppings fall as t_n ~ Λ^(−n/2). The chain is diagonalised one site at a time, and the
+    lowest `keep` states go on to the next iteration. The result is an average over the z-shifts.
+
+    Parameters
+    ----------
+    model : Model
+        An impurity of up to 4,096 states, on up to two channels with spin. It may have quartic
+        terms, pairing, Majoranas, local spins and phonons. The leads need bands of finite width.
+    params : dict, optional
+        One number for each parameter that differs from the model's default, by name or symbol.
+    temperature : float
+        The temperature as an energy. It may be zero.
+    spectra : operator, str or list of them, optional
+        The operators whose Green's functions or responses you will ask for, such as ``"d_up"``.
+        Expectation values and curves against temperature need no entry.
+    Lambda : float, optional
+        The ratio Λ of the logarithmic mesh. The default is 3, 4 or 6, as `nrg.Settings` explains.
+    z : int or list of float, optional
+        The number of z-shifts, or their values in (0, 1]. The default is 4.
+    sites : int, optional
+        The length of the chain. By default it is long enough for the temperature.
+    keep : int, optional
+        The number of states kept in each iteration. The default is 600 for a single dot.
+    method : {"fdm", "cfs", "dmnrg"}
+        How the spectra are collected. The full density matrix, "fdm", holds at any temperature.
+    self_energy : bool
+        Whether to compute the self-energy, which makes the spectra of fermions more accurate.
+    workers : int, optional
+        The number of processes for the z-shifts. By default all cores are used for a large run.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the calculation in place of the local processes, for example on a cluster.
+    store : path, optional
+        A folder that keeps each finished z-shift. The same call then reads it back.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears in a terminal or a notebook, unless
+        the environment variable TQDM_DISABLE is set.
+    **more
+        The other settings of `nrg.Settings`: `keep_energy`, `symmetry` and `memory`.
+
+    Returns
+    -------
+    Result
+        Ask it for expectation values, spectra, thermodynamics and linear transport.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result fails one of its checks. The message names the setting to change.
+
+    See Also
+    --------
+    nrg.sweep : A grid of parameters or temperatures.
+    nrg.converge : A number with its error bar.
+
+    References
+    ----------
+    R. Bulla, T. A. Costi and T. Pruschke, Rev. Mod. Phys. 80, 395 (2008).
+
+    A. Weichselbaum and J. von Delft, Phys. Rev. Lett. 99, 076402 (2007).
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> quick = {"Lambda": 4, "z": 2, "keep": 150}
+    >>> model = gg.models.anderson()
+    >>> result = nrg.solve(model, {"U": 1}, temperature=1e-4, spectra="d_up", **quick)
+    >>> print(result.ldos("d_up", 0).round(1))  # the Kondo peak, 1/(πΓ) with Γ = 0.1
+    3.2
     """
     model, params = sized_model(model, params)
     settings = Settings.checked(
@@ -189,5 +257,5 @@ def solve(
     point = point_of(system_of(model), params, temperature)
     solver = Solver(model, wanted, settings, store, Workers(workers, executor, progress))
     result = solver.result(point)
-    warn(result.checks.problems, stacklevel=2)
+    warn(result.checks.problems, point, stacklevel=2)
     return result

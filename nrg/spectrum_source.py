@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gaussgraph import ModelError, ParameterError
-from gaussgraph.companion import PicklesWithoutCaches, is_interaction, system_of
+from gaussgraph.companion import PicklesWithoutCaches, Reals, is_interaction, system_of
 
 from .analysis import products
 from .analysis.broadening import (
@@ -26,22 +26,29 @@ from .analysis.broadening import (
 from .analysis.checks import warn
 from .analysis.gap import (
     Edges,
+    Levels,
     SmoothBeyondTheGap,
     beyond_the_nearer_edge,
     continuum_edges,
+    distinct_levels,
     is_cold,
     off_the_mesh,
     sharp_levels,
 )
 from .analysis.products import Vectors
 from .analysis.self_energy import causal, interacting_in, self_energy
-from .engine.spectra.binning import Poles, merged
+from .engine.spectra.binning import Poles, are_nodes, merged
+from .engine.spectra.weights import may_be_binned
 from .problem.problem import Probe
 from .problem.settings import Settings, resolution
 from .storage.record import Record
 
 #: Below this multiple of T, a response is off by more than its broadening shows.
 _UNRESOLVED = 3
+#: A Lorentzian of the half-width T falls by this factor from its centre to 3T.
+_NARROW_PEAK = 10
+#: In units of the largest energy, this is rounding: in a transition energy, or in a density.
+_ROUNDING = 1e-13
 
 
 def _average(shifts: Sequence[Poles]) -> Poles:
@@ -97,18 +104,37 @@ class SpectrumSource(PicklesWithoutCaches):
         bound = merged([near, beyond_the_nearer_edge(poles, edges)])
         return SmoothBeyondTheGap(poles, bound, edges, self.temperature, width, floor)
 
+    @property
+    def _floor(self) -> float:
+        """The width of the kernel near ω = 0, from the temperature or the end of the chain."""
+        runs, floor = self.record.runs, resolution(self.temperature, self.record.outline.half_width)
+        if floor and not runs[0].truncated:
+            return floor
+        return max(floor, 2 * max(run.scales[-1] * self.settings.Lambda**run.z for run in runs))
+
+    def unresolved_peak(
+        self, omega: np.ndarray, values: Reals, density: Callable[[np.ndarray], Reals]
+    ) -> list[str]:
+        """A problem if all the `values` of a `density` lie in a peak as narrow as the kernel."""
+        width, outline = 2 * self._floor, self.record.outline
+        if outline.gap or not outline.channels or not omega.size or abs(omega).max() >= width:
+            return []
+        beside = density(np.array([-_UNRESOLVED, _UNRESOLVED]) * width).max()
+        if np.max(values) <= _NARROW_PEAK * beside + _ROUNDING / outline.half_width:
+            return []
+        return [
+            f"the spectrum has a peak at ω = 0 that is narrower than {width:.1g}, so its height is "
+            f"not resolved: read the spectrum beside it, as at ω = {100 * width:.1g}, or solve at "
+            "a lower temperature"
+        ]
+
     def correlators(self, group: int, z: np.ndarray, broadening: float | None) -> np.ndarray:
         """One group's matrix at each z: broadened near the real axis, and raw away from it."""
         s, poles = self.settings, self.poles[group]
         if self.width is not None and broadening is not None:
             raise ParameterError("converge varies the broadening itself. Leave it out of measure.")
         width = kernel_width(self.width if broadening is None else broadening, s)
-        half_width, truncated = self.record.outline.half_width, self.record.runs[0].truncated
-        floor = resolution(self.temperature, half_width)
-        if truncated or not floor:
-            floor = max(
-                floor, 2 * max(run.scales[-1] * s.Lambda**run.z for run in self.record.runs)
-            )
+        floor, truncated = self._floor, self.record.runs[0].truncated
         height = min(self.temperature or np.inf, 2 * floor)
         share = smooth_share(z, height) if truncated else 1.0 * (z.imag == 0)
         out = np.zeros((len(z), *poles.weights.shape[1:]), complex)
@@ -143,6 +169,11 @@ class SpectrumSource(PicklesWithoutCaches):
             sigma + np.mean([run.self_energy_offsets[group] for run in self.record.runs], axis=0)
         )
 
+    def _is_unresolved(self, z: np.ndarray) -> bool:
+        """Whether all these frequencies lie below what a truncated chain resolves in a response."""
+        below = abs(z) < _UNRESOLVED * self.temperature
+        return bool(self.record.runs[0].truncated and len(z) and below.all())
+
     def response(
         self, vectors: Vectors, disconnected: np.ndarray, z: np.ndarray, broadening: float | None
     ) -> np.ndarray:
@@ -150,7 +181,14 @@ class SpectrumSource(PicklesWithoutCaches):
         term. `disconnected` is ⟨A⟩⟨B⟩ at each z-shift."""
         total, moving = np.zeros(len(z), complex), z != 0
         if self.width and np.any(abs(z[moving]) < _UNRESOLVED * self.temperature):
-            warn(["a response is not resolved below 3T, and the error does not cover that"], 1)
+            problem = "a response is not resolved below 3T, and the error does not cover that"
+            warn([problem], self.record.point, stacklevel=3)
+        elif self._is_unresolved(z[moving]):
+            problem = (
+                "a response is not resolved at 0 < |ω| < 3T, where all these frequencies lie: "
+                "solve at a lower temperature, or ask for z = 0"
+            )
+            warn([problem], self.record.point, stacklevel=3)
         for g, left, right in vectors:
             total += left @ self.poles[g].weights.sum(axis=0) @ right
             if len(self.poles[g].energies):
@@ -167,7 +205,24 @@ class SpectrumSource(PicklesWithoutCaches):
             total[~moving] += curie if np.isinf(curie) else curie / len(self.record.runs)
         return total
 
-    def bound_states(self, vectors: Vectors) -> list[tuple[float, float]]:
+    def _levels_without_leads(self, vectors: Vectors) -> tuple[Levels, list[str]]:
+        """Every pole is a delta peak, and all z-shifts have the same."""
+        outline, problems = self.record.outline, []
+        energies, weights = products.combined(self.record.runs[0].poles, vectors)
+        if may_be_binned(outline) and are_nodes(energies):
+            rows = off_the_mesh(energies, weights)
+            problems.append(
+                "there were too many transitions to keep each one, so those within 3 % of each "
+                "other are merged: lower the temperature, or solve with self_energy=False"
+            )
+        else:
+            rows = distinct_levels(energies, weights, _ROUNDING * outline.half_width)
+        return [(energy, weight) for energy, weight in rows.tolist()], problems
+
+    def bound_states(self, vectors: Vectors) -> tuple[Levels, list[str]]:
+        """The delta peaks of a correlator, and what is not converged about them."""
+        if not self.record.outline.gap and self.record.runs[0].ground is not None:
+            return self._levels_without_leads(vectors)
         if not self.record.outline.gap:
             raise ModelError(
                 "Sharp levels need a gap, so every coupled lead must be a superconductor or an "

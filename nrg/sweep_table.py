@@ -118,7 +118,6 @@ class SweepColumns:
     even: list[OperatorLike]
     omega: np.ndarray
     observables: dict[str, OperatorLike]
-    are_hermitian: bool
     measure: Measure | None
 
     @staticmethod
@@ -139,9 +138,9 @@ class SweepColumns:
             observables = {" ".join(map(str, m)): Polynomial({m: sp.S.One}) for m in usual}
         else:
             observables = {str(x): x for x in spectrum_list(expect)}
-        polynomials = [system.operator(x) for x in observables.values()]
-        real = all(p == p.dagger() for p in polynomials)
-        return SweepColumns(operators, even, frequencies, observables, real, measure)
+        for observable in observables.values():
+            system.operator(observable)  # A mistake is raised before anything is solved.
+        return SweepColumns(operators, even, frequencies, observables, measure)
 
     def read(self, result: Result, axes: Iterable[str]) -> dict[str, ArrayLike]:
         measured = dict(self.measure(result)) if self.measure else {}
@@ -161,10 +160,9 @@ class Table:
 
     def __init__(self, grid: Grid, columns: SweepColumns) -> None:
         self.grid, self.columns, self.size = grid, columns, prod(grid.shape)
-        kind = float if columns.are_hermitian else complex
         self.values = {
             "ldos": np.full((self.size, len(columns.operators), len(columns.omega)), np.nan),
-            "expect": np.full((self.size, len(columns.observables)), np.nan, kind),
+            "expect": np.full((self.size, len(columns.observables)), np.nan),
             **{name: np.full(self.size, np.nan) for name in _CHECKS},
         }
         self.errors, self.doubts = np.full((2, self.size), "", object)
@@ -175,6 +173,8 @@ class Table:
                 raise outcome
             with collecting_problems() as problems:
                 row = self.columns.read(outcome, self.grid.axes)
+            if np.iscomplexobj(row["expect"]):
+                self.values["expect"] = self.values["expect"].astype(complex, copy=False)
             for name, value in row.items():
                 self.values.setdefault(name, np.full(self.size, np.nan))[k] = value
             self.doubts[k] = "; ".join([*outcome.checks.problems, *problems])

@@ -1,11 +1,12 @@
 """The convergence checks of a result, and the warning that names each problem with its fix.
 
-They cover the sum rule ∫ρ(ω)dω = {a, a†}, the weight lost to truncation, the agreement of the
-z-shifts, the length of the chain, and the cutoffs of bosons.
+They cover the sum rule ∫ρ(ω)dω = {a, a†}, the weight lost to truncation and its effect on the
+impurity's density matrix, the agreement of the z-shifts, the length of the chain, and the cutoffs
+of bosons.
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 
 from gaussgraph.companion import BOSON
 
-from ..engine.run import ShiftOutput
+from ..engine.run import MOST_DISCARDED, ShiftOutput
 from ..problem.discretisation import DEEPEST
 from ..problem.problem import Outline
 from ..problem.settings import MOST_SITES, Settings
@@ -24,42 +25,65 @@ _SUM_RULE = 1e-8
 #: DM-NRG's patching keeps it only roughly.
 _PATCHED_SUM_RULE = 0.05
 #: Past any of these three limits, expectation values and low-energy spectra are off by a per cent
-#: or more. The first is for the discarded weight.
-_MOST_LOST = 1e-3
+#: or more. The first is for the estimated error of the probability of an impurity state.
+_MOST_DENSITY_ERROR = 2e-3
 #: For the highest kept level, in units of its shell's scale.
 LEAST_CUTOFF = 2.5
 #: For the difference between z-shifts in the probability of an impurity state.
 _MOST_SPREAD = 0.05
+#: The fraction by which the probability of a thermally excited state may be off.
+_MOST_RELATIVE_ERROR = 0.05
 #: The probability that a boson's highest state may have.
 MOST_AT_CUTOFF = 1e-4
+#: Below this Λ, the error of a thermal state falls only slowly with more states.
+_SMALL_LAMBDA = 3
 #: A term is felt at temperatures below this multiple of it.
 _FELT = 100
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected problems", default=None)
+DENSITY_IS_OFF = "truncation may change the probabilities of the impurity's states"
 SHIFTS_DISAGREE = "the z-shifts disagree on {}: lower Lambda, and raise keep with it"
 
 
 class ConvergenceWarning(UserWarning):
-    """A result failed one of its own checks."""
+    """An NRG result has failed one of its own checks. The message names the setting to change.
+
+    Examples
+    --------
+    To make it an error:
+
+    >>> import warnings
+    >>> import nrg
+    >>> warnings.simplefilter("error", nrg.ConvergenceWarning)
+    """
 
 
 class Checks(NamedTuple):
-    """Each figure is the worst over the z-shifts."""
+    """The convergence checks of a result. Each figure is the worst over the z-shifts.
 
-    #: How far a spectrum's total weight is from {a, a†}.
+    Attributes
+    ----------
+    sum_rule : float
+        The relative error of a spectrum's total weight, ∫ρ(ω)dω = {a, a†}.
+    discarded_weight : float
+        The weight of the density matrix in the highest tenth of the kept states.
+    twist_spread : float
+        How much the probability of any impurity state differs between the z-shifts.
+    cutoff : float
+        The highest kept level in units of its iteration's energy scale, where that is least.
+    problems : tuple of str
+        What is not converged, and the setting to change. It is empty if all checks pass.
+    """
+
     sum_rule: float
-    #: The weight of ρ in the highest tenth of a shell's kept states.
     discarded_weight: float
-    #: How much the probability of any impurity state differs between z-shifts.
     twist_spread: float
-    #: The highest kept level in units of its shell's scale, where that is least.
     cutoff: float
-    #: What is not converged, and the fix, in plain words.
     problems: tuple[str, ...]
 
 
 def lacks_states(checks: Checks) -> bool:
-    return checks.discarded_weight > _MOST_LOST or checks.cutoff < LEAST_CUTOFF
+    return checks.discarded_weight > MOST_DISCARDED or checks.cutoff < LEAST_CUTOFF
 
 
 def more_states(settings: Settings) -> str:
@@ -84,17 +108,31 @@ def _sum_rule(outline: Outline, runs: list[ShiftOutput]) -> float:
     return float(max(errors, default=0))
 
 
-def _of_the_states(checks: Checks, settings: Settings) -> Iterator[str]:
+def _of_the_density(settings: Settings, runs: list[ShiftOutput]) -> Iterator[str]:
+    error = np.mean([run.density_error for run in runs])
+    relative = np.mean([run.relative_density_error for run in runs])
+    fix = more_states(settings)
+    if settings.Lambda < _SMALL_LAMBDA:
+        fix = f"raise Lambda to {_SMALL_LAMBDA}, or {fix}"
+    if error > _MOST_DENSITY_ERROR:
+        yield f"{DENSITY_IS_OFF} by about {error:.1g}: {fix}"
+    elif relative > _MOST_RELATIVE_ERROR:
+        yield f"{DENSITY_IS_OFF}, a small one by about {100 * relative:.0f} %: {fix}"
+
+
+def _of_the_states(checks: Checks, settings: Settings, runs: list[ShiftOutput]) -> Iterator[str]:
     if checks.sum_rule > (_PATCHED_SUM_RULE if settings.method == "dmnrg" else _SUM_RULE):
         fix = more_states(settings) if settings.method == "fdm" else 'use method="fdm"'
         yield f"a spectrum's total weight is off by {checks.sum_rule:.1g}: {fix}"
-    if checks.discarded_weight > _MOST_LOST:
+    if checks.discarded_weight > MOST_DISCARDED:
         yield (
             "too few states are kept, and truncation loses a weight of about "
             f"{checks.discarded_weight:.1g}: {more_states(settings)}"
         )
     elif checks.cutoff < LEAST_CUTOFF:
         yield too_few_states(checks.cutoff, settings)
+    else:
+        yield from _of_the_density(settings, runs)
     if checks.twist_spread > _MOST_SPREAD:
         yield (
             f"the z-shifts disagree by {checks.twist_spread:.2f} in the impurity's state: lower "
@@ -159,7 +197,7 @@ def check(
         (),
     )
     problems = (
-        *_of_the_states(checks, settings),
+        *_of_the_states(checks, settings, runs),
         *_of_the_end(settings, temperature, runs),
         *_of_the_input(temperature, runs),
         *_of_the_bosons(outline, runs),
@@ -167,12 +205,23 @@ def check(
     return checks._replace(problems=problems)
 
 
-def warn(problems: Sequence[str], stacklevel: int) -> None:
-    """Issue one `ConvergenceWarning` for all the problems, unless they are being collected."""
+def warn(
+    problems: Sequence[str], point: tuple[Mapping[str, complex], float], stacklevel: int
+) -> None:
+    """Issue one `ConvergenceWarning` for all the problems, unless they are being collected.
+
+    It names the parameters and the temperature of the `point`, which tell the results of a scan
+    apart. Python would show a warning with the same text only once.
+    """
     if (collected := _COLLECTED.get()) is not None:
         collected += [problem for problem in problems if problem not in collected]
     elif problems:
-        message = f"This result is not converged: {'; '.join(problems)}."
+        params, temperature = point
+        values = [f"{name}={x:.10g}" for name, x in (*params.items(), ("temperature", temperature))]
+        message = (
+            f"This result is not converged: {'; '.join(problems)}. "
+            f"It was solved at {', '.join(values)}."
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
 
 

@@ -8,7 +8,7 @@ from gaussgraph.companion import hilbert
 
 from ..engine.spectra.binning import Poles, merged
 from .broadening import Smooth, raw_green
-from .checks import SHIFTS_DISAGREE, warn
+from .checks import SHIFTS_DISAGREE
 
 #: Below this fraction of the gap, no quasiparticles are excited. What truncation then leaves within
 #: the gap belongs to the continuum.
@@ -21,6 +21,9 @@ SAME_LEVEL = 1e-8
 _NO_WEIGHT = 1e-8
 #: The z-shifts may differ by this fraction of a level.
 _SPREAD = 0.2
+#: A level that crosses zero is the difference of two energies near the gap, and its spread does not
+#: shrink with it. That spread may be this fraction of the gap, if the weights agree.
+_SPREAD_NEAR_ZERO = 0.02
 #: Binned poles this close, relative to their energy, are one level. One this close to an edge may
 #: belong to the continuum.
 _MESH = 0.025
@@ -29,6 +32,8 @@ _LEAST_ON_MESH = 1e-4
 
 #: How far the continuum starts below and above the Fermi level.
 Edges = tuple[float, float]
+#: The energy and the weight of each delta peak.
+Levels = list[tuple[float, float]]
 
 
 def continuum_edges(poles: Poles, bands: Edges, interacting: bool) -> Edges:
@@ -105,20 +110,25 @@ def is_cold(gap: float, T: float) -> bool:
     return _SHARP * gap >= T
 
 
+def distinct_levels(energies: np.ndarray, weights: np.ndarray, resolution: float) -> np.ndarray:
+    """Rows of (energy, weight), in which ascending poles closer than `resolution` are one."""
+    starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > resolution)
+    sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
+    return np.asarray(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
+
+
 def sharp_levels(
     shifts: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float
-) -> list[tuple[float, float]]:
-    """Each level's energy and weight, averaged over the z-shifts."""
-    tables = []
-    for energies, weights in shifts:
-        starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > SAME_LEVEL * gap)
-        sums = np.add.reduceat(weights.real, starts) if len(starts) else np.zeros(0)
-        tables.append(np.column_stack([energies[starts], sums])[sums > _NO_WEIGHT])
+) -> tuple[Levels, list[str]]:
+    """Each level's energy and weight, averaged over the z-shifts, and what is not converged."""
+    tables = [distinct_levels(*shift, SAME_LEVEL * gap) for shift in shifts]
     agree = len(set(map(len, tables))) == 1
     tables = tables if agree else tables[-1:]
-    (energies, weights), spread = np.mean(tables, axis=0).T, np.ptp(tables, axis=0)[:, 0]
+    energies, weights = np.mean(tables, axis=0).T
+    spread, weight_spread = np.ptp(tables, axis=0).T
+    least_allowed = np.where(weight_spread < _SPREAD * weights, _SPREAD_NEAR_ZERO, SAME_LEVEL) * gap
     problems = []
-    if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), SAME_LEVEL * gap)):
+    if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), least_allowed)):
         what = "the levels in the gap, as near its edge or a transition"
         problems.append(SHIFTS_DISAGREE.format(what))
     if not is_cold(gap, T):
@@ -126,8 +136,8 @@ def sharp_levels(
             f"above T = {_SHARP * gap:.2g} quasiparticles take a share of the levels' weights, "
             "which the plain ldos has: use a lower temperature"
         )
-    warn(problems, stacklevel=4)
     # Levels that change places between the z-shifts cannot be told apart.
     apart = (np.diff(energies) > spread[1:] + spread[:-1]) | (np.diff(np.sign(energies)) > 0)
     parts = zip(*(np.split(x, np.flatnonzero(apart) + 1) for x in (energies, weights)))
-    return [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]
+    levels = [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]
+    return levels, problems

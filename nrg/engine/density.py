@@ -5,6 +5,10 @@ impurity.
 
 Here s is a discarded state of the shell n, and e a state of the later sites. See Weichselbaum and
 von Delft, Phys. Rev. Lett. 99, 076402 (2007).
+
+This ρ neglects the hoppings of the later sites, which lower the free energy by about Σ (t_m/T)² T.
+So a state that is discarded early gets too little weight. The weights `with_hoppings` correct that
+as for a bare chain, and the change in ρ estimates the error.
 """
 
 from typing import NamedTuple
@@ -16,7 +20,7 @@ from ..problem.discretisation import Discretisation
 from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label
 from .blocks import Shell, trace_out_site
-from .iteration import DEGENERATE
+from .iteration import ground_window
 from .spill import Shells
 
 #: A sector's discarded states are left out of ρ if they hold less than this together.
@@ -29,6 +33,8 @@ _UNDERFLOW = 80
 _TOP = 0.1
 #: Only shells whose scale is this many times above T count for it.
 _WELL_ABOVE = 5
+#: In units of T: a level of a bare chain above this is not moved by the later sites.
+_UNMOVED = 1e6
 
 
 class Density(NamedTuple):
@@ -62,21 +68,46 @@ def _later_sites(
     return total
 
 
+def _later_sites_with_hoppings(
+    problem: Problem, discretisation: Discretisation, n: int, last: int, T: float
+) -> float:
+    """ln Z of the whole bare chains, less that of their sites in the shell n."""
+    total = 0.0
+    for k, (channel, chain) in enumerate(zip(problem.channels, discretisation.chains)):
+        short, long = discretisation.lengths[[n, last], k]
+        part, whole = (
+            np.sort(np.hypot(chain.levels(length), abs(channel.pairing)))[::-1] / (2 * T)
+            for length in (short, long)
+        )
+        # The highest levels are the same in both, and would only add their rounding errors.
+        same = min(np.count_nonzero(part > _UNMOVED), np.count_nonzero(whole > _UNMOVED))
+        total += np.logaddexp(whole, -whole)[same:].sum() - np.logaddexp(part, -part)[same:].sum()
+        total -= chain.onsite[short:long].sum() / (2 * T)
+    return total
+
+
 def discarded_shares(
-    problem: Problem, shells: list[Shell], discretisation: Discretisation, T: float
+    problem: Problem,
+    shells: list[Shell],
+    discretisation: Discretisation,
+    T: float,
+    with_hoppings: bool = False,
 ) -> list[dict[Label, np.ndarray]]:
     """The weight in ρ of each discarded state, summed over the states of the later sites."""
+    later_sites = _later_sites_with_hoppings if with_hoppings else _later_sites
+    all_shells = T > 0 and (with_hoppings or problem.settings.method == "fdm")
     last, size, above = len(shells) - 1, shells[0].group.size, 0.0
     logs: list[dict[Label, np.ndarray]] = [{} for _ in shells]
-    for n in range(last, -1 if T and problem.settings.method == "fdm" else last - 1, -1):
-        later = _later_sites(problem, discretisation, n, last, T) if T else 0
-        for q, energies in shells[n].energies.items():
-            levels = energies[shells[n].kept[q] :] + above
-            if not T:
-                logs[n][q] = np.where(levels <= DEGENERATE * discretisation.scales[n], 0, -np.inf)
-            elif may_have_weight(T, discretisation, shells[n], q, n):
-                logs[n][q] = later - levels / T
-        above -= shells[n].ground
+    for n in range(last, -1 if all_shells else last - 1, -1):
+        shell = shells[n]
+        levels = {q: energies[shell.kept[q] :] + above for q, energies in shell.energies.items()}
+        if not T:
+            window = ground_window(problem, discretisation.scales[n])
+            logs[n] = {q: np.where(x <= window, 0, -np.inf) for q, x in levels.items()}
+        elif sectors := [q for q in levels if may_have_weight(T, discretisation, shell, q, n)]:
+            later = later_sites(problem, discretisation, n, last, T)
+            logs[n] = {q: later - levels[q] / T for q in sectors}
+        above -= shell.ground
     total = logsumexp(
         np.concatenate([x + np.log(size(q)) for shell in logs for q, x in shell.items()])
     )
@@ -96,12 +127,14 @@ def traced(shell: Shell, density: Density) -> dict[Label, np.ndarray]:
 
 
 def densities(
-    problem: Problem, shells: Shells, discretisation: Discretisation
+    problem: Problem, shells: Shells, discretisation: Discretisation, with_hoppings: bool = False
 ) -> tuple[list[Density], dict[Label, np.ndarray]]:
     """ρ in each shell, and on the multiplets of the impurity and f₀."""
     per_shell: list[Density] = []
     kept: dict[Label, np.ndarray] = {}
-    shares = discarded_shares(problem, shells.outlines, discretisation, problem.temperature)
+    shares = discarded_shares(
+        problem, shells.outlines, discretisation, problem.temperature, with_hoppings
+    )
     for n, weights in reversed(list(enumerate(shares))):
         per_shell.append(Density(kept, weights))
         kept = traced(shells[n], per_shell[-1])

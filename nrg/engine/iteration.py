@@ -28,6 +28,8 @@ from .sites import End, Site
 DEGENERATE = 1e-6
 #: Diagonalising splits a multiplet by up to this fraction of the shell's largest level.
 _ROUNDING = 2e-14
+#: Levels that differ by less than this fraction of the largest energy in H cannot be told apart.
+_SAME_LEVEL = 1e-13
 #: While a term of H lies this many times below the shell's scale, the cut moves to a clear gap.
 _FAR_BELOW = 30
 #: For that, the count of kept states may change by this factor.
@@ -36,6 +38,15 @@ _NEARBY = 1.5
 _CLEAR = 0.11
 
 Hamiltonian = Callable[[Label], np.ndarray]
+
+
+def ground_window(problem: Problem, scale: float) -> float:
+    """The energy up to which the levels of a last shell, of this scale, are ground states.
+
+    Without leads or with a gap, any splitting above rounding is real. A metal's chain ends far
+    below that rounding, where only splittings that are small against the shell's scale die out.
+    """
+    return min(_SAME_LEVEL * problem.largest_energy, DEGENERATE * scale)
 
 
 def _at_a_clear_gap(levels: np.ndarray, count: int) -> int:

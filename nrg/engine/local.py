@@ -13,18 +13,28 @@ from ..problem.problem import Problem
 from ..problem.symmetries.charges import Label, spins_of
 from ..problem.symmetries.multiplets import Multiplets
 from .blocks import Shell
-from .iteration import DEGENERATE
+from .iteration import ground_window
 
 #: The density matrix of the impurity with f₀ is kept if it has at most this many entries.
 MOST_LOCAL_ENTRIES = 300_000
 
 
 class GroundState(NamedTuple):
-    """None stands for what is not conserved, or differs among the ground states."""
+    """The quantum numbers of the ground state, from `Result.ground_state`.
 
-    #: The largest S_z among them, which with spin symmetry is their spin.
+    Attributes
+    ----------
+    spin : float or None
+        The largest S_z among the ground states, which with spin symmetry is their spin. It is None
+        if S_z is not conserved.
+    parity : int or None
+        The fermion parity, +1 or −1, relative to that of the leads alone. It is None if it is not
+        conserved, or differs among the ground states.
+    degeneracy : int
+        The number of ground states.
+    """
+
     spin: float | None
-    #: The fermion parity, +1 or −1, against that of the leads alone.
     parity: int | None
     degeneracy: int
 
@@ -60,12 +70,12 @@ def ground_state(
 ) -> GroundState:
     """The ground state of the shell n, at which every chain has reached its gap."""
     charges, first = problem.charges, problem.first
+    window = ground_window(problem, discretisation.scales[n])
     labels = np.array(
         [
             label
             for q, levels in last.energies.items()
-            for label in last.group.members(q)
-            * int((levels <= DEGENERATE * discretisation.scales[n]).sum())
+            for label in last.group.members(q) * int((levels <= window).sum())
         ],
         int,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,17 @@ from .threads import one_thread
 
 FLOW_LEVELS = 128
 _NEAR_THE_GAP = 10
+#: With a larger discarded weight, expectation values are off by a per cent or more.
+MOST_DISCARDED = 1e-3
+#: Below this one they are not. In between it depends on the model, so the error is measured.
+_HARMLESS = 5e-5
+#: The error of a probability is at most about this many times the discarded weight. It comes near
+#: that when the cut runs through the many close levels of four flavours.
+_OF_DISCARDED = 100
+#: Halving the states changes a probability by about this many times its error.
+_OF_HALVING = 5
+#: A state with a smaller probability is not held to a relative error.
+_RARE = 1e-3
 
 #: Called after each shell, for the progress bar.
 Tick = Callable[[], object]
@@ -58,6 +69,10 @@ class ShiftOutput:
     ground: GroundState | None = None
     #: What is added to each group's self-energy. Before format version 3 there were none.
     self_energy_offsets: list[np.ndarray] = field(default_factory=list)
+    #: The estimated error of any probability in `density`, from truncation.
+    density_error: float = 0.0
+    #: The same as a fraction of that probability, as far as the thermal weights cause it.
+    relative_density_error: float = 0.0
 
 
 def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,23 +123,63 @@ def least_cutoff(problem: Problem, shells: list[Shell], discretisation: Discreti
     return float(min((s.highest_kept / scale for s, scale in pairs if s.truncated), default=np.inf))
 
 
+def _distance(a: np.ndarray, b: np.ndarray) -> float:
+    """The trace distance of two density matrices: the most that any probability differs."""
+    return float(abs(np.linalg.eigvalsh(a - b)).sum() / 2)
+
+
+def _relative_change(a: np.ndarray, b: np.ndarray) -> float:
+    """The largest fraction by which an eigenvalue differs between two density matrices."""
+    p, q = np.linalg.eigvalsh(a), np.linalg.eigvalsh(b)
+    return float((abs(p - q) / np.maximum(q, _RARE)).max())
+
+
+def _impurity_density(iteration: Iteration, shells: Shells, with_hoppings: bool) -> np.ndarray:
+    _, blocks = densities(iteration.problem, shells, iteration.discretisation, with_hoppings)
+    return local_densities(iteration.problem, iteration.first, blocks)[0]
+
+
+def _with_half_the_states(iteration: Iteration, outlines: list[Shell]) -> np.ndarray:
+    """The impurity's density matrix from a run that keeps half as many states as these shells."""
+    problem = iteration.problem
+    kept = max(sum(s.group.size(q) * k for q, k in s.kept.items()) for s in outlines)
+    keep = min(problem.settings.keep, kept * problem.outline.copies)
+    halved = replace(problem, settings=replace(problem.settings, keep=-(-keep // 2)), probes={})
+    rough = Iteration(halved, iteration.discretisation)
+    with closing(Shells(problem.settings.memory)) as shells:
+        _forward(rough, shells, lambda: None)
+        return _impurity_density(rough, shells, with_hoppings=False)
+
+
 def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOutput:
     """Diagonalise the shells, trace the density matrix back, and collect the spectral weights."""
     iteration = Iteration(problem, discretisation)
     with one_thread(), closing(Shells(problem.settings.memory)) as shells:
         _forward(iteration, shells, tick)
+        truncated = any(shell.truncated for shell in shells.outlines[:-1])
         per_shell, blocks = densities(problem, shells, discretisation)
         impurity, local, currents = local_densities(problem, iteration.first, blocks)
+        density_error = relative_error = 0.0
+        if truncated and problem.temperature:
+            corrected = _impurity_density(iteration, shells, with_hoppings=True)
+            density_error = _distance(impurity, corrected)
+            relative_error = _relative_change(impurity, corrected)
         poles, bound = correlators(iteration, shells, per_shell) if problem.probes else ([], [])
     outlines, scales = shells.outlines, discretisation.scales[: len(shells)]
+    discarded = discarded_weight(problem, outlines, per_shell, discretisation)
+    if _HARMLESS < discarded <= MOST_DISCARDED:
+        with one_thread():
+            rough = _with_half_the_states(iteration, outlines)
+        from_halving = min(_distance(impurity, rough) / _OF_HALVING, _OF_DISCARDED * discarded)
+        density_error = max(density_error, from_halving)
     is_cut_off = bool(discretisation.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
     return ShiftOutput(
         discretisation.z,
         impurity,
         *_flow(outlines, problem.charges.offsets(problem.first)),
         poles,
-        truncated=any(shell.truncated for shell in outlines[:-1]),
-        discarded_weight=discarded_weight(problem, outlines, per_shell, discretisation),
+        truncated=truncated,
+        discarded_weight=discarded,
         cutoff=least_cutoff(problem, outlines, discretisation),
         scales=scales,
         end=float(scales[-1]) if is_cut_off else 0.0,
@@ -136,4 +191,6 @@ def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOu
         ground=None
         if is_cut_off
         else ground_state(problem, discretisation, outlines[-1], len(scales) - 1),
+        density_error=density_error,
+        relative_density_error=relative_error,
     )

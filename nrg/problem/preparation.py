@@ -4,7 +4,7 @@ The steps: evaluate the coefficients, merge the leads into channels, write the H
 impurity and f₀ as a matrix, find its symmetries, and fill in the default settings.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -22,12 +22,12 @@ from gaussgraph.companion import (
     listing,
 )
 
-from .channels import Terms, find_channels, on_the_first_site, pairing_terms
+from .channels import Combination, Terms, find_channels, on_the_first_site, pairing_terms
 from .discretisation import hoppings_rise
 from .fock import Fock, Sparse
 from .impurity import impurity_space
 from .problem import Outline, Probe, Problem
-from .settings import Settings
+from .settings import Settings, completed
 from .symmetries import charges as symmetry
 from .symmetries.discrete import find_discrete_symmetries
 from .symmetries.generators import find_generators
@@ -131,13 +131,16 @@ def _copies(system: System, impurity: Fock) -> int:
     return int(2 ** ((majoranas + 1) // 2 - sum(len(o) == 2 for o in impurity.orbitals)))
 
 
-def _term_sizes(system: System, evaluate: Evaluator) -> np.ndarray:
+def _term_sizes(system: System, evaluate: Evaluator, channels: Sequence[Combination]) -> np.ndarray:
     """The energy scales in H: the summands of its coefficients, and the differences between them.
 
-    The differences reveal a small term that the user has already added to a large number.
+    The differences reveal a small term that the user has already added to a large number. A term
+    with a lead's mode is an energy only once that mode is f₀: its coefficient may be a √Γ.
     """
-    parts = {x for m, c in system.hamiltonian.terms.items() if m for x in sp.Add.make_args(c)}
-    sizes = np.unique([float(abs(evaluate(part))) for part in parts])
+    terms = system.hamiltonian.terms
+    factors = on_the_first_site({m: 1 for m in terms if m}, system, channels)
+    parts = {(x, factor) for m, factor in factors.items() for x in sp.Add.make_args(terms[m])}
+    sizes = np.unique([float(abs(factor * evaluate(part))) for part, factor in parts])
     steps = np.diff(sizes)
     return np.concatenate([sizes[sizes > 0], steps[steps > _ROUNDING * sizes[1:]]])
 
@@ -200,7 +203,8 @@ def prepare(
         combinations,
     )
     fixed_length = settings.sites is not None
-    settings = settings.completed(
+    settings = completed(
+        settings,
         temperature,
         outline.half_width,
         len(channels),
@@ -209,7 +213,8 @@ def prepare(
         partial(hoppings_rise, channels),
     )
     probes = {probe: probes[probe] for group in outline.groups for probe in group}
-    sizes, largest = _term_sizes(system, evaluate), max(outline.half_width, abs(hamiltonian).max())
+    sizes = _term_sizes(system, evaluate, combinations)
+    largest = max(outline.half_width, abs(hamiltonian).max())
     return Problem(
         outline,
         settings,

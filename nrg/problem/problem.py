@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gaussgraph.companion import Monomial, Op, is_odd
 
 from .channels import Channel, Combination
-from .fock import Fock, Sparse
+from .fock import Fock, Sparse, largest
 from .settings import Settings
 from .symmetries.charges import ConservedCharges
 from .symmetries.discrete import DiscreteSymmetry
@@ -103,6 +103,11 @@ class Problem:
     @property
     def first(self) -> Fock:
         return self.outline.first
+
+    @property
+    def largest_energy(self) -> float:
+        """The widest band's half-width, or the largest entry of the first shell's H."""
+        return max(self.outline.half_width, largest(self.hamiltonian))
 
     @property
     def last_shell_size(self) -> int:

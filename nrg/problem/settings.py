@@ -1,4 +1,4 @@
-"""Every numerical setting, with its default and its check. docs/nrg.md explains the choices."""
+"""Every numerical setting, with its default and its check. See docs/reference/nrg_settings.md."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -28,29 +28,80 @@ Pending: TypeAlias = Any
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings of a run. None stands for a default that depends on the model."""
+    """The numerical settings of NRG. Pass them by name to `nrg.solve`, `sweep` or `converge`.
 
-    #: The ratio of the logarithmic mesh: 3 for a plain dot, 4 for more, and 6 for two channels.
+    None stands for a default that depends on the model. `Result.settings` has the values used.
+
+    Attributes
+    ----------
+    Lambda : float
+        The ratio Λ of the logarithmic mesh. The default is 3 for up to two impurity modes, 4 for
+        more, and 6 for two channels.
+    z : tuple of float
+        The z-shifts. Give a list, or a count n for 1/n, 2/n, …, 1. The default is 4 of them.
+    sites : int
+        The number of sites of the chain, with f₀. By default the chain goes on until it has passed
+        the temperature, or at T = 0 has reached a fixed point.
+    keep : int
+        The number of states kept in each iteration, where a multiplet counts as all its states. The
+        default is 600 for up to two impurity modes on one channel, and otherwise 1000. Long tails
+        of a band double or triple it, and an SU(2) symmetry of two metals doubles it.
+    keep_energy : float or None
+        Also discard the states above this multiple of an iteration's energy scale.
+    method : {"fdm", "cfs", "dmnrg"}
+        The full density matrix, the complete Fock space, or density-matrix NRG. The last two are
+        for low temperatures.
+    self_energy : bool
+        Whether to compute the self-energy, which makes the spectra of fermions more accurate.
+    symmetry : {"all", "charges", "none"}
+        "charges" uses no multiplets or discrete symmetries. The choice changes only the speed.
+    memory : float
+        The bytes of eigenvectors held for each z-shift. The rest go to a temporary file.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import nrg
+    >>> settings = nrg.solve(gg.models.anderson(), temperature=0.1, z=2, keep=100).settings
+    >>> settings.Lambda, settings.z, settings.method
+    (3.0, (0.5, 1.0), 'fdm')
+    """
+
     Lambda: float | Pending = None
-    #: The z-shifts: a count n for 1/n … 1, or a list.
     z: tuple[float, ...] | Pending = 4
-    #: The chain's sites, f₀ included: enough to pass the temperature, or to end the flow.
     sites: int | Pending = None
-    #: The most states kept, counted in the whole Fock space: 600 for a plain dot, else 1000,
-    #: and two or three times that for one channel on a band with long tails or side bands.
-    #: Two metallic channels get 2000 if H has an SU(2).
     keep: int | Pending = None
-    #: The highest energy kept, in units of the shell's scale.
     keep_energy: float | None = None
     method: str = "fdm"
     self_energy: bool = True
-    #: "all", "charges" (no pairing of blocks), or "none".
     symmetry: str = "all"
-    #: Bytes of eigenvectors that one z-shift holds in memory; the rest go to a temporary file.
     memory: float = 1e9
 
     @classmethod
     def checked(cls, **given: Option) -> "Settings":
+        """The settings with these values, as `nrg.solve` reads them.
+
+        Parameters
+        ----------
+        **given
+            Any of the attributes, by name.
+
+        Returns
+        -------
+        Settings
+            A default that depends on the model stays None.
+
+        Raises
+        ------
+        ParameterError
+            If a name is unknown, or a value is out of range.
+
+        Examples
+        --------
+        >>> import nrg
+        >>> nrg.Settings.checked(z=2).z
+        (0.5, 1.0)
+        """
         known = [field.name for field in fields(cls)]
         if unknown := sorted(given.keys() - set(known)):
             name = unknown[0]
@@ -77,37 +128,38 @@ class Settings:
             _number("memory", s.memory, 0, math.inf) or 0.0,
         )
 
-    def completed(
-        self,
-        temperature: float,
-        half_width: float,
-        site_modes: int,
-        plain_dot: bool,
-        has_su2_and_no_gap: Callable[[], bool],
-        rises: Callable[[float], int],
-    ) -> "Settings":
-        """With the defaults filled in. The `sites` are those that a flat band would need.
 
-        A `plain_dot` has at most two modes. Multiplets make two metallic channels cheap, so those
-        keep more states. `rises(Λ)` is 0, 1 or 2, as the chain's hoppings rise not at all, a little
-        or steeply.
-        """
-        Lambda = self.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
-        sites = self.sites
-        if sites is None:
-            ratio = shell_scale(half_width, Lambda, 0, 0) / last_scale(
-                temperature, half_width, self.method, Lambda
+def completed(
+    settings: Settings,
+    temperature: float,
+    half_width: float,
+    site_modes: int,
+    plain_dot: bool,
+    has_su2_and_no_gap: Callable[[], bool],
+    rises: Callable[[float], int],
+) -> Settings:
+    """The settings with the defaults filled in. The `sites` are those that a flat band needs.
+
+    A `plain_dot` has at most two modes. Multiplets make two metallic channels cheap, so those
+    keep more states. `rises(Λ)` is 0, 1 or 2, as the chain's hoppings rise not at all, a little
+    or steeply.
+    """
+    Lambda = settings.Lambda or (6.0 if site_modes > 2 else 3.0 if plain_dot else 4.0)
+    sites = settings.sites
+    if sites is None:
+        ratio = shell_scale(half_width, Lambda, 0, 0) / last_scale(
+            temperature, half_width, settings.method, Lambda
+        )
+        sites = max(FEWEST_SITES, 1 + math.ceil(2 * math.log(ratio, Lambda)))
+        if sites > MOST_SITES:
+            raise ParameterError(
+                f"This needs more than {MOST_SITES} sites. Raise the temperature or Lambda."
             )
-            sites = max(FEWEST_SITES, 1 + math.ceil(2 * math.log(ratio, Lambda)))
-            if sites > MOST_SITES:
-                raise ParameterError(
-                    f"This needs more than {MOST_SITES} sites. Raise the temperature or Lambda."
-                )
-        keep = self.keep or (5000 if self.keep_energy else None)
-        if keep is None:
-            keep = 600 if plain_dot and site_modes <= 2 else 1000
-            keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + has_su2_and_no_gap()
-        return replace(self, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
+    keep = settings.keep or (5000 if settings.keep_energy else None)
+    if keep is None:
+        keep = 600 if plain_dot and site_modes <= 2 else 1000
+        keep *= 1 + rises(Lambda) if site_modes <= 2 else 1 + has_su2_and_no_gap()
+    return replace(settings, Lambda=Lambda, sites=sites if site_modes else 1, keep=keep)
 
 
 def resolution(temperature: float, half_width: float) -> float:

@@ -1,4 +1,4 @@
-"""The result file: netCDF-4, with no pickle. The manual describes the format."""
+"""The result file: netCDF-4, with no pickle. See docs/reference/file_formats.md."""
 
 import io
 import json
@@ -114,6 +114,8 @@ def write(record: Record, path: PathLike) -> None:
                 end=run.end,
                 flowing=int(run.flowing),
                 lost_term=run.lost_term,
+                density_error=run.density_error,
+                relative_density_error=run.relative_density_error,
                 outdated=int(run.outdated),
                 ground_state=json.dumps(run.ground),
             )
@@ -191,6 +193,8 @@ def _run(group: h5netcdf.Group, outline: Outline) -> ShiftOutput:
         local=local,
         ground=ground and GroundState(*ground),
         self_energy_offsets=[_get(group, name) for name in offset_names if name in group],
+        density_error=float(attrs.get("density_error", 0)),
+        relative_density_error=float(attrs.get("relative_density_error", 0)),
     )
 
 

@@ -46,7 +46,8 @@ class AnyNamesDataset(xarray.Dataset):
 
     def to_netcdf(self, *arguments: Option, **options: Option) -> Option:
         """As that of `xarray.Dataset`. `nrg.load_sweep` reads the names back as they are here."""
-        return _encoded(self).to_netcdf(*arguments, **{"engine": "h5netcdf"} | options)
+        options.setdefault("engine", "h5netcdf")
+        return _encoded(self).to_netcdf(*arguments, **options)
 
 
 def savable(table: xarray.Dataset) -> xarray.Dataset:

@@ -60,12 +60,20 @@ class ShiftCurve(NamedTuple):
 
 
 def _curve(
-    iteration: Iteration, T: np.ndarray, read: Reader, mesh_error: np.ndarray, tick: Tick
+    iteration: Iteration,
+    T: np.ndarray,
+    read: Reader,
+    mesh_error: np.ndarray,
+    tick: Tick,
+    variants: int = 1,
 ) -> ShiftCurve:
     """Evaluate a quantity in every shell, and patch the shells' windows of temperature together.
 
     A shell lacks the states that were discarded before it, so what each truncation took from the
     quantity is added back.
+
+    The quantity may have a row for each of several `variants`, which would agree on an infinitely
+    fine mesh. The first is the curve, and its difference from the last adds to the `mesh_error`.
     """
     discretisation, Lambda, first, cutoff = (
         iteration.discretisation,
@@ -75,7 +83,7 @@ def _curve(
     )
     centres = np.outer(_LOWEST_T * np.sqrt(Lambda) ** np.arange(3), discretisation.scales)
     before = np.r_[centres[-1, 0] * np.sqrt(Lambda), centres[-1]]
-    (values, restored), lost = np.zeros((2, 3, len(T))), np.zeros(len(T))
+    (values, restored), lost = np.zeros((2, 3, variants, len(T))), np.zeros((variants, len(T)))
     with one_thread():
         for n, shell in enumerate(iteration):
             quantity = read(shell, n)
@@ -89,16 +97,17 @@ def _curve(
                 cutoff = min(cutoff, shell.highest_kept / discretisation.scales[n])
                 # Only the temperatures at which later shells are read.
                 affected = (shell.highest_kept < _FROZEN * T) & (before[n] > T)
-            whole = np.zeros(len(T))
+            whole = np.zeros_like(lost)
             if (used := shares.any(axis=0) | affected).any():
-                whole[used] = quantity(T[used], _boltzmann(shell, T[used]))
-            values += shares * (whole + lost)
-            restored += shares * lost
+                whole[:, used] = quantity(T[used], _boltzmann(shell, T[used]))
+            values += shares[:, None] * (whole + lost)
+            restored += shares[:, None] * lost
             if affected.any():
-                lost[affected] += whole[affected] - quantity(
+                lost[:, affected] += whole[:, affected] - quantity(
                     T[affected], _boltzmann(shell, T[affected], True)
                 )
-    return ShiftCurve(values, restored, mesh_error, float(cutoff))
+    mesh_error = mesh_error + values[0, 0] - values[0, -1]
+    return ShiftCurve(values[:, 0], restored[:, 0], mesh_error, float(cutoff))
 
 
 def _boltzmann(shell: Shell, T: np.ndarray, only_kept: bool = False) -> Boltzmann:
@@ -247,6 +256,22 @@ class Contact(NamedTuple):
     peak: float
 
 
+def _blurred(mesh: np.ndarray, factor: np.ndarray, width: float) -> np.ndarray:
+    """The mean of a piecewise linear function over ω·e^(±width), within the band."""
+    bottom, top = mesh[factor > 0].min(initial=0), mesh[factor > 0].max(initial=0)
+    ends = np.clip(np.outer(np.exp([-width, width]), mesh), bottom, top)
+    blurred = factor.copy()
+    for side in (mesh < 0, mesh > 0):
+        # Integrating outwards from ω = 0 keeps the digits of the narrowest intervals.
+        x = np.unique(abs(np.r_[mesh[side], ends[:, side].ravel()]))
+        y = np.interp(np.sign(mesh[side][0]) * x, mesh, factor)
+        integral = np.r_[0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)]
+        low, high = abs(ends[:, side])
+        area = np.interp(high, x, integral) - np.interp(low, x, integral)
+        blurred[side] = np.divide(area, high - low, out=factor[side], where=high > low)
+    return np.where((bottom <= mesh) & (mesh <= top), blurred, 0)
+
+
 def transport(
     problem: Problem,
     discretisation: Discretisation,
@@ -255,38 +280,44 @@ def transport(
     power: int,
     tick: Tick,
 ) -> ShiftCurve:
-    """Σ ∫ dω (−f′) (ω/T)^power factor(ω) ρ_X(ω) over the contacts."""
+    """Σ ∫ dω (−f′) (ω/T)^power factor(ω) ρ_X(ω) over the contacts.
+
+    The poles of ρ_X only sample the factor, and may hit or miss a narrow feature of the band. The
+    same sum with the factor averaged over the spacing of the poles shows that error.
+    """
+    spacing = np.log(problem.settings.Lambda) / len(problem.settings.z)
     iteration, operators, factors = Iteration(problem, discretisation), [], []
     for contact in contacts:
+        both = np.array([contact.factor, _blurred(contact.mesh, contact.factor, spacing)])
         for tensor, shares in zip(*iteration.first.decomposed([contact.operator])):
             operators.append(bare(iteration.first, tensor, True))
-            factors.append((contact.mesh, contact.factor * (abs(shares) ** 2).mean()))
+            factors.append((contact.mesh, both * (abs(shares) ** 2).mean()))
 
     def read(shell: Shell, n: int) -> Callable[[np.ndarray, Boltzmann], np.ndarray]:
         products = [EmbeddedOperator(shell, source) for source in operators]
         operators[:] = [product.kept() for product in products]
 
         def quantity(T: np.ndarray, weights: Boltzmann) -> np.ndarray:
-            total = np.zeros(len(T))
-            for product, (mesh, factor) in zip(products, factors):
+            total = np.zeros((2, len(T)))
+            for product, (mesh, both) in zip(products, factors):
                 for q, to in product.terms:
                     low, low_to = (
                         slice(int(np.searchsorted(shell.energies[x], _FROZEN * T.max())))
                         for x in (q, to)
                     )
                     energies = shell.energies[q][low] - shell.energies[to][low_to, None]
-                    squares = abs(product.between(q, to, low_to, low)) ** 2 * np.interp(
-                        energies, mesh, factor, 0, 0
-                    )
+                    sampled = [np.interp(energies, mesh, factor, 0, 0) for factor in both]
+                    squares = abs(product.between(q, to, low_to, low)) ** 2 * np.array(sampled)
                     squares = squares * energies if power else squares
                     ratio = shell.group.size(to) / shell.group.size(q)
                     for k, t in enumerate(T):
                         p, p_to = ratio * weights[q][low, k], weights[to][low_to, k, None]
-                        total[k] += (squares / (1 / p + 1 / p_to)).sum() / t ** (1 + power)
+                        thermal = (1 / (1 / p + 1 / p_to)).ravel()
+                        total[:, k] += squares.reshape(2, -1) @ thermal / t ** (1 + power)
             return total
 
         return quantity
 
     each = discretisation_errors(problem, discretisation, temperatures).transmission
     mesh_error = sum((c.peak * each[c.channel] for c in contacts), np.zeros(len(temperatures)))
-    return _curve(iteration, temperatures, read, mesh_error, tick)
+    return _curve(iteration, temperatures, read, mesh_error, tick, variants=2)

@@ -75,6 +75,11 @@ class Binned:
         return Poles(self.energies, self.table)
 
 
+def are_nodes(energies: np.ndarray) -> bool:
+    """Whether all these energies lie on the mesh of `Binned`."""
+    return not np.any(np.frexp(energies)[0] * 2 ** (_BITS + 1) % 1)
+
+
 class Exact:
     """Every pole where it is, for a chain so short that nothing was truncated."""
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.problem import Probe, Problem
+from ...problem.problem import Outline, Probe, Problem
 from ...problem.settings import resolution
 from ...problem.symmetries.charges import Label
 from ...problem.symmetries.multiplets import Multiplets
@@ -105,6 +105,15 @@ def _pair_count(shell: Shell) -> int:
     return sum(n**2 for n in sizes.values())
 
 
+def _fits(pairs: int, outline: Outline) -> bool:
+    return pairs * max(map(len, outline.groups)) ** 2 < _MOST_EXACT_WEIGHTS
+
+
+def may_be_binned(outline: Outline) -> bool:
+    """Whether an impurity without leads can have too many poles to keep each one."""
+    return not _fits(outline.impurity.size**2, outline)
+
+
 def correlators(
     iteration: Iteration, shells: Shells, densities: list[Density]
 ) -> tuple[list[Poles], list[Poles]]:
@@ -116,7 +125,12 @@ def correlators(
     blocks = (x.blocks.values() for family in families for x in family.operators)
     kinds = {block.dtype for rows in blocks for row in rows for block in row.values()}
     dtype = np.result_type(problem.hamiltonian.dtype, *kinds)
-    exact = _pair_count(shells.outlines[last]) * max(map(len, groups)) ** 2 < _MOST_EXACT_WEIGHTS
+    pairs = _pair_count(shells.outlines[last])
+    if not problem.channels:
+        # Only a pair with an occupied state has weight.
+        occupied = sum(map(np.count_nonzero, densities[last].discarded.values()))
+        pairs = min(pairs, 2 * occupied * problem.first.size)
+    exact = _fits(pairs, problem.outline)
     lowest = (resolution(T, problem.outline.half_width) or scales[last]) / 32
     highest = max(e[-1] for shell in shells.outlines for e in shell.energies.values())
 

@@ -105,7 +105,7 @@ class Multiplets:
             block, own = np.zeros((high - low,) * 2, excess.dtype), slice(*starts[k : k + 2])
             block[ordered.row[own] - low, ordered.col[own] - low] = ordered.data[own]
             values, vectors = np.linalg.eigh(block)
-            blocks.append(vectors * (values < 0.5))
+            blocks.append(scipy.sparse.coo_array(vectors * (values < 0.5)))
         back = np.argsort(order)
         return _cleaned(Sparse(scipy.sparse.block_diag(blocks, "csr"))[back][:, back], 1)
 

@@ -57,7 +57,7 @@ def test_z_shifts_of_an_asymmetric_band_average_to_its_green_function(lead):
             g = 1 / (z - onsite - t**2 * g)
         greens.append(g * measures(band).weight)
     assert np.mean(greens, axis=0) == pytest.approx(
-        1 / Evaluator({gg.omega: z})(lead.branch(1, "")), rel=5e-4
+        1 / Evaluator({gg.omega: z})(lead.inverse_g(1, "")), rel=5e-4
     )
 
 
