@@ -71,6 +71,7 @@ from .observables.signatures import signatures
 from .observables.spectra import bound_states, ldos, site_ldos
 from .observables.transport import conductance, transmission
 from .render import plot
+from .states.eigen import eigenstates, hamiltonian_matrix
 from .version import __version__
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +37,7 @@ class States(PicklesWithoutCaches):
     """
 
     def __init__(self, system: System, params: Params) -> None:
-        self._system, self._params = system, dict(params or {})
+        self._system, self._params = system, deepcopy(dict(params or {}))
 
     @property
     def u(self) -> np.ndarray:
@@ -158,6 +159,9 @@ class States(PicklesWithoutCaches):
             on_modes = (abs(self.u) ** 2 - abs(self.v) ** 2) * ~self._is_majorana[:, None]
         else:
             on_modes = self._spin_on_modes(_PAULI[kind])
+        return self._on_sites(on_modes)
+
+    def _on_sites(self, on_modes: np.ndarray) -> np.ndarray:
         place = {site: k for k, site in enumerate(self.sites)}
         return sum_over_groups(on_modes, [place[site_of(name)] for name in self.modes])
 
@@ -236,6 +240,13 @@ class States(PicklesWithoutCaches):
         overlap = abs((u * np.where(self._is_majorana[rows, None], u, 2 * v)).sum(axis=-2))
         weight = (abs(u) ** 2 + abs(v) ** 2).sum(axis=-2)
         return overlap / np.where(weight > 0, weight, 1)
+
+
+def checked_state(state: int, count: int) -> int:
+    """The place of one of `count` states, from 0. A negative one counts from the end."""
+    if not hasattr(state, "__index__") or np.ndim(state) or not -count <= state < count:
+        raise ParameterError(f"The states are numbered 0 to {count - 1}, and {state!r} is none.")
+    return int(state) % count
 
 
 def system_behind(states: States) -> System:
