@@ -25,6 +25,8 @@ How they are derived
     equations, Equations, flow_graph, FlowGraph
 Spectra
     ldos, site_ldos, bound_states, signatures
+Levels and wavefunctions
+    hamiltonian_matrix, eigenstates
 Expectation values
     occupation, pair_amplitude, expect, josephson_current
 Transport
@@ -101,12 +103,14 @@ __all__ = [
     "current",
     "dag",
     "decouple",
+    "eigenstates",
     "equations",
     "expect",
     "fano",
     "fermions",
     "flow_graph",
     "green",
+    "hamiltonian_matrix",
     "josephson_current",
     "ldos",
     "load",

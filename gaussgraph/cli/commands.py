@@ -22,6 +22,7 @@ _TABLE_OR_PLOT = (
     "write a table (.csv) or a plot (.png, .svg, .pdf), or the formula to any file "
     "(default: print CSV)"
 )
+_LEVELS = "write a table (.csv) or a plot (.png, .svg, .pdf) (default: print CSV)"
 _GRID = (
     "COUNT equally spaced values from START to STOP, or numbers between commas (default: "
     "%(default)s); with --symbolic, one value or a name (default: omega)"
@@ -43,6 +44,8 @@ def _formula(action: Action, arguments: argparse.Namespace) -> None:
 
 def _formula_or_numbers(symbolic: Action, numeric: Action, arguments: argparse.Namespace) -> None:
     if arguments.symbolic:
+        if getattr(arguments, "broadening", "0") != "0":
+            raise ParameterError("--broadening is for numbers. Leave out --symbolic.")
         _formula(symbolic, arguments)
     elif arguments.format:
         raise ParameterError("--format is for formulas. Add --symbolic.")
@@ -196,6 +199,12 @@ def _ldos(sub: argparse.ArgumentParser) -> None:
         help="the operator whose spectrum is wanted; repeat for more (default: the first mode)",
     )
     _add_energies(sub, "--omega")
+    sub.add_argument(
+        "--broadening",
+        default="0",
+        metavar="ETA",
+        help="turn delta peaks into Lorentzians of this half width; not for formulas (default: 0)",
+    )
     _add_decoupling_temperature(sub)
     _add_observable(sub, formulas.ldos, numbers.ldos)
 
@@ -206,6 +215,28 @@ def _bound_states(sub: argparse.ArgumentParser) -> None:
     )
     _add_decoupling_temperature(sub)
     _add_observable(sub, formulas.bound_states, numbers.bound_states)
+
+
+def _spectrum(sub: argparse.ArgumentParser) -> None:
+    sub.set_defaults(action=numbers.spectrum)
+    add = sub.add_argument
+    add("--scan", metavar="NAME=START:STOP:COUNT", help="vary this parameter; a plot needs it")
+    add("--count", type=int, help="find only this many levels (default: all)")
+    add(
+        "--near",
+        default="0",
+        metavar="E",
+        help="the energy to which those levels are nearest (default: 0)",
+    )
+    add(
+        "--of",
+        action="append",
+        metavar="A",
+        help="give the value in each level of this quadratic operator, or of charge, spin_x, "
+        "spin_y or spin_z; it colours a plot; repeat for more columns",
+    )
+    add("--parity", action="store_true", help="add the ground state's fermion parity to the table")
+    _add_decoupling_temperature(sub)
 
 
 def _conductance(sub: argparse.ArgumentParser) -> None:
@@ -259,6 +290,7 @@ _COMMANDS = {
     ),
     "ldos": (_ldos, "compute the local density of states", _TABLE_OR_PLOT),
     "bound-states": (_bound_states, "find the energies and weights of bound states", _TABLE),
+    "spectrum": (_spectrum, "find the levels of the device without its leads", _LEVELS),
     "conductance": (
         _conductance,
         "compute the differential conductance dI_i/dV_j, in e^2/h",
@@ -284,7 +316,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sub = commands.add_parser(name, help=summary, description=description)
         shell.add_model_arguments(sub)
         sub.add_argument("-o", "--output", metavar="FILE", required=name == "draw", help=output)
-        if output == _TABLE_OR_PLOT:
+        if output in (_TABLE_OR_PLOT, _LEVELS):
             sub.add_argument(
                 "--unit", metavar="NAME", help="the unit of energy on a plot's axes, such as Gamma"
             )

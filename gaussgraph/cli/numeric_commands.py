@@ -8,15 +8,20 @@ from functools import partial
 import numpy as np
 
 from ..algebra.coefficients import Mean
-from ..aliases import ArrayLike, Reals
+from ..aliases import ArrayLike, Params, Reals
 from ..console import printable
 from ..errors import ParameterError
 from ..model.model import Model, any_system_of, model_of
 from ..model.sums.sizing import sized
+from ..model.system import System
 from ..observables import currents, spectra, transport
 from ..observables.bias import Bias, Temperature
+from ..observables.entry import numbers_only
 from ..observables.self_consistency import self_consistent
 from ..render import plot, plot_parts
+from ..render.plot.level_plots import scanned_states, values_of
+from ..render.plot.plot_inputs import broadened
+from ..states.eigen import eigenstates
 from . import shell, terminals
 
 #: Delta peaks are reported beside a spectrum only up to this many modes; more take too long.
@@ -52,14 +57,20 @@ def ldos(arguments: argparse.Namespace) -> None:
     operators, omega = arguments.of or [shell.first_mode(model)], shell.grid(arguments.omega)
     model, params = _written_out(model, params, operators)
     params = _self_consistent(model, params, shell.number(arguments.temperature))
+    z = broadened(omega, shell.number(arguments.broadening))
     if kind != "csv":
         return shell.write_plot(
-            lambda ax: plot.ldos(model, operators, omega, params, unit=arguments.unit, ax=ax),
+            lambda ax: plot.ldos(model, operators, z, params, unit=arguments.unit, ax=ax),
             arguments.output,
         )
-    columns = {f"ldos({a})": spectra.ldos(model, a, omega, params) for a in operators}
-    shell.write_csv({"omega": omega, **columns}, arguments.output)
-    if len(model.modes) <= _MOST_SEARCHED:
+    lists_peaks = len(model.modes) <= _MOST_SEARCHED and not z.imag.any()
+
+    def densities(system: System, params: Params) -> dict[str, Reals]:
+        density = partial(spectra.density_of_states, system, warns=not lists_peaks)
+        return {f"ldos({a})": density(a, z, params) for a in operators}
+
+    shell.write_csv({"omega": omega, **numbers_only(model, params, densities)}, arguments.output)
+    if lists_peaks:
         for a in operators:
             for energy, weight in spectra.bound_states(model, a, params):
                 message = f"{a} also has a delta peak at {energy:.9g}, of weight {weight:.9g}"
@@ -74,6 +85,35 @@ def bound_states(arguments: argparse.Namespace) -> None:
     params = _self_consistent(model, params, shell.number(arguments.temperature))
     peaks = spectra.bound_states(model, operator, params)
     columns = {"energy": [e for e, _ in peaks], "weight": [w for _, w in peaks]}
+    shell.write_csv(columns, arguments.output)
+
+
+def spectrum(arguments: argparse.Namespace) -> None:
+    """A row for each level, at each point of the scan if there is one."""
+    kind = shell.output_format(arguments.output, _TABLE_OR_PLOT)
+    model, params = shell.model_and_values(arguments)
+    scan = shell.assignments([arguments.scan] if arguments.scan else [], shell.grid)
+    params = _self_consistent(model, params | scan, shell.number(arguments.temperature))
+    count, near, operators = arguments.count, shell.number(arguments.near), arguments.of or []
+    if kind != "csv":
+        if not scan or len(operators) > 1:
+            raise ParameterError("A plot needs --scan NAME=START:STOP:COUNT, and one --of at most.")
+        color = operators[0] if operators else None
+        draw = partial(plot.spectrum, model, scan, params, count=count, near=near, color=color)
+        return shell.write_plot(lambda ax: draw(unit=arguments.unit, ax=ax), arguments.output)
+    if scan:
+        name, points, states = scanned_states(model, scan, params, count, near)
+    else:
+        states = [eigenstates(model, params, count=count, near=near)]
+    levels = [row for each in states for row in np.atleast_2d(each.energies)]
+    counts = [len(row) for row in levels]
+    columns = {name: np.repeat(points, counts)} if scan else {}
+    columns |= {"level": np.concatenate([np.arange(n) for n in counts])}
+    columns |= {"energy": np.concatenate(levels)}
+    for a in operators:
+        columns[f"value({a})"] = np.concatenate([values_of(x, a)[0].ravel() for x in states])
+    if arguments.parity:
+        columns["parity"] = np.repeat(np.hstack([x.parity for x in states]), counts)
     shell.write_csv(columns, arguments.output)
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
 
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.polynomial import Op
 from ..aliases import ArrayLike, OperatorLike, Params, Reals, Values
 from ..closed_form.poles.residues import Pole
+from ..errors import warn
 from ..holding import cached_on_owner
 from ..model.model import Model
 from ..model.parameters import as_numbers, single_values
@@ -39,6 +41,48 @@ def _density(program: Program, z: np.ndarray, values: Values) -> np.ndarray:
     return np.maximum(density, 0) if z.imag.min() >= 0 else density
 
 
+def _is_closed(program: Program, modes: Iterable[Op], values: Values) -> bool:
+    """Whether the `modes` reach no lead, or only through couplings that are zero."""
+    if not program.blocks:
+        return True
+    lead_of, evaluate = program.system.lead_of, Evaluator(values)
+    contacts = (
+        coupling
+        for name in lead_of
+        for _, coupling in program.system.terms_with.get(name, ())
+        if coupling.free_symbols <= values.keys()
+    )
+    in_device = not any(mode.name in lead_of for mode in modes)
+    return in_device and not any(np.any(evaluate(x)) for x in contacts)
+
+
+def _warn_of_delta_peaks(
+    program: Program, modes: Iterable[Op], z: np.ndarray, values: Values, density: np.ndarray
+) -> None:
+    if density.size and not (density.any() or z.imag.any()) and _is_closed(program, modes, values):
+        warn(
+            "This density of states is zero, because no lead broadens the levels: all its weight "
+            "is in delta peaks. gg.bound_states and gg.eigenstates list them, and gg.plot.spectrum "
+            "draws them. To broaden them by η, pass omega + 1j*η, or broadening=η to a plot."
+        )
+
+
+def density_of_states(
+    system: System, a: OperatorLike, omega: ArrayLike, params: Params, *, warns: bool = True
+) -> Reals:
+    """`ldos` as numbers. A caller that shows the delta peaks too has no need that it `warns`."""
+    program = _diagonal_program(system, a)
+    z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
+
+    def at_points(z: np.ndarray, values: Values) -> np.ndarray:
+        return _density(program, z, values)[:, 0, 0]
+
+    density = broadcast(program, at_points, z, values, float)
+    if warns:
+        _warn_of_delta_peaks(program, system.linear(a), z, values, density)
+    return density
+
+
 def ldos(
     model: Model,
     a: OperatorLike,
@@ -54,7 +98,7 @@ def ldos(
         ρ(ω) = −Im ⟨⟨a; a†⟩⟩(ω + i0⁺) / π
 
     `bound_states` has the delta peaks. A model without leads has nothing else, so its density is 0
-    on the real axis. To see its levels as Lorentzians of the width η, pass ω + iη.
+    on the real axis, with a warning. For Lorentzians of the width η, pass ω + iη.
 
     Parameters
     ----------
@@ -91,13 +135,7 @@ def ldos(
         return spectral_formulas.ldos(system, a, omega, params)
 
     def numbers(system: System, params: Params) -> Reals:
-        program = _diagonal_program(system, a)
-        z, values = as_numbers(omega, "omega"), system.values(params, program.symbols)
-
-        def density(z: np.ndarray, values: Values) -> np.ndarray:
-            return _density(program, z, values)[:, 0, 0]
-
-        return broadcast(program, density, z, values, float)
+        return density_of_states(system, a, omega, params)
 
     return formula_or_numbers(
         model, params, formula, numbers, symbolic=symbolic, variables=[omega], operators=[a]
@@ -161,6 +199,7 @@ def site_ldos(
 
         values = system.values(params, program.symbols)
         table = broadcast(program, density, z, values, float, (len(vertices),))
+        _warn_of_delta_peaks(program, vertices, z, values, table)
         return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
 
     modes = None if modes is None else list(modes)

@@ -55,6 +55,11 @@ def in_units(quantity: str, unit: str | None) -> str:
     return f"{quantity} / {math(unit)}" if unit else f"{quantity} (energy units of $H$)"
 
 
+def density_label(unit: str | None) -> str:
+    """The axis label of a density of states."""
+    return rf"$\rho(\omega)$ · {math(unit)}" if unit else r"$\rho(\omega)$ (1/energy)"
+
+
 def _proportional_to(energy: sp.Expr) -> set[str]:
     """The parameters that enter an energy as a term, apart from numbers and phase factors."""
     names = set()
@@ -104,7 +109,7 @@ def draw_spectra(
         seen[spin] += 1
         lines += ax.plot(omega, density, label=f"${products(operator)}$", **style)
     ax.set_xlabel(in_units(r"$\omega$", unit))
-    ax.set_ylabel(rf"$\rho(\omega)$ · {math(unit)}" if unit else r"$\rho(\omega)$ (1/energy)")
+    ax.set_ylabel(density_label(unit))
     ax.set_xlim(np.min(omega), np.max(omega))
     ax.set_ylim(0, None, auto=None)
     ax.legend(frameon=False)

@@ -21,6 +21,8 @@ _PAULI = {
     "spin_y": np.array([[0, -1j], [1j, 0]]),
     "spin_z": np.array([[1, 0], [0, -1]]),
 }
+#: A current below this share of what the bond could carry is a rounding error.
+_NO_CURRENT = 1e-14
 #: What `States.density` can give.
 DENSITIES = ("probability", "charge", *_PAULI)
 
@@ -192,7 +194,9 @@ class States(PicklesWithoutCaches):
         a, b, u, v = h.rows[upper], h.columns[upper], self.u, self.v
         hoppings = h.entries(self._system.values(self._params, h.symbols()))[..., upper, None]
         flow = u[..., b, :].conj() * u[..., a, :] - v[..., a, :].conj() * v[..., b, :]
-        return 2 * (hoppings.conj() * flow).imag
+        currents = 2 * (hoppings.conj() * flow).imag
+        weights = (abs(u) ** 2 + abs(v) ** 2).max(axis=-2, keepdims=True)
+        return np.where(abs(currents) > _NO_CURRENT * abs(hoppings) * weights, currents, 0)
 
     def _rows_of(self, modes: Operators) -> list[int]:
         """A site's name stands for all its modes."""

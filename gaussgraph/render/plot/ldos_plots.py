@@ -8,23 +8,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...algebra.spinors import as_list
-from ...aliases import ArrayLike, Name, OperatorLike, Operators, Params
-from ...model.arrays import with_entries
+from ...aliases import ArrayLike, Name, OperatorLike, Operators, Params, Reals
+from ...errors import ParameterError
+from ...matrix.operator_matrix import device_modes
 from ...model.model import Model, any_system_of, system_of
-from ...model.parameters import as_reals, by_name
+from ...model.parameters import by_name
 from ...model.system import System
 from ...observables import signatures as majorana
 from ...observables import spectra
+from ...observables.entry import numbers_only
 from ...observables.signatures import Dot
 from ..latex import combination
-from ..plot_parts import axes, draw_peaks, draw_spectra, in_units, parameter_label
-from .plot_inputs import scanned_values, written_out
+from ..plot_parts import axes, density_label, draw_peaks, draw_spectra, in_units, parameter_label
+from .places import Places, Positions, draw_along_chain, draw_on_plane
+from .plot_inputs import broadened, scanned_values, with_scan, written_out
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: A few sharp peaks would take the whole colour scale, which ends at this quantile instead.
 _BRIGHTEST = 0.995
+_BLANK = (
+    "The continuous density is zero here.\nFor delta peaks, pass broadening=η,\n"
+    "or use gg.bound_states."
+)
 
 
 def ldos(
@@ -33,6 +40,7 @@ def ldos(
     omega: ArrayLike,
     params: Params = None,
     *,
+    broadening: float = 0,
     unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -55,6 +63,9 @@ def ldos(
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
         `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    broadening : float, default 0
+        The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
+        same as ω + iη in the place of ω.
     unit : str, optional
         The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
     ax : matplotlib.axes.Axes, optional
@@ -80,12 +91,17 @@ def ldos(
     ['$d_{1}$', '$d_{2}$']
     >>> plt.close(ax.figure)
     """
-    omega, operators = as_reals(omega, "omega"), as_list(a)
+    z, operators = broadened(omega, broadening), as_list(a)
     model, params = written_out(model, params, operators)
-    curves = [(x, spectra.ldos(model, x, omega, params)) for x in operators]
+
+    def densities(system: System, params: Params) -> list[Reals]:
+        return [spectra.density_of_states(system, x, z, params, warns=False) for x in operators]
+
+    curves = list(zip(operators, numbers_only(model, params, densities)))
     ax = axes(ax)
-    lines = draw_spectra(ax, system_of(model), curves, omega, unit)
-    draw_peaks(ax, lines, [spectra.bound_states(model, x, params) for x in operators], omega)
+    lines = draw_spectra(ax, system_of(model), curves, z.real, unit)
+    if not z.imag.any():
+        draw_peaks(ax, lines, [spectra.bound_states(model, x, params) for x in operators], z.real)
     return ax
 
 
@@ -95,6 +111,7 @@ def spin_ldos(
     omega: ArrayLike,
     params: Params = None,
     *,
+    broadening: float = 0,
     unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -113,6 +130,9 @@ def spin_ldos(
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
         `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    broadening : float, default 0
+        The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
+        same as ω + iη in the place of ω.
     unit : str, optional
         The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
     ax : matplotlib.axes.Axes, optional
@@ -138,7 +158,8 @@ def spin_ldos(
     >>> plt.close(ax.figure)
     """
     model, params = written_out(model, params, dot if isinstance(dot, list | tuple) else ())
-    return ldos(model, majorana.spin_pair(system_of(model), dot), omega, params, unit=unit, ax=ax)
+    spins = majorana.spin_pair(system_of(model), dot)
+    return ldos(model, spins, omega, params, broadening=broadening, unit=unit, ax=ax)
 
 
 def ldos_map(
@@ -148,6 +169,7 @@ def ldos_map(
     scan: Params,
     params: Params = None,
     *,
+    broadening: float = 0,
     unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -157,8 +179,8 @@ def ldos_map(
 
         ρ(ω) = −Im⟨⟨a; a†⟩⟩(ω + i0⁺) / π
 
-    Delta peaks are not shown, so the model needs a lead. The colour scale ends below the highest
-    0.5 % of the values, so that a few sharp peaks do not hide the rest.
+    Delta peaks show only with a `broadening`, which a model without leads therefore needs. The
+    colour scale ends below the highest 0.5 % of the values, so that sharp peaks hide nothing.
 
     Parameters
     ----------
@@ -173,6 +195,9 @@ def ldos_map(
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
         `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    broadening : float, default 0
+        The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
+        same as ω + iη in the place of ω.
     unit : str, optional
         The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
     ax : matplotlib.axes.Axes, optional
@@ -198,22 +223,108 @@ def ldos_map(
     (81, 21)
     >>> plt.close(ax.figure)
     """
-    ((name, values),), omega = scanned_values(model, scan, 1), as_reals(omega, "omega")
-    density = spectra.ldos(
-        model, a, omega[:, None], with_entries(params or {}, ()) | {name: values}
-    )
-    ax = axes(ax)
-    top = np.quantile(np.extract(np.isfinite(density), density), _BRIGHTEST) or None
-    mesh = ax.pcolormesh(values, omega, density, vmin=0, vmax=top, cmap="magma", rasterized=True)
-    ax.figure.colorbar(
-        mesh,
-        ax=ax,
-        extend="max",
-        label=rf"$\rho(\omega)$ of ${combination(any_system_of(model).linear(a))}$",
-    )
-    ax.set(
-        xlabel=parameter_label(any_system_of(model), name, unit), ylabel=in_units(r"$\omega$", unit)
-    )
+    ((name, values),), z = scanned_values(model, scan, 1), broadened(omega, broadening)
+    if z.ndim != 1:
+        raise ParameterError("A map takes a list of frequencies.")
+    density = spectra.ldos(model, a, z[:, None], with_scan(model, params, name, values))
+    ax, system = axes(ax), any_system_of(model)
+    _draw_map(ax, values, z.real, density, rf"$\rho(\omega)$ of ${combination(system.linear(a))}$")
+    ax.set(xlabel=parameter_label(system, name, unit), ylabel=in_units(r"$\omega$", unit))
+    return ax
+
+
+def _draw_map(ax: Axes, x: np.ndarray, omega: np.ndarray, density: Reals, label: str) -> None:
+    finite = np.extract(np.isfinite(density), density)
+    top = np.quantile(finite, _BRIGHTEST) or finite.max() or 1
+    mesh = ax.pcolormesh(x, omega, density, vmin=0, vmax=top, cmap="magma", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, extend="max", label=label)
+    _explain_if_blank(ax, density)
+
+
+def _explain_if_blank(ax: Axes, density: Reals) -> None:
+    if not density.any():
+        box = {"facecolor": "white", "edgecolor": "none"}
+        ax.text(0.5, 0.5, _BLANK, ha="center", va="center", bbox=box, transform=ax.transAxes)
+
+
+def site_ldos(
+    model: Model,
+    omega: ArrayLike,
+    params: Params = None,
+    *,
+    broadening: float = 0,
+    modes: Sequence[OperatorLike] | None = None,
+    positions: Positions = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the local density of states on all sites, as a scanning tunnelling microscope sees it.
+
+    One energy gives a curve along a chain, or a map of a plane. A list of energies gives a map
+    over a chain's position and the energy. The modes at one position are added.
+
+    Parameters
+    ----------
+    model : Model
+        A quadratic model.
+    omega : float or array_like
+        The real energy ω. For a chain it may be a list.
+    params : dict, optional
+        One value for each parameter that differs from the model's default, by name, such as
+        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+    broadening : float, default 0
+        The half width η of a Lorentzian that smooths the density. Delta peaks show only with it.
+    modes : list, optional
+        The modes, or their names. The default is all that belong to no lead.
+    positions : dict, array or function, optional
+        Where the modes lie, as in `density`.
+    unit : str, optional
+        The name of the unit of energy, such as "Gamma". It labels the axes and changes no number.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes with the plot. `ax.figure.savefig(path)` writes it to a file.
+
+    See Also
+    --------
+    gaussgraph.site_ldos : The values of the plot.
+
+    Examples
+    --------
+    >>> import gaussgraph as gg
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> ax = gg.plot.site_ldos(gg.models.kitaev_chain(8), np.linspace(-3, 3, 61), broadening=0.1)
+    >>> ax.collections[0].get_array().shape
+    (61, 8)
+    >>> plt.close(ax.figure)
+    """
+    z, modes = broadened(omega, broadening), None if modes is None else as_list(modes)
+    model, params = written_out(model, params, modes or ())
+    system = system_of(model)
+    names = [str(op) for op in (map(system.vertex, modes) if modes else device_modes(system))]
+    places = Places.of(names, positions, getattr(system, "positions", {}))
+    densities = spectra.site_ldos(model, z, params, modes=modes)
+    values = np.array([densities[name] for name in names])
+    if values.shape[1:] != z.shape or z.ndim > places.is_chain:
+        raise ParameterError(
+            "A plot takes one value of each parameter, and one energy, or a list for a chain."
+        )
+    ax, label = axes(ax), density_label(unit)
+    if z.ndim:
+        _draw_map(ax, places.distinct[0][:, 0], z.real, places.summed(values).T, label)
+        places.label_axes(ax)
+        ax.set_ylabel(in_units(r"$\omega$", unit))
+        return ax
+    if places.is_chain:
+        draw_along_chain(ax, places, [("", values)])
+        ax.set_ylabel(label)
+    else:
+        draw_on_plane(ax, places, values, label)
+    _explain_if_blank(ax, values)
     return ax
 
 

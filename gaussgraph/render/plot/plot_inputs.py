@@ -1,13 +1,15 @@
-"""Reading the arguments that the plots share: open sizes, and the parameters of a scan."""
+"""Reading the arguments that the plots share: open sizes, scans and broadenings."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...aliases import OperatorLike, Params
+from ...algebra.names import find_name
+from ...aliases import ArrayLike, OperatorLike, Params
 from ...errors import ParameterError
+from ...model.arrays import with_entries
 from ...model.model import Model, any_system_of, model_of
-from ...model.parameters import as_reals, by_name
+from ...model.parameters import as_numbers, as_reals, by_name
 from ...model.sums.sizing import sized
 
 
@@ -25,8 +27,22 @@ def scanned_values(model: Model, scanned: Params, count: int) -> list[tuple[str,
         (name, as_reals(x, name))
         for name, x in by_name(scanned, any_system_of(model).symbols).items()
     ]
-    if len(scans) != count or any(x.ndim != 1 for _, x in scans):
+    if len(scans) != count or any(x.ndim != 1 or not x.size for _, x in scans):
         raise ParameterError(
             f"The plot runs over {count} parameter(s), each with a list of values."
         )
     return scans
+
+
+def with_scan(model: Model, params: Params, name: str, values: ArrayLike) -> dict[str, ArrayLike]:
+    """`params` with the scanned values in the place of any that it has for `name`."""
+    symbols, given = any_system_of(model).symbols, with_entries(params or {}, ())
+    return {n: x for n, x in given.items() if find_name(n, symbols) != name} | {name: values}
+
+
+def broadened(omega: ArrayLike, broadening: float) -> np.ndarray:
+    """ω + iη, where `omega` may have an imaginary part of its own."""
+    z, eta = as_numbers(omega, "omega"), as_reals(broadening, "broadening")
+    if eta.ndim or eta < 0 or (z.imag < 0).any():
+        raise ParameterError("The broadening η in ω + iη is one energy, and not negative.")
+    return z + 1j * eta if eta else z

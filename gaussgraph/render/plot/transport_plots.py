@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 from ...algebra.names import typeset
 from ...algebra.spinors import as_list
 from ...aliases import ArrayLike, Option, Params
-from ...model.arrays import with_entries
 from ...model.model import Model, any_system_of
 from ...model.parameters import as_reals
 from ...observables import currents, transport
 from ...observables.bias import Temperature
 from ..plot_parts import DASHES, FLOWS, against_bias, axes, in_units, parameter_label
-from .plot_inputs import scanned_values
+from .plot_inputs import scanned_values, with_scan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +101,7 @@ def conductance_map(
     """Plot the differential conductance dI_i/dV_j as colours, over the bias and one parameter.
 
     It is in units of e²/h. A map with negative values is blue where it is negative and red where
-    it is positive.
+    it is positive. The `temperature` broadens it.
 
     Parameters
     ----------
@@ -145,7 +144,7 @@ def conductance_map(
     >>> plt.close(ax.figure)
     """
     ((name, values),), energy = scanned_values(model, scan, 1), as_reals(energy, "energy")
-    grid = with_entries(params or {}, ()) | {name: values}
+    grid = with_scan(model, params, name, values)
     conductances = transport.conductance(
         model, i, j, energy[:, None], grid, temperature=temperature
     )
