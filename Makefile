@@ -56,6 +56,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/symbolic.py
 	$(BIN)/python benchmarks/closed_forms.py
 	$(BIN)/python benchmarks/numeric.py
+	$(BIN)/python benchmarks/states.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/nrg_speed.py
 

@@ -97,5 +97,6 @@ def test_the_api_pages_have_the_objects_that_users_get_back():
     result = nrg.solve(gg.models.shiba_dot(), temperature=0, Lambda=4, z=1, keep=300)
     returned = [G.lambdify(), G.draw(), G.steps[0], G.definitions[0]]
     returned += [gg.signatures(model, "d"), gg.scattering_matrix(model, 0)]
+    returned += [gg.eigenstates(model), gg.eigenstates(model).majoranas()]
     returned += [result.checks, result.ground_state()]
     assert {type(thing) for thing in returned} <= documented

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ...aliases import ArrayLike, OperatorLike, Params
+from ...aliases import ArrayLike, OperatorLike, Option, Params
 from ...errors import ParameterError
 from ...model.model import Model, any_system_of
 from ...model.parameters import as_reals
@@ -67,6 +67,14 @@ def scanned_states(
     return name, values, states
 
 
+def _line_colours(values: np.ndarray) -> dict[str, Option]:
+    """Zero is dark, since a pale line would hide the neutral level of a Majorana."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    signed = LinearSegmentedColormap.from_list("signed", ["#2c8cff", "#26262e", "#ff4a2c"])
+    return colour_scale(values, "viridis", signed)
+
+
 def _coloured_lines(
     ax: Axes, x: np.ndarray, energies: np.ndarray, values: np.ndarray
 ) -> Collection:
@@ -74,7 +82,7 @@ def _coloured_lines(
 
     points = np.stack(np.broadcast_arrays(x[:, None], energies), axis=-1)
     segments = np.stack([points[:-1], points[1:]], axis=-2).reshape(-1, 2, 2)
-    lines = LineCollection(segments, capstyle="round", **colour_scale(values, "viridis"))
+    lines = LineCollection(segments, capstyle="round", **_line_colours(values))
     lines.set_array((values[:-1] + values[1:]).ravel() / 2)
     ax.add_collection(lines)
     ax.autoscale_view()
@@ -160,7 +168,7 @@ def spectrum(
         drawn = (
             _coloured_lines(ax, x, states[0].energies, coloured[0][0])
             if as_lines
-            else ax.scatter(*dots, s=6, c=values, **colour_scale(values, "viridis"))
+            else ax.scatter(*dots, s=6, c=values, **_line_colours(values))
         )
         ax.figure.colorbar(drawn, ax=ax, label=coloured[0][1] if label is None else label)
     elif as_lines:

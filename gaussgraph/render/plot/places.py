@@ -20,6 +20,7 @@ from ..plot_parts import DASHES, math
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Colormap
 
 #: Coordinates by name, as rows of an array, or as a function of a family's name and the indices.
 Positions: TypeAlias = (
@@ -131,11 +132,11 @@ class Places:
         """The rows of `values`, added up for each of the `distinct` points."""
         return sum_over_groups(values, self.distinct[1])
 
-    def families(self) -> dict[str, list[int]]:
-        """The rows of each family of names."""
+    def families(self, *, spins: bool) -> dict[str, list[int]]:
+        """The rows of each family of names. With `spins`, up and down are two families."""
         rows: dict[str, list[int]] = {}
         for k, name in enumerate(self.names):
-            rows.setdefault(family_of(name), []).append(k)
+            rows.setdefault(family_of(name if spins else site_of(name)), []).append(k)
         return rows
 
     def spacing(self) -> float:
@@ -168,7 +169,7 @@ def draw_curves(ax: Axes, curves: Sequence[tuple[str, np.ndarray, np.ndarray]]) 
 
 def draw_along_chain(ax: Axes, places: Places, columns: Sequence[tuple[str, np.ndarray]]) -> None:
     """A curve for each (label, values) and each family, such as a and b of a_j and b_j."""
-    families, curves = places.families(), []
+    families, curves = places.families(spins=False), []
     for label, values in columns:
         for family, rows in families.items():
             part = Places([], places.coordinates[rows], places.labels)
@@ -179,14 +180,16 @@ def draw_along_chain(ax: Axes, places: Places, columns: Sequence[tuple[str, np.n
     places.label_axes(ax)
 
 
-def colour_scale(values: np.ndarray, one_sign: str = "magma") -> dict[str, Option]:
-    """Blue and red about zero for values of both signs, and else the colour map `one_sign`."""
+def colour_scale(
+    values: np.ndarray, positive: str = "magma", signed: Colormap | str = "RdBu_r"
+) -> dict[str, Option]:
+    """The colour map `positive` from zero upwards, or `signed` about zero for negative values."""
     from matplotlib.colors import Normalize
 
     top = abs(values[np.isfinite(values)]).max(initial=0) or 1
     if (values < -_BOTH_SIGNS * top).any():
-        return {"cmap": "coolwarm", "norm": Normalize(-top, top)}
-    return {"cmap": one_sign, "norm": Normalize(0, top)}
+        return {"cmap": signed, "norm": Normalize(-top, top)}
+    return {"cmap": positive, "norm": Normalize(0, top)}
 
 
 def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Option) -> None:

@@ -118,7 +118,7 @@ def wavefunction(
     k, places = _chosen(states, state)[0], _places(states, positions)
     u, v = states.u[:, k], states.v[:, k]
     phase = np.exp(-0.5j * np.angle(u @ u if u.any() else v @ v))
-    families, components = places.families(), []
+    families, components = places.families(spins=True), []
     for letter, amplitudes in (("u", u * phase), ("v", v * phase)):
         for family, rows in families.items():
             script = f"_{{{typeset(family).latex()}}}" if len(families) > 1 else ""
@@ -232,7 +232,7 @@ def density(
 def _between_points(
     states: States, places: Places, currents: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of distinct points that bonds join, and the current from the first to the second."""
+    """The pairs of points that bonds join, and the current from the first to the second."""
     point = dict(zip(states.modes, places.distinct[1]))
     ends = np.array([(point[a], point[b]) for a, b in states.bonds], int).reshape(-1, 2)
     ways = np.sign(ends[:, 1] - ends[:, 0])

@@ -7,19 +7,17 @@ from typing import TYPE_CHECKING
 
 from ...algebra.names import typeset
 from ...algebra.spinors import as_list
-from ...aliases import ArrayLike, Option, Params
+from ...aliases import ArrayLike, Params
 from ...model.model import Model, any_system_of
 from ...model.parameters import as_reals
 from ...observables import currents, transport
 from ...observables.bias import Temperature
 from ..plot_parts import DASHES, FLOWS, against_bias, axes, in_units, parameter_label
+from .places import colour_scale
 from .plot_inputs import scanned_values, with_scan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: A map whose lowest value is below zero by this share of its size gets two colours.
-_BOTH_SIGNS = 1e-3
 
 
 def conductance(
@@ -148,13 +146,10 @@ def conductance_map(
     conductances = transport.conductance(
         model, i, j, energy[:, None], grid, temperature=temperature
     )
-    ax, top = axes(ax), abs(conductances).max() or 1
-    signed = conductances.min() < -_BOTH_SIGNS * top
-    colours: dict[str, Option] = {
-        "cmap": "RdBu_r" if signed else "magma",
-        "vmin": -top if signed else 0,
-    }
-    mesh = ax.pcolormesh(values, energy, conductances, vmax=top, rasterized=True, **colours)
+    ax = axes(ax)
+    mesh = ax.pcolormesh(
+        values, energy, conductances, rasterized=True, **colour_scale(conductances)
+    )
     ax.figure.colorbar(mesh, ax=ax, label=f"{_derivative(i, j)} ($e^2/h$)")
     ax.set(xlabel=parameter_label(any_system_of(model), name, unit), ylabel=in_units("$eV$", unit))
     return ax
