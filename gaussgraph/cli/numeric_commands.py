@@ -12,6 +12,7 @@ from ..aliases import ArrayLike, Params, Reals
 from ..console import printable
 from ..errors import ParameterError
 from ..model.model import Model, any_system_of, model_of
+from ..model.parameters import as_reals
 from ..model.sums.sizing import sized
 from ..model.system import System
 from ..observables import currents, spectra, transport
@@ -94,7 +95,8 @@ def spectrum(arguments: argparse.Namespace) -> None:
     model, params = shell.model_and_values(arguments)
     scan = shell.assignments([arguments.scan] if arguments.scan else [], shell.grid)
     params = _self_consistent(model, params | scan, shell.number(arguments.temperature))
-    count, near, operators = arguments.count, shell.number(arguments.near), arguments.of or []
+    count, operators = arguments.count, arguments.of or []
+    near = float(as_reals(shell.number(arguments.near), "--near"))
     if kind != "csv":
         if not scan or len(operators) > 1:
             raise ParameterError("A plot needs --scan NAME=START:STOP:COUNT, and one --of at most.")

@@ -47,7 +47,7 @@ def _levels_below(matrix: scipy.sparse.sparray, energy: float) -> float:
     except RuntimeError:
         return np.nan
     symmetric = np.array_equal(factors.perm_r, factors.perm_c)
-    return np.count_nonzero(factors.U.diagonal().real < 0) if symmetric else np.nan
+    return int((factors.U.diagonal().real < 0).sum()) if symmetric else np.nan
 
 
 def _further_vectors(
@@ -118,5 +118,5 @@ def _all_beyond(
     matrix: scipy.sparse.sparray, vectors: np.ndarray, near: float, radius: float
 ) -> bool:
     """Whether these eigenvectors lie farther from σ than any level in the window can."""
-    energies = np.vecdot(vectors, matrix @ vectors, axis=0).real
+    energies = (vectors.conj() * (matrix @ vectors)).sum(axis=0).real
     return bool(abs(energies - near).min() > radius + 2 * _OFFSET)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.polynomial import MAJORANA, Op
 from ..algebra.spinors import as_list, is_list
-from ..aliases import Complexes, OperatorLike, Operators, Params, Reals
+from ..aliases import OperatorLike, Operators, Params
 from ..errors import ModelError, ParameterError, listing
 from ..holding import PicklesWithoutCaches
 from ..matrix.operator_matrix import OperatorMatrix, device_modes
@@ -95,7 +95,7 @@ class States(PicklesWithoutCaches):
         value = np.einsum("...ks,...k,...ks->...s", left, entries, right)
         return value.real if polynomial == polynomial.dagger() else value
 
-    def value(self, operator: Operators) -> Reals | Complexes:
+    def value(self, operator: Operators) -> np.ndarray:
         """The value of a quadratic operator in each state.
 
         It is the amount by which the operator's expectation value changes when the state is
@@ -134,7 +134,7 @@ class States(PicklesWithoutCaches):
         flipped = u.conj() * u[..., partners, :] - v[..., partners, :].conj() * v
         return (same * (abs(u) ** 2 - abs(v) ** 2) + flip * flipped).real / 2
 
-    def density(self, kind: str = "probability") -> Reals:
+    def density(self, kind: str = "probability") -> np.ndarray:
         """The probability, the charge or the spin of each state on each site.
 
         They are sums over the modes of a site::
@@ -179,7 +179,7 @@ class States(PicklesWithoutCaches):
         return tuple((self.modes[a], self.modes[b]) for a, b in pairs if a < b)
 
     @cached_property
-    def currents(self) -> Reals:
+    def currents(self) -> np.ndarray:
         """The current from a to b on each of the `bonds`, with the last axes (bond, state).
 
         For the hopping h_ab a†b + h.c. it is::
@@ -215,7 +215,7 @@ class States(PicklesWithoutCaches):
             raise ModelError("The list of modes is empty.")
         return sorted(rows)
 
-    def majorana_polarization(self, modes: Operators) -> Reals:
+    def majorana_polarization(self, modes: Operators) -> np.ndarray:
         """How close each state is to a single Majorana within a region, from 0 to 1.
 
         With sums over the modes of the region, it is::

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from operator import index
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse
 import sympy as sp
 
-from ..algebra.polynomial import Op
+from ..algebra.polynomial import Op, is_interaction
 from ..aliases import Params
 from ..errors import ModelError, ParameterError
 from ..matrix.eigensolver import Eigensystem
@@ -48,8 +49,12 @@ def _symbolic_matrix(model: Model, params: Params) -> tuple[sp.Matrix, tuple[Op,
     whole = any_system_of(model)
     sizes, rest = whole.split(params)
     system, _ = sized(whole, sizes)
-    matrix = _closed_device(model, system)
     values = exact_values(rest, system.symbols_with(whole.symbols.values()))
+    terms = system.hamiltonian.terms
+    kept = system.hamiltonian.where(
+        lambda m: not is_interaction(m) or terms[m].xreplace(values) != 0
+    )
+    matrix = _closed_device(model, replace(system, hamiltonian=kept))
     return matrix.symbolic().xreplace(values), matrix.basis
 
 

@@ -244,7 +244,16 @@ def _draw_map(ax: Axes, x: np.ndarray, omega: np.ndarray, density: Reals, label:
 def _explain_if_blank(ax: Axes, density: Reals) -> None:
     if not density.any():
         box = {"facecolor": "white", "edgecolor": "none"}
-        ax.text(0.5, 0.5, _BLANK, ha="center", va="center", bbox=box, transform=ax.transAxes)
+        ax.text(
+            0.5,
+            0.5,
+            _BLANK,
+            ha="center",
+            va="center",
+            size="small",
+            bbox=box,
+            transform=ax.transAxes,
+        )
 
 
 def site_ldos(

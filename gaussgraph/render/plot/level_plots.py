@@ -82,7 +82,7 @@ def _coloured_lines(
 
     points = np.stack(np.broadcast_arrays(x[:, None], energies), axis=-1)
     segments = np.stack([points[:-1], points[1:]], axis=-2).reshape(-1, 2, 2)
-    lines = LineCollection(segments, capstyle="round", **_line_colours(values))
+    lines = LineCollection(list(segments), capstyle="round", **_line_colours(values))
     lines.set_array((values[:-1] + values[1:]).ravel() / 2)
     ax.add_collection(lines)
     ax.autoscale_view()

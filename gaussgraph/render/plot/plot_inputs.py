@@ -40,7 +40,7 @@ def with_scan(model: Model, params: Params, name: str, values: ArrayLike) -> dic
     return {n: x for n, x in given.items() if find_name(n, symbols) != name} | {name: values}
 
 
-def broadened(omega: ArrayLike, broadening: float) -> np.ndarray:
+def broadened(omega: ArrayLike, broadening: ArrayLike) -> np.ndarray:
     """ω + iη, where `omega` may have an imaginary part of its own."""
     z, eta = as_numbers(omega, "omega"), as_reals(broadening, "broadening")
     if eta.ndim or eta < 0 or (z.imag < 0).any():

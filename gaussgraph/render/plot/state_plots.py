@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...errors import ModelError, ParameterError
 from ...model.parameters import as_reals
 from ...states.amplitudes import States, checked_state, system_behind
 from ...states.eigen import Eigenstates
+from ...states.sites import site_of, spin_of_mode
 from ..plot_parts import axes
 from .places import (
     Places,
@@ -33,13 +34,20 @@ DENSITY_LABELS = {
     "charge": "charge $|u|^2 - |v|^2$",
     **{f"spin_{axis}": rf"spin $S_{axis}$ / $\hbar$" for axis in "xyz"},
 }
-_PARTS = {"real": (np.real, "Re"), "imag": (np.imag, "Im"), "abs": (np.abs, "modulus of the")}
+_PARTS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
+    "real": (np.real, "real part"),
+    "imag": (np.imag, "imaginary part"),
+    "abs": (np.abs, "modulus"),
+}
+_ARROWS = {1: r"\uparrow", -1: r"\downarrow", 0: ""}
+#: Without it, a pale disc would vanish on white paper.
+_OUTLINE = {"edgecolor": "0.3", "linewidth": 0.3}
 #: With more bonds, an arrow stands for all those in one cell of a coarser grid.
 _MOST_ARROWS = 400
 #: That grid has this many cells along the longer side.
 _CELLS = 24
 #: A current below this share of the largest gets no arrow.
-_WEAKEST = 0.02
+_WEAKEST = 0.05
 
 
 def _chosen(states: States, state: int | Sequence[int] | None) -> list[int]:
@@ -113,7 +121,7 @@ def wavefunction(
     """
     if part not in _PARTS:
         raise ParameterError(f'part is "real", "imag" or "abs", not {part!r}.')
-    if np.ndim(state):
+    if state is not None and np.ndim(state):
         raise ParameterError("wavefunction draws one state. gg.plot.density takes several.")
     k, places = _chosen(states, state)[0], _places(states, positions)
     u, v = states.u[:, k], states.v[:, k]
@@ -121,7 +129,8 @@ def wavefunction(
     families, components = places.families(spins=True), []
     for letter, amplitudes in (("u", u * phase), ("v", v * phase)):
         for family, rows in families.items():
-            script = f"_{{{typeset(family).latex()}}}" if len(families) > 1 else ""
+            name = typeset(site_of(family)).latex() + _ARROWS[spin_of_mode(family)]
+            script = f"_{{{name}}}" if len(families) > 1 else ""
             if amplitudes[rows].any():
                 components.append((f"${letter}{script}$", rows, amplitudes[rows]))
     ax = axes(ax)
@@ -131,7 +140,7 @@ def wavefunction(
             order = np.argsort(x[rows])
             curves.append((label, x[rows][order], function(amplitudes[order])))
         draw_curves(ax, curves)
-        ax.set_ylabel(f"{word} amplitude")
+        ax.set_ylabel(f"amplitude ({word})")
     else:
         _draw_phases(ax, places, abs(u) ** 2 + abs(v) ** 2, components)
     places.label_axes(ax)
@@ -152,7 +161,7 @@ def _draw_phases(
         phases[which[rows]] = np.angle(amplitudes)
     diameters = np.sqrt(weights / (weights.max() or 1))
     discs = draw_discs(
-        ax, places, phases / np.pi, diameters, cmap="twilight_shifted", clim=(-1, 1), linewidth=0
+        ax, places, phases / np.pi, diameters, cmap="twilight_shifted", clim=(-1, 1), **_OUTLINE
     )
     add_colour_bar(ax, discs, r"phase / $\pi$")
 
@@ -260,22 +269,23 @@ def _draw_flow(ax: Axes, segments: np.ndarray, currents: np.ndarray) -> None:
     order, top = np.argsort(abs(currents)), abs(currents).max() or 1
     width = 4 * min(1, np.sqrt(_MOST_ARROWS / len(currents)))
     bonds = LineCollection(
-        segments[order], cmap="YlOrRd", clim=(0, top), linewidth=width, capstyle="round"
+        list(segments[order]), cmap="YlOrRd", clim=(0, top), linewidth=width, capstyle="round"
     )
     bonds.set_array(abs(currents[order]))
     ax.add_collection(bonds)
     add_colour_bar(ax, bonds, "current on a bond")
     middles, vectors, longest = _arrows(segments, currents)
     sizes = np.linalg.norm(vectors, axis=1)
+    # The length grows as the root of the current, so that a weak one still shows its direction.
     if (shown := sizes > _WEAKEST * sizes.max()).any():
         ax.quiver(
             *middles[shown].T,
-            *(0.85 * longest * vectors[shown] / sizes.max()).T,
+            *(longest * vectors[shown] / np.sqrt(sizes.max() * sizes[shown, None])).T,
             angles="xy",
             scale_units="xy",
             scale=1,
             units="xy",
-            width=0.08 * longest,
+            width=0.11 * longest,
             pivot="middle",
             zorder=3,
         )

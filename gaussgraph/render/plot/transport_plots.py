@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...algebra.names import typeset
 from ...algebra.spinors import as_list
 from ...aliases import ArrayLike, Params
@@ -148,7 +150,7 @@ def conductance_map(
     )
     ax = axes(ax)
     mesh = ax.pcolormesh(
-        values, energy, conductances, rasterized=True, **colour_scale(conductances)
+        values, energy, conductances, rasterized=True, **colour_scale(np.asarray(conductances))
     )
     ax.figure.colorbar(mesh, ax=ax, label=f"{_derivative(i, j)} ($e^2/h$)")
     ax.set(xlabel=parameter_label(any_system_of(model), name, unit), ylabel=in_units("$eV$", unit))

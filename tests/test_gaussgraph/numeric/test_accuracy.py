@@ -41,6 +41,7 @@ def test_exact_table_at_zero_energy(geometry, e1, e2, densities, peaks):
 
 
 @given(st.integers(0, 10**6), st.booleans())
+@pytest.mark.filterwarnings("ignore:This density of states is zero")
 def test_near_the_zeros_of_pivots_against_pivoted_mpmath(seed, with_lead):
     rng, n = np.random.default_rng(seed), 7
     h = (rng.normal(size=(n, n)) + 1j * rng.normal(size=(n, n))) * (rng.random((n, n)) < 0.5)
@@ -66,7 +67,8 @@ def test_a_level_is_infinite_and_nothing_is_nan():
     model = gg.Model.from_matrices([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
     end, middle = (gg.green(model, a).lambdify()(0) for a in ("c0", "c1"))
     assert (end.real, end.imag, middle) == (0, -np.inf, 0)
-    assert gg.ldos(model, "c0", 0) == 0
+    with pytest.warns(gg.InputWarning, match="delta peaks"):
+        assert gg.ldos(model, "c0", 0) == 0
 
 
 def test_band_edges():

@@ -14,6 +14,7 @@ from oracles import Fock, random_hamiltonian
 
 import gaussgraph as gg
 from gaussgraph import dag, plus_hc
+from gaussgraph.matrix import shift_invert
 from gaussgraph.matrix.parity import pfaffian_sign
 
 KINDS = [(3, 0, 0.5), (3, 1, 0.5), (2, 2, 1), (2, 3, 1), (1, 4, 0.5)]
@@ -218,7 +219,9 @@ def hard_matrices():
 
 @slow
 @pytest.mark.parametrize("name", ["torus", "landau", "zero", "four_wires", "sparse_random"])
-def test_the_sparse_route_misses_no_copy_of_a_degenerate_level(name):
+def test_the_sparse_route_misses_no_copy_of_a_degenerate_level(name, monkeypatch):
+    # Matrices this small would go to LAPACK as soon as one run of ARPACK is not enough.
+    monkeypatch.setattr(shift_invert, "_MOST_KRYLOV", 0.5)
     model = gg.Model.from_matrices(*hard_matrices()[name])
     matrix, _ = gg.hamiltonian_matrix(model)
     levels = np.linalg.eigvalsh(matrix.toarray())
@@ -285,6 +288,7 @@ def test_states_pickle_and_ignore_later_changes_of_the_parameters():
 
 def test_an_interaction_that_vanishes_is_no_obstacle():
     assert gg.eigenstates(gg.models.anderson(), {"U": 0}).energies.shape == (2,)
+    assert gg.hamiltonian_matrix(gg.models.anderson(), {"U": 0}, symbolic=True)[0].shape == (2, 2)
 
 
 @pytest.mark.parametrize(
