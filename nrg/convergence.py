@@ -5,6 +5,8 @@ truncation, by doubling `keep`; that of discretisation, by halving (ln Λ)²; an
 by halving the squared width of the kernel. They add in quadrature.
 """
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable

@@ -8,6 +8,8 @@ Others
     flow, signatures
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -54,9 +56,9 @@ def ldos(
     omega: ArrayLike,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     **options: Option,
-) -> "Axes":
+) -> Axes:
     """Plot the spectral function ρ(ω) = −Im⟨⟨a; a†⟩⟩/π, with the delta peaks within a gap.
 
     Parameters
@@ -105,8 +107,8 @@ def self_energy(
     omega: ArrayLike,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the real and imaginary parts of the self-energy Σ(ω) of `Result.self_energy`.
 
     Parameters
@@ -154,8 +156,8 @@ def response(
     omega: ArrayLike,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the absorption Im χ(ω) = −Im⟨⟨A; A†⟩⟩ of `Result.response`.
 
     Parameters
@@ -196,7 +198,7 @@ def response(
     return ax
 
 
-def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None" = None) -> "Axes":
+def flow(result: Result, *, count: int = 24, odd: bool = False, ax: Axes | None = None) -> Axes:
     """Plot the flow of the lowest many-body levels E/ω_n against the iteration n.
 
     A plateau is a fixed point. The last iteration's levels are labelled with their charges.
@@ -255,8 +257,8 @@ def flow(result: Result, *, count: int = 24, odd: bool = False, ax: "Axes | None
 
 
 def _against_temperature(
-    T: ArrayLike, values: ArrayLike, label: str, unit: str | None, ax: "Axes | None"
-) -> "Axes":
+    T: ArrayLike, values: ArrayLike, label: str, unit: str | None, ax: Axes | None
+) -> Axes:
     ax = plot_parts.axes(ax)
     ax.semilogx(T, values)
     ax.set(xlabel=plot_parts.in_units("$T$", unit), ylabel=label)
@@ -264,8 +266,8 @@ def _against_temperature(
 
 
 def entropy(
-    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Plot the impurity's entropy S_imp/ln 2 of `Result.entropy` against temperature.
 
     Parameters
@@ -300,8 +302,8 @@ def entropy(
 
 
 def specific_heat(
-    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Plot the impurity's specific heat C_imp = T dS_imp/dT against temperature.
 
     Parameters
@@ -336,8 +338,8 @@ def specific_heat(
 
 
 def susceptibility(
-    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    result: Result, temperatures: ArrayLike, *, unit: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Plot Tχ_imp of `Result.susceptibility` against temperature. A free spin 1/2 gives 1/4.
 
     Parameters
@@ -380,8 +382,8 @@ def conductance(
     temperatures: ArrayLike,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the linear conductance of `Result.conductance`, in e²/h, against temperature.
 
     Parameters
@@ -427,8 +429,8 @@ def thermopower(
     temperatures: ArrayLike,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the thermopower S = −⟨ω⟩/T of `Result.thermopower` against temperature.
 
     Parameters
@@ -467,8 +469,8 @@ def thermopower(
 
 
 def signatures(
-    result: Result, dots: Dot | Sequence[Dot], *, ax: "Axes | None" = None, **options: Option
-) -> "Axes":
+    result: Result, dots: Dot | Sequence[Dot], *, ax: Axes | None = None, **options: Option
+) -> Axes:
     """Plot πΓρ(0) of both spins as bars, with each dot's type of Majorana signature below.
 
     Parameters

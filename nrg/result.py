@@ -1,5 +1,7 @@
 """The result that users hold. It reads every observable off the stored runs of the z-shifts."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -211,7 +213,7 @@ class Result(PicklesWithoutCaches):
         is_hermitian = _are_equal(terms, self._numbers(polynomial.dagger()))
         return float(expectation.real) if is_hermitian else complex(expectation)
 
-    def levels(self, twist: int = -1) -> "xarray.Dataset":
+    def levels(self, twist: int = -1) -> xarray.Dataset:
         """The lowest many-body levels of each NRG iteration, which show the flow to a fixed point.
 
         Parameters

@@ -1,5 +1,7 @@
 """Solving a model at one point or many: each z-shift is read from the store, or else computed."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Collection, Generator, Mapping, Sequence
 from contextlib import closing

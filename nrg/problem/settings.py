@@ -1,5 +1,7 @@
 """Every numerical setting, with its default and its check. See docs/reference/nrg_settings.md."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -78,7 +80,7 @@ class Settings:
     memory: float = 1e9
 
     @classmethod
-    def checked(cls, **given: Option) -> "Settings":
+    def checked(cls, **given: Option) -> Settings:
         """The settings with these values, as `nrg.solve` reads them.
 
         Parameters
