@@ -14,7 +14,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 test-quick: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow"
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow and not long"
 
 # The oldest versions that setup.cfg allows, in an environment of their own. They call what newer
 # libraries have deprecated.
@@ -48,6 +48,7 @@ figures: .venv/installed-dev
 	$(BIN)/python docs/draw.py
 
 validate: .venv/installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m long
 	GAUSSGRAPH_MODELS=4 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -k test_against_numbers
 	$(BIN)/python benchmarks/validate.py
 	$(BIN)/python benchmarks/error_bars.py

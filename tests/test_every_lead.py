@@ -1,7 +1,7 @@
 """Every kind of lead, crossed with every observable, with pickling, and with nrg at U = 0.
 
-Each cell is right, or one of the refusals that docs/guides/leads.md states. The oracle is the 2×2 Nambu
-function of a dot, from each lead's g in a closed form of its own.
+Each cell is right, or one of the refusals that docs/guides/leads.md states. The oracle is the
+2×2 Nambu function of a dot, from each lead's g in a closed form of its own.
 """
 
 import pickle

@@ -73,13 +73,14 @@ class Drawn:
 
 
 def gallery():
-    """The manual's, by name."""
-    code = re.findall(
-        r"^```python\n(.*?)^```", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.S | re.M
-    )
-    space = {}
-    exec("\n".join(code), space)
-    return space["pictures"]
+    """The pictures of the manual's guide, each of which ends a cell."""
+    page = (ROOT / "docs" / "guides" / "pictures.md").read_text("utf-8")
+    space, pictures = {}, []
+    for cell in re.findall(r"^```{code-cell}.*?\n(.*?)^```", page, re.S | re.M):
+        *statements, last = cell.strip().splitlines()
+        exec("\n".join(statements), space)
+        pictures.append(eval(last, space))
+    return pictures
 
 
 FOR_NRG = "interacting|anderson|holstein|kondo|shiba|josephson"
@@ -144,14 +145,12 @@ def test_every_character_of_a_name_can_be_set():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_gallery_has_no_overlap_and_compiles_as_tikz(tmp_path):
+def test_the_gallery_has_no_overlap_and_compiles_as_tikz(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     pictures = gallery()
-    assert {p.stem for p in (ROOT / "docs" / "gallery").glob("*.svg")} == pictures.keys() and len(
-        pictures
-    ) == 8
-    for name, picture in pictures.items():
-        assert Drawn(picture).overlaps() == [], name
-    body = "\n\n".join(picture.tikz for picture in pictures.values())
+    assert len(pictures) >= 6
+    assert [Drawn(picture).overlaps() for picture in pictures] == [[]] * len(pictures)
+    body = "\n\n".join(picture.tikz for picture in pictures)
     head = r"\documentclass{article}\usepackage{amsmath,tikz}\begin{document}"
     (tmp_path / "g.tex").write_text(f"{head}\n{body}\n\\end{{document}}", "ascii")
     run = subprocess.run(

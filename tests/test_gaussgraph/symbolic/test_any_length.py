@@ -136,7 +136,10 @@ class RandomCell:
 
 
 @pytest.mark.parametrize("varying", [False, True])
-@pytest.mark.parametrize(("orbitals", "pairing"), [(1, 0), (1, 1), (2, 0), (2, 1), (3, 1), (4, 1)])
+@pytest.mark.parametrize(
+    ("orbitals", "pairing"),
+    [(1, 0), (1, 1), (2, 0), (3, 1), *(pytest.param(n, 1, marks=pytest.mark.long) for n in (2, 4))],
+)
 def test_random_cells_agree_with_the_explicit_model(orbitals, pairing, varying):
     cell = RandomCell(7 * orbitals + pairing, orbitals, pairing, varying)
     G = gg.green(cell.model(N), d)

@@ -15,6 +15,7 @@ from gaussgraph import dag, plus_hc
 d, left, right = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "dlr")
 QUICK = {"Lambda": 4, "z": 2, "keep": 200, "workers": 1}
 rough = pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
+long = pytest.mark.long
 
 
 def bcs(modes, gap=0.01, phase=0):
@@ -34,8 +35,11 @@ def dot(U, level, width, more=0, **leads):
     [
         ({"L": bcs(left, 0.3)}, 3, False),
         ({"L": bcs(left, 0.3, 0.7)}, 3, True),
-        ({"L": bcs(left, 0.3, 1), "R": bcs(right, 0.2)}, 2, False),
-        ({"L": bcs(left, 0.3), "R": gg.FlatBand(*right, half_width=1)}, 2, False),
+        ({"L": bcs(left, 0.3, 1), "R": bcs(right, 0.2)}, 1, False),
+        pytest.param({"L": bcs(left, 0.3, 1), "R": bcs(right, 0.2)}, 2, False, marks=long),
+        pytest.param(
+            {"L": bcs(left, 0.3), "R": gg.FlatBand(*right, half_width=1)}, 2, False, marks=long
+        ),
     ],
 )
 def test_short_chains_equal_exact_diagonalisation(leads, sites, majorana):
