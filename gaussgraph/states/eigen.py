@@ -46,10 +46,8 @@ def _normalised(op: Op) -> sp.Expr:
 
 def _symbolic_matrix(model: Model, params: Params) -> tuple[sp.Matrix, tuple[Op, ...]]:
     """The values go into the matrix and not into the model, so that they never change the basis."""
-    whole = any_system_of(model)
-    sizes, rest = whole.split(params)
-    system, _ = sized(whole, sizes)
-    values = exact_values(rest, system.symbols_with(whole.symbols.values()))
+    system, rest = sized(any_system_of(model), params)
+    values = exact_values(rest, system.symbols)
     terms = system.hamiltonian.terms
     kept = system.hamiltonian.where(
         lambda m: not is_interaction(m) or terms[m].xreplace(values) != 0

@@ -1,13 +1,13 @@
 """Reading the arguments that the plots share: open sizes, scans and broadenings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...algebra.names import find_name
 from ...aliases import ArrayLike, OperatorLike, Params
 from ...errors import ParameterError
-from ...model.arrays import with_entries
+from ...model.arrays import entry_of, name_in, with_entries
 from ...model.model import Model, any_system_of, model_of
 from ...model.parameters import as_numbers, as_reals, by_name
 from ...model.sums.sizing import sized
@@ -23,10 +23,19 @@ def written_out(
 
 def scanned_values(model: Model, scanned: Params, count: int) -> list[tuple[str, np.ndarray]]:
     """The name and the values of each of the `count` parameters on a plot's axes."""
-    scans = [
-        (name, as_reals(x, name))
-        for name, x in by_name(scanned, any_system_of(model).symbols).items()
-    ]
+    system = any_system_of(model)
+    # An entry such as eps[2] gets a symbol only once its sum is written out.
+    entries = {
+        name: system.bases[entry[0]]
+        for name in map(name_in, scanned if isinstance(scanned, Mapping) else ())
+        if (entry := entry_of(name)) and entry[0] in system.bases
+    }
+    given = by_name(scanned, {**system.symbols, **entries})
+    if bases := sorted(given.keys() & system.bases.keys()):
+        raise ParameterError(
+            f"{bases[0]} has a value for each index. Scan one of them, such as {bases[0]}[1]."
+        )
+    scans = [(name, as_reals(x, name)) for name, x in given.items()]
     if len(scans) != count or any(x.ndim != 1 or not x.size for _, x in scans):
         raise ParameterError(
             f"The plot runs over {count} parameter(s), each with a list of values."

@@ -63,6 +63,17 @@ def test_a_scan_of_the_size_and_a_moving_window_are_dots(ax):
     assert [line.get_linestyle() for line in ax.lines] == ["None", "None"]
 
 
+def test_a_scan_of_one_entry_of_an_indexed_parameter(ax):
+    c, (j, N) = gg.fermions("c", indexed=True), sp.symbols("j N", integer=True)
+    eps = sp.IndexedBase("eps", real=True)
+    model = gg.Model(sp.Sum(eps[j] * dag(c[j]) * c[j], (j, 1, N)))
+    gg.plot.spectrum(model, {eps[2]: [0, 1]}, {N: 2, eps: [5, 7]}, ax=ax)
+    assert [line.get_ydata().tolist() for line in ax.lines] == [[0, 1], [5, 5]]
+    assert gg.hamiltonian_matrix(model, {N: 2, eps: [5, 7]}, symbolic=True)[0] == sp.diag(5, 7)
+    with pytest.raises(gg.ParameterError, match=r"such as eps\[1\]"):
+        gg.plot.spectrum(model, {eps: [0, 1]}, {N: 2}, ax=ax)
+
+
 def test_a_chain_is_drawn_in_the_order_of_its_sites(ax):
     states, sites = gg.eigenstates(open_chain(), {"N": 11}), np.arange(1, 12)
     wave = np.sin(np.pi * sites / 12) / 6**0.5
