@@ -11,6 +11,8 @@ PRODUCT_TERMS = 20_000
 OPERATORS_PER_TERM = 16
 DEGREE = 2_000
 FILL = 5_000_000
+#: The same for numbers, whose factors take about 40 bytes for each link.
+NUMERIC_FILL = 200_000_000
 EXPRESSION_NODES = 5_000_000
 EQUATIONS = 2_000
 DRAWN_VERTICES = 300

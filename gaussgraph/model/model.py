@@ -19,7 +19,7 @@ from ..console import printable
 from ..errors import ModelError, ParameterError, abridge, listing, warn
 from ..holding import ReadOnly
 from ..leads.lead import Lead
-from ..text.matrices import matrix_entries, pairing_terms
+from .numeric_hamiltonian import NumericHamiltonian, matrix_size, plain_matrices, polynomial_of
 from .sums.system_with_sums import system_for
 from .system import System, ordered_for
 
@@ -143,8 +143,10 @@ class Model:
         >>> model.H
         Dagger(a)*a + 2*Dagger(a)*b + 2*Dagger(b)*a
         """
-        n, hopping = matrix_entries(h, "h")
-        m, pairing = (n, {}) if delta is None else matrix_entries(delta, "delta")
+        plain = plain_matrices(h, delta)
+        n = m = plain[0].shape[0] if plain else matrix_size(h, "h")
+        if delta is not None and not plain:
+            m = matrix_size(delta, "delta")
         if isinstance(modes, str):
             modes = np.atleast_1d(fermions(modes)).tolist()
         names = [f"c{i}" for i in range(n)] if modes is None else modes
@@ -153,8 +155,7 @@ class Model:
             raise ModelError(
                 f"h is {n}×{n}, so delta must be too, and there must be {n} distinct modes."
             )
-        normal = Polynomial.collect(((ops[i].dagger, ops[j]), x) for (i, j), x in hopping.items())
-        whole = normal + pairing_terms(pairing, ops) if pairing else normal
+        whole = NumericHamiltonian(*plain, ops) if plain else polynomial_of(h, delta, ops)
         return model_of(System.checked(whole, leads, params, ops), cls)
 
     @cached_property

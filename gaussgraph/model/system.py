@@ -35,6 +35,7 @@ from . import parameters
 from .arrays import name_in, with_entries
 from .consistency import check_formal_levels, check_leads, index_names
 from .exact_values import exact_values
+from .numeric_hamiltonian import NumericHamiltonian
 
 #: Preferred names for the subexpressions of a formula: operator → default name → chosen name.
 Notation = Mapping[str, Mapping[str, str]]
@@ -54,6 +55,8 @@ class System(PicklesWithoutCaches):
     #: Of a model that was made from one with open sizes: their values, and its families.
     sizes: Mapping[str, Whole] = field(default_factory=dict)
     families: Mapping[str, Op] = field(default_factory=dict)
+    #: The coordinates of the modes by name, if the model was made with any.
+    positions: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     #: Whether a sum runs to a symbol or to infinity, as in a `SystemWithSums`.
     has_open_sums: ClassVar[bool] = False
 
@@ -69,7 +72,9 @@ class System(PicklesWithoutCaches):
         """The modes in `declared` come first, and need not stand in H. Nor need those of the
         `trusted` leads, which an earlier model has shown to be no misspellings."""
         leads, params = {} if leads is None else leads, {} if params is None else params
-        hermiticity.check_terms(hamiltonian)
+        is_checked = isinstance(hamiltonian, NumericHamiltonian)
+        if not is_checked:
+            hermiticity.check_terms(hamiltonian)
         present = hamiltonian.modes()
         check_leads(leads, present, trusted)
         check_formal_levels(leads, hamiltonian)
@@ -80,10 +85,11 @@ class System(PicklesWithoutCaches):
         defaults = {name: as_default(name, x) for name, x in given.items()}
         used = used.union(*(x.free_symbols for x in defaults.values()))
         lead_modes = [c for lead in leads.values() for c in lead.particles]
-        ordered = sorted(present, key=lambda mode: mode.name)
+        declared = list(declared)
+        ordered = sorted(present.difference(declared), key=lambda mode: mode.name)
         modes, symbols = index_names([*declared, *ordered, *lead_modes], used)
         named = parameters.by_name(defaults, symbols)
-        hamiltonian = hermiticity.hermitian(hamiltonian)
+        hamiltonian = hamiltonian if is_checked else hermiticity.hermitian(hamiltonian)
         named = {name: named[name] for name in parameters.definition_order(named)}
         parameters.resolve(symbols, named, None, ())
         return System(hamiltonian, dict(leads), named, modes, symbols, notation or {})
@@ -98,16 +104,17 @@ class System(PicklesWithoutCaches):
                 used |= self.defaults[name].free_symbols
         defaults = {n: x for n, x in self.defaults.items() if self.symbols[n] in used}
         defaults |= with_entries(params or {}, self.symbols)
-        return System.checked(
+        system = System.checked(
             self.hamiltonian, leads, defaults, self.modes.values(), self.notation, trusted
         )
+        return replace(system, positions=self.positions)
 
     def with_hamiltonian(self, hamiltonian: Polynomial) -> "System":
         """Another H with the same leads, defaults and sizes."""
         system = System.checked(
             hamiltonian, self.leads, self.defaults, self.modes.values(), trusted=self.leads
         )
-        return replace(system, sizes=self.sizes, families=self.families)
+        return replace(system, sizes=self.sizes, families=self.families, positions=self.positions)
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> "System":
         """With exact values put in. The terms that vanish are gone."""
@@ -119,7 +126,7 @@ class System(PicklesWithoutCaches):
             return sp.S.Zero if y.is_Add and y != x and sp.expand(y) == 0 else y
 
         leads = {name: lead.substituted(values) for name, lead in self.leads.items()}
-        hamiltonian = self.hamiltonian.map(put)
+        hamiltonian = self.hamiltonian if self.is_numeric else self.hamiltonian.map(put)
         used = {s.name for s in symbols_of(hamiltonian, leads)}
         defaults = {
             n: put(x)
@@ -129,9 +136,10 @@ class System(PicklesWithoutCaches):
         for name in reversed(list(defaults)):
             used |= {s.name for s in defaults[name].free_symbols} if name in used else set()
         defaults = {name: x for name, x in defaults.items() if name in used}
-        return System.checked(
+        system = System.checked(
             hamiltonian, leads, defaults, self.modes.values(), self.notation, leads
         )
+        return replace(system, positions=self.positions)
 
     def given(self, params: Params, *more: sp.Symbol) -> tuple["System", Rule]:
         """With the user's `params` put in exactly, and their values. They may name `more`."""
@@ -185,6 +193,11 @@ class System(PicklesWithoutCaches):
 
     def __hash__(self) -> int:
         return hash(frozenset(self.hamiltonian.terms))
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether H is a matrix of plain numbers. Then it is quadratic, and its terms are slow."""
+        return isinstance(self.hamiltonian, NumericHamiltonian)
 
     @cached_property
     def terms_with(self) -> dict[str, list[tuple[Monomial, sp.Expr]]]:
@@ -256,6 +269,8 @@ class System(PicklesWithoutCaches):
                 )
 
     def require_fermions(self) -> None:
+        if self.is_numeric:
+            return
         if mode := next((op for op in self.modes.values() if not op.is_fermionic), None):
             raise ModelError(
                 f"The model has the {mode.noun} {mode.name}, and equations of motion are for "
@@ -264,7 +279,7 @@ class System(PicklesWithoutCaches):
 
     def require_quadratic(self) -> None:
         self.require_fermions()
-        for monomial, coefficient in self.hamiltonian.terms.items():
+        for monomial, coefficient in () if self.is_numeric else self.hamiltonian.terms.items():
             if len(monomial) > 2:
                 raise ModelError(
                     f"H is not quadratic: it has the term {term_text(monomial, coefficient)}. "

@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 import sympy as sp
 
+from ..algebra.evaluation.cores import cores
 from ..aliases import Evaluated, Values
 from ..console import progress
 from ..model.parameters import common_shape
@@ -17,6 +18,8 @@ _NUMBERS_AT_ONCE = 2_000_000
 _FEWEST_POINTS = 64
 #: More points gain nothing.
 _MOST_POINTS = 16384
+#: A core takes about a second for points with this many vertices in all, if the graph is wide.
+_VERTICES_AT_ONCE = 200_000
 
 
 def at_points(values: Values, points: int | np.ndarray) -> dict[sp.Symbol, Evaluated]:
@@ -60,12 +63,14 @@ def broadcast(
     out: np.ndarray = np.empty((prod(shape), *trailing), dtype)
     arrays = sum(np.ndim(x) > 0 for x in values.values())
     width = 1 + prod(program.shape) + (len(program.with_symbols) if arrays else 0)
-    width += program.input_count - len(program.coefficients)
+    width += program.input_count - program.first_of_leads
     length = (
         _FEWEST_POINTS
         if program.is_slow
         else int(np.clip(_NUMBERS_AT_ONCE // width, _FEWEST_POINTS, _MOST_POINTS))
     )
+    if program.in_blocks:
+        length = min(length, cores() * max(1, _VERTICES_AT_ONCE // program.size))
     with progress(len(out)) as count:
         for part, points, here in chunks(z, values, length):
             out[part] = function(points, here)

@@ -4,19 +4,34 @@ A program computes rows·T⁻¹·columns for the transport matrix T = ω − H o
 T = g⁻¹(ω) − H on the leads. It is built once for a model, and then run at many points.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
+from ..algebra.polynomial import Op
 from ..aliases import Values
 from ..holding import PicklesWithoutCaches
 from ..leads.lead_block import LeadBlock
-from ..symbolic.elimination import Elimination
+from ..symbolic.elimination import MOST_HELD, Combination, Elimination
+
+if TYPE_CHECKING:
+    from .dense_blocks.ordering import Tree
+
+#: Up to this many vertices, the order of the formula is found quickly whatever the graph.
+_SMALL_GRAPH = 200
+#: Up to this many walks for each vertex, a graph is a wire or a tree. The order of the formula
+#: then starts at its ends, where the leads keep the pivots away from zero.
+_NARROW = 100
+#: In the time of one multiplication by the kernel: what dense blocks take for each point, for each
+#: vertex and for each result.
+_BLOCKS_PER_POINT = 100_000
+_BLOCKS_PER_VERTEX = 800
+_BLOCKS_PER_RESULT = 50
 
 
 def generic_phases(indices: Sequence[int]) -> np.ndarray:
@@ -32,62 +47,83 @@ class LeadInputs(NamedTuple):
 
     block: LeadBlock
     slots: range
-    couplings: tuple[int, ...]
+    couplings: np.ndarray
 
 
-def _numbered(entries: Iterable[tuple[int, int, sp.Expr]], index: dict[sp.Expr, int]) -> np.ndarray:
-    """The entries as columns, each expression by its number in `index`, which grows."""
-    listed = list(entries)
-    # Sympy hashes a float slowly, and a lattice has the same few many times.
-    numbers = {
-        key: index.setdefault(x, len(index)) for key, x in {id(x): x for *_, x in listed}.items()
-    }
-    rows = [(i, j, numbers[id(x)]) for i, j, x in listed]
-    return np.array(rows, np.int64).reshape(-1, 3).T
+def _numbered(
+    side: Sequence[Combination], rank: dict[Op, int], index: dict[sp.Expr, int]
+) -> np.ndarray:
+    """Columns of (row or column, vertex, coefficient), the last by its number in `index`."""
+    objects = {id(x): x for combination in side for x in combination.values()}
+    numbers = {key: index.setdefault(x, len(index)) for key, x in objects.items()}
+    entries = [(k, rank[v], numbers[id(x)]) for k, own in enumerate(side) for v, x in own.items()]
+    return np.array(entries, np.int64).reshape(-1, 3).T.copy()
+
+
+def _steps(
+    elimination: Elimination, ports: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The graph's vertices in the order of their elimination, and their neighbours then.
+
+    Those of the step k are `neighbour[start[k] : start[k + 1]]`, by the numbers of their steps.
+    """
+    graph = elimination.graph
+    if len(graph.vertices) > _SMALL_GRAPH:
+        from .dense_blocks import ordering  # numba takes a while to load
+
+        order = ordering.minimum_degree(graph.adjacency)
+        if len(ports) <= MOST_HELD:
+            order = order[np.argsort(np.isin(order, ports), kind="stable")]
+        start, neighbour = ordering.neighbours_in_order(graph.adjacency, order)
+        if np.mean(np.diff(start) ** 2.0) > _NARROW:
+            return order, start, neighbour
+    position = {step.vertex: k for k, step in enumerate(elimination.steps)}
+    neighbours = [sorted([position[v] for v in step.neighbours]) for step in elimination.steps]
+    return (
+        np.array([graph.rank[v] for v in position], np.int64),
+        np.cumsum([0, *map(len, neighbours)]),
+        np.fromiter((v for around in neighbours for v in around), np.int32),
+    )
 
 
 class Program(PicklesWithoutCaches):
     """The steps of an elimination as index arrays. Vertices are numbered in the steps' order.
 
-    The numbers that it starts from are its inputs: first the distinct `coefficients` of H and of
-    the rows and columns, and then the entries of the leads' blocks.
+    The numbers that it starts from are its inputs: first the distinct sympy `coefficients` of H and
+    of the rows and columns, then H's plain numbers, and from `first_of_leads` on the entries of the
+    leads' blocks.
 
     With `diagonal`, the result is T⁻¹[v, v] for every vertex rather than the rows and columns.
     """
 
     def __init__(self, elimination: Elimination, diagonal: bool = False) -> None:
-        graph, steps = elimination.graph, elimination.steps
+        graph, table = elimination.graph, elimination.graph.table
         self.elimination, self.system, self.diagonal = elimination, graph.system, diagonal
-        self.position = position = {step.vertex: k for k, step in enumerate(steps)}
-        self.size = len(steps)
-        self.neighbours = [sorted(position[v] for v in step.neighbours) for step in steps]
-        self.start = np.cumsum([0, *map(len, self.neighbours)])
-        self.neighbour = np.fromiter((v for around in self.neighbours for v in around), np.int64)
-        self.has_omega = np.array([not graph.is_lead(v) for v in position], bool)
-        self.blocks = [block for block in self.system.blocks if block.vertices[0] in position]
-
         index: dict[sp.Expr, int] = {sp.S.Zero: 0}
-        couplings = dict(graph.couplings)
-        on_blocks = [
-            tuple(index.setdefault(couplings.pop(p, sp.S.Zero), len(index)) for p in block.pairs)
-            for block in self.blocks
-        ]
-        #: Columns of (u, v, input), (row, v, input) and (column, v, input).
-        self.links = _numbered(
-            ((position[u], position[v], x) for (u, v), x in couplings.items()), index
-        )
+        of_expressions = [index.setdefault(x, len(index)) for x in table.expressions]
+        #: Columns of (row, v, input) and (column, v, input).
         self.rows, self.columns = (
-            _numbered(
-                ((k, position[v], c) for k, x in enumerate(side) for v, c in x.items()), index
-            )
-            for side in (elimination.rows, elimination.columns)
+            _numbered(side, graph.rank, index) for side in (elimination.rows, elimination.columns)
         )
+        order, self.start, self.neighbour = _steps(
+            elimination, np.union1d(self.rows[1], self.columns[1])
+        )
+        self.size, place = len(order), np.argsort(order)
+        self.position = {graph.vertices[v]: k for k, v in enumerate(order.tolist())}
+        self.rows[1], self.columns[1] = place[self.rows[1]], place[self.columns[1]]
         self.ports = len(elimination.rows), len(elimination.columns)
         self.shape = (self.size,) if diagonal else self.ports
-        self.span = self.size - int(np.min([self.size, *self.rows[1], *self.columns[1]]))
+        self.span = self.size - int(np.append(self.rows[1], self.columns[1]).min(initial=self.size))
 
-        self.coefficients, self.input_count = list(index), len(index)
-        self.leads = self._link_the_leads(on_blocks)
+        self.coefficients = list(index)
+        self.input_count = self.first_of_leads = len(index) + len(table.numbers)
+        inputs = np.array([*range(len(index), self.input_count), *of_expressions], np.int64)
+        #: Columns of (u, v, input).
+        self.links = np.array([place[table.u], place[table.v], inputs[table.entry]], np.int64)
+        self.blocks = [block for block in self.system.blocks if block.vertices[0] in self.position]
+        self.has_omega = np.ones(self.size, bool)
+        self.leads = self._link_the_leads()
+
         self.with_symbols = [k for k, x in enumerate(self.coefficients) if x.free_symbols]
         self.symbols = set().union(
             *(self.coefficients[k].free_symbols for k in self.with_symbols),
@@ -97,21 +133,60 @@ class Program(PicklesWithoutCaches):
         #: The inputs that are the same at every point. The others are 0 here.
         self.numbers = np.zeros(self.input_count, complex)
         self.numbers[: len(index)] = [0 if x.free_symbols else evaluate(x) for x in index]
-        self.sources = self._sources()
+        self.numbers[len(index) : self.first_of_leads] = table.numbers
 
-    def _link_the_leads(self, on_blocks: list[tuple[int, ...]]) -> list[LeadInputs]:
+    def _link_the_leads(self) -> list[LeadInputs]:
         """Adds the inputs and the links of each block. Equal blocks, as of two spins, share."""
+        members = [np.array([self.position[v] for v in block.vertices]) for block in self.blocks]
+        owner, within = np.full(self.size, -1), np.zeros(self.size, int)
+        for k, at in enumerate(members):
+            owner[at], within[at], self.has_omega[at] = k, range(len(at)), False
+        u, v, _ = self.links
+        is_inner = (owner[u] == owner[v]) & (owner[u] >= 0)
+        (u, v, value), links = self.links[:, is_inner], [self.links[:, ~is_inner]]
         distinct: dict[object, LeadInputs] = {}
-        for block, couplings in zip(self.blocks, on_blocks):
-            if (key := (block.inverse, couplings)) not in distinct:
+        for k, (block, at) in enumerate(zip(self.blocks, members)):
+            couplings, own = np.zeros(len(at) ** 2, np.int64), owner[u] == k
+            couplings[within[u[own]] * len(at) + within[v[own]]] = value[own]
+            if (key := (block.inverse, couplings.tobytes())) not in distinct:
                 slots = range(self.input_count, self.input_count + len(couplings))
                 distinct[key], self.input_count = LeadInputs(block, slots, couplings), slots.stop
-            at = [self.position[v] for v in block.vertices]
-            links = np.array([np.repeat(at, len(at)), np.tile(at, len(at)), distinct[key].slots])
-            self.links = np.hstack([self.links, links])
+            slots = distinct[key].slots
+            numbers = np.arange(slots.start, slots.stop)
+            links.append(np.array([np.repeat(at, len(at)), np.tile(at, len(at)), numbers]))
+        self.links = np.ascontiguousarray(np.hstack(links))
         return list(distinct.values())
 
-    def _sources(self) -> np.ndarray:
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        """Those of each step."""
+        listed, start = self.neighbour.tolist(), self.start.tolist()
+        return [listed[a:b] for a, b in zip(start, start[1:])]
+
+    @cached_property
+    def operations(self) -> float:
+        """About how many multiplications the kernel takes for one point."""
+        walks = np.sum((np.diff(self.start) + 2.0) ** 2)
+        carried = self.span + self.start[-1] - self.start[self.size - self.span]
+        results = 2 * walks if self.diagonal else float(self.span) * self.ports[0] * self.ports[1]
+        return float(walks + sum(self.ports) * float(carried) + results)
+
+    @cached_property
+    def in_blocks(self) -> bool:
+        """Whether dense blocks are quicker than the kernel, which takes one vertex at a time."""
+        per_result = _BLOCKS_PER_RESULT * int(np.prod(self.shape))
+        return self.operations > _BLOCKS_PER_POINT + _BLOCKS_PER_VERTEX * self.size + per_result
+
+    @cached_property
+    def tree(self) -> "Tree":
+        """The steps, grouped into dense blocks."""
+        from .dense_blocks.ordering import tree_of
+
+        ports = np.append(self.rows[1], self.columns[1])
+        return tree_of(self.start, self.neighbour, self.links, ports)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
         """The input that each of the kernel's slots starts from."""
         n, m = self.size, len(self.neighbour)
         sources = np.zeros(n + 2 * m + sum(self.ports) * self.span, np.int64)
@@ -131,13 +206,13 @@ class Program(PicklesWithoutCaches):
     @cached_property
     def _energy_inputs(self) -> dict[str | None, np.ndarray]:
         """The inputs that link the device to each lead, and under None those within the device."""
-        owners = [self.system.lead_of.get(v.name) for v in self.position]
         u, v, value = self.links
+        ends = {None: self.has_omega} | {x: np.zeros(self.size, bool) for x in self.system.leads}
+        for w in (w for block in self.blocks for w in block.vertices):
+            ends[self.system.lead_of[w.name]][self.position[w]] = True
         return {
-            name: np.unique(
-                value[self.has_omega[u] & np.array([x == name for x in owners], bool)[v]]
-            )
-            for name in (None, *self.system.leads)
+            name: np.flatnonzero(np.bincount(value[self.has_omega[u] & own[v]]))
+            for name, own in ends.items()
         }
 
     def _largest(self, inputs: np.ndarray, evaluate: Evaluator) -> np.ndarray:
@@ -198,12 +273,17 @@ class Inputs:
                 rows.append(value[None])
             else:
                 self.constants[k] = value
+        of_h = set(moving)
         for block, slots, couplings in program.leads:
             inverse_g, error = block.inverse_at(evaluate)
             entries = -inverse_g.reshape(*inverse_g.shape[:-2], len(slots))
-            if any(couplings):
-                own = np.broadcast_arrays(*(evaluate(program.coefficients[k]) for k in couplings))
-                entries = entries + np.stack(own, axis=-1)
+            if couplings.any():
+                distinct, where = np.unique(couplings, return_inverse=True)
+                own = (
+                    evaluate(program.coefficients[k]) if k in of_h else self.constants[k]
+                    for k in distinct.tolist()
+                )
+                entries = entries + np.stack(np.broadcast_arrays(*own), axis=-1)[..., where]
             if entries.ndim == 1 and not np.any(error):
                 self.constants[slots] = entries
                 continue
@@ -218,7 +298,7 @@ class Inputs:
 
     def leads_are_finite(self) -> np.ndarray:
         """Whether doubles gave the g⁻¹ of all leads, at each point."""
-        of_leads = self.moving >= len(self.program.coefficients)
+        of_leads = self.moving >= self.program.first_of_leads
         return np.asarray(np.isfinite(self.varying[of_leads]).all(axis=0))
 
     def table(self, points: np.ndarray, varying: np.ndarray | None = None) -> np.ndarray:

@@ -1,17 +1,19 @@
 """Running a program: fast at all points, and again with more care where that lost accuracy.
 
 1. The compiled kernel eliminates without pivoting, and estimates its own rounding error.
-2. A point whose error is too large is solved again by an LU factorisation with pivoting.
+2. A point whose error is too large is solved again in dense blocks, with pivoting. A wide graph
+   starts here, since blocks are then quicker too.
 3. What still fails lies on a pole, a zero or a band edge. There the limit ω + i0⁺ is taken: in
    closed form if many points share their frequency, and otherwise in multi-precision.
 """
 
 from functools import partial
-from math import prod
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.evaluation.cores import cores, on_all_cores
 from ..aliases import Values
 from ..errors import ParameterError, listing
 from .broadcasting import at_points, scalars
@@ -24,8 +26,10 @@ from .program import Inputs, Program
 TOLERANCE = 1e-10
 #: In units of the inverse energy scale: the rounding noise of a result that vanishes by symmetry.
 _VANISHING = 1e-14
-#: The pivoted solver gets at most this many inputs at once, which bounds its memory.
-_INPUTS_AT_ONCE = 100_000
+#: Up to this many vertices, one block for many points at once is quicker than a tree of them.
+_ONE_BLOCK = 100
+#: With fewer multiplications, the kernel is done before a thread has started.
+_WORTH_A_THREAD = 1e7
 
 
 class _Accuracy(NamedTuple):
@@ -70,15 +74,15 @@ def solve_in_doubles(
     if not program.size:
         return np.zeros((count, *program.shape), complex), np.zeros(0, int)
     accuracy = _Accuracy(np.broadcast_to(tolerance, count), continuous)
-    out, error = _by_the_kernel(inputs)
+    if program.in_blocks:
+        out, error = np.zeros((count, prod(program.shape)), complex), np.full(count, np.inf)
+    else:
+        out, error = _by_the_kernel(inputs)
     size = _magnitude(out.imag if continuous else out)
-    doubtful = np.flatnonzero(~(error <= accuracy.tolerance * size))
-    step = max(1, _INPUTS_AT_ONCE // program.input_count)
-    failed = [
-        _with_pivoting(inputs, accuracy, doubtful[k : k + step], out, error)
-        for k in range(0, len(doubtful), step)
-    ]
-    return out.reshape(count, *program.shape), np.concatenate([doubtful[:0], *failed])
+    failed = np.flatnonzero(~(error <= accuracy.tolerance * size))
+    if len(failed):
+        failed = _with_pivoting(inputs, accuracy, failed, out, error)
+    return out.reshape(count, *program.shape), failed
 
 
 def recompute(inputs: Inputs, out: np.ndarray, points: np.ndarray, continuous: bool) -> None:
@@ -101,11 +105,19 @@ def _by_the_kernel(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
 
     def run(varying: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         out, error = np.zeros((count, prod(program.shape)), complex), np.full(count, np.inf)
-        if kernel.CAN_RUN:
-            steps = program.start, program.neighbour, program.sources, program.has_omega
-            shape = (*program.ports, program.span)
-            numbers = inputs.constants, inputs.moving, varying, inputs.z
-            kernel.run(*steps, shape, program.diagonal, *numbers, out, error)
+        steps = program.start, program.neighbour, program.sources, program.has_omega
+        shape = (*program.ports, program.span)
+
+        def some(at: slice) -> None:
+            numbers = inputs.constants, inputs.moving, np.ascontiguousarray(varying[:, at])
+            kernel.run(*steps, shape, program.diagonal, *numbers, inputs.z[at], out[at], error[at])
+
+        if kernel.CAN_RUN and count * program.operations < 2 * _WORTH_A_THREAD:
+            some(slice(None))
+        elif kernel.CAN_RUN:
+            share = max(count / cores(), _WORTH_A_THREAD / program.operations)
+            step = kernel.WIDTH * ceil(share / kernel.WIDTH)
+            on_all_cores(some, [slice(k, k + step) for k in range(0, count, step)])
         return out, error
 
     out, error = run(inputs.varying)
@@ -118,15 +130,15 @@ def _with_pivoting(
     inputs: Inputs, accuracy: _Accuracy, points: np.ndarray, out: np.ndarray, error: np.ndarray
 ) -> np.ndarray:
     """Overwrites `out` at those of the points that need it, and returns those that still fail."""
-    from .fallbacks import pivoted
+    if inputs.program.size <= _ONE_BLOCK:
+        from .fallbacks.pivoted import solve as pivoted
+    else:
+        from .dense_blocks.points import solve as pivoted
 
     scale = _scale(inputs, points)
     bad = ~_is_accurate(inputs, accuracy, points, out[points], error[points], scale)
     points, scale = points[bad], scale[bad]
-    run = partial(pivoted.solve, inputs.program, z=inputs.z[points], scale=scale)
-    out[points], bound = run(inputs.table(points))
-    if inputs.perturbed is not None:
-        bound += _magnitude(run(inputs.table(points, inputs.perturbed))[0] - out[points])
+    out[points], bound = pivoted(inputs, points, scale)
     return np.asarray(points[~_is_accurate(inputs, accuracy, points, out[points], bound, scale)])
 
 

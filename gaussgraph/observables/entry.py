@@ -83,7 +83,7 @@ def _without_vanishing_interactions(system: System, params: Params) -> System:
 @cached_on_owner(1)
 def _split(system: System) -> tuple[list[sp.Expr], System]:
     """The coefficients of the interactions, and the system without them."""
-    terms = system.hamiltonian.terms.items()
+    terms = () if system.is_numeric else system.hamiltonian.terms.items()
     interactions = [coefficient for monomial, coefficient in terms if is_interaction(monomial)]
     if not interactions:
         return [], system

@@ -9,11 +9,13 @@ import heapq
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import mpmath
-import networkx as nx
+import numpy as np
 import sympy as sp
+from scipy.sparse.csgraph import connected_components
 
 from .. import limits
 from ..algebra.polynomial import MAJORANA, Op, Polynomial
@@ -27,7 +29,7 @@ Vertex = TypeVar("Vertex", Op, int)
 Weight: TypeAlias = sp.Expr | mpmath.mpc
 
 #: Holding back more vertices than this would link them all to each other.
-_MOST_HELD = 32
+MOST_HELD = 32
 
 
 class Step(NamedTuple):
@@ -78,13 +80,13 @@ def eliminate(
 Neighbours = list[set[int]]
 
 
-def _neighbours(graph: Graph, rank: Mapping[Op, int]) -> Neighbours:
-    neighbours: Neighbours = [set() for _ in rank]
-    arriving = (itertools.permutations(itertools.chain(*x.exit), 2) for x in graph.segments)
-    for u, v in itertools.chain(graph.couplings, graph.inner_pairs(), *arriving):
-        if (i := rank[u]) != (j := rank[v]):
-            neighbours[i].add(j)
-            neighbours[j].add(i)
+def _neighbours(graph: Graph) -> Neighbours:
+    ends, others = graph.adjacency.indptr.tolist(), graph.adjacency.indices.tolist()
+    neighbours = [set(others[a:b]) for a, b in itertools.pairwise(ends)]
+    for segment in graph.segments:
+        arriving = {graph.rank[v] for layer in segment.exit for v in layer}
+        for k in arriving:
+            neighbours[k] |= arriving - {k}
     return neighbours
 
 
@@ -116,7 +118,7 @@ def _priorities(
     early = [
         (ties[k], v)
         for k, v in enumerate(graph.vertices)
-        if v in block_of and graph.is_lead(v) and v not in late and len(neighbours[k]) <= _MOST_HELD
+        if v in block_of and graph.is_lead(v) and v not in late and len(neighbours[k]) <= MOST_HELD
     ]
     given = {v: k for k, v in enumerate(dict.fromkeys([*first, *(v for _, v in sorted(early))]))}
     stages = [
@@ -141,13 +143,8 @@ def plan(
     The vertices of each of the `blocks`, and of each segment's cell, are eliminated in a row. A
     lead's block comes early, as it does in papers.
     """
-    if order not in ORDERS:
-        raise ModelError(
-            f"There is no order {order}. {suggestion(order, ORDERS)} A list of vertices works too."
-        )
-    cost, vertices = ORDERS[order], graph.vertices
-    rank = {v: k for k, v in enumerate(vertices)}
-    neighbours, steps, stored = _neighbours(graph, rank), list[Step](), 0
+    cost, vertices, rank = ORDERS[order], graph.vertices, graph.rank
+    neighbours, steps, stored = _neighbours(graph), list[Step](), 0
     block_of = {v: x for x in (*blocks, *(segment.cell for segment in graph.segments)) for v in x}
     stages, ties = _priorities(graph, neighbours, set(last), first, block_of)
 
@@ -203,12 +200,19 @@ class Elimination:
 
     It yields the matrix rows·T⁻¹·columns, that is ⟨⟨a; b⟩⟩ for each a in `rows` and each b whose
     anticommutators {v, b} are in `columns`.
+
+    `planned` is the steps, or a function that finds them when they are first needed. The numbers
+    of a wide graph do without: its program orders the same steps on index arrays.
     """
 
     graph: Graph
-    steps: tuple[Step, ...]
+    planned: tuple[Step, ...] | Callable[[], tuple[Step, ...]]
     rows: tuple[Combination, ...]
     columns: tuple[Combination, ...]
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        return self.planned() if callable(self.planned) else self.planned
 
     def operations(self) -> int:
         """The number of walks u → n → v that the steps add up."""
@@ -218,6 +222,21 @@ class Elimination:
 def sources(b: Combination) -> Combination:
     """{v, b} for each vertex v."""
     return {op.dagger: op.norm * coefficient for op, coefficient in b.items()}
+
+
+def _joining(graph: Graph, starts: set[Op], ends: set[Op]) -> Graph:
+    """The connected parts of a graph that hold a vertex of each set."""
+    rank = graph.rank
+    count, part = connected_components(graph.adjacency, directed=False)
+    for u, v in (pair for segment in graph.segments for pair in segment.joints()):
+        if u in rank and v in rank:
+            part[part == part[rank[u]]] = part[rank[v]]
+    kept = np.ones(count, bool)
+    for side in (starts, ends):
+        kept &= np.isin(np.arange(count), part[[rank[v] for v in side if v in rank]])
+    if kept[part].all():
+        return graph
+    return graph.restricted_to(set(itertools.compress(graph.vertices, kept[part].tolist())))
 
 
 def solve_for(
@@ -234,17 +253,18 @@ def solve_for(
     With `hold`, the vertices of the rows and columns are eliminated last.
     """
     starts, ends = {v for row in rows for v in row}, {v for column in columns for v in column}
-    parts = nx.connected_components(graph.pattern())
-    graph = graph.restricted_to(
-        {v for part in parts if part & starts and part & ends for v in part}
-    )
-    present = set(graph.vertices)
+    if order not in ORDERS:
+        raise ModelError(
+            f"There is no order {order}. {suggestion(order, ORDERS)} A list of vertices works too."
+        )
+    graph = _joining(graph, starts, ends)
+    present = graph.rank.keys()
     rows, columns = (
         [{v: c for v, c in combination.items() if v in present} for combination in side]
         for side in (rows, columns)
     )
-    last = (starts | ends) & present if hold and len(starts | ends) <= _MOST_HELD else set()
-    steps = plan(graph, last, order, [v for v in first if v in present], blocks)
+    last = (starts | ends) & present if hold and len(starts | ends) <= MOST_HELD else set()
+    steps = partial(plan, graph, last, order, [v for v in first if v in present], blocks)
     return Elimination(graph, steps, tuple(rows), tuple(columns))
 
 

@@ -1,18 +1,22 @@
 """The flow graph of a model's equations of motion, ω⟨⟨A; B⟩⟩ = {A, B} + ⟨⟨[A, H]; B⟩⟩."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections import UserDict, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import permutations
 from operator import itemgetter
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import networkx as nx
+import numpy as np
+import scipy.sparse
 import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.polynomial import CREATION, MAJORANA, Op, commutator
+from ..holding import PicklesWithoutCaches, cached_on_owner
+from ..model.numeric_hamiltonian import NumericHamiltonian
 from ..model.system import System
 
 Links = dict[tuple[Op, Op], sp.Expr]
@@ -70,6 +74,38 @@ class BulkSegment:
         return replace(self, layers=layers, entry=entry, exit=exit_)
 
 
+class CouplingTable(NamedTuple):
+    """A graph's couplings as arrays, with the vertices by their places.
+
+    That from u[k] to v[k] is `[*numbers, *expressions][entry[k]]`.
+    """
+
+    u: np.ndarray
+    v: np.ndarray
+    entry: np.ndarray
+    numbers: np.ndarray
+    expressions: list[sp.Expr]
+
+
+class _NumericCouplings(PicklesWithoutCaches, UserDict[tuple[Op, Op], sp.Expr]):
+    """Those among some vertices of a model of plain numbers. Only formulas need them in sympy."""
+
+    def __init__(self, system: System, vertices: Sequence[Op]) -> None:
+        self.system, self.vertices = system, vertices
+
+    @cached_property
+    def data(self) -> Links:  # type: ignore[override]
+        rows = {u: _equation(self.system, u) for u in self.vertices}
+        return {(u, v): row[v] for u, row in rows.items() for v in sorted(row, key=_in_a_row)}
+
+    def table(self) -> CouplingTable:
+        place, matrix = _numeric_equations(self.system)
+        kept = np.array([place[v] for v in self.vertices], int)
+        part = matrix[kept][:, kept].tocoo()
+        numbers, entry = np.unique(part.data, return_inverse=True)
+        return CouplingTable(part.row.astype(int), part.col.astype(int), entry, numbers, [])
+
+
 @dataclass(frozen=True)
 class Graph:
     """Vertices in the order in which they were reached, and the links between them.
@@ -83,7 +119,7 @@ class Graph:
 
     system: System
     vertices: tuple[Op, ...]
-    couplings: Links
+    couplings: Mapping[tuple[Op, Op], sp.Expr]
     segments: tuple[BulkSegment, ...] = ()
     levels: Mapping[Op, int] = field(default_factory=dict)
 
@@ -91,11 +127,34 @@ class Graph:
     def links(self) -> Links:
         """For formulas. Numeric code takes the `couplings`, and each lead's block as a matrix."""
         if not (inner := self.inner_pairs()):
-            return self.couplings
-        links, rank = dict(self.couplings), {v: k for k, v in enumerate(self.vertices)}
+            return dict(self.couplings)
+        links, rank = dict(self.couplings), self.rank
         for pair in inner:
             links[pair] = links.get(pair, 0) - self.system.lead_block[pair]
         return {p: links[p] for p in sorted(links, key=lambda p: (rank[p[0]], _in_a_row(p[1])))}
+
+    @cached_property
+    def rank(self) -> dict[Op, int]:
+        """The place of each vertex."""
+        return dict(zip(self.vertices, range(len(self.vertices))))
+
+    @cached_property
+    def table(self) -> CouplingTable:
+        """The `couplings` for numeric code."""
+        if isinstance(self.couplings, _NumericCouplings):
+            return self.couplings.table()
+        # Sympy hashes a float slowly, and a lattice has the same few many times.
+        rank, index = self.rank, dict[sp.Expr, int]()
+        objects = {id(x): x for x in self.couplings.values()}
+        entry = {key: index.setdefault(x, len(index)) for key, x in objects.items()}
+        rows = [(rank[u], rank[v], entry[id(x)]) for (u, v), x in self.couplings.items()]
+        u, v, entries = np.array(rows, int).reshape(-1, 3).T
+        return CouplingTable(u, v, entries, np.zeros(0, complex), list(index))
+
+    @cached_property
+    def adjacency(self) -> scipy.sparse.csr_array:
+        """Not zero where two vertices are linked, in either direction, by their places."""
+        return _adjacency(self.table.u, self.table.v, self.lead_blocks(), self.rank)
 
     def inner_pairs(self) -> list[tuple[Op, Op]]:
         """The links within the blocks of the leads."""
@@ -112,9 +171,8 @@ class Graph:
 
     def lead_blocks(self) -> list[tuple[Op, ...]]:
         """The vertices of a lead that its g joins, as those of a superconductor."""
-        present = set(self.vertices)
         blocks = (block.vertices for block in self.system.blocks)
-        return [block for block in blocks if len(block) > 1 and block[0] in present]
+        return [block for block in blocks if len(block) > 1 and block[0] in self.rank]
 
     def condition(self) -> sp.Basic:
         """The sizes for which no segment has a negative length. Each size is 1 or more."""
@@ -151,10 +209,59 @@ class Graph:
     def restricted_to(self, vertices: set[Op]) -> "Graph":
         if len(vertices) == len(self.vertices):
             return self
-        couplings = {pair: value for pair, value in self.couplings.items() if pair[0] in vertices}
         kept = tuple(v for v in self.vertices if v in vertices)
+        couplings = (
+            _NumericCouplings(self.system, kept)
+            if isinstance(self.couplings, _NumericCouplings)
+            else {pair: value for pair, value in self.couplings.items() if pair[0] in vertices}
+        )
         segments = tuple(segment for segment in self.segments if segment.cell[0] in vertices)
         return replace(self, vertices=kept, couplings=couplings, segments=segments)
+
+
+def _adjacency(
+    u: np.ndarray, v: np.ndarray, cliques: Iterable[Sequence[Op]], place: Mapping[Op, int]
+) -> scipy.sparse.csr_array:
+    """The symmetric pattern of these links, and of all within the `cliques`, without a diagonal."""
+    members = [np.array([place[x] for x in clique]) for clique in cliques]
+    u = np.concatenate([u, *(np.repeat(x, len(x)) for x in members)])
+    v = np.concatenate([v, *(np.tile(x, len(x)) for x in members)])
+    u, v = u[u != v], v[u != v]
+    links = np.ones(2 * len(u)), (np.append(u, v).astype(np.intc), np.append(v, u).astype(np.intc))
+    return scipy.sparse.csr_array(links, shape=(len(place),) * 2)
+
+
+def _equation(system: System, u: Op) -> dict[Op, sp.Expr]:
+    """[u, H]."""
+    return {m[0]: c for m, c in commutator(u, system.terms_with.get(u.name, ())).terms.items()}
+
+
+@cached_on_owner(1)
+def _numeric_equations(system: System) -> tuple[dict[Op, int], scipy.sparse.csr_array]:
+    """All vertices of a model of plain numbers, in the order of `_in_a_row`, and all [u, H]."""
+    hamiltonian = cast(NumericHamiltonian, system.hamiltonian)
+    modes = [system.modes[name] for name in sorted(system.modes)]
+    place = {v: k for k, v in enumerate(v for c in modes for v in (c, c.dagger))}
+    particles = np.array([place[c] for c in hamiltonian.ops])
+    places, nambu = np.append(particles, particles + 1), hamiltonian.nambu()
+    entries = nambu.data, (places[nambu.row], places[nambu.col])
+    return place, scipy.sparse.csr_array(entries, shape=(len(place),) * 2)
+
+
+def _close_in_numbers(system: System, start: Iterable[Op]) -> Graph:
+    place, matrix = _numeric_equations(system)
+    blocks = (block.vertices for block in system.blocks if len(block.vertices) > 1)
+    linked = _adjacency(*matrix.nonzero(), blocks, place)
+    ends, others = linked.indptr.tolist(), linked.indices.tolist()
+    reached = [place[v] for v in dict.fromkeys(start)]
+    seen = set(reached)
+    for u in reached:
+        for v in others[ends[u] : ends[u + 1]]:
+            if v not in seen:
+                seen.add(v)
+                reached.append(v)
+    vertices = tuple(map(list(place).__getitem__, reached))
+    return Graph(system, vertices, _NumericCouplings(system, vertices))
 
 
 def close(
@@ -165,6 +272,8 @@ def close(
     `extra` is added to the links; it is how a self-energy enters.
     """
     system.require_quadratic()
+    if system.is_numeric and not extra:
+        return _close_in_numbers(system, start)
     additions: dict[Op, list[tuple[Op, sp.Expr]]] = {}
     for (u, v), value in extra.items():
         additions.setdefault(u, []).append((v, value))
@@ -174,7 +283,7 @@ def close(
     couplings: Links = {}
     while waiting:
         u = waiting.popleft()
-        row = {m[0]: c for m, c in commutator(u, system.terms_with.get(u.name, ())).terms.items()}
+        row = _equation(system, u)
         for v, value in additions.get(u, ()):
             row[v] = row.get(v, 0) + value
         same_block = system.block_of[u].vertices if u in system.block_of else ()

@@ -116,7 +116,7 @@ def _formulas(program: Program) -> list[sp.Expr] | None:
     inverses = [block.inverse for block in program.blocks]
     if any(isinstance(x, NumericMatrix) or x.has(JustAbove) for x in inverses):
         return None
-    return [*program.coefficients, *inverses]
+    return [*program.coefficients, *program.elimination.graph.couplings.values(), *inverses]
 
 
 def fill_in(
@@ -128,7 +128,7 @@ def fill_in(
     without_poles: bool,
 ) -> np.ndarray:
     """Overwrites `out` at some of the points, and returns the others."""
-    if len(points) < _FEWEST or program.diagonal or _formulas(program) is None:
+    if len(points) < _FEWEST or program.diagonal or program.in_blocks or not _formulas(program):
         return points
     done = np.zeros(len(z), bool)
     own = {s: x for s, x in values.items() if s in program.symbols}

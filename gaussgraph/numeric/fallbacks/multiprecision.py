@@ -20,6 +20,7 @@ _Factor = tuple[gmpy2.mpc, list[tuple[int, gmpy2.mpc, gmpy2.mpc]]]
 def run_precisely(program: Program, evaluate: Evaluator) -> np.ndarray:
     """The program's result as gmpy2 numbers, at the point of a precise evaluator."""
     inputs = [to_gmpy(evaluate(x)) for x in program.coefficients]
+    inputs += map(gmpy2.mpc, program.numbers[len(inputs) : program.first_of_leads].tolist())
     for block, _, couplings in program.leads:
         inverse_g, _ = block.inverse_at(evaluate)
         inputs += [inputs[k] - to_gmpy(x) for k, x in zip(couplings, inverse_g.flat)]

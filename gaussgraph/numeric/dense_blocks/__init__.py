@@ -1,0 +1,1 @@
+"""The elimination with groups of vertices as dense blocks: the multifrontal method."""
