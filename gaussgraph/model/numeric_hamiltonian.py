@@ -10,7 +10,7 @@ import scipy.sparse
 import sympy as sp
 
 from ..algebra.polynomial import Monomial, Op, Polynomial
-from ..aliases import MatrixLike
+from ..aliases import MatrixLike, Option
 from ..holding import PicklesWithoutCaches
 from ..text.matrices import matrix_entries, pairing_terms
 
@@ -65,7 +65,7 @@ class NumericHamiltonian(PicklesWithoutCaches, Polynomial):
         return scipy.sparse.block_array(rows, format="coo", dtype=complex)
 
 
-def _plain(matrix: MatrixLike) -> scipy.sparse.csr_array | None:
+def _plain(matrix: Option) -> scipy.sparse.csr_array | None:
     """A copy of a square numpy or scipy matrix of finite numbers. Integers stay exact."""
     if not (isinstance(matrix, np.ndarray) or scipy.sparse.issparse(matrix)):
         return None

@@ -6,6 +6,7 @@ T = g⁻¹(ω) − H on the leads. It is built once for a model, and then run at
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -161,7 +162,7 @@ class Program(PicklesWithoutCaches):
     def neighbours(self) -> list[list[int]]:
         """Those of each step."""
         listed, start = self.neighbour.tolist(), self.start.tolist()
-        return [listed[a:b] for a, b in zip(start, start[1:])]
+        return [listed[a:b] for a, b in pairwise(start)]
 
     @cached_property
     def operations(self) -> float:

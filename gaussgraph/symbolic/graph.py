@@ -251,7 +251,8 @@ def _numeric_equations(system: System) -> tuple[dict[Op, int], scipy.sparse.csr_
 def _close_in_numbers(system: System, start: Iterable[Op]) -> Graph:
     place, matrix = _numeric_equations(system)
     blocks = (block.vertices for block in system.blocks if len(block.vertices) > 1)
-    linked = _adjacency(*matrix.nonzero(), blocks, place)
+    rows, columns = matrix.nonzero()
+    linked = _adjacency(rows, columns, blocks, place)
     ends, others = linked.indptr.tolist(), linked.indices.tolist()
     reached = [place[v] for v in dict.fromkeys(start)]
     seen = set(reached)

@@ -35,9 +35,9 @@ _PROBES = 2
 
 
 class Factors(NamedTuple):
-    """A block's T₁₁ = L₁₁U₁₁, T₁₂ = L₁₁U₁₂ and T₂₁ = L₂₁U₁₁, with the vertex of each row and column.
+    """A block's T₁₁ = L₁₁U₁₁, T₁₂ = L₁₁U₁₂ and T₂₁ = L₂₁U₁₁.
 
-    `upper` holds L₁₁, U₁₁ and U₁₂, and `lower` is L₂₁.
+    `rows` and `columns` are their vertices. `upper` holds L₁₁, U₁₁ and U₁₂, and `lower` is L₂₁.
     """
 
     rows: Array
