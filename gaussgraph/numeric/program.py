@@ -72,10 +72,11 @@ def _steps(
     if len(graph.vertices) > _SMALL_GRAPH:
         from .dense_blocks import ordering  # numba takes a while to load
 
-        order = ordering.minimum_degree(graph.adjacency)
+        pattern = ordering.pattern_of(graph.adjacency)
+        order = ordering.minimum_degree(pattern)
         if len(ports) <= MOST_HELD:
             order = order[np.argsort(np.isin(order, ports), kind="stable")]
-        start, neighbour = ordering.neighbours_in_order(graph.adjacency, order)
+        start, neighbour = ordering.neighbours_in_order(pattern, order)
         if np.mean(np.diff(start) ** 2.0) > _NARROW:
             return order, start, neighbour
     position = {step.vertex: k for k, step in enumerate(elimination.steps)}

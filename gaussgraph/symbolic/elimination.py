@@ -13,9 +13,7 @@ from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import mpmath
-import numpy as np
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
 from .. import limits
 from ..algebra.polynomial import MAJORANA, Op, Polynomial
@@ -81,7 +79,7 @@ Neighbours = list[set[int]]
 
 
 def _neighbours(graph: Graph) -> Neighbours:
-    ends, others = graph.adjacency.indptr.tolist(), graph.adjacency.indices.tolist()
+    ends, others = graph.adjacency.start.tolist(), graph.adjacency.others.tolist()
     neighbours = [set(others[a:b]) for a, b in itertools.pairwise(ends)]
     for segment in graph.segments:
         arriving = {graph.rank[v] for layer in segment.exit for v in layer}
@@ -224,21 +222,6 @@ def sources(b: Combination) -> Combination:
     return {op.dagger: op.norm * coefficient for op, coefficient in b.items()}
 
 
-def _joining(graph: Graph, starts: set[Op], ends: set[Op]) -> Graph:
-    """The connected parts of a graph that hold a vertex of each set."""
-    rank = graph.rank
-    count, part = connected_components(graph.adjacency, directed=False)
-    for u, v in (pair for segment in graph.segments for pair in segment.joints()):
-        if u in rank and v in rank:
-            part[part == part[rank[u]]] = part[rank[v]]
-    kept = np.ones(count, bool)
-    for side in (starts, ends):
-        kept &= np.isin(np.arange(count), part[[rank[v] for v in side if v in rank]])
-    if kept[part].all():
-        return graph
-    return graph.restricted_to(set(itertools.compress(graph.vertices, kept[part].tolist())))
-
-
 def solve_for(
     graph: Graph,
     rows: Sequence[Combination],
@@ -257,7 +240,7 @@ def solve_for(
         raise ModelError(
             f"There is no order {order}. {suggestion(order, ORDERS)} A list of vertices works too."
         )
-    graph = _joining(graph, starts, ends)
+    graph = graph.joining(starts, ends)
     present = graph.rank.keys()
     rows, columns = (
         [{v: c for v, c in combination.items() if v in present} for combination in side]
@@ -265,7 +248,8 @@ def solve_for(
     )
     last = (starts | ends) & present if hold and len(starts | ends) <= MOST_HELD else set()
     steps = partial(plan, graph, last, order, [v for v in first if v in present], blocks)
-    return Elimination(graph, steps, tuple(rows), tuple(columns))
+    # An order that the user chose is checked at once.
+    return Elimination(graph, steps() if first else steps, tuple(rows), tuple(columns))
 
 
 def adjoint(a: Combination) -> Combination:

@@ -87,6 +87,38 @@ class CouplingTable(NamedTuple):
     expressions: list[sp.Expr]
 
 
+class Adjacency(NamedTuple):
+    """The vertex at the place k is linked to `others[start[k] : start[k + 1]]`, which ascend."""
+
+    start: np.ndarray
+    others: np.ndarray
+
+    @staticmethod
+    def of(
+        u: np.ndarray, v: np.ndarray, cliques: Iterable[Sequence[Op]], place: Mapping[Op, int]
+    ) -> "Adjacency":
+        """From the links between u and v, in either direction, and all within the `cliques`."""
+        size, members = len(place), [np.array([place[x] for x in own]) for own in cliques]
+        u = np.concatenate([u, v, *(np.repeat(x, len(x)) for x in members)], dtype=np.int64)
+        v = np.concatenate([v, u[: len(v)], *(np.tile(x, len(x)) for x in members)])
+        keys = np.sort((u * size + v)[u != v])
+        u, v = np.divmod(np.append(keys[:1], keys[1:][keys[1:] != keys[:-1]]), size)
+        return Adjacency(np.searchsorted(u, np.arange(size + 1)), v)
+
+    def reached(self, first: Iterable[int]) -> list[int]:
+        """These vertices, and then all that a walk from them reaches, breadth first."""
+        start, others, reached = self.start.tolist(), self.others.tolist(), list(first)
+        seen = set(reached)
+        for u in reached:
+            if len(seen) == len(start) - 1:
+                break
+            for v in others[start[u] : start[u + 1]]:
+                if v not in seen:
+                    seen.add(v)
+                    reached.append(v)
+        return reached
+
+
 class _NumericCouplings(PicklesWithoutCaches, UserDict[tuple[Op, Op], sp.Expr]):
     """Those among some vertices of a model of plain numbers. Only formulas need them in sympy."""
 
@@ -152,9 +184,17 @@ class Graph:
         return CouplingTable(u, v, entries, np.zeros(0, complex), list(index))
 
     @cached_property
-    def adjacency(self) -> scipy.sparse.csr_array:
-        """Not zero where two vertices are linked, in either direction, by their places."""
-        return _adjacency(self.table.u, self.table.v, self.lead_blocks(), self.rank)
+    def adjacency(self) -> Adjacency:
+        return Adjacency.of(self.table.u, self.table.v, self.lead_blocks(), self.rank)
+
+    def joining(self, starts: set[Op], ends: set[Op]) -> "Graph":
+        """The connected parts that hold a vertex of each set."""
+        rank, linked = self.rank, self.adjacency
+        if joints := [x for one in self.segments for x in one.joints() if rank.keys() >= set(x)]:
+            linked = Adjacency.of(self.table.u, self.table.v, self.lead_blocks() + joints, rank)
+        kept = set(linked.reached(rank[v] for v in starts if v in rank))
+        kept.intersection_update(linked.reached(rank[v] for v in ends if v in rank))
+        return self.restricted_to({self.vertices[k] for k in kept})
 
     def inner_pairs(self) -> list[tuple[Op, Op]]:
         """The links within the blocks of the leads."""
@@ -219,18 +259,6 @@ class Graph:
         return replace(self, vertices=kept, couplings=couplings, segments=segments)
 
 
-def _adjacency(
-    u: np.ndarray, v: np.ndarray, cliques: Iterable[Sequence[Op]], place: Mapping[Op, int]
-) -> scipy.sparse.csr_array:
-    """The symmetric pattern of these links, and of all within the `cliques`, without a diagonal."""
-    members = [np.array([place[x] for x in clique]) for clique in cliques]
-    u = np.concatenate([u, *(np.repeat(x, len(x)) for x in members)])
-    v = np.concatenate([v, *(np.tile(x, len(x)) for x in members)])
-    u, v = u[u != v], v[u != v]
-    links = np.ones(2 * len(u)), (np.append(u, v).astype(np.intc), np.append(v, u).astype(np.intc))
-    return scipy.sparse.csr_array(links, shape=(len(place),) * 2)
-
-
 def _equation(system: System, u: Op) -> dict[Op, sp.Expr]:
     """[u, H]."""
     return {m[0]: c for m, c in commutator(u, system.terms_with.get(u.name, ())).terms.items()}
@@ -252,15 +280,8 @@ def _close_in_numbers(system: System, start: Iterable[Op]) -> Graph:
     place, matrix = _numeric_equations(system)
     blocks = (block.vertices for block in system.blocks if len(block.vertices) > 1)
     rows, columns = matrix.nonzero()
-    linked = _adjacency(rows, columns, blocks, place)
-    ends, others = linked.indptr.tolist(), linked.indices.tolist()
-    reached = [place[v] for v in dict.fromkeys(start)]
-    seen = set(reached)
-    for u in reached:
-        for v in others[ends[u] : ends[u + 1]]:
-            if v not in seen:
-                seen.add(v)
-                reached.append(v)
+    linked = Adjacency.of(rows, columns, blocks, place)
+    reached = linked.reached(place[v] for v in dict.fromkeys(start))
     vertices = tuple(map(list(place).__getitem__, reached))
     return Graph(system, vertices, _NumericCouplings(system, vertices))
 

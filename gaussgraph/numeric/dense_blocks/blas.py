@@ -16,10 +16,16 @@ from numba.extending import get_cython_function_address
 from ..lanes import Intrinsic, intrinsic
 
 Array = np.ndarray
+_INTERNAL: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},
+    "error_model": "numpy",
+}
 #: For functions that only compiled code calls.
-helper: Any = numba.njit(
-    no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"}, error_model="numpy"
-)
+allocating: Any = numba.njit(_nrt=True, **_INTERNAL)
+#: Those that allocate nothing are spared reference counting.
+helper: Any = numba.njit(_nrt=False, **_INTERNAL)
 _BYTES = 16
 
 

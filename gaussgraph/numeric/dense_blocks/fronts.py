@@ -16,7 +16,7 @@ import numpy as np
 
 from ...jit import compiled
 from ..kernel import ROUNDING
-from .blas import divide, helper, subtract_product
+from .blas import allocating, divide, helper, subtract_product
 from .ordering import Lists, Tree
 
 Array = np.ndarray
@@ -46,7 +46,7 @@ class Factors(NamedTuple):
     lower: Array
 
 
-@helper
+@allocating
 def _of(lists: Lists, block: int) -> Array:
     return lists.items[lists.start[block] : lists.start[block + 1]]
 
@@ -63,7 +63,7 @@ def _phase(k: int) -> complex:
     return complex(np.cos(angle), np.sin(angle))
 
 
-@helper
+@allocating
 def _copy(matrix: Array) -> Array:
     """Row by row, which is quicker than numba's copy of a slice."""
     copy = np.empty(matrix.shape, np.complex128)
@@ -142,7 +142,7 @@ def _eliminate_block(front: Array, rows: Array, columns: Array, own: int, tiny: 
     return done
 
 
-@helper
+@allocating
 def _vertices_of_front(tree: Tree, block: int, factors: list[Factors]) -> tuple[Array, Array, int]:
     """Those of its rows and of its columns, and how many are the block's own or delayed."""
     vertices, around = _of(tree.vertices, block), _of(tree.around, block)
@@ -163,7 +163,7 @@ def _vertices_of_front(tree: Tree, block: int, factors: list[Factors]) -> tuple[
     return rows, columns, own
 
 
-@helper
+@allocating
 def _factorise(tree: Tree, links: Array, inputs: Array, omega: Array, tiny: float) -> list[Factors]:
     """`omega` is the frequency of each vertex, which is 0 for a lead's."""
     row_at, column_at = np.empty(len(omega), np.int64), np.empty(len(omega), np.int64)
@@ -207,7 +207,7 @@ def _scatter(matrix: Array, place: Array, vertices: Array, values: Array) -> Non
             matrix[place[v], j] = values[i, j]
 
 
-@helper
+@allocating
 def _solve(factors: list[Factors], place: Array, sources: Array) -> Array:
     """T⁻¹·sources on the vertices of these blocks, where vertex v has the row `place[v]`."""
     sources, solution = _copy(sources), np.empty_like(sources)
@@ -234,7 +234,7 @@ def _solve(factors: list[Factors], place: Array, sources: Array) -> Array:
     return solution
 
 
-@helper
+@allocating
 def _between_ports(
     tree: Tree, factors: list[Factors], ports: tuple[Array, Array], inputs: Array, out: Array
 ) -> None:
@@ -279,7 +279,7 @@ def _cancelled(block: Factors, green: Array) -> float:
     return total
 
 
-@helper
+@allocating
 def _selected_inversion(tree: Tree, factors: list[Factors], out: Array) -> float:
     """T⁻¹[v, v] for all v, from the root down. Returns the sum of the squares of the terms.
 
@@ -323,7 +323,7 @@ def _selected_inversion(tree: Tree, factors: list[Factors], out: Array) -> float
     return total
 
 
-@helper
+@allocating
 def _error_of(
     factors: list[Factors], links: Array, inputs: Array, doubts: Array, omega: Array, probes: Array
 ) -> tuple[Array, Array]:

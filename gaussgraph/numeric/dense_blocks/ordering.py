@@ -14,6 +14,7 @@ import scipy.sparse.linalg
 from ... import limits
 from ...errors import LimitError
 from ...jit import compiled
+from ...symbolic.graph import Adjacency
 
 Array = np.ndarray
 
@@ -22,6 +23,12 @@ Array = np.ndarray
 _BLOCK_COST = 6000
 _COUPLING_COST = 15
 _PIVOTING_COST = 3
+
+
+def pattern_of(adjacency: Adjacency) -> scipy.sparse.csr_array:
+    """The matrix with 1 for each link."""
+    start, others = (x.astype(np.intc) for x in adjacency)
+    return scipy.sparse.csr_array((np.ones(len(others)), others, start), (len(start) - 1,) * 2)
 
 
 def minimum_degree(pattern: scipy.sparse.csr_array) -> Array:
