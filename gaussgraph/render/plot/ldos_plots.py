@@ -315,7 +315,7 @@ def site_ldos(
     model, params = written_out(model, params, modes or ())
     system = system_of(model)
     names = [str(op) for op in (map(system.vertex, modes) if modes else device_modes(system))]
-    places = Places.of(names, positions, getattr(system, "positions", {}))
+    places = Places.of(names, positions, system.positions)
     densities = spectra.site_ldos(model, z, params, modes=modes)
     values = np.array([densities[name] for name in names])
     if values.shape[1:] != z.shape or z.ndim > places.is_chain:

@@ -72,7 +72,7 @@ def _chosen(states: States, state: int | Sequence[int] | None) -> list[int]:
 
 
 def _places(states: States, positions: Positions) -> Places:
-    return Places.of(states.modes, positions, getattr(system_behind(states), "positions", {}))
+    return Places.of(states.modes, positions, system_behind(states).positions)
 
 
 def wavefunction(
