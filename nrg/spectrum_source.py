@@ -37,6 +37,7 @@ from .analysis.gap import (
 )
 from .analysis.products import Vectors
 from .analysis.self_energy import causal, interacting_in, self_energy
+from .engine.run import MOST_DISCARDED
 from .engine.spectra.binning import Poles, are_nodes, merged
 from .engine.spectra.weights import may_be_binned
 from .problem.problem import Probe
@@ -234,4 +235,5 @@ class SpectrumSource(PicklesWithoutCaches):
             near = np.transpose(products.combined(run.bound, vectors)).real
             rows = np.vstack([near, off_the_mesh(*products.combined(far, vectors))])
             shifts.append(tuple(rows[rows[:, 0].argsort()].T))
-        return sharp_levels(shifts, self.record.outline.gap, self.temperature)
+        enough_states = all(run.discarded_weight <= MOST_DISCARDED for run in self.record.runs)
+        return sharp_levels(shifts, self.record.outline.gap, self.temperature, enough_states)

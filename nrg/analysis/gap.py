@@ -22,7 +22,7 @@ _NO_WEIGHT = 1e-8
 #: The z-shifts may differ by this fraction of a level.
 _SPREAD = 0.2
 #: A level that crosses zero is the difference of two energies near the gap, and its spread does not
-#: shrink with it. That spread may be this fraction of the gap, if the weights agree.
+#: shrink with it. With enough states, and weights that agree, it may be this fraction of the gap.
 _SPREAD_NEAR_ZERO = 0.02
 #: Binned poles this close, relative to their energy, are one level. One this close to an edge may
 #: belong to the continuum.
@@ -118,7 +118,7 @@ def distinct_levels(energies: np.ndarray, weights: np.ndarray, resolution: float
 
 
 def sharp_levels(
-    shifts: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float
+    shifts: Sequence[tuple[np.ndarray, np.ndarray]], gap: float, T: float, enough_states: bool
 ) -> tuple[Levels, list[str]]:
     """Each level's energy and weight, averaged over the z-shifts, and what is not converged."""
     tables = [distinct_levels(*shift, SAME_LEVEL * gap) for shift in shifts]
@@ -126,7 +126,8 @@ def sharp_levels(
     tables = tables if agree else tables[-1:]
     energies, weights = np.mean(tables, axis=0).T
     spread, weight_spread = np.ptp(tables, axis=0).T
-    least_allowed = np.where(weight_spread < _SPREAD * weights, _SPREAD_NEAR_ZERO, SAME_LEVEL) * gap
+    same_state = enough_states & (weight_spread < _SPREAD * weights)
+    least_allowed = np.where(same_state, _SPREAD_NEAR_ZERO, SAME_LEVEL) * gap
     problems = []
     if not agree or np.any(spread > np.maximum(_SPREAD * abs(energies), least_allowed)):
         what = "the levels in the gap, as near its edge or a transition"
