@@ -56,9 +56,9 @@ def test_z_shifts_of_an_asymmetric_band_average_to_its_green_function(lead):
         for onsite, t in zip(chain.onsite[::-1], chain.hopping[::-1]):
             g = 1 / (z - onsite - t**2 * g)
         greens.append(g * measures(band).weight)
-    assert np.mean(greens, axis=0) == pytest.approx(
-        1 / Evaluator({gg.omega: z})(lead.inverse_g(1, "")), rel=5e-4
-    )
+    c, d = gg.fermions("c d")
+    G = gg.green(gg.Model(plus_hc(dag(c) * d), {"L": lead}), d).lambdify()(z)
+    assert np.mean(greens, axis=0) == pytest.approx(z - 1 / G, rel=5e-4)
 
 
 def agrees_with_exact_diagonalisation(model, modes, sites, method="fdm"):
