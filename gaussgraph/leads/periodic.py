@@ -27,7 +27,7 @@ from .lead import Band, Lead
 from .lead_block import LeadBlock, green_of
 from .routines.balls import from_mpmath, to_mpmath
 from .routines.precise_surface import precise_surface_inverse
-from .routines.surface import Bulk
+from .routines.wire.surface import Bulk
 
 #: The non-zero entries of a matrix, by row and column.
 Sparse = Mapping[tuple[int, int], sp.Expr]
@@ -304,6 +304,15 @@ class _SharedBulk(PicklesWithoutCaches):
 
 
 _BULKS: WeakValueDictionary[tuple[int, Listed, Listed], _SharedBulk] = WeakValueDictionary()
+
+
+def wires_of(lead: Lead) -> dict[tuple[Op, ...], Wire]:
+    """The unit cells of a lead, by the vertices of each block. Only a lattice has any."""
+    if isinstance(lead, Chain):
+        one, settings = sp.eye(len(lead.modes)), lead.settings
+        cell, hopping = (one * settings[name] for name in ("onsite", "hopping"))
+        lead = Periodic(*lead.modes, cell=cell, hopping=hopping)
+    return lead.wires() if isinstance(lead, Periodic) else {}
 
 
 def wire_matrix(

@@ -1,15 +1,28 @@
-"""The poles of a diagonal Green's function on the real axis, from its values above it.
+"""The poles of diagonal Green's functions on the real axis, from its values above it.
 
 At the height η, a pole of weight w spoils the smoothness of G by about w/η over a width η,
 whatever the background. Halving the intervals that are not smooth, and their height with them,
-closes in on every pole, inside a continuum too, and needs to know nothing of the leads.
+closes in on every pole, inside a continuum too. Two things shorten the search:
+
+- An interval on which G is one pole and a smooth rest is left at once, or shrinks onto that pole.
+- G has a square root at each band edge of a wire, which would never look smooth. Between two edges
+  the search runs in an angle θ with ω = a − b cos θ. G dω/dθ has the same poles, and no roots.
 """
+
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import Values
+from ..leads.periodic import wires_of
+from ..leads.routines.wire.dispersion import band_edges
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
+
+#: The (energy, weight) pairs of one operator.
+Peaks = list[tuple[float, float]]
 
 #: Weaker poles are not reported.
 SMALLEST_WEIGHT = 1e-9
@@ -17,7 +30,8 @@ SMALLEST_WEIGHT = 1e-9
 RESOLUTION = 1e-10
 
 _ANGLES = (np.arange(16) + 0.5) * np.pi / 16
-_LAST_COEFFICIENTS = np.cos(np.outer(_ANGLES, [14, 15])) / 8
+_NODES = np.cos(_ANGLES)
+_LAST_COEFFICIENTS = np.cos(np.outer([13, 14, 15], _ANGLES)) / 8
 _LARGEST_DENSE = 4000
 #: In units of the largest energy, or of the whole weight: what rounding makes of a zero.
 _ZERO = 1e-14
@@ -25,17 +39,27 @@ _ZERO = 1e-14
 _DEGENERATE = 1e-13
 #: Rounding moves a pole by up to this fraction of its energy or of the couplings.
 _POLE_NOISE = 1e-15
+#: The error of a wire's g moves it by up to this fraction of the wire's energies.
+_WIRE_NOISE = 1e-14
 #: The search covers this multiple of the largest energy.
 _REACH = 1024
-#: It starts off centre by this fraction, which keeps its intervals off round numbers.
+#: Its first cuts are off centre by this fraction, which keeps its intervals off round numbers.
 _OFF_CENTRE = 0.137
 #: It ends at intervals of this fraction of RESOLUTION.
 _FINEST = 2e-3
 #: An interval may hold a pole if η·G has this share of the smallest weight in its last Chebyshev
 #: coefficients.
 _ROUGH = 1e-3
-#: It may also hold one if η·G varies by this share of its size.
+#: With more relative noise than this, a pole may hide in those coefficients.
+_NOISY = 1e-5
+#: Then an interval may also hold one if η·G varies by this share of its size.
 _VARYING = 0.3
+#: A single pole is located if it explains all but this share of the roughness.
+_LOCATED = 0.03
+#: Below this multiple of RESOLUTION, rounding hides as much beside it as the height does above.
+_ISOLATED = 100
+#: The interval then shrinks by this factor. A weak pole that the first could hide stays inside.
+_ZOOM = 8
 #: Rounding excuses a roughness of at most this share.
 _MOST_NOISE = 0.02
 #: In units of the largest energy: a pole is fitted from this height downwards.
@@ -50,14 +74,18 @@ _CONVERGED = 1e-9
 _STEADY = 0.1
 
 
-def poles(program: Program, values: Values) -> list[tuple[float, float]]:
-    """(energy, weight) pairs in ascending order."""
+def poles(program: Program, values: Values) -> list[Peaks]:
+    """For each diagonal entry of the program's result, by ascending energy."""
     scale = float(program.energy_scale(values))
-    if not program.blocks and program.size <= _LARGEST_DENSE:
-        peaks = _levels(program, values, scale)
-    else:
-        peaks = _search(program, values, scale)
-    return [(0.0 if abs(e) < _ZERO * scale else float(e), float(w)) for e, w in peaks]
+    peaks = (_levels if is_diagonalised(program) else _search)(program, values, scale)
+    return [
+        [(0.0 if abs(e) < _ZERO * scale else float(e), float(w)) for e, w in own] for own in peaks
+    ]
+
+
+def is_diagonalised(program: Program) -> bool:
+    """Whether its poles are eigenvalues. Then they need only its rows, and no columns."""
+    return not program.blocks and program.size <= _LARGEST_DENSE
 
 
 def _clusters(energies: np.ndarray, gap: float) -> list[np.ndarray]:
@@ -65,85 +93,212 @@ def _clusters(energies: np.ndarray, gap: float) -> list[np.ndarray]:
     return [group for group in groups if len(group)]
 
 
-def _levels(program: Program, values: Values, scale: float) -> list[tuple[float, float]]:
+def _levels(program: Program, values: Values, scale: float) -> list[Peaks]:
     """Without a lead, the poles are the eigenvalues of the couplings."""
     table = Inputs(program, np.zeros(1, complex), values).table(np.arange(1))[0]
     (u, v, source), root = program.links, np.sqrt([op.norm for op in program.position])
     matrix = np.zeros((program.size, program.size), complex)
     matrix[u, v] = table[source] * root[v] / root[u]
     energies, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
-    row = np.zeros(program.size, complex)
-    row[program.rows[1]] = table[program.rows[2]]
-    weights = abs((row * root) @ vectors) ** 2
-    levels = [
-        (energies[g].mean(), weights[g].sum()) for g in _clusters(energies, _DEGENERATE * scale)
+    rows = np.zeros((program.ports[0], program.size), complex)
+    rows[program.rows[0], program.rows[1]] = table[program.rows[2]]
+    levels = _clusters(energies, _DEGENERATE * scale)
+    means = [energies[level].mean() for level in levels]
+    weights = np.add.reduceat(abs((rows * root) @ vectors) ** 2, [x[0] for x in levels], axis=1)
+    return [
+        [(e, w) for e, w in zip(means, own) if w > least]
+        for own, least in zip(weights, _ZERO * weights.sum(axis=1))
     ]
-    return [(e, w) for e, w in levels if w > _ZERO * weights.sum()]
 
 
-def _search(program: Program, values: Values, scale: float) -> list[tuple[float, float]]:
+@dataclass(frozen=True)
+class _Spectrum:
+    """The diagonal of a program's G at one value of each parameter."""
+
+    program: Program
+    values: Values
+    scale: float
+    #: For each entry, the least weight that is reported.
+    smallest: np.ndarray
+    #: How far rounding and the leads' errors may move a pole at zero energy.
+    noise: float
+
+    def __call__(self, z: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
+        return solve(self.program, z, self.values, tolerance).diagonal(0, 1, 2)
+
+    def relative_noise(self, z: np.ndarray) -> np.ndarray:
+        """That of G beside a pole."""
+        return np.asarray((self.noise + _POLE_NOISE * abs(z.real)) / z.imag)
+
+
+def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     extent = max(scale, float(program.band_scale(values)), program.intrinsic_scale(values))
     # About 1 for a normalised mode. The mode of a lead may have any unit.
-    whole_weight = 2 * scale * abs(solve(program, np.array([2j * scale]), values)).max()
-    smallest = SMALLEST_WEIGHT * whole_weight
-    places, widths = _rough_places(program, values, scale, extent, smallest)
-    peaks = []
+    whole_weights = 2 * scale * abs(solve(program, np.array([2j * scale]), values)[0].diagonal())
+    edges, wire_scale = _band_edges(program, values, scale)
+    noise = _POLE_NOISE * scale + _WIRE_NOISE * min(wire_scale, scale)
+    spectrum = _Spectrum(program, values, scale, SMALLEST_WEIGHT * whole_weights, noise)
+    places, widths = _rough_places(spectrum, _between_edges(edges, extent))
+    peaks: list[Peaks] = [[] for _ in whole_weights]
     for k, (x, width) in enumerate(zip(places, widths)):
-        nearest = np.delete(abs(places - x), k).min(initial=np.inf)
-        pole, weight = _fitted_pole(
-            program, values, x, min(nearest / 3, _HIGHEST_FIT * scale), width
-        )
-        if weight.real > smallest and abs(pole) < RESOLUTION * scale + width:
-            peaks.append((x + pole.real, weight.real))
+        to_edges = abs(edges - x)
+        distances = np.append(np.delete(abs(places - x), k), to_edges[to_edges > width])
+        highest = min(distances.min(initial=np.inf) / 3, _HIGHEST_FIT * scale)
+        offsets, weights = _fitted_pole(spectrum, x, highest, width)
+        is_peak = (weights.real > spectrum.smallest) & (abs(offsets) < RESOLUTION * scale + width)
+        # The entry with most weight gives all of them one energy.
+        energy = x + offsets[np.argmax(is_peak * weights.real / whole_weights)].real
+        for own in np.flatnonzero(is_peak):
+            peaks[own].append((energy, weights[own].real))
     return peaks
 
 
+def _band_edges(program: Program, values: Values, scale: float) -> tuple[np.ndarray, float]:
+    """The edges of the leads in ascending order, and the largest energy of a wire.
+
+    An edge that is missing or too many costs only time. Fast leads need none.
+    """
+    if not program.is_slow:
+        return np.zeros(0), 0
+    wires, edges, largest, evaluate = set(), [], 0.0, Evaluator(values)
+    for lead in program.system.leads.values():
+        if own := wires_of(lead):
+            wires |= {wire for (vertex, *_), wire in own.items() if vertex in program.position}
+        else:
+            stated = (x for x in lead.energies() if x.free_symbols <= values.keys())
+            edges += [sign * evaluate(x).real for x in stated for sign in (1, -1)]
+    for wire in wires:
+        matrices = wire.matrices([values[symbol] for symbol in wire.symbols])
+        edges += list(band_edges(*matrices))
+        largest = max(largest, abs(matrices).max())
+    ascending = np.sort(edges)
+    return ascending[[x[0] for x in _clusters(ascending, RESOLUTION * scale)]], largest
+
+
 def _fitted_pole(
-    program: Program, values: Values, x: float, highest: float, lowest: float
-) -> tuple[complex, complex]:
-    """The offset from x and the weight of a pole near x. The weight is 0 if there is none.
+    spectrum: _Spectrum, x: float, highest: float, lowest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry, the offset from x and the weight of a pole near x, or 0 if there is none.
 
     A band edge close by spoils a fit from high above, and rounding one from too low. So the fits
     descend, and the one that agrees best with the one before is taken.
     """
-    highest = max(highest, lowest * _DESCENT**_FIT_POINTS)
+    highest, count = max(highest, lowest * _DESCENT**_FIT_POINTS), len(spectrum.smallest)
     heights = highest / _DESCENT ** np.arange(1.5 + np.log(highest / lowest) / np.log(_DESCENT))
-    g, fits, best = np.zeros(0, complex), [], (_STEADY, 0j, 0j)
+    g, before = np.zeros((0, count), complex), np.full(count, np.nan)
+    best, least_change = np.zeros((2, count), complex), np.full(count, _STEADY)
     for end in range(_FIT_POINTS, len(heights) + 1):
-        z = x + 1j * heights[len(g) : end]
-        g = np.append(g, solve(program, z, values, TOLERANCE / 10))
-        fits.append(_fit(1j * heights[end - _FIT_POINTS : end], g[-_FIT_POINTS:]))
-        if len(fits) > 1 and (change := abs(fits[-2][1] - fits[-1][1])) < best[0] * abs(
-            fits[-1][1]
-        ):
-            best = change / abs(fits[-1][1]), *fits[-1]
-        if best[0] < _CONVERGED:
+        g = np.vstack([g, spectrum(x + 1j * heights[len(g) : end], TOLERANCE / 10)])
+        fit = _fit(1j * heights[end - _FIT_POINTS : end], g[-_FIT_POINTS:])
+        with np.errstate(all="ignore"):
+            change = abs(before - fit[1]) / abs(fit[1])
+        better, before = change < least_change, fit[1]
+        best[:, better], least_change[better] = fit[:, better], change[better]
+        has_no_pole = abs(g[-1]) * heights[end - 1] < spectrum.smallest / 2
+        best[:, has_no_pole] = 0
+        if (has_no_pole | (least_change < _CONVERGED)).all():
             break
-    return best[1:]
+    return best[0], best[1]
 
 
-def _rough_places(
-    program: Program, values: Values, scale: float, extent: float, smallest: float
-) -> tuple[np.ndarray, np.ndarray]:
+@dataclass(frozen=True)
+class _Intervals:
+    """Intervals of θ, each with its own ω = origin + 4·length·f(θ/2)².
+
+    f is `sin` between two band edges and `sinh` beyond the last, by a `curvature` of −1 or 1.
+    With a `curvature` of 0, ω = θ.
+    """
+
+    centre: np.ndarray
+    half: np.ndarray
+    origin: np.ndarray
+    length: np.ndarray
+    curvature: np.ndarray
+
+    def frequencies(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ω and dω/dθ by interval, at these offsets from the centre in units of the half width."""
+        theta = self.centre[:, None] + self.half[:, None] * offsets
+        if not self.curvature.any():
+            return theta, np.ones(theta.shape)
+        c = np.sqrt(self.curvature + 0j)[:, None]
+        length = (self.length * self.curvature)[:, None]
+        z = self.origin[:, None] + 4 * length * np.sinh(c * theta / 2) ** 2
+        return z, 2 * length * c * np.sinh(c * theta)
+
+    def parts(self, which: np.ndarray, offsets: np.ndarray, shares: np.ndarray) -> "_Intervals":
+        """Smaller ones, whose centres and widths are in units of the old half widths."""
+        half, maps = self.half[which], (self.origin, self.length, self.curvature)
+        centre = self.centre[which] + offsets * half
+        return _Intervals(centre, shares * half, *(x[which] for x in maps))
+
+
+def _between_edges(edges: np.ndarray, extent: float) -> _Intervals:
+    """The real axis, cut at the edges, and once more between them."""
+    if len(edges):
+        far = np.arcsinh(np.sqrt(_REACH) / 2)
+        rows = [(-far, far, edges[0], -extent, 1), (far, far, edges[-1], extent, 1)]
+        rows += [(np.pi / 2, np.pi / 2, a, (b - a) / 4, -1) for a, b in pairwise(edges)]
+    else:
+        rows = [(0, _REACH * extent, 0, 0, 0)]
+    which = np.arange(len(rows)).repeat(2)
+    sides = np.tile([-1 - _OFF_CENTRE, 1 - _OFF_CENTRE], len(rows)) / 2
+    return _Intervals(*np.array(rows, float).T).parts(which, sides, 1 - abs(sides))
+
+
+def _rough_places(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarray, np.ndarray]:
     """The energies at which G is not smooth however closely one looks, and their uncertainties."""
-    half, centres = _REACH * extent, np.array([_OFF_CENTRE * extent])
-    while len(centres) and half > _FINEST * RESOLUTION * scale:
-        half /= 2
-        centres = np.add.outer(centres, [-half, half]).ravel()
-        height = half / 2
-        noise = np.minimum(_POLE_NOISE * (scale + abs(centres)) / height, _MOST_NOISE)
-        z = np.add.outer(centres, half * np.cos(_ANGLES)).ravel() + 1j * height
-        tolerance = np.repeat(np.maximum(3 * noise, TOLERANCE), len(_ANGLES))
-        g = height * solve(program, z, values, tolerance).reshape(len(centres), -1)
-        size, spread = abs(g).max(axis=1), abs(g - g.mean(axis=1, keepdims=True)).max(axis=1)
-        rough = abs(g @ _LAST_COEFFICIENTS).sum(axis=1) > _ROUGH * smallest + noise * size
-        centres = centres[rough | (spread > _VARYING * np.maximum(size, smallest))]
-    clusters = [centres[group] for group in _clusters(centres, RESOLUTION * scale)]
-    return np.array([x.mean() for x in clusters]), np.array([np.ptp(x) + half for x in clusters])
+    finest, ends = _FINEST * RESOLUTION * spectrum.scale, []
+    finest = max(finest, spectrum.noise / _MOST_NOISE / 2)
+    while len(intervals.centre):
+        is_rough, pole = _roughness(spectrum, intervals)
+        low, high = intervals.frequencies(np.array([-1, 1]))[0].real.T
+        is_located = np.isfinite(pole)
+        is_rough &= ~is_located | (np.maximum(abs(pole.real) - 1, abs(pole.imag)) < 1 / _ZOOM)
+        half = (high - low) / 2
+        ends_here = half <= np.where(is_located, _ISOLATED * RESOLUTION * spectrum.scale, finest)
+        places = intervals.frequencies(np.nan_to_num(pole.real)[:, None])[0].real[:, 0]
+        ends += list(zip(*(x[is_rough & ends_here] for x in (places, np.minimum(half, finest)))))
+        goes_on = is_rough & ~ends_here
+        halved, zoomed = np.flatnonzero(goes_on & ~is_located), np.flatnonzero(goes_on & is_located)
+        sides = np.tile([-0.5, 0.5], len(halved))
+        intervals = intervals.parts(
+            np.append(halved.repeat(2), zoomed),
+            np.append(sides, pole[zoomed].real.clip(1 / _ZOOM - 1, 1 - 1 / _ZOOM)),
+            np.append(abs(sides), np.full(len(zoomed), 1 / _ZOOM)),
+        )
+    centres, halves = np.reshape(sorted(ends), (-1, 2)).T
+    groups = _clusters(centres, RESOLUTION * spectrum.scale)
+    places = [(centres[x].mean(), np.ptp(centres[x]) + halves[x].max()) for x in groups]
+    return tuple(np.reshape(places, (-1, 2)).T)
 
 
-def _fit(z: np.ndarray, g: np.ndarray) -> tuple[complex, complex]:
-    """The pole p and the weight w of w/(z − p) plus a polynomial, through the points.
+def _roughness(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each interval may hold a pole. And where one pole explains all, its offset, or NaN.
+
+    The last Chebyshev coefficients of a smooth function vanish. With one pole at p, those of
+    (θ − p) G do.
+    """
+    z, slope = intervals.frequencies(_NODES + 0.5j)
+    noise = np.minimum(spectrum.relative_noise(z), _MOST_NOISE)
+    g = spectrum(z.ravel(), np.maximum(3 * noise.ravel(), TOLERANCE)).reshape(*z.shape, -1)
+    # In units of the smallest weight, by interval, node and entry.
+    g = g * (slope * intervals.half[:, None] / 2)[..., None] / spectrum.smallest
+    size, spread = (abs(x).max(axis=1) for x in (g, g - g.mean(axis=1, keepdims=True)))
+    allowed = _ROUGH + (noise[..., None] * abs(g)).max(axis=1)
+    plain, times_theta = _LAST_COEFFICIENTS @ g, _LAST_COEFFICIENTS * _NODES @ g
+    roughness = abs(plain[:, 1:]).sum(axis=1) / allowed
+    is_noisy = noise.max(axis=1, keepdims=True) > _NOISY
+    is_rough = (roughness > 1) | is_noisy & (spread > _VARYING * np.maximum(size, 1))
+    a, b = plain / allowed[:, None], times_theta / allowed[:, None]
+    with np.errstate(all="ignore"):
+        pole = (a.conj() * b).sum(axis=(1, 2)) / (abs(a) ** 2).sum(axis=(1, 2))
+    rest = abs(b - pole[:, None, None] * a).sum(axis=1).max(axis=1)
+    is_located = (rest < 1) & (roughness.max(axis=1) * _LOCATED > 1)
+    return is_rough.any(axis=1), np.where(is_located, pole + 0.5j, np.nan)
+
+
+def _fit(z: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """The pole p and the weight w of w/(z − p) plus a polynomial, through each column of g.
 
     The highest divided difference of a polynomial of lower degree vanishes, as does that of
     (z − p) g.
@@ -152,5 +307,5 @@ def _fit(z: np.ndarray, g: np.ndarray) -> tuple[complex, complex]:
     z = z / unit
     factors = 1 / (z[:, None] - z + np.eye(len(z))).prod(axis=1)
     with np.errstate(all="ignore"):
-        pole = (factors @ (z * g)) / (factors @ g)
-        return unit * pole, -unit * (factors @ g) * np.prod(pole - z)
+        pole = (factors * z) @ g / (factors @ g)
+        return unit * np.array([pole, -(factors @ g) * np.prod(pole - z[:, None], axis=0)])

@@ -1,4 +1,4 @@
-"""Expectation values of quadratic operators, in equilibrium and under bias.
+"""Expectation values, in equilibrium and under bias.
 
 In equilibrium they are Matsubara sums, in which bound states need no special care:
 
@@ -7,25 +7,28 @@ In equilibrium they are Matsubara sums, in which bound states need no special ca
 A bias adds an integral over the scattering states that come in from each channel block β:
 
     δ⟨BA⟩ = Σ_β ∫ dE/2π (f_β − f_equilibrium) (G Γ_β G†)[A, B†].
+
+Both states are Gaussian, so longer products follow from these by Wick's theorem.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.polynomial import Op, Polynomial, term_text
+from ..algebra.polynomial import Op, Polynomial
 from ..algebra.sums import Term
+from ..algebra.terms.wick import wick
 from ..aliases import ArrayLike, Complexes, Evaluated, OperatorLike, Params, Reals, Values
 from ..console import counted
 from ..errors import ModelError
 from ..model.model import Model
-from ..model.parameters import as_temperature, common_shape
+from ..model.parameters import as_temperature, by_name, common_shape
 from ..model.system import System
 from ..numeric.broadcasting import at_points, chunks
 from ..numeric.integrals import fermi_difference, integrals
@@ -56,11 +59,6 @@ class _TermGroup(NamedTuple):
 
 def _quadratic_terms(system: System, operator: Polynomial) -> list[Term]:
     """All but the constant."""
-    for monomial, coefficient in operator.terms.items():
-        if len(monomial) not in (0, 2):
-            raise ModelError(
-                f"The term {term_text(monomial, coefficient)} is not a product of two operators."
-            )
     system.require_quadratic()
     return [term for term in operator.terms.items() if term[0]]
 
@@ -180,6 +178,35 @@ def _expectation_value(
     return value + change(np.real) + (1j * change(np.imag) if np.iscomplexobj(value) else 0)
 
 
+def _by_wick(
+    system: System, operator: Polynomial, params: Params, temperature: Temperature, bias: Bias
+) -> Evaluated:
+    """The expectation value of any polynomial, from those of quadratic ones."""
+    quadratic = operator.where(lambda monomial: len(monomial) in (0, 2))
+    if quadratic == operator:
+        return _expectation_value(system, operator, params, temperature, bias)
+    given = by_name(params, system.symbols_with(operator.symbols()))
+
+    def value_of(part: Polynomial) -> Evaluated:
+        known = system.symbols_with(part.symbols())
+        own = {name: x for name, x in given.items() if name in known}
+        return _expectation_value(system, part, own, temperature, bias)
+
+    @cache
+    def contraction(a: Op, b: Op) -> Evaluated:
+        if (b.dagger, a.dagger) < (a, b):
+            return np.conj(contraction(b.dagger, a.dagger))
+        return value_of(Polynomial({(a, b): sp.S.One}))
+
+    values = system.values(params, operator.symbols())
+    total = value_of(quadratic) + np.zeros(common_shape(values.values()))
+    evaluate = Evaluator(values)
+    for monomial, coefficient in operator.terms.items():
+        if len(monomial) > 2:
+            total = total + evaluate(coefficient) * wick(monomial, contraction)
+    return (total.real if operator == operator.dagger() else total)[()]
+
+
 def _of_a_product(
     model: Model,
     factors: Sequence[OperatorLike],
@@ -199,7 +226,7 @@ def _of_a_product(
                     f"{mode} stands for a whole band, so an expectation value that contains it "
                     "depends on the cutoff. Use a Chain or a Periodic lead for it."
                 )
-        return _expectation_value(system, operator, params, temperature, bias)
+        return _by_wick(system, operator, params, temperature, bias)
 
     return numbers_only(model, params, numbers, operators=factors)
 
@@ -212,11 +239,15 @@ def expect(
     temperature: Temperature = 0,
     bias: Bias = None,
 ) -> Reals | Complexes:
-    """The expectation value of a quadratic operator, in equilibrium or in the steady state.
+    """The expectation value of an operator, in equilibrium or in the steady state.
 
-    Bound states are included. In equilibrium each term is a sum over Matsubara frequencies::
+    Bound states are included. In equilibrium each pair is a sum over Matsubara frequencies::
 
         ⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n)
+
+    A longer product follows from Wick's theorem, and an odd one vanishes::
+
+        ⟨ABCD⟩ = ⟨AB⟩⟨CD⟩ − ⟨AC⟩⟨BD⟩ + ⟨AD⟩⟨BC⟩
 
     Under a bias, a state that no lead reaches is in equilibrium at μ = 0 with the coldest lead.
 
@@ -225,7 +256,7 @@ def expect(
     model : Model
         A quadratic model.
     operator : expression or str
-        A sum of products of two operators, such as ``"d1† d2 + h.c."``.
+        Any polynomial in the modes, such as ``"d1† d2 + h.c."`` or ``"d1† d1 d2† d2"``.
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast.
     temperature : ArrayLike or dict
@@ -246,6 +277,11 @@ def expect(
     >>> dimer = gg.Model(-gg.plus_hc(gg.dag(a) * b))
     >>> print(gg.expect(dimer, "a† b + b† a").round(9))
     1.0
+
+    The dimer holds one electron, which is never on both sites:
+
+    >>> print(abs(gg.expect(dimer, "a† a b† b")).round(9))
+    0.0
     """
     return _of_a_product(model, [operator], lambda x: x, params, temperature, bias)
 

@@ -9,15 +9,16 @@ import sympy as sp
 
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.polynomial import Op
-from ..aliases import ArrayLike, OperatorLike, Params, Reals, Values
-from ..closed_form.poles.residues import Pole
-from ..errors import warn
+from ..algebra.spinors import as_list, is_list
+from ..aliases import ArrayLike, OperatorLike, Operators, Option, Params, Reals, Values
+from ..console import counted
+from ..errors import ModelError, warn
 from ..holding import cached_on_owner
 from ..model.model import Model
-from ..model.parameters import as_numbers, single_values
+from ..model.parameters import as_numbers, common_shape
 from ..model.system import System
-from ..numeric.broadcasting import broadcast
-from ..numeric.poles import poles
+from ..numeric.broadcasting import at_points, broadcast, chunks
+from ..numeric.poles import is_diagonalised, poles
 from ..numeric.program import Program
 from ..numeric.routes import solve
 from ..symbolic.elimination import solve_for
@@ -25,6 +26,9 @@ from ..symbolic.graph import close
 from .entry import formula_or_numbers, numbers_only
 from .formulas import spectral_formulas
 from .programs import program_between
+
+#: So many operators share one search for poles, which computes G between all of them.
+_OPERATORS_AT_ONCE = 16
 
 
 def _diagonal_program(system: System, a: OperatorLike) -> Program:
@@ -206,9 +210,22 @@ def site_ldos(
     return numbers_only(model, params, numbers, operators=modes or (), many_sizes=False)
 
 
+def _programs_for_poles(system: System, operators: Sequence[OperatorLike]) -> list[Program]:
+    """Their diagonal entries are the ⟨⟨a; a†⟩⟩ of the operators, in order."""
+    sides = tuple(tuple(system.linear(a).items()) for a in operators)
+    if not system.leads and len(sides) > _OPERATORS_AT_ONCE:
+        whole = program_between(
+            system, sides, (tuple({v: sp.S.One for x in sides for v, _ in x}.items()),)
+        )
+        if is_diagonalised(whole):
+            return [whole]
+    groups = (sides[k : k + _OPERATORS_AT_ONCE] for k in range(0, len(sides), _OPERATORS_AT_ONCE))
+    return [program_between(system, group, group) for group in groups]
+
+
 def bound_states(
-    model: Model, a: OperatorLike, params: Params = None, *, symbolic: bool = False
-) -> list[tuple[float, float]] | list[Pole]:
+    model: Model, a: Operators, params: Params = None, *, symbolic: bool = False
+) -> list[Option]:
     """The delta peaks in the spectrum of a mode, those inside a continuum too.
 
     Together with `ldos` they make up the whole spectral function::
@@ -219,17 +236,19 @@ def bound_states(
     ----------
     model : Model
         A quadratic model.
-    a : expression or str
-        A mode, or a linear combination of modes.
+    a : expression, str or list of them
+        A mode, or a linear combination of modes. Those of a list share one search.
     params : dict, optional
-        One value for each of the model's parameters, by name or symbol.
+        Values of the model's parameters, by name or symbol. Arrays broadcast.
     symbolic : bool
         Whether to return formulas, as `GreenFunction.poles` does.
 
     Returns
     -------
     list
-        The (energy, weight) pairs, by ascending energy. Weights below 1e-9 are left out.
+        The (energy, weight) pairs, by ascending energy. Weights below 1e-9 are left out. The number
+        of peaks varies, so arrays of parameters give nested lists: ``peaks[i][k]`` has the pairs at
+        the i-th value of a parameter, for the k-th operator of a list.
 
     Examples
     --------
@@ -237,17 +256,31 @@ def bound_states(
     >>> peaks = gg.bound_states(gg.models.double_dot("symmetric"), "d1")
     >>> [(energy, round(weight, 9)) for energy, weight in peaks]
     [(0.0, 0.5)]
+
+    Both ends of a chain, at three chemical potentials:
+
+    >>> peaks = gg.bound_states(gg.models.kitaev_chain(4), ["c0", "c3"], {"mu": [0.5, 1, 3]})
+    >>> len(peaks), len(peaks[0]), len(peaks[0][0])
+    (3, 2, 8)
     """
+    operators = as_list(a)
+    if not operators:
+        raise ModelError("The list of operators is empty.")
 
-    def formula(system: System, params: Params) -> list[Pole]:
-        return spectral_formulas.bound_states(system, a, params)
+    def formula(system: System, params: Params) -> list[Option]:
+        each = [spectral_formulas.bound_states(system, x, params) for x in operators]
+        return each if is_list(a) else each[0]
 
-    def numbers(system: System, params: Params) -> list[tuple[float, float]]:
-        program = _diagonal_program(system, a)
-        values = system.values(params, program.symbols)
-        single_values(values, "bound_states")
-        return poles(program, values)
+    def numbers(system: System, params: Params) -> np.ndarray:
+        programs = _programs_for_poles(system, operators)
+        values = system.values(params, set().union(*(x.symbols for x in programs)))
+        out = np.empty(common_shape(values.values()), object)
+        for place, _, chunk in counted(chunks(np.zeros(()), values, 1), out.size):
+            each = [x for program in programs for x in poles(program, at_points(chunk, 0))]
+            out.flat[place.start] = each if is_list(a) else each[0]
+        return out
 
-    return formula_or_numbers(
-        model, params, formula, numbers, symbolic=symbolic, operators=[a], many_sizes=False
+    peaks = formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, operators=operators
     )
+    return peaks.tolist() if isinstance(peaks, np.ndarray) else peaks

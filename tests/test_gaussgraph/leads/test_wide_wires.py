@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import gaussgraph as gg
 from gaussgraph.algebra.evaluation.precise import mp, precision
-from gaussgraph.leads.routines import schur_modes, surface
 from gaussgraph.leads.routines.balls import from_doubles, to_doubles
-from gaussgraph.leads.routines.pencil import by_the_pencil
 from gaussgraph.leads.routines.precise_surface import precise_surface_inverse
+from gaussgraph.leads.routines.wire import schur_modes, surface
+from gaussgraph.leads.routines.wire.pencil import by_the_pencil
 
 
 def strip(kind, width):

@@ -175,8 +175,8 @@ def test_every_observable_takes_the_size():
     assert total == pytest.approx([1, 1.5])
     formula = gg.conductance(model, "L", "R", omega).subs({omega: 0.1, t: 1, eps.label: 0.2, N: 3})
     assert float(formula) == pytest.approx(calls[4](model, {N: 3}))
-    with pytest.raises(gg.ParameterError, match="one value of N"):
-        gg.bound_states(model, c[1], {N: [2, 3]})
+    each = [gg.bound_states(model, c[1], {N: size}) for size in (2, 3)]
+    assert gg.bound_states(model, c[1], {N: [2, 3]}) == each
 
 
 @pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")

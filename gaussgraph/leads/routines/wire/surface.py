@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..precise_surface import energy_unit
 from .pencil import LARGEST_ERROR, ROUNDING, by_the_pencil, is_on_the_axis
-from .precise_surface import energy_unit
 from .schur_modes import by_schur_vectors, factorised
 
 #: A width below so many errors is that of a closed channel.

@@ -1,0 +1,1 @@
+"""A periodic wire in doubles: its surface Green's function, its bands and its channels."""
