@@ -58,6 +58,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/closed_forms.py
 	$(BIN)/python benchmarks/numeric.py
 	$(BIN)/python benchmarks/states.py
+	$(BIN)/python benchmarks/wires.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/nrg_speed.py
 

@@ -26,7 +26,7 @@ How they are derived
 Spectra
     ldos, site_ldos, bound_states, signatures
 Levels and wavefunctions
-    hamiltonian_matrix, eigenstates
+    hamiltonian_matrix, eigenstates, scattering_states
 Expectation values
     occupation, pair_amplitude, expect, josephson_current
 Transport
@@ -74,6 +74,7 @@ from .observables.spectra import bound_states, ldos, site_ldos
 from .observables.transport import conductance, transmission
 from .render import plot
 from .states.eigen import eigenstates, hamiltonian_matrix
+from .states.scattering_states import scattering_states
 from .version import __version__
 
 __all__ = [
@@ -125,6 +126,7 @@ __all__ = [
     "plus_hc",
     "reduce_to",
     "scattering_matrix",
+    "scattering_states",
     "self_consistent",
     "signatures",
     "site_ldos",

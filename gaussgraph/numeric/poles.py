@@ -45,19 +45,21 @@ _WIRE_NOISE = 1e-14
 _REACH = 1024
 #: Its first cuts are off centre by this fraction, which keeps its intervals off round numbers.
 _OFF_CENTRE = 0.137
-#: It ends at intervals of this fraction of RESOLUTION.
+#: G is sampled at this multiple of an interval's half width above it.
+_HEIGHT = 0.3
+#: The search ends at intervals of this fraction of RESOLUTION.
 _FINEST = 2e-3
 #: An interval may hold a pole if η·G has this share of the smallest weight in its last Chebyshev
 #: coefficients.
 _ROUGH = 1e-3
+#: The same once a pole is divided out, which also weakens the trace of one beside it.
+_ROUGH_BESIDE_A_POLE = 3e-5
 #: With more relative noise than this, a pole may hide in those coefficients.
 _NOISY = 1e-5
 #: Then an interval may also hold one if η·G varies by this share of its size.
 _VARYING = 0.3
 #: A single pole is located if it explains all but this share of the roughness.
 _LOCATED = 0.03
-#: Below this multiple of RESOLUTION, rounding hides as much beside it as the height does above.
-_ISOLATED = 100
 #: The interval then shrinks by this factor. A weak pole that the first could hide stays inside.
 _ZOOM = 8
 #: Rounding excuses a roughness of at most this share.
@@ -255,7 +257,9 @@ def _rough_places(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarra
         is_located = np.isfinite(pole)
         is_rough &= ~is_located | (np.maximum(abs(pole.real) - 1, abs(pole.imag)) < 1 / _ZOOM)
         half = (high - low) / 2
-        ends_here = half <= np.where(is_located, _ISOLATED * RESOLUTION * spectrum.scale, finest)
+        # Two poles that are resolved cannot pass for one in the middle of such an interval.
+        is_alone = (abs(pole.real) < 0.5) & (half <= _ZOOM * RESOLUTION * spectrum.scale)
+        ends_here = is_alone | (half <= finest)
         places = intervals.frequencies(np.nan_to_num(pole.real)[:, None])[0].real[:, 0]
         ends += list(zip(*(x[is_rough & ends_here] for x in (places, np.minimum(half, finest)))))
         goes_on = is_rough & ~ends_here
@@ -268,8 +272,8 @@ def _rough_places(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarra
         )
     centres, halves = np.reshape(sorted(ends), (-1, 2)).T
     groups = _clusters(centres, RESOLUTION * spectrum.scale)
-    places = [(centres[x].mean(), np.ptp(centres[x]) + halves[x].max()) for x in groups]
-    return tuple(np.reshape(places, (-1, 2)).T)
+    merged = [(centres[x].mean(), np.ptp(centres[x]) + halves[x].max()) for x in groups]
+    return tuple(np.reshape(merged, (-1, 2)).T)
 
 
 def _roughness(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarray, np.ndarray]:
@@ -278,23 +282,23 @@ def _roughness(spectrum: _Spectrum, intervals: _Intervals) -> tuple[np.ndarray, 
     The last Chebyshev coefficients of a smooth function vanish. With one pole at p, those of
     (θ − p) G do.
     """
-    z, slope = intervals.frequencies(_NODES + 0.5j)
+    z, slope = intervals.frequencies(_NODES + 1j * _HEIGHT)
     noise = np.minimum(spectrum.relative_noise(z), _MOST_NOISE)
     g = spectrum(z.ravel(), np.maximum(3 * noise.ravel(), TOLERANCE)).reshape(*z.shape, -1)
     # In units of the smallest weight, by interval, node and entry.
     g = g * (slope * intervals.half[:, None] / 2)[..., None] / spectrum.smallest
     size, spread = (abs(x).max(axis=1) for x in (g, g - g.mean(axis=1, keepdims=True)))
-    allowed = _ROUGH + (noise[..., None] * abs(g)).max(axis=1)
+    rounding = (noise[..., None] * abs(g)).max(axis=1)
     plain, times_theta = _LAST_COEFFICIENTS @ g, _LAST_COEFFICIENTS * _NODES @ g
-    roughness = abs(plain[:, 1:]).sum(axis=1) / allowed
+    roughness = abs(plain[:, 1:]).sum(axis=1) / (_ROUGH + rounding)
     is_noisy = noise.max(axis=1, keepdims=True) > _NOISY
     is_rough = (roughness > 1) | is_noisy & (spread > _VARYING * np.maximum(size, 1))
-    a, b = plain / allowed[:, None], times_theta / allowed[:, None]
+    a, b = (x / (_ROUGH_BESIDE_A_POLE + rounding)[:, None] for x in (plain, times_theta))
     with np.errstate(all="ignore"):
         pole = (a.conj() * b).sum(axis=(1, 2)) / (abs(a) ** 2).sum(axis=(1, 2))
     rest = abs(b - pole[:, None, None] * a).sum(axis=1).max(axis=1)
     is_located = (rest < 1) & (roughness.max(axis=1) * _LOCATED > 1)
-    return is_rough.any(axis=1), np.where(is_located, pole + 0.5j, np.nan)
+    return is_rough.any(axis=1), np.where(is_located, pole + 1j * _HEIGHT, np.nan)
 
 
 def _fit(z: np.ndarray, g: np.ndarray) -> np.ndarray:

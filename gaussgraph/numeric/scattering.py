@@ -50,7 +50,7 @@ def channel_blocks(system: System) -> dict[ChannelBlock, list[Op]]:
     return blocks
 
 
-def _inverse_g(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
+def inverse_g_of(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
     """With a first axis for the points, of length 1 if g is the same at all."""
     matrix, _ = block.inverse_at(evaluate)
     matrix = elementwise(to_gmpy, matrix) if evaluate.precise else matrix
@@ -110,11 +110,11 @@ class Scattering:
     def _from_green(self, green: np.ndarray, evaluate: Evaluator) -> np.ndarray:
         """S = −1 + i Γ^½ G Γ^½, in doubles or in multi-precision. It overwrites `green`."""
         for block in self.program.blocks:
-            root = _root_of_widths(_inverse_g(block, evaluate))
+            root = _root_of_widths(inverse_g_of(block, evaluate))
             times = np.multiply if len(block.vertices) == 1 else np.matmul
             rows = [self._row_of[v] for v in block.vertices]
             green[:, rows] = times(1j * root, green[:, rows])
-            if block.vertices[0] in self._column_of:
+            if self.is_incoming(block):
                 columns = [self._column_of[v] for v in block.vertices]
                 green[:, :, columns] = times(green[:, :, columns], root)
         for v, column in self._column_of.items():
@@ -139,7 +139,7 @@ class Scattering:
         green = run_precisely(self.program, evaluate)[None]
         return self._from_green(green, evaluate).astype(complex)
 
-    def _fill_in_limits(
+    def fill_in_limits(
         self, out: np.ndarray, function: Precise, z: np.ndarray, values: Values, *sides: int
     ) -> None:
         """Where `out` is not finite, it becomes the limit of `function` from those sides."""
@@ -149,13 +149,13 @@ class Scattering:
             scale = max(self.program.energy_scale(here), self.program.band_scale(here))
             out[point] = along_the_axis(function, z[point].real, here, float(scale), sides)[0]
 
-    def amplitudes(self, z: np.ndarray, values: Values) -> np.ndarray:
-        """S at real energies. On a band edge it is the limit from higher energies."""
-        return self._amplitudes(z, values)[0]
+    def amplitudes_and_leads(self, z: np.ndarray, values: Values) -> tuple[np.ndarray, Evaluator]:
+        """S at real energies, and the evaluator that holds the leads' g⁻¹ there.
 
-    def _amplitudes(self, z: np.ndarray, values: Values) -> tuple[np.ndarray, Evaluator]:
+        On a band edge S is the limit from higher energies.
+        """
         s, evaluate = self._in_doubles(z, values)
-        self._fill_in_limits(s, self._precisely, z, values, 1)
+        self.fill_in_limits(s, self._precisely, z, values, 1)
         return s, evaluate
 
     def probabilities(self, s: np.ndarray) -> np.ndarray:
@@ -194,24 +194,23 @@ class Scattering:
 
         with np.errstate(all="ignore"):
             out = total(*self._in_doubles(z, values))
-        self._fill_in_limits(out, lambda at: total(self._precisely(at), at), z, values, 1, -1)
+        self.fill_in_limits(out, lambda at: total(self._precisely(at), at), z, values, 1, -1)
         return out
 
     def _open_channels(self, evaluate: Evaluator) -> np.ndarray:
         """The number of open incoming channels at each point; NaN where g⁻¹ is not finite."""
         count = _count_precisely if evaluate.precise else _count_in_doubles
-        incoming = (x for x in self.program.blocks if x.vertices[0] in self._column_of)
+        incoming = filter(self.is_incoming, self.program.blocks)
         return np.asarray(sum(count(block, evaluate) for block in incoming))
 
-    def inverse_g(self, channels: ChannelBlock, evaluate: Evaluator) -> np.ndarray:
-        """g⁻¹ among the vertices of one channel block, by point."""
-        place = {v: k for k, v in enumerate(self.vertices[channels])}
-        blocks = {x: _inverse_g(x, evaluate) for x in self.system.blocks if x.vertices[0] in place}
-        matrix = np.zeros((max(map(len, blocks.values())), len(place), len(place)), complex)
-        for block, inverse_g in blocks.items():
-            at = np.array([place[v] for v in block.vertices])
-            matrix[:, at[:, None], at] = inverse_g
-        return matrix
+    def is_incoming(self, block: LeadBlock) -> bool:
+        return block.vertices[0] in self._column_of
+
+    def places_of(self, block: LeadBlock) -> tuple[list[int], list[int]]:
+        """The rows and the columns of an incoming block's vertices."""
+        return [self._row_of[v] for v in block.vertices], [
+            self._column_of[v] for v in block.vertices
+        ]
 
     def integrand(self, quantities: Callable[[np.ndarray, Values], np.ndarray]) -> Integrand:
         """For an integral over the energy of some `quantities` of S, which are of order 1.
@@ -221,7 +220,7 @@ class Scattering:
         """
 
         def function(z: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
-            s, evaluate = self._amplitudes(z, values)
+            s, evaluate = self.amplitudes_and_leads(z, values)
             if s[:, self.device].size:
                 s[:, self.device] *= np.sqrt(self.program.energy_scale(values)).reshape(-1, 1, 1)
             probes = s.reshape(len(z), -1) @ self._block_probes
@@ -243,22 +242,28 @@ class Scattering:
         """A bounded function of each lead's g⁻¹, which reveals a band however narrow it is."""
         with np.errstate(all="ignore"):
             blocks = (x.block for x in self.program.leads)
-            varying = {x: g for x in blocks if len(g := _inverse_g(x, evaluate)) > 1}
+            varying = {x: g for x in blocks if len(g := inverse_g_of(x, evaluate)) > 1}
             if not varying:
                 return []
             typical = Evaluator({**values, omega: 1j * self.program.energy_scale(values)})
             bounded = (
-                1 / (g.diagonal(0, 1, 2) / abs(_inverse_g(x, typical).diagonal(0, 1, 2)) + 1j)
+                1 / (g.diagonal(0, 1, 2) / abs(inverse_g_of(x, typical).diagonal(0, 1, 2)) + 1j)
                 for x, g in varying.items()
             )
             return [np.nan_to_num(x, nan=0, posinf=0, neginf=0) for x in bounded]
 
 
 def _count_in_doubles(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
-    inverse_g = _inverse_g(block, evaluate)
+    inverse_g = inverse_g_of(block, evaluate)
     size = abs(inverse_g).max(axis=(1, 2))
     gamma = np.linalg.eigvalsh(np.nan_to_num(widths(inverse_g), nan=0, posinf=0, neginf=0))
     return np.where(np.isfinite(size), (gamma > CLOSED * size[:, None]).sum(axis=1), np.nan)
+
+
+def at_twice_the_height(block: LeadBlock, evaluate: Evaluator) -> tuple[Evaluator, Evaluator]:
+    """A precise evaluator at E + iη, and one for the block at E + 2iη."""
+    z, values = evaluate(omega), {symbol: evaluate(symbol) for symbol in block.symbols}
+    return evaluate, Evaluator(values | {omega: z + 1j * z.imag}, True, evaluate.in_limit)
 
 
 def _count_precisely(block: LeadBlock, evaluate: Evaluator) -> float:
@@ -266,11 +271,9 @@ def _count_precisely(block: LeadBlock, evaluate: Evaluator) -> float:
 
     So Tr Γ(η)⁻¹ Γ(2η) counts each open channel once, and each closed one twice.
     """
-    z, values = evaluate(omega), {symbol: evaluate(symbol) for symbol in block.symbols}
-    higher = Evaluator(values | {omega: z + 1j * z.imag}, True, evaluate.in_limit)
-    low, high = (widths(_inverse_g(block, x))[0] for x in (evaluate, higher))
+    low, high = (widths(inverse_g_of(block, x))[0] for x in at_twice_the_height(block, evaluate))
     # A width of η keeps Γ invertible where a closed channel has none at all.
-    floor = np.eye(len(low), dtype=int).astype(object) * to_gmpy(z).imag
+    floor = np.eye(len(low), dtype=int).astype(object) * to_gmpy(evaluate(omega)).imag
     return float(2 * len(low) - np.trace(inverse(low + floor) @ (high + 2 * floor)).real)
 
 

@@ -242,7 +242,7 @@ def fano(
         electrons, holes = (list(problem.rows).index((lead, k)) for k in (0, 1))
 
         def ratio(z: np.ndarray, values: Values) -> np.ndarray:
-            s = problem.amplitudes(z, values)
+            s, _ = problem.amplitudes_and_leads(z, values)
             leaving = problem.probabilities(s)[:, :, electrons]
             conductance = np.delete(leaving, electrons, 1).sum(axis=1) + leaving[:, holes]
             if np.any(conductance < _NO_CURRENT):

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import omega
-from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.names import find_name
-from ..aliases import ArrayLike, Option, Params, Values
+from ..aliases import ArrayLike, Option, Params
 from ..errors import ModelError, suggestion
 from ..model.model import Model
 from ..model.parameters import as_reals
 from ..model.system import System
-from ..numeric.broadcasting import broadcast
-from ..numeric.scattering import CLOSED, ChannelBlock, Scattering, scattering, widths
+from ..numeric.scattering import scattering
+from .channels.bases import in_channels
+from .channels.channel_labels import Channels, at_places
 from .entry import formula_or_numbers
 from .formulas import transport_formulas
+
+_NO_CHANNELS = "This matrix was computed from S, and no longer knows its channels."
 
 
 class _HasBlocks:
@@ -28,7 +30,7 @@ class _HasBlocks:
 
     def _block(self, i: str, j: str, andreev: bool) -> tuple[slice, ...]:
         if not self._leads:
-            raise ModelError("This matrix was computed from S, and no longer knows its channels.")
+            raise ModelError(_NO_CHANNELS)
         i, j = (find_name(str(name), self._leads) or name for name in (i, j))
         for name in (i, j):
             if name not in self._leads:
@@ -45,17 +47,41 @@ class _HasBlocks:
 class ScatteringMatrix(_HasBlocks, np.ndarray):
     """An array whose two last axes are the outgoing and the incoming `channels`."""
 
+    _labels: tuple[Channels, ...] = ()
+
+    def _side(self, side: int) -> Channels:
+        if not self._labels:
+            raise ModelError(_NO_CHANNELS)
+        return self._labels[side]
+
+    @property
+    def incoming(self) -> Channels:
+        """The momentum, the velocity and the spin of the channel in each column."""
+        return self._side(0)
+
+    @property
+    def outgoing(self) -> Channels:
+        """The momentum, the velocity and the spin of the channel in each row."""
+        return self._side(1)
+
     def __getitem__(self, key: Option) -> Option:
         """Still S if whole matrices are picked, and else a plain array."""
         part = np.asarray(self)[key]
         if not self._leads or part.shape[-2:] != self.shape[-2:]:
             return part
         places = np.arange(len(self.channels) ** 2).reshape(self.shape[-2:])
-        whole = (np.broadcast_to(places, self.shape)[key] == places).all()
-        return _labelled(part, self.channels, self._leads) if whole else part
+        if not (np.broadcast_to(places, self.shape)[key] == places).all():
+            return part
+        numbers = np.arange(math.prod(self.shape[:-2])).reshape(*self.shape[:-2], 1, 1)
+        picked = np.broadcast_to(numbers, self.shape)[key]
+        at = picked.max(axis=(-2, -1), initial=0)
+        if (picked != at[..., None, None]).any():
+            return part
+        labels = tuple(at_places(x, at) for x in self._labels)
+        return _labelled(part, self.channels, self._leads, labels)
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return _labelled, (np.asarray(self), self.channels, self._leads)
+        return _labelled, (np.asarray(self), self.channels, self._leads, self._labels)
 
     def __array_wrap__(self, array: np.ndarray, *context: Option) -> np.ndarray:  # type: ignore[override]
         """What is computed from it is a plain array."""
@@ -79,57 +105,14 @@ class ScatteringFormula(_HasBlocks, sp.MutableDenseMatrix):
 
 
 def _labelled(
-    s: np.ndarray | sp.Matrix, channels: Sequence[tuple[str, bool]], leads: Mapping[str, bool]
+    s: np.ndarray | sp.Matrix,
+    channels: Sequence[tuple[str, bool]],
+    leads: Mapping[str, bool],
+    labels: tuple[Channels, ...] = (),
 ) -> ScatteringMatrix | ScatteringFormula:
     matrix = s.view(ScatteringMatrix) if isinstance(s, np.ndarray) else ScatteringFormula(s)
-    vars(matrix).update(channels=tuple(channels), _leads=leads)
+    vars(matrix).update(channels=tuple(channels), _leads=leads, _labels=labels)
     return matrix
-
-
-def _with_fixed_phases(vectors: np.ndarray) -> np.ndarray:
-    """The largest entry of each column is positive; of equal ones, the first."""
-    sizes = abs(vectors) * 0.999 ** np.arange(vectors.shape[-2])[:, None]
-    largest = np.take_along_axis(vectors, sizes.argmax(axis=-2, keepdims=True), -2)
-    return np.asarray(vectors * abs(largest) / largest)
-
-
-def _open_channels(
-    problem: Scattering, block: ChannelBlock, s: np.ndarray, evaluate: Evaluator
-) -> np.ndarray:
-    """At each point, the eigenvectors of Γ whose channels are open at some point.
-
-    A channel that takes part in the scattering is open however narrow it is, as on its edge.
-    """
-    rows = problem.rows[block]
-    size = rows.stop - rows.start
-    inverse_g = np.nan_to_num(problem.inverse_g(block, evaluate), nan=0, posinf=0, neginf=0)
-    unit = abs(inverse_g).max(axis=(1, 2), keepdims=True)
-    gamma = widths(inverse_g) / np.where(unit > 0, unit, 1)
-    eigenvalues, vectors = np.linalg.eigh(gamma)
-    if (closed := eigenvalues <= CLOSED).any():
-        scattered = (s + np.eye(s.shape[-1]))[:, rows]
-        part = vectors * closed[:, None] @ vectors.conj().mT @ scattered
-        eigenvalues, vectors = np.linalg.eigh(gamma + part @ part.conj().mT)
-    count = (eigenvalues > CLOSED).sum(axis=1).max(initial=0)
-    return np.eye(size) if count == size else _with_fixed_phases(vectors)[..., size - count :]
-
-
-def _between_open_channels(
-    problem: Scattering, s: np.ndarray, z: np.ndarray, values: Values
-) -> tuple[np.ndarray, list[ChannelBlock]]:
-    """S without the channels that are closed at all points, and the block of each that is left."""
-    shape = s.shape[:-2]
-    points = {x: np.broadcast_to(y, shape).ravel() for x, y in {**values, omega: z}.items()}
-    flat, evaluate = s.reshape(-1, *s.shape[-2:]), CancellationCheck(points)
-    columns, blocks = [], []
-    for block, rows in problem.rows.items():
-        with np.errstate(all="ignore"):
-            vectors = _open_channels(problem, block, flat, evaluate)
-        columns.append(np.zeros((len(flat), s.shape[-1], vectors.shape[-1]), complex))
-        columns[-1][:, rows] = vectors
-        blocks += [block] * vectors.shape[-1]
-    basis = np.concatenate(columns, axis=-1).reshape(*shape, s.shape[-1], len(blocks))
-    return basis.conj().mT @ s @ basis, blocks
 
 
 def scattering_matrix(
@@ -140,6 +123,9 @@ def scattering_matrix(
     It follows from the Green's function G between the leads' own modes, and their g::
 
         S = −1 + i Γ^½ G Γ^½,    Γ = −i(g⁻¹ − g⁻¹†)
+
+    The channels of a `Chain` or a `Periodic` lead are its Bloch modes, at unit flux. They are
+    sorted by spin, transverse mode and momentum, and S is smooth in the energy between thresholds.
 
     Parameters
     ----------
@@ -157,7 +143,9 @@ def scattering_matrix(
     ScatteringMatrix or ScatteringFormula
         An array whose two last axes are the outgoing and the incoming channel, or a sympy matrix.
         `.channels` names the rows: each lead's electrons, and then its holes. `.block(i, j)` gives
-        the part from lead j to lead i.
+        the part from lead j to lead i. For numbers, `.incoming` and `.outgoing` have the momentum,
+        the velocity and the spin of each channel. One that is closed at some of the energies has
+        S = −1 there. A formula is written in the leads' modes.
 
     Examples
     --------
@@ -169,24 +157,29 @@ def scattering_matrix(
     (('metal', False), ('metal', True))
     >>> abs(S.block("metal", "metal", andreev=True)).round(12)
     array([[1.]])
+
+    A ladder has two channels, with E = ±1 − 2 cos k:
+
+    >>> ladder = gg.Periodic("a", "b", cell=[[0, 1], [1, 0]], hopping=[[-1, 0], [0, -1]])
+    >>> S = gg.scattering_matrix(gg.Model(0, {"L": ladder}), 0)
+    >>> S.outgoing.momentum[~S.outgoing.is_hole].round(4)
+    array([2.0944, 1.0472])
     """
 
     def formula(system: System, params: Params) -> ScatteringMatrix | ScatteringFormula:
         s, blocks = transport_formulas.scattering_matrix(system, energy, params)
-        return _labelled(s, _channels(blocks), {name: False for name, _ in blocks})
+        return _labelled(
+            s, [(name, bool(x)) for name, x in blocks], {name: False for name, _ in blocks}
+        )
 
     def numbers(system: System, params: Params) -> ScatteringMatrix | ScatteringFormula:
         problem, z = scattering(system), as_reals(energy, "energy")
-        program, values = problem.program, system.values(params, problem.symbols)
-        s = broadcast(program, problem.amplitudes, z, values, complex, program.shape)
-        s, blocks = _between_open_channels(problem, s, z, values)
+        values = system.values(params, problem.symbols)
+        s, incoming, outgoing = in_channels(problem, z, values, on_the_device=False)
+        channels = list(zip(incoming.lead.tolist(), incoming.is_hole.tolist()))
         leads = {name: lead.superconducting for name, lead in system.leads.items()}
-        return _labelled(s, _channels(blocks), leads)
+        return _labelled(s, channels, leads, (incoming, outgoing))
 
     return formula_or_numbers(
         model, params, formula, numbers, symbolic=symbolic, variables=[energy], many_sizes=False
     )
-
-
-def _channels(blocks: Sequence[ChannelBlock]) -> list[tuple[str, bool]]:
-    return [(name, bool(holes)) for name, holes in blocks]

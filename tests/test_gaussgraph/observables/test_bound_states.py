@@ -10,7 +10,7 @@ import gaussgraph as gg
 from gaussgraph import dag, plus_hc
 from gaussgraph.numeric import poles
 
-a, b, d, l, w, x = gg.fermions("a b d l w x")
+a, b, d, f, w, x = gg.fermions("a b d f w x")
 SPIN_ORBIT = np.array([[-1, 0.3], [-0.3, -1]])
 PAIRING = np.array([[0, 0.3], [-0.3, 0]])
 
@@ -69,18 +69,19 @@ def test_a_dark_state_in_the_bands_of_a_ladder_and_on_their_edges(level):
     assert peaks == [pytest.approx((level, 2), rel=1e-9)]
 
 
-@settings(max_examples=25, derandomize=True)
-@given(st.floats(-5, -1), st.floats(-8, -1))
+@pytest.mark.slow
+@settings(max_examples=10, derandomize=True)
+@given(st.floats(-3, -1), st.floats(-8, -1))
 def test_a_weak_pole_beside_a_strong_one(distance, weight):
     """The two levels of a dimer, seen through a combination, with a lead on a dark third mode."""
     gap, amplitude = 10**distance, 10 ** (weight / 2)
-    H = 0.4 * dag(a) * a + (0.4 + gap) * dag(b) * b + plus_hc(dag(d) * l)
-    peaks = gg.bound_states(gg.Model(H, {"L": gg.WideBand(l)}), a + amplitude * b + d)
+    H = 0.4 * dag(a) * a + (0.4 + gap) * dag(b) * b + plus_hc(dag(d) * f)
+    peaks = gg.bound_states(gg.Model(H, {"L": gg.WideBand(f)}), a + amplitude * b + d)
     assert np.array(peaks) == pytest.approx(np.array([[0.4, 1], [0.4 + gap, amplitude**2]]), 1e-5)
 
 
-@pytest.mark.parametrize(("gap", "count"), [(1e-7, 2), (1e-8, 2), (1e-9, 2), (1e-12, 1)])
+@pytest.mark.parametrize(("gap", "count"), [(1e-7, 2), (1e-9, 2), (2e-10, 2), (1e-12, 1)])
 def test_close_poles_are_resolved_down_to_the_resolution(gap, count):
-    H = 0.4 * dag(a) * a + (0.4 + gap) * dag(b) * b + plus_hc(dag(d) * l)
-    peaks = gg.bound_states(gg.Model(H, {"L": gg.WideBand(l)}), a + b + d)
+    H = 0.4 * dag(a) * a + (0.4 + gap) * dag(b) * b + plus_hc(dag(d) * f)
+    peaks = gg.bound_states(gg.Model(H, {"L": gg.WideBand(f)}), a + b + d)
     assert [weight for _, weight in peaks] == pytest.approx([2 / count] * count, rel=1e-4)

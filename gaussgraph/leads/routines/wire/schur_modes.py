@@ -91,10 +91,10 @@ def _schur(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The triangular T and the unitary Q of M = QTQ†."""
     decompose = lapack.zgees if np.iscomplexobj(matrix) else lapack.dgees
     form, basis = np.empty(matrix.shape, complex), np.empty(matrix.shape, complex)
-    for k, m in enumerate(matrix):
-        form[k], *_, basis[k], _, failed = decompose(bool, m, lwork=_WORKSPACE * len(m))
+    for at, m in enumerate(matrix):
+        form[at], *_, basis[at], _, failed = decompose(bool, m, lwork=_WORKSPACE * len(m))
         if failed:
-            form[k] = 0
+            form[at] = 0
     # A real Schur form keeps a block [[a, b], [c, a]] for each pair a ± i√(−bc). It is rotated.
     point, k = np.nonzero(form.diagonal(-1, 1, 2))
     b, c = form[point, k, k + 1].real[:, None], form[point, k + 1, k].real[:, None]

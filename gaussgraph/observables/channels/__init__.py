@@ -1,0 +1,1 @@
+"""The channels of the leads: their basis, their order and their labels."""
