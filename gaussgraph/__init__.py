@@ -42,40 +42,46 @@ Conventions: ħ = k_B = 1, Green's functions are retarded, and a real ω means �
 symbols or their names to numbers or arrays, and arrays broadcast.
 """
 
-from .algebra.coefficients import omega
-from .algebra.operators import dag, fermions, majoranas, plus_hc
-from .algebra.spins_and_bosons import bosons, spin, spin_of
-from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
-from .errors import (
-    FileError,
-    GaussGraphError,
-    InputWarning,
-    LimitError,
-    ModelError,
-    ParameterError,
-    ParseError,
-)
-from .green_function import GreenFunction, green
-from .leads.bands import Chain, Continuum, FlatBand, WideBand
-from .leads.custom import CustomLead
-from .leads.periodic import Periodic
-from .leads.superconductor import Superconductor
-from .leads.tabulated import Tabulated
-from .model import library as models
-from .model.interactions.decoupling import decouple
-from .model.model import Model
-from .model.model_file import load, loads
-from .observables.averages import expect, josephson_current, occupation, pair_amplitude
-from .observables.currents import current, fano, noise
-from .observables.s_matrix import scattering_matrix
-from .observables.self_consistency import self_consistent
-from .observables.signatures import signatures
-from .observables.spectra import bound_states, ldos, site_ldos
-from .observables.transport import conductance, transmission
-from .render import plot
-from .states.eigen import eigenstates, hamiltonian_matrix
-from .states.scattering_states import scattering_states
-from .version import __version__
+import ast
+from functools import cache
+from typing import TYPE_CHECKING
+
+# These imports take a second, so each waits until its name is used: see `__getattr__`.
+if TYPE_CHECKING:
+    from .algebra.coefficients import omega
+    from .algebra.operators import dag, fermions, majoranas, plus_hc
+    from .algebra.spins_and_bosons import bosons, spin, spin_of
+    from .derivation import Equations, FlowGraph, equations, flow_graph, reduce_to
+    from .errors import (
+        FileError,
+        GaussGraphError,
+        InputWarning,
+        LimitError,
+        ModelError,
+        ParameterError,
+        ParseError,
+    )
+    from .green_function import GreenFunction, green
+    from .leads.bands import Chain, Continuum, FlatBand, WideBand
+    from .leads.custom import CustomLead
+    from .leads.periodic import Periodic
+    from .leads.superconductor import Superconductor
+    from .leads.tabulated import Tabulated
+    from .model import library as models
+    from .model.interactions.decoupling import decouple
+    from .model.model import Model
+    from .model.model_file import load, loads
+    from .observables.averages import expect, josephson_current, occupation, pair_amplitude
+    from .observables.currents import current, fano, noise
+    from .observables.s_matrix import scattering_matrix
+    from .observables.self_consistency import self_consistent
+    from .observables.signatures import signatures
+    from .observables.spectra import bound_states, ldos, site_ldos
+    from .observables.transport import conductance, transmission
+    from .render import plot
+    from .states.eigen import eigenstates, hamiltonian_matrix
+    from .states.scattering_states import scattering_states
+    from .version import __version__
 
 __all__ = [
     "Chain",
@@ -139,3 +145,26 @@ __all__ = [
 def __dir__() -> list[str]:
     """Tab completion offers the public names, and not the subpackages behind them."""
     return __all__
+
+
+@cache
+def _origins() -> dict[str, tuple[str, str]]:
+    """The module of each public name and its name there, read from the imports above."""
+    source = __spec__.loader.get_source(__name__)  # type: ignore[union-attr]
+    return {
+        alias.asname or alias.name: (f"{__name__}.{node.module}", alias.name)
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.ImportFrom) and node.level
+        for alias in node.names
+    }
+
+
+if not TYPE_CHECKING:  # A type checker would accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        """Import a public name when it is first used."""
+        if name not in _origins():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module, original = _origins()[name]
+        globals()[name] = getattr(__import__(module, fromlist=[original]), original)
+        return globals()[name]

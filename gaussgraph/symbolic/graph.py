@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import permutations
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 import sympy as sp
@@ -18,6 +17,9 @@ from ..algebra.polynomial import CREATION, MAJORANA, Op, commutator
 from ..holding import PicklesWithoutCaches, cached_on_owner
 from ..model.numeric_hamiltonian import NumericHamiltonian
 from ..model.system import System
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Links = dict[tuple[Op, Op], sp.Expr]
 
@@ -237,8 +239,10 @@ class Graph:
             return "lead"
         return {CREATION: "hole", MAJORANA: "majorana"}.get(v.kind, "particle")
 
-    def pattern(self) -> nx.Graph:
+    def pattern(self) -> "nx.Graph":
         """Which vertices are linked, in either direction."""
+        import networkx as nx  # slow to load
+
         graph = nx.Graph()
         graph.add_nodes_from(self.vertices)
         graph.add_edges_from(pair for pair in self.couplings if pair[0] != pair[1])

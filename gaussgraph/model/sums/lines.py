@@ -12,7 +12,6 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
-import networkx as nx
 import sympy as sp
 from sympy.core.relational import Relational
 
@@ -247,6 +246,8 @@ def lines_of(terms: Iterable[Term]) -> tuple[list[CellChain], list[Term]]:
             raise no_recursion(f"The term {term_text(*term)} is not quadratic", sizes_in(term[0]))
         else:
             sums.append(_as_sum(term))
+    import networkx as nx  # slow to load
+
     joined = nx.Graph((min(x.slopes), strand) for x in sums for strand in x.slopes)
     lines: list[CellChain] = []
     for part in sorted(nx.connected_components(joined), key=min):

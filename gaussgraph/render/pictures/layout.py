@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy  # It loads scipy.optimize on first use.
 
 from ...algebra.names import spin_of
 from ...algebra.polynomial import MAJORANA, Op
@@ -82,7 +82,7 @@ def _spread(wanted: Mapping[Site, float]) -> dict[Site, float]:
     """A step apart, and as near to where they are wanted as that allows."""
     order = sorted(wanted, key=wanted.__getitem__)
     steps = np.arange(len(order))
-    spread = isotonic_regression([wanted[site] for site in order] - steps).x + steps
+    spread = scipy.optimize.isotonic_regression([wanted[site] for site in order] - steps).x + steps
     return dict(zip(order, spread))
 
 

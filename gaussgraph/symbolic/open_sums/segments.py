@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import networkx as nx
 import sympy as sp
 
 from ...algebra.polynomial import Op, Polynomial
@@ -29,6 +28,8 @@ def _segment(stretch: Stretch, j: sp.Symbol) -> BulkSegment:
 
 def _sectors(graph: Graph, segment: BulkSegment) -> Iterator[BulkSegment]:
     """The parts of a segment that nothing joins before they arrive, such as particles and holes."""
+    import networkx as nx  # slow to load
+
     pattern = replace(
         graph, segments=tuple(x for x in graph.segments if x is not segment)
     ).pattern()

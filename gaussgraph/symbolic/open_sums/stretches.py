@@ -10,7 +10,6 @@ from functools import cmp_to_key
 from itertools import combinations, pairwise
 from typing import TypeAlias
 
-import networkx as nx
 import sympy as sp
 
 from ...algebra.polynomial import Op
@@ -98,6 +97,8 @@ class Survey:
             [cell for op in touched if (cell := line.cell_of(op)) is not None] for line in lines
         ]
         self.stretches = [x for k in range(len(lines)) for x in self._stretches(k)]
+        import networkx as nx  # slow to load
+
         self.parts = nx.utils.UnionFind()
         for modes in joined:
             self.parts.union(*map(self.node, modes))

@@ -357,6 +357,7 @@ def settings():
 
 before = settings()
 import gaussgraph, nrg
+from gaussgraph import *
 assert settings() == before
 libraries = "matplotlib", "mpmath", "numpy", "sympy"
 owners = [m for name, m in list(sys.modules.items()) if name.split(".")[0] in libraries]
