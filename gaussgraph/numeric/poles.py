@@ -66,6 +66,8 @@ _ZOOM = 8
 _MOST_NOISE = 0.02
 #: In units of the largest energy: a pole is fitted from this height downwards.
 _HIGHEST_FIT = 1e-5
+#: With a slow lead it starts here, where doubles are still enough and may already converge.
+_HIGHEST_FIT_WITH_WIRES = 3e-3
 #: Each height of the fit is this many times lower than the one before.
 _DESCENT = 3
 #: A fit takes this many heights.
@@ -142,10 +144,11 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     spectrum = _Spectrum(program, values, scale, SMALLEST_WEIGHT * whole_weights, noise)
     places, widths = _rough_places(spectrum, _between_edges(edges, extent))
     peaks: list[Peaks] = [[] for _ in whole_weights]
+    ceiling = scale * (_HIGHEST_FIT_WITH_WIRES if program.is_slow else _HIGHEST_FIT)
     for k, (x, width) in enumerate(zip(places, widths)):
         to_edges = abs(edges - x)
         distances = np.append(np.delete(abs(places - x), k), to_edges[to_edges > width])
-        highest = min(distances.min(initial=np.inf) / 3, _HIGHEST_FIT * scale)
+        highest = min(distances.min(initial=np.inf) / 3, ceiling)
         offsets, weights = _fitted_pole(spectrum, x, highest, width)
         is_peak = (weights.real > spectrum.smallest) & (abs(offsets) < RESOLUTION * scale + width)
         # The entry with most weight gives all of them one energy.
@@ -189,8 +192,9 @@ def _fitted_pole(
     heights = highest / _DESCENT ** np.arange(1.5 + np.log(highest / lowest) / np.log(_DESCENT))
     g, before = np.zeros((0, count), complex), np.full(count, np.nan)
     best, least_change = np.zeros((2, count), complex), np.full(count, _STEADY)
+    tolerance = _CONVERGED if spectrum.program.is_slow else TOLERANCE / 10
     for end in range(_FIT_POINTS, len(heights) + 1):
-        g = np.vstack([g, spectrum(x + 1j * heights[len(g) : end], TOLERANCE / 10)])
+        g = np.vstack([g, spectrum(x + 1j * heights[len(g) : end], tolerance)])
         fit = _fit(1j * heights[end - _FIT_POINTS : end], g[-_FIT_POINTS:])
         with np.errstate(all="ignore"):
             change = abs(before - fit[1]) / abs(fit[1])

@@ -28,7 +28,13 @@ from ...console import progress
 from ...holding import cached_on_owner
 from ...leads.lead_block import LeadBlock
 from ...leads.periodic import Wire, wires_of
-from ...leads.routines.wire.sectors import Sector, conserved_spin, sectors, smooth_basis
+from ...leads.routines.wire.sectors import (
+    Sector,
+    conserved_spin,
+    sectors,
+    smooth_basis,
+    with_smooth_phases,
+)
 from ...model.parameters import common_shape
 from ...model.system import System
 from ...numeric.broadcasting import chunks
@@ -143,9 +149,9 @@ class _BlockChannels:
         self.labels["is_open"] = np.arange(size) < counts[:, None]
         self.vectors[:, counts == size] = np.eye(size)
         for point in np.flatnonzero((counts > 0) & (counts < size)):
-            span = vectors[point, :, size - counts[point] :]
+            span = smooth_basis(vectors[point, :, size - counts[point] :])
             self.vectors[:, point, :, : counts[point]] = [
-                smooth_basis(span, direction) for direction in _DIRECTIONS
+                with_smooth_phases(span, direction) for direction in _DIRECTIONS
             ]
         spins = _pauli_matrices(self.block.vertices)[2].diagonal().real
         if spins.all() and not np.ptp(spins):

@@ -8,13 +8,15 @@ _MOMENTA = np.linspace(-np.pi, np.pi, 65) + 0.0137
 _BISECTIONS = 28
 
 
-def bloch_matrices(h: np.ndarray, v: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def bloch_matrices(
+    h: np.ndarray, v: np.ndarray, k: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
     """H(k) and the velocity dH/dk, on the two last axes."""
     ahead = v * np.exp(1j * k)[..., None, None]
     return h + ahead + ahead.conj().mT, 1j * (ahead - ahead.conj().mT)
 
 
-def bands_at(h: np.ndarray, v: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def bands_at(h: np.ndarray, v: np.ndarray, k: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """The energies in ascending order and their velocities, on the last axis."""
     hamiltonian, velocity = bloch_matrices(h, v, k)
     energies, vectors = np.linalg.eigh(hamiltonian)

@@ -5,9 +5,10 @@ keep their identity from one energy to the next if they are sorted by sector, an
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh, schur
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from .dispersion import bands_at, bloch_matrices
@@ -29,17 +30,22 @@ def with_fixed_phases(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors * abs(largest) / largest)
 
 
-def smooth_basis(vectors: np.ndarray, direction: int) -> np.ndarray:
-    """An orthonormal basis of the columns' span that depends on the span alone, and smoothly.
+def smooth_basis(vectors: np.ndarray) -> np.ndarray:
+    """A basis of the columns' span that depends on the span alone, but for its phases.
 
-    It diagonalises a fixed matrix, and has a positive overlap with a fixed vector. Both are
-    generic, so that no two eigenvalues meet and no overlap vanishes. The two directions get
-    conjugate vectors, which keeps S symmetric for a real Hamiltonian.
+    It diagonalises a fixed matrix, which is generic so that no two eigenvalues meet.
     """
     j = np.arange(len(vectors))
-    if vectors.shape[1] > 1:
-        diagonal = j + np.sin(2.4 * j * j) / 2
-        vectors = vectors @ np.linalg.eigh(vectors.conj().T * diagonal @ vectors)[1]
+    diagonal = j + np.sin(2.4 * j * j) / 2
+    return np.asarray(vectors @ np.linalg.eigh(vectors.conj().T * diagonal @ vectors)[1])
+
+
+def with_smooth_phases(vectors: np.ndarray, direction: int) -> np.ndarray:
+    """Each column has a positive overlap with a fixed vector, which is generic so that none is 0.
+
+    The two directions get conjugate vectors, which keeps S symmetric for a real Hamiltonian.
+    """
+    j = np.arange(len(vectors))
     overlaps = np.exp(-2.4j * direction * j * j) / np.sqrt(1 + j) @ vectors
     return np.asarray(vectors * np.exp(-1j * np.angle(overlaps)))
 
@@ -66,35 +72,45 @@ class Sector:
             factors = translation[abs(translation) > 0.5]
             velocities = -2 * (self.v[0, 0] * factors).imag
             return self.basis[:, : len(factors)], np.angle(factors), velocities
-        form, vectors = schur(translation, "complex")
-        is_open = abs(form.diagonal()) > 0.5
-        k = _ZONE_END - (_ZONE_END - direction * np.angle(form.diagonal()[is_open])) % (2 * np.pi)
+        _, _, factors, vectors, *_ = lapack.zgees(bool, translation)
+        is_open = abs(factors) > 0.5
+        k = _ZONE_END - (_ZONE_END - direction * np.angle(factors[is_open])) % (2 * np.pi)
         order = np.argsort(k)
         k, vectors = k[order], self.basis @ vectors[:, is_open][:, order]
-        velocities = np.empty(len(k))
         for same in np.split(np.arange(len(k)), np.flatnonzero(np.diff(k) > _SAME_MOMENTUM) + 1):
-            if len(same):
-                vectors[:, same] = smooth_basis(vectors[:, same], direction)
-                velocities[same] = self._velocity(energy, direction * k[same[0]], direction)
-        order = np.roll(np.arange(len(k)), -self._passages(energy, direction))
-        return vectors[:, order], direction * k[order], velocities[order]
+            if len(same) > 1:
+                vectors[:, same] = smooth_basis(vectors[:, same])
+        order = (np.arange(len(k)) + self._passages(energy, direction)) % max(len(k), 1)
+        k = direction * k[order]
+        velocities = [self._velocity(energy, x, direction) for x in k]
+        return with_smooth_phases(vectors[:, order], direction), k, np.array(velocities)
 
     def _velocity(self, energy: float, k: float, direction: int) -> float:
         """dE/dk of the band through (k, energy). A band that runs the other way may cross it."""
-        hamiltonian, velocity = bloch_matrices(self.h, self.v, np.array(k))
-        window = _NEARLY_ZERO * max(abs(self.h).max(), abs(self.v).max())
-        modes = eigh(hamiltonian, subset_by_value=(energy - window, energy + window))[1]
-        speeds = np.linalg.eigvalsh(direction * modes.conj().T @ velocity @ modes)
-        return float(direction * speeds[-1]) if len(speeds) else np.nan
+        hamiltonian, velocity = bloch_matrices(self.h, self.v, k)
+        window = {"vl": energy - self._resolution, "vu": energy + self._resolution}
+        _, modes, count, *_ = lapack.zheevr(hamiltonian, range="V", **window)
+        speeds = direction * modes[:, :count].conj().T @ velocity @ modes[:, :count]
+        if count > 1:
+            return float(direction * np.linalg.eigvalsh(speeds)[-1])
+        return float(direction * speeds[0, 0].real) if count else np.nan
+
+    @cached_property
+    def _resolution(self) -> float:
+        return float(_NEARLY_ZERO * max(abs(self.h).max(), abs(self.v).max()))
+
+    @cached_property
+    def _zone_crossings(self) -> dict[int, np.ndarray]:
+        """The energies at which a mode of each direction passes the end of the zone."""
+        ends = {x: bands_at(self.h, self.v, x * _ZONE_END) for x in (-1, 1)}
+        return {x: levels[x * speeds > self._resolution] for x, (levels, speeds) in ends.items()}
 
     def _passages(self, energy: float, direction: int) -> int:
         """How often a mode has left the zone at one end, on the way up to this energy.
 
         It comes back at the other end, and must keep its place in the order.
         """
-        levels, velocities = bands_at(self.h, self.v, np.array(direction * _ZONE_END))
-        moves = direction * velocities > _NEARLY_ZERO * abs(self.v).max()
-        return int(np.count_nonzero(moves & (levels < energy)))
+        return int(np.count_nonzero(self._zone_crossings[direction] < energy))
 
 
 def conserved_spin(h: np.ndarray, v: np.ndarray, pauli: np.ndarray) -> np.ndarray:
