@@ -198,8 +198,10 @@ class _Half:
         s = s + self._step(b_dagger @ _solve(self.level - a @ s @ a_dagger, b) - s)
         inverse_g = self.level - a @ s @ a_dagger
         rounding = ROUNDING * np.maximum(abs(inverse_g).max(axis=(1, 2)), 1)
-        # A residual may vanish by chance, so the cell is also changed by its rounding.
-        generic = np.exp(2.4j * np.arange(n * n).reshape(n, n) ** 2) / np.sqrt(n) + np.eye(n)
-        g = _solve(inverse_g, np.eye(n))
-        residual = b_dagger @ g @ (b + rounding[:, None, None] / 2 * (generic @ g @ b)) - s
+        # A residual may vanish by chance, so the cell is also changed by its rounding: by a shift,
+        # and by a generic matrix of rank one.
+        g, generic = _solve(inverse_g, np.eye(n)), np.exp(2.4j * np.arange(n)[None] ** 2)
+        right = g @ b
+        change = (right + generic.T * (generic @ right) / np.sqrt(n)) * rounding[:, None, None] / 2
+        residual = b_dagger @ (right + g @ change) - s
         return inverse_g, rounding + abs(a @ self._step(residual) @ a_dagger).max(axis=(1, 2))
