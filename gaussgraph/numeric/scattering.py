@@ -32,8 +32,11 @@ from .integrals import Integrand
 from .program import Inputs, Program, generic_phases
 from .routes import recompute, solve_in_doubles
 
-#: A lead's name, and 0 for its electrons or 1 for its holes. A superconductor has one block, 0.
+#: Some rows or columns of S: a lead's name, and ELECTRONS or HOLES. A superconductor mixes the two,
+#: so all its channels stand under ELECTRONS. (A `LeadBlock` is smaller: what one g⁻¹ links.)
 ChannelBlock = tuple[str, int]
+ELECTRONS = 0
+HOLES = 1
 #: A channel whose width is below this fraction of g⁻¹ counts as closed.
 CLOSED = 1e-10
 #: A width below this fraction of g⁻¹ is rounding, which its root would magnify.
@@ -44,21 +47,21 @@ def channel_blocks(system: System) -> dict[ChannelBlock, list[Op]]:
     """The vertices of the leads, grouped as the rows of S are."""
     blocks: dict[ChannelBlock, list[Op]] = {}
     for name, lead in system.leads.items():
-        blocks[name, 0] = lead.particles
+        blocks[name, ELECTRONS] = lead.particles
         holes = [c.dagger for c in lead.particles]
-        blocks.setdefault((name, int(not lead.superconducting)), []).extend(holes)
+        blocks.setdefault((name, ELECTRONS if lead.superconducting else HOLES), []).extend(holes)
     return blocks
 
 
 def inverse_g_of(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
-    """With a first axis for the points, of length 1 if g is the same at all."""
+    """The matrix g⁻¹ of a lead's block at each point, or just once if it is the same at all."""
     matrix, _ = block.inverse_at(evaluate)
     matrix = elementwise(to_gmpy, matrix) if evaluate.precise else matrix
     return matrix.reshape(-1, *matrix.shape[-2:])
 
 
 def widths(inverse_g: np.ndarray) -> np.ndarray:
-    """Γ at each point."""
+    """Γ = −i(g⁻¹ − g⁻¹†) at each point."""
     return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
 
 
@@ -98,9 +101,10 @@ class Scattering:
         self.device = slice(len(rows), None)
         self._row_of = {v: k for k, v in enumerate(rows)}
         self._column_of = {v: k for k, v in enumerate(columns)}
+        graph = close(system, columns)  # all that the equations of motion reach from the columns
         self.program = Program(
             solve_for(
-                close(system, columns),
+                graph,
                 [{v: sp.S.One} for v in (*rows, *device)],
                 [{v: sp.S.One} for v in columns],
             )
@@ -131,7 +135,9 @@ class Scattering:
             green, failed = solve_in_doubles(inputs)
             green[failed] = np.nan
             if len(failed) and inputs.perturbed is None:
-                recompute(inputs, green, failed[inputs.leads_are_finite()[failed]], False)
+                # G may need more digits where the widths do not, as on a level of the device.
+                points = failed[inputs.leads_are_finite()[failed]]
+                recompute(inputs, green, points, continuous=False)
             return self._from_green(green, inputs.evaluate), inputs.evaluate
 
     def _precisely(self, evaluate: Evaluator) -> np.ndarray:
@@ -142,7 +148,10 @@ class Scattering:
     def fill_in_limits(
         self, out: np.ndarray, function: Precise, z: np.ndarray, values: Values, *sides: int
     ) -> None:
-        """Where `out` is not finite, it becomes the limit of `function` from those sides."""
+        """Where `out` is not finite, it becomes the limit of `function` along the real axis.
+
+        A side is 1 for higher energies or −1 for lower ones. Two sides are averaged.
+        """
         finite = np.isfinite(out).all(axis=tuple(range(1, out.ndim)))
         for point in np.flatnonzero(~finite).tolist():
             here = scalars(values, point)
@@ -163,7 +172,7 @@ class Scattering:
         return self.summed_over_blocks(s.real**2 + s.imag**2)
 
     def summed_over_blocks(self, table: np.ndarray) -> np.ndarray:
-        """Of real numbers in the shape of S."""
+        """The sums over each block of a real `table` that has the shape of S."""
         sums = table.reshape(len(table), -1) @ self._block_sums
         return np.asarray(sums.reshape(len(table), len(self.rows), len(self.columns)))
 
@@ -180,17 +189,17 @@ class Scattering:
         return sums.reshape(weights.size, -1)
 
     def weighted_probability(
-        self, weights: np.ndarray, with_channels: bool, z: np.ndarray, values: Values
+        self, factors: np.ndarray, plus_open_channels: bool, z: np.ndarray, values: Values
     ) -> np.ndarray:
-        """Σ_i weights[i] × the probability to scatter from the one incoming block into block i.
+        """Σ_i factors[i] × the probability to scatter from the one incoming block into block i.
 
-        `with_channels` adds the number of open incoming channels. At a step in the energy, the
+        `plus_open_channels` adds the number of open incoming channels. At a step in the energy, the
         result is the middle of the step.
         """
 
         def total(s: np.ndarray, evaluate: Evaluator) -> np.ndarray:
-            channels = self._open_channels(evaluate) if with_channels else 0
-            return np.asarray(self.probabilities(s)[:, :, 0] @ weights + channels)
+            channels = self._open_channels(evaluate) if plus_open_channels else 0
+            return np.asarray(self.probabilities(s)[:, :, 0] @ factors + channels)
 
         with np.errstate(all="ignore"):
             out = total(*self._in_doubles(z, values))
@@ -281,7 +290,7 @@ def _count_precisely(block: LeadBlock, evaluate: Evaluator) -> float:
 def scattering(
     system: System, incoming: tuple[ChannelBlock, ...] | None = None, device: tuple[Op, ...] = ()
 ) -> Scattering:
-    """By default for all incoming channel blocks."""
+    """The system's S, prepared once for all energies. By default it has all its columns."""
     if not system.leads:
         raise ModelError('The model has no lead. Give it one, as in leads={"L": gg.WideBand(l)}.')
     return Scattering(

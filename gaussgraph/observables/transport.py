@@ -22,7 +22,14 @@ from ..model.parameters import as_reals, as_temperature, common_shape
 from ..model.system import System
 from ..numeric.broadcasting import broadcast
 from ..numeric.integrals import COLDEST, fermi, integrals
-from ..numeric.scattering import ChannelBlock, Scattering, channel_blocks, scattering
+from ..numeric.scattering import (
+    ELECTRONS,
+    HOLES,
+    ChannelBlock,
+    Scattering,
+    channel_blocks,
+    scattering,
+)
 from .entry import formula_or_numbers, lead_names
 from .formulas import transport_formulas
 
@@ -88,10 +95,11 @@ def conductance(
         system.require_normal(i, j)
         if i == j:
             # N − T^ee_jj is the probability to leave in any other way, which cancels no digits.
-            weights = dict.fromkeys(_other_blocks(system, j), 1) | {(j, 1): 2}
+            # Andreev reflection is one of those ways, and counts once more as T^he_jj.
+            factors = dict.fromkeys(_other_exits(system, j), 1) | {(j, HOLES): 2}
         else:
-            weights = {(i, 0): -1, (i, 1): 1}
-        return _sum_of_probabilities(system, params, j, weights, energy, temperature)
+            factors = {(i, ELECTRONS): -1, (i, HOLES): 1}
+        return _sum_of_probabilities(system, params, j, factors, energy, temperature)
 
     return formula_or_numbers(
         model, params, formula, numbers, symbolic=symbolic, variables=[energy]
@@ -157,55 +165,57 @@ def transmission(
     def numbers(system: System, params: Params) -> Reals:
         system.require_normal(i, j)
         if i != j or andreev:
-            return _sum_of_probabilities(system, params, j, {(i, int(andreev)): 1}, energy)
+            factors = {(i, HOLES if andreev else ELECTRONS): 1}
+            return _sum_of_probabilities(system, params, j, factors, energy)
         # S is −1 in a closed channel, so the reflection is N less all that leaves in other ways.
-        weights = dict.fromkeys(_other_blocks(system, j), -1)
-        return _sum_of_probabilities(system, params, j, weights, energy, with_channels=True)
+        factors = dict.fromkeys(_other_exits(system, j), -1)
+        return _sum_of_probabilities(system, params, j, factors, energy, plus_open_channels=True)
 
     return formula_or_numbers(
         model, params, formula, numbers, symbolic=symbolic, variables=[energy]
     )
 
 
-def _other_blocks(system: System, lead: str) -> list[ChannelBlock]:
-    """All channel blocks but the electrons of that lead."""
-    return [block for block in channel_blocks(system) if block != (lead, 0)]
+def _other_exits(system: System, lead: str) -> list[ChannelBlock]:
+    """The ways in which an electron from that lead can leave, other than by normal reflection."""
+    return [block for block in channel_blocks(system) if block != (lead, ELECTRONS)]
 
 
 def _sum_of_probabilities(
     system: System,
     params: Params,
     source: str,
-    weights: Mapping[ChannelBlock, int],
+    factor_of: Mapping[ChannelBlock, int],
     energy: ArrayLike,
     temperature: ArrayLike = 0,
-    with_channels: bool = False,
+    plus_open_channels: bool = False,
 ) -> Reals:
-    """Σ weight × the probability that an electron from the lead `source` leaves in each block.
+    """Σ factor × the probability that an electron from the lead `source` leaves in each block.
 
-    `with_channels` adds the number of that lead's open channels.
+    At a temperature it is averaged with −∂f/∂E. `plus_open_channels` adds the number N of that
+    lead's open channels, and is for T = 0 only.
     """
-    problem = scattering(system, ((source, 0),))
-    factors = np.array([weights.get(block, 0) for block in problem.rows], float)
+    s_matrix = scattering(system, ((source, ELECTRONS),))
+    factors = np.array([factor_of.get(block, 0) for block in s_matrix.rows], float)
     energy, temperature = as_reals(energy, "energy"), as_temperature(temperature)
-    values = system.values(params, problem.symbols)
+    values = system.values(params, s_matrix.symbols)
     is_warm = temperature > COLDEST * abs(energy)
     out = np.zeros(common_shape([energy, temperature, *values.values()]))
     if not is_warm.all():
-        at_each_energy = partial(problem.weighted_probability, factors, with_channels)
-        out += broadcast(problem.program, at_each_energy, energy, values, float)
+        at_each_energy = partial(s_matrix.weighted_probability, factors, plus_open_channels)
+        out += broadcast(s_matrix.program, at_each_energy, energy, values, float)
     if is_warm.any():
-        # The cold points get some temperature here, and keep their value from above.
-        any_warm = np.maximum(temperature.max(), 2 * COLDEST * abs(energy))
-        temperature = temperature if is_warm.all() else np.where(is_warm, temperature, any_warm)
+        # All points are averaged together: the cold ones at a stand-in T, whose result is dropped.
+        stand_in = np.maximum(temperature.max(), 2 * COLDEST * abs(energy))
+        temperature = temperature if is_warm.all() else np.where(is_warm, temperature, stand_in)
         out = np.where(
-            is_warm, _thermal_average(problem, factors, energy, temperature, values), out
+            is_warm, _thermal_average(s_matrix, factors, energy, temperature, values), out
         )
     return out[()]
 
 
 def _thermal_average(
-    problem: Scattering,
+    s_matrix: Scattering,
     factors: np.ndarray,
     mu: np.ndarray,
     temperature: np.ndarray,
@@ -215,10 +225,11 @@ def _thermal_average(
     used = np.flatnonzero(factors)
 
     def probabilities(s: np.ndarray, values: Values) -> np.ndarray:
-        return problem.probabilities(s)[:, used, 0]
+        return s_matrix.probabilities(s)[:, used, 0]
 
     def weights(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """factor × (−∂f/∂E) at x = E − μ, where −∂f/∂E = f (1 − f)/T."""
         return np.asarray(factors[used, None] * fermi(x, t) * fermi(-x, t) / t)
 
-    reservoirs = [(mu + 0.0, temperature)]
-    return integrals(problem.integrand(probabilities), weights, values, reservoirs, between=False)
+    reservoirs = [(mu.astype(float), temperature)]
+    return integrals(s_matrix.integrand(probabilities), weights, values, reservoirs, between=False)
