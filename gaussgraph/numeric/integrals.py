@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 
 from ..aliases import Reals, Values
 from ..console import progress
-from ..errors import ParameterError
+from ..errors import ParameterError, warn
 from ..model.parameters import common_shape
 from .broadcasting import at_points
 
@@ -78,7 +78,10 @@ _MOST_INTERVALS = 2_000_000
 
 
 def _panels(mu: np.ndarray, temperature: np.ndarray, between: bool) -> np.ndarray:
-    """Their two ends. Without `between`, only those within reach of a μ."""
+    """The lower and upper ends of the panels on which all the Fermi functions are polynomials.
+
+    Without `between`, only those within a few dozen T of a μ are kept.
+    """
     mu, temperature = np.unique(np.stack([mu.ravel(), temperature.ravel()]), axis=1)
     marks, warm = [mu[temperature == 0]], temperature > 0
     if warm.any():
@@ -205,6 +208,14 @@ def _moments(
             # A width Γ changes a probability by Γ²/δ² at the distance δ, and its integral by Γ.
             hidden = np.sqrt(change[stuck, :quantities] * (high - low)[stuck, None])
             doubts += projected(panel[stuck], low[stuck, None], hidden[:, None])
+        elif stuck.any():
+            # However narrow it is, a level that a lead reaches is filled by that lead.
+            largest = own_size[stuck, :quantities].max(axis=1, keepdims=True)
+            if (lost := (change[stuck, :quantities] > _UNRESOLVED * largest).any(axis=1)).any():
+                warn(
+                    f"The state near the energy {low[stuck][lost][0]:.6g} is too narrow for double "
+                    "precision, so it counts as decoupled from the leads and ignores their bias."
+                )
         if (done := finest | ~rough).any():
             weighted = halves.weights[done, :, None] * halves.quantities[done]
             moments += projected(panel[done], halves.nodes[done], weighted)
@@ -227,7 +238,10 @@ def _weighted(
     mu: np.ndarray,
     temperature: np.ndarray,
 ) -> np.ndarray:
-    """By set of values and by setting. E − μ is exact where it is small."""
+    """∫ Σ weights × quantities from the `moments` of the panels, by group and by setting.
+
+    E − μ is taken from the start of each panel, so it keeps its digits where it is small.
+    """
     at_nodes = np.einsum("gpkq,kn->gqpn", moments, _TO_LEGENDRE, optimize=True)
     inside = (panels[1] - panels[0])[:, None] * (1 + _SAMPLES) / 2
     step, sums = max(1, _NUMBERS_AT_ONCE // max(at_nodes[0].size, inside.size * mu.shape[1])), []
@@ -247,7 +261,11 @@ def integrals(
 ) -> Reals:
     """∫ dE Σ weights × quantities at all broadcast points, for `reservoirs` of (μ, T).
 
-    The weights must vanish beyond the outermost, and without `between` far from all.
+    The weights must vanish beyond the outermost μ, as f_L − f_R does. Without `between` they must
+    also vanish between two distant μ, as −∂f/∂E does.
+
+    Each point has a `group`, which numbers its parameter values, and a `setting`, which numbers its
+    μ and T. The integrand is sampled once for each group, and then serves all its settings.
     """
     shapes = common_shape(values.values()), common_shape(x for pair in reservoirs for x in pair)
     shape = common_shape([np.broadcast_to(0, x) for x in shapes])
@@ -290,7 +308,7 @@ def integrals(
 
 
 def fermi(x: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-    """Of x = E − μ."""
+    """The Fermi function 1/(exp(x/T) + 1) of x = E − μ."""
     with np.errstate(all="ignore"):
         return np.asarray(scipy.special.expit(-x / temperature))
 

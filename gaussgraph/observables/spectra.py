@@ -60,9 +60,14 @@ def _is_closed(program: Program, modes: Iterable[Op], values: Values) -> bool:
     return in_device and not any(np.any(evaluate(x)) for x in contacts)
 
 
-def _warn_of_delta_peaks(
+def _warn_if_no_density(
     program: Program, modes: Iterable[Op], z: np.ndarray, values: Values, density: np.ndarray
 ) -> None:
+    """Below the real axis the result is negative, and on it a closed model gives zero."""
+    if np.any(z.imag < 0):
+        warn(
+            "Below the real axis this is minus a density of states. To broaden, pass omega + 1j*η."
+        )
     if density.size and not (density.any() or z.imag.any()) and _is_closed(program, modes, values):
         warn(
             "This density of states is zero, because no lead broadens the levels: all its weight "
@@ -83,7 +88,7 @@ def density_of_states(
 
     density = broadcast(program, at_points, z, values, float)
     if warns:
-        _warn_of_delta_peaks(program, system.linear(a), z, values, density)
+        _warn_if_no_density(program, system.linear(a), z, values, density)
     return density
 
 
@@ -203,7 +208,7 @@ def site_ldos(
 
         values = system.values(params, program.symbols)
         table = broadcast(program, density, z, values, float, (len(vertices),))
-        _warn_of_delta_peaks(program, vertices, z, values, table)
+        _warn_if_no_density(program, vertices, z, values, table)
         return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
 
     modes = None if modes is None else list(modes)

@@ -49,6 +49,11 @@ def matrix_entries(matrix: MatrixLike, name: str) -> tuple[int, dict[tuple[int, 
 def pairing_terms(delta: dict[tuple[int, int], sp.Expr], modes: Sequence[Op]) -> Polynomial:
     """Σ_{i<j} Δ_ij c_i† c_j† + h.c. for an antisymmetric Δ."""
     for (i, j), value in delta.items():
+        if i == j and not coefficients_agree(value, -value):
+            raise ModelError(
+                f"The pairing matrix must be antisymmetric, but Δ[{i}, {i}] = {value}. A mode "
+                "cannot pair with itself: for s-wave pairing, give each spin a row of its own."
+            )
         if not coefficients_agree(value, -delta.get((j, i), sp.S.Zero)):
             raise ModelError(
                 f"The pairing matrix must be antisymmetric, but Δ[{i}, {j}] = {value} and "

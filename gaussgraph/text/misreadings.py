@@ -79,8 +79,8 @@ def _meant(
         name == "j" and (follows_a_number or in_exponent)
     ):
         return "The imaginary unit is I, as in exp(I phi)."
-    stem = re.match(r"i_?([A-Za-z]+)", name)
-    if stem and (stem[1] in GREEK or (in_exponent and len(stem[1]) <= 2)):
+    stem = re.match(r"(?:i_?|I)([A-Za-z]+)", name)
+    if stem and (stem[1] in GREEK or (in_exponent and len(stem[1]) <= 2) or name == "it"):
         return f"For the imaginary unit times {stem[1]}, write I {stem[1]}."
     if name in ("e", "E") and parent.kind == "power" and _holds_a_name(parent.children[1]):
         return "Write the exponential function as exp(...)." if parent.children[0] is node else None

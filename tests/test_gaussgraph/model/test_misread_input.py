@@ -181,6 +181,8 @@ def test_ordinary_files_are_silent(text):
         ("i alpha", "imaginary unit is I"),
         ("(cos(x) + i sin(x))", "imaginary unit is I"),
         ("exp(iφ)", "write I phi"),
+        ("exp(Iphi)", "write I phi"),
+        ("it", "write I t"),
         ("exp(ik)", "write I k"),
         ("e^(I phi)", r"exp\(...\)"),
         ("E**(-x)", r"exp\(...\)"),

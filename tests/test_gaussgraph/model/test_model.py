@@ -90,6 +90,8 @@ def test_matrices_give_the_bogoliubov_de_gennes_inverse(kind):
     exact = np.linalg.inv(0.3j * np.eye(8) - np.block([[h, delta], [delta.conj().T, -h.T]]))
     assert gg.green(model, "c0", "c2†").lambdify()(0.3j) == pytest.approx(exact[0, 2], rel=1e-11)
     assert gg.green(model, "c0", "c2").lambdify()(0.3j) == pytest.approx(exact[0, 6], rel=1e-11)
+    with pytest.raises(gg.ModelError, match="cannot pair with itself"):
+        gg.Model.from_matrices([[0]], [[1]])
     with pytest.raises(gg.ModelError, match="antisymmetric"):
         gg.Model.from_matrices(h, np.triu(delta))
 

@@ -104,6 +104,18 @@ def test_a_narrow_level_is_right_or_raises(width):
             gg.current(model, "L", {"L": 4})
 
 
+@pytest.mark.slow
+def test_a_level_too_narrow_to_follow_the_bias_warns():
+    H = 0.3 * dag(d) * d + plus_hc(1e-15 * dag(d) * left[0])
+    with pytest.warns(gg.InputWarning, match="energy 0.3 is too narrow"):
+        gg.occupation(gg.Model(H, {"L": gg.WideBand(left[0])}), d, bias={"L": 1})
+
+
+def test_a_density_below_the_real_axis_warns():
+    with pytest.warns(gg.InputWarning, match="Below the real axis"):
+        assert gg.ldos(gg.Model(dag(d) * d), d, 1 - 1j) == pytest.approx(-1 / np.pi)
+
+
 def test_an_interacting_model_is_quadratic_at_zero_interaction():
     model, energies = gg.models.anderson(), [0, 0.1]
     free = model.subs({"U": 0})
