@@ -234,7 +234,7 @@ def in_channels(
     Without it, all leads must be incoming. Channels that are closed at all points are left out. One
     that is closed at some has S = −1 there, and no amplitude on the device.
     """
-    shape, (height, size) = common_shape([z, *values.values()]), problem.program.shape
+    shape, (height, size) = common_shape([z, *values.values()]), problem.program.ports
     rows = problem.device if on_the_device else slice(0, size)
     count, places = int(np.prod(shape)), _blocks_and_places(problem)
     out = np.zeros((count, len(range(height)[rows]), size), complex)
