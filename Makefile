@@ -59,6 +59,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/numeric.py
 	$(BIN)/python benchmarks/states.py
 	$(BIN)/python benchmarks/wires.py
+	$(BIN)/python benchmarks/momentum.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/nrg_speed.py
 

@@ -27,6 +27,8 @@ Spectra
     ldos, site_ldos, bound_states, signatures
 Levels and wavefunctions
     hamiltonian_matrix, eigenstates, scattering_states
+Crystals
+    Model.from_bloch, bloch, bands, invariant
 Expectation values
     occupation, pair_amplitude, expect, josephson_current
 Transport
@@ -71,6 +73,8 @@ if TYPE_CHECKING:
     from .model.interactions.decoupling import decouple
     from .model.model import Model
     from .model.model_file import load, loads
+    from .momentum.band_structure import bands, bloch
+    from .momentum.invariants import invariant
     from .observables.averages import expect, josephson_current, occupation, pair_amplitude
     from .observables.currents import current, fano, noise
     from .observables.s_matrix import scattering_matrix
@@ -104,6 +108,8 @@ __all__ = [
     "Tabulated",
     "WideBand",
     "__version__",
+    "bands",
+    "bloch",
     "bosons",
     "bound_states",
     "conductance",
@@ -118,6 +124,7 @@ __all__ = [
     "flow_graph",
     "green",
     "hamiltonian_matrix",
+    "invariant",
     "josephson_current",
     "ldos",
     "load",

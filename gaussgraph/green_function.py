@@ -28,7 +28,7 @@ from .closed_form.field import Fraction
 from .closed_form.floats import has_long_decimals, numbers_of, rounded, rounded_in_place
 from .closed_form.open_sums.exact import fractions
 from .closed_form.open_sums.uniform import solved
-from .closed_form.poles import of_matrices, residues
+from .closed_form.poles import of_matrices, residues, two_levels
 from .closed_form.poles.residues import Pole
 from .console import Printable
 from .derivation import FlowGraph, UserFacing, inside_of
@@ -361,7 +361,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         if self._correlator.matrix:
             poles = of_matrices.poles(self._fractions)
         else:
-            poles = residues.poles(self._fractions[0][0])
+            poles = two_levels.as_typed(residues.poles(self._fractions[0][0]), self._elimination)
         return [(rounded(z) if self._is_rounded else z, self._finished(x)) for z, x in poles]
 
     def series(self, symbol: Name = omega, point: ExprLike | str = 0, order: int = 6) -> sp.Expr:

@@ -13,7 +13,7 @@ from gaussgraph import companion
 #: Each layer imports only from those before it.
 LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
-    "model matrix symbolic closed_form numeric observables states render derivation "
+    "model matrix symbolic closed_form numeric observables states momentum render derivation "
     "green_function __init__ cli companion",
     "nrg": "problem engine analysis storage parallel jobs curve_source spectrum_source result "
     "solver convergence sweep_table sweeps plot __init__ cli",

@@ -8,9 +8,11 @@ from typing import TypeAlias
 from ..errors import ParameterError
 from ..files import check_writable
 from ..model.interactions.decoupling import METHODS
+from ..momentum.invariants import DIMENSIONS
 from ..render.formula_list import FORMATS
 from ..symbolic.elimination import ORDERS
 from . import formula_commands as formulas
+from . import momentum_commands as momentum
 from . import numeric_commands as numbers
 from . import shell
 
@@ -239,6 +241,37 @@ def _spectrum(sub: argparse.ArgumentParser) -> None:
     _add_decoupling_temperature(sub)
 
 
+def _bloch(sub: argparse.ArgumentParser) -> None:
+    sub.set_defaults(action=partial(_formula, momentum.bloch))
+    _add_format(sub, "text")
+
+
+def _bands(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--path",
+        nargs="+",
+        metavar="[NAME=]K",
+        help="the corners of a path, as in Gamma=0,0 X=pi,0; if one starts with a minus, write "
+        '--path="-pi pi" (default: from -pi to pi, or around a triangle of the zone)',
+    )
+    sub.add_argument(
+        "--points", type=int, default=301, help="the number of momenta (default: %(default)s)"
+    )
+    _add_observable(sub, momentum.band_formulas, momentum.bands)
+
+
+def _invariant(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--kind", required=True, choices=DIMENSIONS, help="which invariant")
+    sub.add_argument(
+        "--scan",
+        action="append",
+        default=[],
+        metavar="NAME=START:STOP:COUNT",
+        help="vary this parameter; repeat for a phase diagram",
+    )
+    _add_observable(sub, momentum.invariant_formula, momentum.invariant)
+
+
 def _conductance(sub: argparse.ArgumentParser) -> None:
     _add_pairs(sub)
     _add_energies(sub, "--energy", "--omega")
@@ -291,6 +324,9 @@ _COMMANDS = {
     "ldos": (_ldos, "compute the local density of states", _TABLE_OR_PLOT),
     "bound-states": (_bound_states, "find the energies and weights of bound states", _TABLE),
     "spectrum": (_spectrum, "find the levels of the device without its leads", _LEVELS),
+    "bloch": (_bloch, "give the Bloch matrix h(k) of a crystal", _TEXT),
+    "bands": (_bands, "compute the bands of a crystal along a path", _TABLE_OR_PLOT),
+    "invariant": (_invariant, "compute a topological invariant of a crystal", _TABLE_OR_PLOT),
     "conductance": (
         _conductance,
         "compute the differential conductance dI_i/dV_j, in e^2/h",

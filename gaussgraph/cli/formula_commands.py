@@ -48,7 +48,9 @@ def _write_lines(text: str, arguments: argparse.Namespace) -> None:
     shell.write_text(text.rstrip("\n") + "\n", arguments.output)
 
 
-def _write(formulas: Sequence[Formula], arguments: argparse.Namespace, real: bool = False) -> None:
+def write_formulas(
+    formulas: Sequence[Formula], arguments: argparse.Namespace, real: bool = False
+) -> None:
     formulas = [entry for formula in formulas for entry in _entries(formula)]
     text = written(formulas, arguments.format or "text", real) or "There are none."
     _write_lines(text, arguments)
@@ -74,15 +76,17 @@ def _series(function: GreenFunction, name: str, point: str, order: str) -> sp.Ex
 def solve(arguments: argparse.Namespace) -> None:
     function, form = _green_function(arguments), arguments.format
     if arguments.poles:
-        _write(_of_poles(function.poles()), arguments)
+        write_formulas(_of_poles(function.poles()), arguments)
     elif arguments.secular:
-        _write([Formula("F", "secular", function.secular())], arguments)
+        write_formulas([Formula("F", "secular", function.secular())], arguments)
     elif arguments.at is not None:
-        _write([Formula("G", "green_at", function.at(arguments.at))], arguments)
+        write_formulas([Formula("G", "green_at", function.at(arguments.at))], arguments)
     elif arguments.series:
-        _write([Formula("G", "green_series", _series(function, *arguments.series))], arguments)
+        write_formulas(
+            [Formula("G", "green_series", _series(function, *arguments.series))], arguments
+        )
     elif arguments.ratio:
-        _write([Formula("G", "green", function.as_ratio())], arguments)
+        write_formulas([Formula("G", "green", function.as_ratio())], arguments)
     elif form in LANGUAGES:
         _write_lines(function.code(form), arguments)
     elif form in _LATEX:
@@ -106,7 +110,9 @@ def reduce(arguments: argparse.Namespace) -> None:
     model, values = shell.model_and_values(arguments, str)
     graph = reduce_to(model.subs(values), arguments.keep)
     if arguments.at is not None:
-        return _write([Formula("H", "hamiltonian", graph.hamiltonian(arguments.at))], arguments)
+        return write_formulas(
+            [Formula("H", "hamiltonian", graph.hamiltonian(arguments.at))], arguments
+        )
     names = list(map(str, inside_of(graph)[1].remaining))
     symbol, name, matrix = (
         ("Sigma", "self_energy", graph.self_energy)
@@ -114,7 +120,7 @@ def reduce(arguments: argparse.Namespace) -> None:
         else ("T", "matrix", graph.matrix)
     )
     entries = sorted(matrix.todok().items())
-    _write(
+    write_formulas(
         [
             Formula(f"{symbol}_{{{names[i]},{names[j]}}}", f"{name}_{i + 1}_{j + 1}", x)
             for (i, j), x in entries
@@ -146,14 +152,14 @@ def ldos(arguments: argparse.Namespace) -> None:
         )
         for k, a in enumerate(operators)
     ]
-    _write(formulas, arguments, real=True)
+    write_formulas(formulas, arguments, real=True)
 
 
 def bound_states(arguments: argparse.Namespace) -> None:
     model, values = shell.model_and_values(arguments, str)
     operator = arguments.of or shell.first_mode(model)
     poles = spectra.bound_states(model, operator, values, symbolic=True)
-    _write(_of_poles(poles), arguments, real=True)
+    write_formulas(_of_poles(poles), arguments, real=True)
 
 
 def _between_leads(
@@ -170,7 +176,7 @@ def _between_leads(
         )
         for k, (i, j) in enumerate(pairs)
     ]
-    _write(formulas, arguments, real=True)
+    write_formulas(formulas, arguments, real=True)
 
 
 def conductance(arguments: argparse.Namespace) -> None:
@@ -203,7 +209,7 @@ def _under_bias(
                 formulas.append(Formula(symbol, f"integrand_{k}_{n}", integral.function))
         else:
             formulas.append(Formula(symbol, f"integral_{k}", x))
-    _write(formulas, arguments, real=True)
+    write_formulas(formulas, arguments, real=True)
 
 
 def current(arguments: argparse.Namespace) -> None:

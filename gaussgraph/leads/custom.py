@@ -12,15 +12,22 @@ from ..algebra.coefficients import JustAbove, omega, with_our_frequency
 from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.evaluation.precise import mp
 from ..algebra.operators import as_expression
-from ..aliases import ArrayLike, Evaluated, ExprLike, Operators
+from ..algebra.polynomial import Op
+from ..aliases import ArrayLike, Evaluated, ExprLike, MatrixLike, Operators
 from ..errors import ModelError, ParameterError
+from ..text.matrices import matrix_entries
 from .lead import Band, Setting, real_setting, scalar_blocks
 from .lead_block import LeadBlock
 from .numerical import NumericBand
+from .routines.matrix_g import (
+    InverseOfFormulas,
+    InverseOfFunction,
+    matrix_blocks,
+    require_particle_hole_symmetry,
+    require_retarded,
+)
 from .user_function import SMALL_STEPS, UserFunction, is_smooth
 
-#: Rounding in a user's g may leave Im g positive by this fraction of |g|.
-_ADVANCED = 1e-7
 #: The states inside `band` must give g to this fraction.
 _MISSING_WEIGHT = 2e-3
 #: The nodes of the integral that checks it.
@@ -44,11 +51,16 @@ class CustomLead(NumericBand):
     Parameters
     ----------
     *modes : operators or str
-        The modes of H that stand for the lead. They are independent, and share g.
-    g : expression or function
-        An expression in `gg.omega` and the model's parameters, or a function of complex ω.
+        The modes of H that stand for the lead.
+    g : expression, matrix or function
+        An expression in `gg.omega` and the model's parameters, or a function of complex ω. Then the
+        modes are independent, and share g. Or the matrix g_ab = ⟨⟨a; b†⟩⟩ between the modes, such
+        as points of one host: a matrix of expressions, or a function that gives it for one ω.
     band : pair of numbers, optional
-        The lowest and the highest energy of its states. `nrg` needs it.
+        The lowest and the highest energy of its states. `nrg` needs it, and takes no matrix.
+    nambu : bool
+        Whether the matrix is that of a superconductor. Its rows are then the modes and after them
+        their holes, as in (a, b, a†, b†).
 
     Examples
     --------
@@ -65,10 +77,19 @@ class CustomLead(NumericBand):
     def __init__(
         self,
         *modes: Operators,
-        g: ExprLike | Callable[..., ArrayLike],
+        g: ExprLike | MatrixLike | Callable[..., ArrayLike],
         band: Sequence[ExprLike] | None = None,
+        nambu: bool = False,
     ) -> None:
-        if isinstance(g, sp.Basic) or not callable(g):
+        super().__init__(*modes)
+        if nambu not in (True, False):
+            raise ModelError(f"nambu is true or false, and not {nambu!r:.40}.")
+        if (matrix := _as_matrix(g, len(self.modes), nambu)) is not None:
+            if band is not None:
+                raise ModelError("band is for nrg, which takes no matrix g. Leave it out.")
+            self._settings.update(g=matrix, band=None, nambu=bool(nambu))
+            return
+        if isinstance(g, sp.Basic | sp.MatrixBase) or not callable(g):
             g = with_our_frequency(as_expression(g, "g"))
             if g.is_zero or not g.is_commutative:
                 raise ModelError(f"g must be a non-zero function of gg.omega, not {g}.")
@@ -78,12 +99,31 @@ class CustomLead(NumericBand):
             if np.shape(band) not in ((2,), (2, 1)):
                 raise ModelError("band is a pair: the lowest and the highest energy.")
             band = sp.ImmutableMatrix([real_setting(edge, "band") for edge in band])
-        super().__init__(*modes, g=g, band=band)
+        self._settings.update(g=g, band=band)
 
     @property
     def settings(self) -> dict[str, Setting]:
         g = self._settings["g"]
+        g = g.g if isinstance(g, InverseOfFunction) else g
         return self._settings | {"g": g.function if isinstance(g, UserFunction) else g}
+
+    @property
+    def superconducting(self) -> bool:
+        return bool(self._settings.get("nambu"))
+
+    @property
+    def _has_matrix(self) -> bool:
+        return "nambu" in self._settings
+
+    def may_be_uncoupled(self, device: set[Op]) -> int:
+        """A matrix links the modes, so one that touches the device is enough."""
+        return len(self.modes) - 1 if self._has_matrix else 0
+
+    def _matrix_at(self, z: np.ndarray, evaluate: Evaluator, kind: type[Evaluator]) -> np.ndarray:
+        if isinstance(g := self._settings["g"], InverseOfFunction):
+            return g.as_written(z)
+        formulas = InverseOfFormulas(g)
+        return formulas.green([z, *map(evaluate, formulas.symbols)], kind)
 
     def energies(self) -> list[sp.Expr]:
         return [] if self._settings["band"] is None else list(self._settings["band"])
@@ -105,6 +145,8 @@ class CustomLead(NumericBand):
         return float(_HEIGHTS[strong[-1] + 1]) if len(strong) else 0
 
     def _as_written(self, z: np.ndarray, evaluate: Evaluator) -> np.ndarray:
+        if self._has_matrix:
+            return np.asarray(self._matrix_at(z, evaluate, Evaluator).trace(axis1=-2, axis2=-1))
         g = self._settings["g"]
         return self._at(z, evaluate) if isinstance(g, sp.Expr) else g.as_written(z)
 
@@ -117,6 +159,8 @@ class CustomLead(NumericBand):
         return -1 / sp.conjugate(mirrored, evaluate=False)
 
     def blocks(self, label: str) -> list[LeadBlock]:
+        if self._has_matrix:
+            return matrix_blocks(self._settings["g"], self.particles, self.superconducting, label)
         if isinstance(self._settings["g"], sp.Expr):
             return scalar_blocks(self, self._inverse_g(1), self._inverse_g(-1))
         return super().blocks(label)
@@ -148,12 +192,19 @@ class CustomLead(NumericBand):
         return 1 / kind(values | {omega: z})(self._inverse_g(1)) + 0 * z
 
     def check(self, evaluate: Evaluator) -> None:
-        if isinstance(self._settings["g"], sp.Expr):
-            for radius in 10.0 ** np.arange(-6, 4):
-                for direction in (1 + 0.1j, -1 + 0.1j):
-                    _require_retarded(self._at(radius * direction, evaluate, CancellationCheck))
+        if not isinstance(self._settings["g"], sp.Basic):
+            return
+        for radius in 10.0 ** np.arange(-6, 4):
+            points = (np.asarray(radius * direction) for direction in (1 + 0.1j, -1 + 0.1j))
+            at = self._matrix_at if self._has_matrix else self._at
+            g = np.array([at(z, evaluate, CancellationCheck) for z in points])
+            (require_retarded if self._has_matrix else _require_retarded)(g)
+            if self.superconducting:
+                require_particle_hole_symmetry(*g)
 
     def band(self, evaluate: Evaluator) -> Band:
+        if self._has_matrix:
+            raise ModelError("its g is a matrix. Give each channel a lead with a scalar g.")
         if self._settings["band"] is None:
             raise ModelError("its extent is unknown. Give it band=(lowest, highest).")
         low, high = (float(evaluate(edge).real) for edge in self._settings["band"])
@@ -178,8 +229,30 @@ class CustomLead(NumericBand):
 
 
 def _require_retarded(g: np.ndarray) -> None:
-    if np.any(g.imag > _ADVANCED * abs(g)):
-        raise ParameterError(
-            "A lead's g has Im g > 0 above the real axis, so it is not retarded. Check its sign "
-            "and its branch cuts: write sqrt(ω − a)·sqrt(ω + a), not sqrt(ω² − a²)."
-        )
+    require_retarded(np.reshape(g, (-1, 1, 1)))
+
+
+def _as_matrix(
+    g: Setting, modes: int, nambu: bool
+) -> sp.ImmutableMatrix | InverseOfFunction | None:
+    """None for a g that the modes share."""
+    size, shape = modes * (1 + nambu), tuple[int, ...]()
+    is_function = callable(g) and not isinstance(g, sp.Basic)
+    if is_function and size > 1:
+        # A function of arrays, or of energies in other units, may fail here, and is no matrix.
+        with suppress(Exception), np.errstate(all="ignore"):
+            shape = np.shape(g(np.complex128(1j)))
+    elif not is_function and isinstance(g, list | tuple | np.ndarray | sp.MatrixBase):
+        count, entries = matrix_entries(g, "g")
+        shape = count, count
+    if len(shape) < 2 and not nambu:
+        return None
+    if shape != (size, size):
+        rows = "each mode, and then one for each of their holes" if nambu else "each mode"
+        raise ModelError(f"g must be a {size}×{size} matrix, with one row for {rows}.")
+    if is_function:
+        return InverseOfFunction(UserFunction(g), size, nambu)
+    matrix = sp.ImmutableMatrix(sp.SparseMatrix(size, size, entries)).applyfunc(with_our_frequency)
+    if any(x.is_zero for x in matrix.diagonal()) or not all(x.is_commutative for x in matrix):
+        raise ModelError("The entries of g are functions of gg.omega, and not 0 on its diagonal.")
+    return matrix

@@ -35,6 +35,8 @@ from ..text.toml_source import Source, Table, for_the_grammar
 from .arrays import bases_in, spread
 from .file_spelling import check_modes, check_spin_or_boson
 from .model import Model, model_of
+from .sums import bloch_table
+from .sums.real_space import in_real_space
 from .sums.system_with_sums import symbols_in, system_for
 from .system import System, ordered_for
 
@@ -45,6 +47,7 @@ _KEYS = (
     "spins",
     "bosons",
     "hamiltonian",
+    "bloch",
     "complex",
     "leads",
     "matrices",
@@ -194,7 +197,7 @@ class ModelReader:
     def setting(self, key: str, value: object) -> Setting:
         if key == "file":
             return self.folder / str(value)
-        if key in ("column", "energy_column", "lines", "holds"):
+        if key in ("column", "energy_column", "lines", "holds", "nambu"):
             return value
         return self.scalar(value, of_omega=key == "g")
 
@@ -248,6 +251,8 @@ class ModelReader:
     @cached_property
     def tree(self) -> Node:
         """That of H, with its matrices multiplied out."""
+        if "bloch" in self.file:
+            self.file.setdefault("hamiltonian", "0")
         text = self.file.get("hamiltonian")
         if not isinstance(text, str):
             raise ParseError(
@@ -259,19 +264,54 @@ class ModelReader:
                 return Multiplier(self.matrices(), self.canonical)(parse(text, ["kron"]))
             return parse(text)
 
+    @cached_property
+    def crystal(self) -> Polynomial:
+        """The terms that the table [bloch] stands for. Its basis declares their modes."""
+        if "bloch" not in self.file:
+            return Polynomial({})
+        given = self.keys(self.table("bloch"), bloch_table.KEYS, "[bloch]")
+        with self.blame("bloch"):
+            for key in (key for key in ("h", "k", "basis") if key not in given):
+                raise ParseError(f"The table [bloch] needs {key} = ...")
+            trees = bloch_table.entry_trees(given["h"], self.matrices(), self.canonical)
+            for tree in (tree for row in trees for tree in row):
+                self.positive.update(map(self.canonical, under_roots(tree)))
+                self.formulas.append(("bloch", tree))
+                indices.count_terms(tree, {}, self.constant)
+            cells = bloch_table.extents(given.get("cells"), self.size)
+            h = [[self.interpreter.scalar(tree, {}, "h") for tree in row] for row in trees]
+            basis = given["basis"].split() if isinstance(given["basis"], str) else given["basis"]
+            if not isinstance(basis, list) or not all(isinstance(x, str) for x in basis):
+                raise ParseError('basis is a list of operators in quotes, such as ["c", "c†"].')
+            # The basis may name Majoranas, or fermions, that were declared without an index.
+            basis = [self.modes.pop(x).as_sympy() if x in self.modes else x for x in basis]
+            spacing = self.scalar(given["spacing"]) if "spacing" in given else None
+            k = self.names(given["k"], self.constant)
+            terms, modes = in_real_space(h, k, basis, cells, spacing)
+        self.modes.update({op.name: op for op in modes})
+        for op in terms.modes():
+            if isinstance(op.name, Member):
+                self.families[op.name.family] = op
+                self.ranges[op.name.family] = bloch_table.ranges(cells, len(k))
+        return terms
+
     def hamiltonian(self) -> Polynomial:
         tree, text = self.tree, self.file["hamiltonian"]
         with self.blame("hamiltonian", inside=True):
             self.positive.update(map(self.canonical, under_roots(tree)))
+            crystal = self.crystal
             hamiltonian = self.interpreter.read(tree)
             if self.symbols.keys() & self.structural.keys():
                 # A size was met as a coefficient before it was met as an index.
-                self.symbols.clear()
+                self.symbols = {s.name: s for s in crystal.symbols() if s.name in self.symbols}
                 hamiltonian = self.interpreter.read(tree)
+            hamiltonian = crystal + hamiltonian if crystal.terms else hamiltonian
             check_modes(hamiltonian, text, self.modes, {*self.defaults, *self.structural})
             for op in (op for op in self.modes.values() if not op.is_fermionic):
                 check_spin_or_boson(op, hamiltonian, self.symbols.keys() - self.defaults.keys())
             check_ranges(hamiltonian, self.families, self.ranges)
+            if crystal.terms:
+                bloch_table.check_sites(hamiltonian, self.modes, self.families)
             if not hamiltonian.modes() and not self.modes:
                 raise ParseError('No modes are declared. Add fermions = ["d", ...].')
         return hamiltonian

@@ -20,6 +20,7 @@ from ..errors import ModelError, ParameterError, abridge, listing, warn
 from ..holding import ReadOnly
 from ..leads.lead import Lead
 from .numeric_hamiltonian import NumericHamiltonian, matrix_size, plain_matrices, polynomial_of
+from .sums.real_space import Extent, Momenta, in_real_space
 from .sums.system_with_sums import system_for
 from .system import System, ordered_for
 
@@ -157,6 +158,65 @@ class Model:
             )
         whole = NumericHamiltonian(*plain, ops) if plain else polynomial_of(h, delta, ops)
         return model_of(System.checked(whole, leads, params, ops), cls)
+
+    @classmethod
+    def from_bloch(
+        cls,
+        h: MatrixLike | sp.Expr,
+        k: Momenta,
+        basis: str | Sequence[OperatorLike],
+        *,
+        cells: Extent | Sequence[Extent] = None,
+        spacing: ExprLike | Sequence[ExprLike] | None = None,
+        params: Params = None,
+    ) -> Model:
+        """Make the model in real space whose Bloch matrix is h(k).
+
+        With c_j = Σ_k exp(ik·j) c_k/√N, a term exp(ik) in row a and column b is Σ_j a_j† b_{j+1}::
+
+            H = Σ_k ψ_k† h(k) ψ_k
+
+        A hole in the spinor ψ_k is c†_{−k}. If ψ holds each mode with its hole, H has a factor ½.
+
+        Parameters
+        ----------
+        h : matrix
+            A Hermitian matrix, or one expression. Its entries are sums of sines, cosines and
+            exponentials of k, with the period 2π. With `spacing` they may be polynomials.
+        k : sympy.Symbol or tuple of them
+            The momentum, with one to three components. One that is left out stays a parameter.
+        basis : list of str
+            The spinor, such as ["a", "b"], ["c", "c†"] or ["c_up", "c_dn", "c_dn†", "-c_up†"].
+            Each name becomes a family of modes, with the members "a[1]" or "c_up[0, 0]".
+        cells : optional
+            The extent of each direction: None for −∞ to ∞, a number or a symbol N for 1 to N, and
+            `sympy.oo` for 1 to ∞. One value stands for all directions.
+        spacing : number or expression, optional
+            The lattice constant a. Then k² becomes (2 − 2 cos ka)/a², and k becomes sin(ka)/a. The
+            momentum that `gg.bands` takes for this model is ka.
+        params : mapping, optional
+            Default values of the parameters, by name or by symbol, as in {"mu": 0.5}.
+
+        Returns
+        -------
+        Model
+            To add impurities, dots or leads, make a new model from its `H` and your terms.
+
+        Raises
+        ------
+        ModelError
+            If h is not Hermitian, or breaks the particle-hole symmetry of its basis. The message
+            names the entry.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg, sympy as sp
+        >>> k = sp.Symbol("k", real=True)
+        >>> gg.Model.from_bloch(-2 * sp.cos(k), k, ["c"], cells=2).H
+        -Dagger(c_1)*c_2 - Dagger(c_2)*c_1
+        """
+        hamiltonian, modes = in_real_space(h, k, basis, cells, spacing)
+        return model_of(system_for(hamiltonian, None, params, modes), cls)
 
     @cached_property
     def H(self) -> sp.Expr:

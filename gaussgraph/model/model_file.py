@@ -74,6 +74,7 @@ def loads(text: str) -> Model:
         hamiltonian           H
         complex               the parameters that are not real
         [leads.NAME]          a lead's kind, its modes and its settings
+        [bloch]               h, k, basis, cells and spacing of a crystal, which is added to H
         [matrices]            spinors and matrices that H uses
         [parameters]          default values
 

@@ -18,6 +18,7 @@ from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import Values
 from ..leads.periodic import wires_of
 from ..leads.routines.wire.dispersion import band_edges
+from .crystal_levels import has_crystal, possible_levels
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
 
@@ -142,7 +143,12 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     edges, wire_scale = _band_edges(program, values, scale)
     noise = _POLE_NOISE * scale + _WIRE_NOISE * min(wire_scale, scale)
     spectrum = _Spectrum(program, values, scale, SMALLEST_WEIGHT * whole_weights, noise)
-    places, widths = _rough_places(spectrum, _between_edges(edges, extent))
+    if has_crystal(program):
+        levels, edges = possible_levels(program, values, scale)
+        places = np.array([levels[x].mean() for x in _clusters(levels, RESOLUTION * scale)])
+        widths = np.full(len(places), RESOLUTION * scale / 10)
+    else:
+        places, widths = _rough_places(spectrum, _between_edges(edges, extent))
     peaks: list[Peaks] = [[] for _ in whole_weights]
     ceiling = scale * (_HIGHEST_FIT_WITH_WIRES if program.is_slow else _HIGHEST_FIT)
     for k, (x, width) in enumerate(zip(places, widths)):

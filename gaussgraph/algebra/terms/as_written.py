@@ -162,8 +162,8 @@ def lost_parameter(terms: Written, hamiltonian: Polynomial) -> str | None:
 def _cancels(what: str) -> str:
     return (
         f"{what}. H is built without that part. A Bogoliubov-de Gennes matrix in the basis "
-        "(c, c†) must be [[h, Δ], [Δ†, −hᵀ]] with Δ antisymmetric, and one in momentum space "
-        "needs two modes, c_k and c_−k†."
+        "(c, c†) must be [[h, Δ], [Δ†, −hᵀ]] with Δ antisymmetric. One in momentum space "
+        "pairs c_k with c_−k†: give it to gg.Model.from_bloch."
     )
 
 

@@ -36,8 +36,8 @@ def no_recursion(cause: str, sizes: Collection[str]) -> ModelError:
             fix += f" You may need one for {listing(others)} too."
     else:
         fix = (
-            "Only a chain can be infinite, with a finite cell that is coupled to nearby cells. "
-            "Give the other sums finite ends, as for a strip, or put a lead in their place."
+            "An infinite sum must repeat itself, and couple each cell to nearby cells only. "
+            "Give it finite ends, or put a lead in its place."
         )
     return ModelError(f"{cause}, so there is no recursion from cell to cell. {fix}")
 
@@ -180,6 +180,18 @@ def _line(sums: Sequence[_Sum]) -> CellChain:
     return line
 
 
+def in_steps_of(x: sp.Expr, cell: sp.Symbol, period: int, start: int) -> sp.Expr:
+    """A coefficient at period·cell + start, in a form that is free of `cell` if it repeats so."""
+    if not x.has(cell):
+        return x
+    y = x.xreplace({cell: period * cell + start})
+    y = y.replace(
+        lambda f: isinstance(f, sp.Function) and not isinstance(f, sp.Piecewise),
+        lambda f: f.func(*map(sp.expand, f.args)),
+    )
+    return y.replace(sp.exp, lambda z: sp.expand(sp.exp(z)))
+
+
 def _unrolled(line: CellChain) -> list[Term] | None:
     """An infinite line whose coefficients repeat, as (−1)^j does, in cells of one period."""
     ends = [end for bond in line.bonds for end in (bond.first, bond.last)]
@@ -187,20 +199,12 @@ def _unrolled(line: CellChain) -> list[Term] | None:
     if not (varying and line.reach and all(end.is_number for end in ends)):
         return None
 
-    def shifted(x: sp.Expr, period: int, k: int) -> sp.Expr:
-        y = x.xreplace({CELL: period * CELL + k})
-        y = y.replace(
-            lambda f: isinstance(f, sp.Function) and not isinstance(f, sp.Piecewise),
-            lambda f: f.func(*map(sp.expand, f.args)),
-        )
-        return y.replace(sp.exp, lambda z: sp.expand(sp.exp(z)))
-
     for period in range(2, _LONGEST_PERIOD + 1):
-        if any(shifted(x, period, k).has(CELL) for x in varying for k in range(period)):
+        if any(in_steps_of(x, CELL, period, k).has(CELL) for x in varying for k in range(period)):
             continue
         terms, start = list[Term](), min((end for end in ends if end.is_Integer), default=0)
         for bond, k in itertools.product(line.bonds, range(start - period, start)):
-            term = bond.at(period * CELL + k)[0], shifted(bond.term[1], period, k)
+            term = bond.at(period * CELL + k)[0], in_steps_of(bond.term[1], CELL, period, k)
             first, last = sp.ceiling((bond.first - k) / period), sp.floor((bond.last - k) / period)
             terms += summed([put_in(term, {CELL: line.index})], line.index, first, last)
         return terms

@@ -82,17 +82,24 @@ def _with_pattern(system: SystemWithSums, values: tuple[tuple[str, sp.Expr], ...
     return system.given(dict(values))[0] if values else system
 
 
+def with_shape(system: SystemWithSums, params: Params) -> tuple[System, dict[str, ArrayLike]]:
+    """With numbers for its sizes and its periods, and the parameters that remain."""
+    sizes, rest = system.split(params)
+    written = with_given_sizes(system, _size_values(system, sizes))
+    rest = system.left_for(written, rest)
+    if isinstance(written, SystemWithSums):
+        written = _with_pattern(written, tuple(_pattern(written, rest).items()))
+    return written, system.left_for(written, rest)
+
+
 def sized(
     system: System, params: Params, operators: Iterable[OperatorLike | Op] = ()
 ) -> tuple[System, Params]:
     """An ordinary system, whose device has the `operators`, and the parameters that it takes."""
     if not isinstance(system, SystemWithSums):
         return system, params
-    sizes, rest = system.split(params)
-    written = with_given_sizes(system, _size_values(system, sizes))
-    rest = system.left_for(written, rest)
+    written, rest = with_shape(system, params)
     if isinstance(written, SystemWithSums):
-        written = _with_pattern(written, tuple(_pattern(written, rest).items()))
         written = _with_leads_for_chains(
             written, frozenset(op for x in operators for op in written.operator(x).modes())
         )

@@ -38,6 +38,7 @@ from ..consistency import check_leads, index_names
 from ..exact_values import exact_value, exact_values, redeclared
 from ..system import System, as_default, symbols_of, with_sizes
 from .discrete_baths import with_all_spins, with_bands
+from .lattices import within_a_window
 
 #: The checks write the sums out to at least this many terms more than their ends state.
 _TRIAL = 4
@@ -78,7 +79,8 @@ class SystemWithSums(System):
                 f'This needs a number for {name} first, as in model.subs({{"{name}": 10}}).'
             )
         raise ModelError(
-            "This needs a finite model. Write its infinite chain as a lead, such as gg.Chain."
+            "This needs a finite model. Give its infinite sums finite ends, or write a chain as a "
+            "lead, such as gg.Chain."
         )
 
     def first_mode(self) -> Op:
@@ -337,10 +339,12 @@ def trial_hamiltonian(hamiltonian: Polynomial, sizes: Collection[str], extra: in
         terms = {(t := put_in(term, rule))[0]: t[1] for term in hamiltonian.terms.items()}
         return with_sizes(Polynomial(terms), values)
 
-    near = cut(3 * least)
+    sized = with_sizes(hamiltonian, values)
     if not any(x.has(sp.oo, -sp.oo) for x in indices):
-        return near
-    modes = near.modes()
+        return sized
+    if (terms := within_a_window(sized.terms.items())) is not None:
+        return Polynomial.collect(written_out(terms))
+    modes = cut(3 * least).modes()
     return cut(6 * least).where(lambda monomial: all(op.mode in modes for op in monomial))
 
 

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...algebra.polynomial import ANNIHILATION, MAJORANA, Op, Polynomial
-from ...algebra.sums import Term, bound_in, holds, named_entries, plain_coefficient, summed
+from ...algebra.sums import Term, holds, named_entries, plain_coefficient, summed
 from ...errors import ModelError
 from ...leads.periodic import Periodic
 from ..system import System
+from .crystals import with_crystals
+from .lattices import is_infinite
 from .lines import CELL, Bond, CellChain, lines_of, no_recursion
 from .system_with_sums import SystemWithSums
 
@@ -113,11 +115,9 @@ def _matrices(end: _End) -> tuple[list[Op], dict[Op, Polynomial], list[sp.Matrix
 
 def with_wires(system: System, mentioned: Iterable[Op] = ()) -> System:
     """With a lead for each infinite end, named after its first family; the same system if it has
-    none. The `mentioned` modes stay in the device."""
-
-    def is_infinite(term: Term) -> bool:
-        return any(index.has(sp.oo, -sp.oo) for index in bound_in(term))
-
+    none. The `mentioned` modes stay in the device. A crystal becomes a lead that has them."""
+    mentioned = list(mentioned)
+    system = with_crystals(system, mentioned)
     terms = system.hamiltonian.terms.items()
     if not isinstance(system, SystemWithSums) or not any(map(is_infinite, terms)):
         return system

@@ -13,6 +13,8 @@
 `conductance`      dI/dV against the bias
 `conductance_map`  dI/dV over the bias and one parameter
 `current`          the current or the heat current against the bias
+`bands`            the bands of a crystal along a path in momentum
+`phase_diagram`    a topological invariant over one or two parameters
 =================  ==========================================================
 
 Each function draws on the axes `ax`, or on a new figure, and returns the axes.
@@ -20,10 +22,12 @@ Each function draws on the axes `ax`, or on a new figure, and returns the axes.
 
 from .ldos_plots import ldos, ldos_map, signature_map, site_ldos, spin_ldos
 from .level_plots import spectrum
+from .momentum_plots import bands, phase_diagram
 from .state_plots import bond_currents, density, wavefunction
 from .transport_plots import conductance, conductance_map, current
 
 __all__ = [
+    "bands",
     "bond_currents",
     "conductance",
     "conductance_map",
@@ -31,6 +35,7 @@ __all__ = [
     "density",
     "ldos",
     "ldos_map",
+    "phase_diagram",
     "signature_map",
     "site_ldos",
     "spectrum",

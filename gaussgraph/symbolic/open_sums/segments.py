@@ -8,6 +8,7 @@ import sympy as sp
 from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import put_in
 from ...errors import ModelError
+from ...model.sums.crystals import with_crystals
 from ...model.sums.system_with_sums import SystemWithSums
 from ...model.system import System
 from ..graph import BATH_LEVEL, BulkSegment, Graph, Layers, Links, close
@@ -47,10 +48,11 @@ def _sectors(graph: Graph, segment: BulkSegment) -> Iterator[BulkSegment]:
 def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     """The graph that `start` reaches. The vertices in `also` are written out too, if they are
     members of a family."""
+    start, also = list(start), list(also)
+    system = with_crystals(system, [*start, *also])
     if not isinstance(system, SystemWithSums):
         return close(system, start)
     system.require_quadratic()
-    start, also = list(start), list(also)
     layout, terms = survey(system, [*start, *also])
     order, segments = layout.order(start), dict[Stretch, BulkSegment]()
     for line in layout.lines:

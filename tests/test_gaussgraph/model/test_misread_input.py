@@ -304,8 +304,8 @@ def test_the_advice_for_a_sum_without_recursion_can_be_followed():
         bonds = dag(c[i, j]) * (c[i + 1, j] + c[i, j + 1])
         return gg.Model(plus_hc(Sum(bonds, (i, first, last), (j, first, last))))
 
-    with pytest.raises(gg.ModelError, match="finite ends, as for a strip"):
-        gg.green(plane(-oo, oo), c[1, 1])
+    with pytest.raises(gg.ModelError, match="Give its sums finite ends"):
+        gg.green(plane(1, oo), c[1, 1])
     with pytest.raises(gg.ModelError, match="Give L a number"):
         gg.green(plane(1, sp.Symbol("L", integer=True)), c[1, 1])
 

@@ -1,0 +1,1 @@
+"""The Green's function of an infinite crystal, from its hoppings."""
