@@ -46,5 +46,6 @@ def on_a_mesh(h, momenta, steps):
     """The momenta of a uniform mesh, one in each row, and the matrices h there."""
     mesh = 2 * np.pi / steps * np.indices((steps,) * len(momenta)).reshape(len(momenta), -1)
     h = sp.Matrix([h]) if isinstance(h, sp.Expr) and not h.is_Matrix else h
-    entries = np.broadcast_arrays(mesh[0], *sp.lambdify(momenta, list(h))(*mesh))[1:]
+    functions = sp.lambdify(momenta, list(h), "numpy", docstring_limit=0)
+    entries = np.broadcast_arrays(mesh[0], *functions(*mesh))[1:]
     return mesh.T, np.transpose(entries).reshape(-1, *h.shape).astype(complex)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 
@@ -153,6 +152,8 @@ def matrix_blocks(
     g: sp.ImmutableMatrix | InverseOfFunction, particles: list[Op], nambu: bool, label: str
 ) -> list[LeadBlock]:
     """One for each group of vertices that g links."""
+    import networkx as nx  # slow to load
+
     holes, label = [c.dagger for c in particles], label or "lead"
     vertices = particles + holes if nambu else particles
     if isinstance(g, InverseOfFunction):

@@ -6,8 +6,6 @@ The lead's modes are the sites that anything else touches, and the rest of the c
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import networkx as nx
-
 from ...algebra.names import without_spin
 from ...algebra.polynomial import MAJORANA, Op, Polynomial, term_text
 from ...algebra.sums import Term, bound_in, places
@@ -24,6 +22,8 @@ def _is_of_a_crystal(term: Term) -> bool:
 
 def _by_crystal(terms: Sequence[Term]) -> dict[str, list[Term]]:
     """The terms of each crystal, by the name of its first family. The two spins are one."""
+    import networkx as nx  # slow to load
+
     names = [[without_spin(family_name(op)) for op in m if places(op)] for m, _ in terms]
     parts = nx.connected_components(nx.Graph((some[0], some[-1]) for some in names))
     return {min(x): [term for term, some in zip(terms, names) if some[0] in x] for x in parts}

@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 
@@ -132,6 +131,8 @@ def _whole_shifts(
     series: Mapping[tuple[int, int], Series], partners: Sequence[int] | None, dimension: int
 ) -> Amplitudes:
     """The h_R. Phases e^{ik·τ} of the orbitals' places τ inside a cell are gauged away."""
+    import networkx as nx  # slow to load
+
     links, zero = nx.DiGraph(), np.zeros(dimension, object)
     steps = [(a, b, np.array(next(iter(x)))) for (a, b), x in series.items() if x]
     for a, b, step in [*steps, *((a, b, zero) for a, b in enumerate(partners or ()))]:

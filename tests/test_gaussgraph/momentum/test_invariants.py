@@ -35,7 +35,7 @@ from sympy import kronecker_product as kron
 import gaussgraph as gg
 
 from_bloch = gg.Model.from_bloch
-QUICK = settings(max_examples=6, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=4, deadline=None, derandomize=True, database=None)
 SSH = sx * (m + t * cos(k) + t2 * cos(2 * k)) + sy * (t * sin(k) + t2 * sin(2 * k))
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 
@@ -54,6 +53,8 @@ class Hoppings(PicklesWithoutCaches):
 
     def groups(self) -> list[list[int]]:
         """The rows of each diagonal block of h."""
+        import networkx as nx  # slow to load
+
         pattern = nx.Graph((a, b) for (_, a, b), _ in self.entries)
         pattern.add_nodes_from(range(self.size))
         return sorted(map(sorted, nx.connected_components(pattern)))
