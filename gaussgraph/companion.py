@@ -27,11 +27,12 @@ from .algebra.polynomial import (
     commutator,
     is_interaction,
     is_odd,
+    term_text,
 )
 from .algebra.spinors import as_list
 from .algebra.sums import symbol_named
 from .aliases import ArrayLike, Complexes, Name, OperatorLike, Operators, Option, Params, Reals
-from .console import PATIENCE, Printable, is_watched, printable
+from .console import PATIENCE, Printable, counted, is_watched, printable
 from .errors import listing, suggestion
 from .files import PathLike, check_writable, write_file
 from .holding import PicklesWithoutCaches, ReadOnly, cached_on_owner
@@ -41,11 +42,12 @@ from .leads.lead import Band, Lead
 from .leads.routines.hilbert import hilbert
 from .leads.user_function import Snapshot
 from .model.model import Model, any_system_of, model_of, system_of
-from .model.parameters import as_numbers, as_reals, as_temperature, by_name, single_values
+from .model.parameters import as_numbers, as_reals, as_temperature, by_name, common_shape, single_values
 from .model.sums.sizing import sized
 from .model.system import System, symbols_of
 from .numeric.program import Program
 from .numeric.routes import solve
+from .observables.bias import Bias, Temperature, reservoirs
 from .observables.signatures import Dot, Signatures, classify
 from .render import plot_parts
 from .symbolic.elimination import solve_for, sources
@@ -58,18 +60,19 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: RUF022
     # Operators.
     "ANNIHILATION", "BOSON", "MAJORANA", "RAISING", "SPIN", "Monomial", "Op", "Polynomial",
-    "commutator", "is_interaction", "is_odd", "spin_in_name", "symbol_named",
+    "commutator", "is_interaction", "is_odd", "spin_in_name", "symbol_named", "term_text",
     # Models, their leads, and their numbers.
     "Band", "Evaluator", "Lead", "System", "model_of", "sized_model", "system_of",
     "classify", "compiled", "green_with_self_energy", "hilbert",
     # Checks of the user's input.
     "as_list", "as_numbers", "as_reals", "as_temperature", "by_name", "scalar_params",
+    "common_shape", "reservoirs",
     # Messages, files, pictures and the command line.
-    "Printable", "listing", "printable", "progress_delay", "suggestion",
+    "Printable", "counted", "listing", "printable", "progress_delay", "suggestion",
     "PicklesWithoutCaches", "ReadOnly", "check_writable", "write_file", "plot_parts", "shell",
     # The types in public signatures.
     "ArrayLike", "Complexes", "Dot", "Name", "OperatorLike", "Operators", "Option", "Params",
-    "PathLike", "Reals", "Signatures",
+    "PathLike", "Reals", "Signatures", "Bias", "Temperature",
 ]
 # fmt: on
 

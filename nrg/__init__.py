@@ -40,6 +40,8 @@ from gaussgraph import __version__
 from . import plot
 from .analysis.checks import ConvergenceWarning
 from .convergence import Converged, converge
+from .many_body.diagonalization import ManyBodyStates, diagonalize
+from .many_body.master import SteadyState, master_equation
 from .problem.settings import Settings
 from .result import Result, load
 from .solver import solve
@@ -49,13 +51,17 @@ from .sweeps import load_sweep, sweep
 __all__ = [
     "Converged",
     "ConvergenceWarning",
+    "ManyBodyStates",
     "Result",
     "Settings",
+    "SteadyState",
     "SweepWarning",
     "__version__",
     "converge",
+    "diagonalize",
     "load",
     "load_sweep",
+    "master_equation",
     "plot",
     "solve",
     "sweep",

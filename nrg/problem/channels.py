@@ -5,11 +5,11 @@ combination. They form one channel, with the density of states ρ(ε) = Σ_k |r_
 """
 
 import math
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -20,6 +20,7 @@ from gaussgraph.companion import Band, Evaluator, Monomial, Op, System, listing
 from .chain import Measures, measures
 
 Terms = dict[Monomial, complex]
+Coefficient = TypeVar("Coefficient", complex, np.ndarray)
 MOST_SITE_MODES = 4
 #: Two contacts are proportional if their ratios agree to this.
 _PROPORTIONAL = 1e-13
@@ -115,7 +116,7 @@ def _require_metal_or_gap(channel: Channel) -> None:
         )
 
 
-def _contact(op: Op, terms: Terms) -> Terms:
+def contact_of(op: Op, terms: Mapping[Monomial, Coefficient]) -> dict[Monomial, Coefficient]:
     """What remains of the terms that hold `op`, once it is moved to their left."""
     places = ((m, m.index(op)) for m in terms if op in m)
     return {m[:k] + m[k + 1 :]: (-1) ** k * terms[m] for m, k in places}
@@ -146,7 +147,7 @@ def find_channels(
                 ]
             continue
         for mode, band in modes:
-            contact = _contact(mode.dagger, terms)
+            contact = contact_of(mode.dagger, terms)
             if contact == {}:
                 continue
             for channel in channels:
@@ -187,7 +188,7 @@ def require_combinations(terms: Terms, system: System, channels: Sequence[Combin
                 (mode.dagger, first.dagger, ratios[mode]),
                 (mode, first, np.conj(ratios[mode])),
             ):
-                own, common = _contact(x, terms), _contact(y, terms)
+                own, common = contact_of(x, terms), contact_of(y, terms)
                 if (own or common) and not np.isclose(_ratio(own, common) or 0, ratio, 1e-9, 0):
                     parts = (f"{np.real_if_close(np.conj(r)):.12g} {c}" for c, r in ratios.items())
                     raise ModelError(

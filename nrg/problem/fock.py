@@ -104,4 +104,8 @@ class Fock:
     def changes(self, matrix: Sparse) -> np.ndarray:
         """The distinct changes of the occupations that a matrix makes, one in each row."""
         after, before = matrix.nonzero()
-        return np.unique(self.occupations[after] - self.occupations[before], axis=0)
+        # With digits of twice the range, the difference of two states' numbers tells the change.
+        numbers = self.occupations @ (self.strides << np.arange(len(self.orbitals)))
+        distinct = np.unique(numbers[after] - numbers[before], return_index=True)[1]
+        changes = self.occupations[after[distinct]] - self.occupations[before[distinct]]
+        return np.unique(changes, axis=0)

@@ -23,11 +23,13 @@ class ConservedCharges:
     weights: np.ndarray
     is_parity: tuple[bool, ...]
 
+    def values(self, occupations: np.ndarray, orbitals: slice = slice(None)) -> np.ndarray:
+        """The charges of each row of occupations."""
+        sums = occupations @ self.weights[:, orbitals].T
+        return np.where(np.array(self.is_parity, bool), sums % 2, sums)
+
     def labels(self, occupations: np.ndarray, orbitals: slice = slice(None)) -> list[Label]:
-        values = occupations @ self.weights[:, orbitals].T
-        return list(
-            map(tuple, np.where(np.array(self.is_parity, bool), values % 2, values).tolist())
-        )
+        return list(map(tuple, self.values(occupations, orbitals).tolist()))
 
     def in_labels(self, weights: np.ndarray) -> np.ndarray | None:
         """The x for which x·label = Σ weights·n, or None if that sum is not conserved."""
