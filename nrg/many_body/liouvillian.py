@@ -12,13 +12,12 @@ A Hermitian y is stored as the real matrix Re y + Im y.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from .arithmetic import exp, imag, real
 from .tunnelling import Transition
@@ -27,18 +26,35 @@ from .tunnelling import Transition
 DEPHASING = 1e-14
 
 
-class _Jump(NamedTuple):
-    """The steps from one sector to another, as a lead gives (`sign` = +1) or takes an electron."""
+class Jump(NamedTuple):
+    """The steps from one sector to another, as a lead gives (`sign` = +1) or takes an electron.
+
+    The first axis of the arrays runs over the devices, which points with other biases may share.
+    """
 
     lead: int
     sign: int
     after: slice
     before: slice
+    #: t, with the axes (device, channel, after, before).
     amplitudes: np.ndarray
-    #: Σ|t|² over the channels, with the axes (point, after, before).
+    #: Σ|t|² over the channels.
     strengths: np.ndarray
-    #: The x of F = 1/(1 + e^x).
-    exponents: np.ndarray
+    #: E_after − E_before, and ∞ for a forbidden step.
+    costs: np.ndarray
+
+
+def jumps_of(transitions: Iterable[Transition], energies: np.ndarray) -> Iterator[Jump]:
+    """Each transition in both directions."""
+    for lead, target, source, t in transitions:
+        for sign, after, before, amplitudes in (
+            (-1, target, source, t),
+            (1, source, target, np.ascontiguousarray(t.conj().mT)),
+        ):
+            strengths = np.einsum("pkba,pkba->pba", amplitudes.conj(), amplitudes).real
+            costs = energies[:, after, None] - energies[:, None, before]
+            costs[strengths == 0] = np.inf
+            yield Jump(lead, sign, after, before, amplitudes, strengths, costs)
 
 
 class LinearSystem(NamedTuple):
@@ -88,7 +104,9 @@ class Liouvillian:
     """The equations at a batch of points. All rates and energies are in units of a typical Γ."""
 
     unknowns: Unknowns
-    transitions: Sequence[Transition]
+    jumps: Sequence[Jump]
+    #: The number of each point's device in the `jumps`.
+    devices: np.ndarray
     #: With the axes (point, state).
     energies: np.ndarray
     #: With the axes (point, lead).
@@ -101,44 +119,38 @@ class Liouvillian:
 
     def at(self, points: np.ndarray) -> "Liouvillian":
         """The same at some of the points."""
-        return Liouvillian(
-            self.unknowns,
-            [x._replace(amplitudes=x.amplitudes[points]) for x in self.transitions],
-            *(x[points] for x in (self.energies, self.biases, self.temperatures)),
-        )
+        arrays = self.devices, self.energies, self.biases, self.temperatures
+        return Liouvillian(self.unknowns, self.jumps, *(x[points] for x in arrays))
 
-    @cached_property
-    def _jumps(self) -> list[_Jump]:
-        jumps = []
-        for lead, after, before, t in self.transitions:
-            mu, T = (x[:, lead, None, None] for x in (self.biases, self.temperatures))
-            omega = self.energies[:, None, before] - self.energies[:, after, None]
-            strengths, x = np.einsum("pkba,pkba->pba", t.conj(), t).real, (mu - omega) / T
-            jumps.append(_Jump(lead, -1, after, before, t, strengths, x))
-            jumps.append(_Jump(lead, 1, before, after, t.conj().mT, strengths.mT, -x.mT))
-        return jumps
-
-    @cached_property
-    def _activations(self) -> list[np.ndarray]:
-        """The activation energy of each step in units of T, and ∞ for a forbidden one."""
-        return [np.where(j.strengths > 0, np.maximum(j.exponents, 0), np.inf) for j in self._jumps]
+    def _exponents(self, jump: Jump, costs: np.ndarray) -> np.ndarray:
+        """The x of F = 1/(1 + e^x), for steps that cost the device these energies."""
+        exponents = costs[self.devices]
+        exponents -= jump.sign * self.biases[:, jump.lead, None, None]
+        exponents *= 1 / self.temperatures[:, jump.lead, None, None]
+        return np.asarray(exponents)
 
     @cached_property
     def barriers(self) -> np.ndarray:
-        """The s of each state: the least activation energy of a step out of it."""
+        """The s of each state: the least activation energy of a step out of it, in units of T."""
         least = np.full(self.energies.shape, -np.log(self.relaxation) if self.relaxation else np.inf)
-        for jump, activations in zip(self._jumps, self._activations):
-            least[:, jump.before] = np.minimum(least[:, jump.before], activations.min(axis=1))
-        return np.where(np.isfinite(least), least, 0)
+        for jump in self.jumps:
+            cheapest = self._exponents(jump, jump.costs.min(axis=1, keepdims=True))[:, 0]
+            least[:, jump.before] = np.minimum(least[:, jump.before], cheapest)
+        return np.where(np.isfinite(least), np.maximum(least, 0), 0)
 
-    @cached_property
-    def _weights(self) -> list[np.ndarray]:
-        """F(b, a) exp(s_a) of each jump."""
-        return [
-            exp(self.barriers[:, None, jump.before] - activations, self.wide)
-            / (1 + np.exp(-abs(jump.exponents)))
-            for jump, activations in zip(self._jumps, self._activations)
-        ]
+    def _inverse_weights(self, jump: Jump) -> np.ndarray:
+        """exp(−s_a)/F(b, a), which is at least 1."""
+        s, exponents = self.barriers[:, None, jump.before], self._exponents(jump, jump.costs)
+        exponents -= s
+        with np.errstate(over="ignore"):
+            inverse = exp(exponents, self.wide)
+        inverse += exp(-s, self.wide)
+        return inverse
+
+    def _slopes(self, jump: Jump) -> np.ndarray:
+        """The derivative of ln F by μ/T."""
+        with np.errstate(over="ignore"):
+            return np.asarray(jump.sign / (1 + np.exp(-self._exponents(jump, jump.costs))))
 
     def system(self, biased: int | None = None) -> LinearSystem:
         """The equations, or else their derivative by μ/T of the lead number `biased`."""
@@ -148,26 +160,23 @@ class Liouvillian:
             np.zeros((points, size, size), dtype),
             np.zeros((points, self.biases.shape[1], size), dtype),
         )
-        terms = [
-            (jump, weights, None if biased is None else jump.sign * expit(jump.exponents))
-            for jump, weights in zip(self._jumps, self._weights)
-            if biased in (None, jump.lead)
-        ]
+        jumps = [jump for jump in self.jumps if biased in (None, jump.lead)]
         if self.unknowns.coherent:
-            self._add_dissipators(system, terms)
+            self._add_dissipators(system, jumps, biased is not None)
             if biased is None:
                 self._add_precession(system.matrix)
         else:
-            self._add_rates(system, terms)
+            self._add_rates(system, jumps, biased is not None)
         return system
 
-    @staticmethod
-    def _add_rates(system: LinearSystem, terms: list["_Term"]) -> None:
+    def _add_rates(self, system: LinearSystem, jumps: list[Jump], differentiated: bool) -> None:
         """Pauli's rates. The diagonal, which only conserves the probability, is never needed."""
-        for jump, weights, slopes in terms:
-            rates = jump.strengths * (weights if slopes is None else weights * slopes)
+        for jump in jumps:
+            rates = jump.strengths[self.devices] / self._inverse_weights(jump)
+            if differentiated:
+                rates *= self._slopes(jump)
             system.matrix[:, jump.after, jump.before] += rates
-            system.currents[:, jump.lead, jump.before] += jump.sign * rates.sum(axis=1)
+            system.currents[:, jump.lead, jump.before] += jump.sign * np.einsum("pba->pa", rates)
 
     def _scales(self, states: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The equation of y_ab is divided by the largest of exp(−s_a), exp(−s_b) and |E_a − E_b|.
@@ -183,14 +192,14 @@ class Liouvillian:
         gain = exp(-(s[:, :, None] + s[:, None]) / 2 - largest, self.wide)
         return left, gain, np.sign(splittings) * exp(logarithms - largest, self.wide)
 
-    def _add_dissipators(self, system: LinearSystem, terms: list["_Term"]) -> None:
+    def _add_dissipators(self, system: LinearSystem, jumps: list[Jump], differentiated: bool) -> None:
         """Σ (A y B† − ½{B†A, y}), with A = B = L, or with one of them differentiated."""
         points = len(self.energies)
         gains, losses = defaultdict(list), defaultdict(list)
-        for jump, weights, slopes in terms:
-            a = b = jump.amplitudes * (weights**0.5)[:, None]
-            if slopes is not None:
-                derivative = a * slopes[:, None] / 2
+        for jump in jumps:
+            a = b = jump.amplitudes[self.devices] * self._inverse_weights(jump)[:, None] ** -0.5
+            if differentiated:
+                derivative = a * self._slopes(jump)[:, None] / 2
                 a, b = np.hstack([derivative, a]), np.hstack([a, derivative])
             rows = (x.reshape(points, -1, _size(jump.before)) for x in (b.conj(), a))
             decay = next(rows).mT @ next(rows)
@@ -208,7 +217,7 @@ class Liouvillian:
             own = self._block(system.matrix, sectors[after], sectors[before])
             own += block * scales[after][1][..., None, None]
         for start, decays in losses.items():
-            # The entries of K y + y K, for y = R + Rᵀ + i(R − Rᵀ) and K = Σ B†A.
+            # The entries of Ky + yK, for K = ½ Σ B†A and 2y = R + Rᵀ + i(R − Rᵀ).
             decay, left = sum(decays) / 2, scales[start][0]
             own = self._block(system.matrix, sectors[start], sectors[start])
             for each in range(own.shape[1]):
@@ -235,7 +244,3 @@ class Liouvillian:
             # Between two states that nothing reaches or leaves, the coherence is zero.
             own[:, a, b, a, b] = np.where(decay == 0, -1, decay)
             own[:, a, b, b, a] -= splittings
-
-
-#: A jump, its weights, and for a derivative those of their logarithms.
-_Term = tuple[_Jump, np.ndarray, np.ndarray | None]

@@ -28,7 +28,7 @@ from gaussgraph.companion import (
 from ..analysis.checks import MOST_AT_CUTOFF, ConvergenceWarning
 from ..problem.fock import diagonal
 from .grid_operator import GridOperator, ParameterGrid, batches
-from .liouvillian import Liouvillian, Unknowns
+from .liouvillian import Liouvillian, Unknowns, jumps_of
 from .stationary import Stationary, stationary
 from .tunnelling import OpenDevice, require_tunnelling
 
@@ -42,6 +42,8 @@ _WEAK_COUPLING = 0.25
 _UNOCCUPIED = 1e-6
 #: Where the steady state is not unique, all states relax to equilibrium at this multiple of Γ.
 _RELAXATION = 1e-10
+#: A temperature far above any energy, in units of Γ.
+_HOT = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +74,15 @@ class _BiasedDevice:
             widths[:, lead] = np.maximum(widths[:, lead], rates.max(axis=(1, 2)) / 2)
         # A power of 4 changes no digits, so levels that are equal stay so.
         roots = np.ldexp(1.0, np.frexp(widths.max(axis=1))[1] // 2)
+        energies = self.device.basis.energies[distinct] / roots[:, None] ** 2
+        for transition in transitions:
+            transition.amplitudes[...] /= roots[:, None, None, None]
         unit = roots[each, None] ** 2
         equations = Liouvillian(
             self.unknowns,
-            [
-                x._replace(amplitudes=(x.amplitudes / roots[:, None, None, None])[each])
-                for x in transitions
-            ],
-            self.device.basis.energies[distinct][each] / unit,
+            list(jumps_of(transitions, energies)),
+            each,
+            energies[each],
             self.biases[points] / unit,
             self.temperatures[points] / unit,
         )
@@ -89,10 +92,10 @@ class _BiasedDevice:
         """In doubles; where their range is too small, in gmpy2; and failing that, with relaxation."""
         state = stationary(equations, biased)
         if len(points := np.flatnonzero(state.underflowed)):
-            # At T = ∞ no rate is small, so only states that nothing connects have none.
+            # When it is hot no rate is small, so only states that nothing connects have none.
             hot = equations.at(points)
             pauli = replace(self.unknowns, coherent=False)
-            hot = replace(hot, unknowns=pauli, temperatures=np.inf * hot.temperatures)
+            hot = replace(hot, unknowns=pauli, temperatures=np.full_like(hot.temperatures, _HOT))
             points = points[~stationary(hot).underflowed]
         if len(points) and self.unknowns.coherent and self.unknowns.count > MOST_WIDE_UNKNOWNS:
             raise LimitError(

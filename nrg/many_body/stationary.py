@@ -54,16 +54,16 @@ def _eliminate(
     n = rates.shape[1]
     for point in range(len(rates)):
         rate, size, y, error = rates[point], sizes[point], flux[point], errors[point]
-        order = np.arange(n)
+        order, exits = np.arange(n), y.copy()
+        for a in range(n):
+            rate[a, a] = 0
+            exits[a] = rate[a].sum()
         for k in range(n - 1, 0, -1):
-            fastest, pivot = 0, 0 * rate[0, 0]
+            fastest = 0
             for a in range(k + 1):
-                rate[a, a] = 0
-                total = rate[a, a]
-                for b in range(k + 1):
-                    total += rate[a, b]
-                if abs(total.real) > abs(pivot.real):
-                    fastest, pivot = a, total
+                if abs(exits[a].real) > abs(exits[fastest].real):
+                    fastest = a
+            pivot = exits[fastest]
             slowest[point] = min(slowest[point], abs(pivot.real))
             if pivot.real == 0:
                 pivot = pivot + 1
@@ -72,11 +72,15 @@ def _eliminate(
                 rate[a, k], rate[a, fastest] = rate[a, fastest], rate[a, k]
             for a in range(n):
                 rate[k, a], rate[fastest, a] = rate[fastest, a], rate[k, a]
+            onward = rate[k]
             for a in range(k):
-                share = rate[a, k] / pivot
-                rate[a, k] = share
+                row, share, total = rate[a], rate[a, k] / pivot, 0 * pivot
+                # A step that returns to its start is no step.
+                row[k], back, onward[a] = share, onward[a], 0
                 for b in range(k):
-                    rate[a, b] += share * rate[k, b]
+                    row[b] += share * onward[b]
+                    total += row[b]
+                exits[a], onward[a] = total, back
             if size.size:
                 # Its rows and columns stay in the first order.
                 last, cancelled = order[k], 0 * size[0, 0]

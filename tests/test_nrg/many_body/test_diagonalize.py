@@ -127,7 +127,7 @@ def test_majorana_polarization_of_two_sites():
 
 
 def test_a_chain_of_open_length():
-    c, j, N = gg.fermions("c"), *sp.symbols("j N", integer=True)
+    c, j, N = gg.fermions("c", indexed=True), *sp.symbols("j N", integer=True)
     model = gg.Model(sp.Sum(gg.plus_hc(gg.dag(c[j]) * c[j + 1]), (j, 1, N - 1)))
     states = nrg.diagonalize(model, {"N": 4})
     assert np.isclose(states.energies[0], -(5**0.5))

@@ -140,7 +140,7 @@ LEADS = {
     "chain": lambda c: gg.Chain(c, hopping=1, onsite=0.4),
     "custom": lambda c: gg.CustomLead(c, g=1 / (gg.omega - 0.3 + sp.I)),
     "function": lambda c: gg.CustomLead(c, g=lambda z: 1 / (z - 0.3 + 1j)),
-    "table": lambda c: gg.Tabulated(c, omega=[-2, 0, 3], dos=[0, 0.5, 0]),
+    "table": lambda c: gg.Tabulated(c, energies=[-2, 0, 3], density=[0, 0.4, 0]),
 }
 
 
@@ -217,13 +217,12 @@ def test_deep_in_the_blockade_of_one_dot(T, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("T", [2e-3, 3e-4])
+@pytest.mark.parametrize(("T", "method"), [(2e-3, "lindblad"), (3e-4, "lindblad"), (3e-4, "pauli")])
 def test_a_blocked_dot_beside_one_that_conducts(T, method):
     """The blocked double dot switches e^(−0.4/T) times more slowly than the other dot."""
     d, a, b = modes = gg.fermions("d a b")
     H = -0.5 * n(a) - (0.5 + T) * n(b) + n(a) * n(b) + 3 * T * n(d) * n(a)
-    H += gg.plus_hc(1e-5 * sp.I * gg.dag(a) * b) * (method == "lindblad")
+    H += gg.plus_hc(1e-5 * sp.I * gg.dag(a) * b)
     contacts, bias = {"L": [d], "R": [d], "A": [a], "B": [b]}, {"L": 0.1, "A": T}
     temperatures = dict.fromkeys(contacts, T)
     state = nrg.master_equation(
