@@ -118,14 +118,23 @@ def plain_loop(gates):
 
 
 def beside_qmeq(python):
-    for dots, method, every in (1, "pauli", 1), (1, "lindblad", 1), (2, "lindblad", 5), (3, "pauli", 5):
-        ours = harness.seconds(lambda d=dots, m=method: our_map(dots_in_series(d), m).current("L"), 2)
+    for dots, method, every in (
+        (1, "pauli", 1),
+        (1, "lindblad", 1),
+        (2, "lindblad", 5),
+        (3, "pauli", 5),
+    ):
+        ours = harness.seconds(
+            lambda d=dots, m=method: our_map(dots_in_series(d), m).current("L"), 2
+        )
         task = [dots, method.title(), list(GATES[::every]), list(BIASES), GAMMA, T]
         output = subprocess.check_output([python, "-c", QMEQ, json.dumps(task)], text=True)
         theirs, currents = json.loads(output.splitlines()[-1])
         theirs *= len(GATES) / len(GATES[::every])
         own = our_map(dots_in_series(dots), method).current("L")[::every].ravel()
-        detail = f"{theirs:.2f} s against {ours:.2f} s; median |ΔI| {np.median(abs(own - currents)):.0e}"
+        detail = (
+            f"{theirs:.2f} s against {ours:.2f} s; median |ΔI| {np.median(abs(own - currents)):.0e}"
+        )
         harness.report(f"QmeQ / ours, {dots} dot(s), {method}", theirs / ours, 10, detail=detail)
 
 
@@ -146,7 +155,8 @@ def main():
     harness.report("  with dI/dV (s)", both, 10 * scale, True)
     gates = {"epsilon": GATES[:, None], "epsilon_R": GATES}
     diagram = harness.seconds(
-        lambda: nrg.master_equation(chain(), gates, bias={"L": 0.1}, temperature=T, method="pauli"), 1
+        lambda: nrg.master_equation(chain(), gates, bias={"L": 0.1}, temperature=T, method="pauli"),
+        1,
     )
     harness.report("  over two gates, with an eigh at each point (s)", diagram, 10 * scale, True)
     start = time.perf_counter()

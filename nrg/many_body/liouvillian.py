@@ -132,7 +132,9 @@ class Liouvillian:
     @cached_property
     def barriers(self) -> np.ndarray:
         """The s of each state: the least activation energy of a step out of it, in units of T."""
-        least = np.full(self.energies.shape, -np.log(self.relaxation) if self.relaxation else np.inf)
+        least = np.full(
+            self.energies.shape, -np.log(self.relaxation) if self.relaxation else np.inf
+        )
         for jump in self.jumps:
             cheapest = self._exponents(jump, jump.costs.min(axis=1, keepdims=True))[:, 0]
             least[:, jump.before] = np.minimum(least[:, jump.before], cheapest)
@@ -192,7 +194,9 @@ class Liouvillian:
         gain = exp(-(s[:, :, None] + s[:, None]) / 2 - largest, self.wide)
         return left, gain, np.sign(splittings) * exp(logarithms - largest, self.wide)
 
-    def _add_dissipators(self, system: LinearSystem, jumps: list[Jump], differentiated: bool) -> None:
+    def _add_dissipators(
+        self, system: LinearSystem, jumps: list[Jump], differentiated: bool
+    ) -> None:
         """Σ (A y B† − ½{B†A, y}), with A = B = L, or with one of them differentiated."""
         points = len(self.energies)
         gains, losses = defaultdict(list), defaultdict(list)

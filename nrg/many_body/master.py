@@ -115,7 +115,9 @@ class _BiasedDevice:
         return state
 
 
-def _has_close_levels(equations: Liouvillian, density: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def _has_close_levels(
+    equations: Liouvillian, density: np.ndarray, widths: np.ndarray
+) -> np.ndarray:
     """Whether an occupied level lies within the full `widths` of another of its sector."""
     with np.errstate(divide="ignore"):
         flux = np.log(abs(density)) - equations.barriers
@@ -313,7 +315,9 @@ def _crowded_bosons(setup: _BiasedDevice, density: np.ndarray) -> Iterator[tuple
 
 def _warn(is_affected: np.ndarray, problem: str, fix: str) -> None:
     if is_affected.any():
-        where = f" at {is_affected.sum()} of {is_affected.size} points" if is_affected.size > 1 else ""
+        where = (
+            f" at {is_affected.sum()} of {is_affected.size} points" if is_affected.size > 1 else ""
+        )
         warnings.warn(printable(f"{problem}{where}. {fix}"), ConvergenceWarning, stacklevel=3)
 
 

@@ -123,9 +123,7 @@ class Eigenbasis:
     energies: np.ndarray
 
     @staticmethod
-    def of(
-        fock: Fock, hamiltonian: GridOperator, changes: np.ndarray, count: int
-    ) -> "Eigenbasis":
+    def of(fock: Fock, hamiltonian: GridOperator, changes: np.ndarray, count: int) -> "Eigenbasis":
         """At least the `count` lowest states, and the lowest one of each sector.
 
         The sectors are those of the charges that the `changes` of the occupations conserve.
@@ -173,7 +171,9 @@ def _merged(energies: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
     is_first = np.ones(levels.shape, bool)
     is_first[:, 1:] = levels[:, 1:] > levels[:, :-1] + tolerances[:, None]
     merged = np.empty_like(energies)
-    np.put_along_axis(merged, order, np.maximum.accumulate(np.where(is_first, levels, -np.inf), 1), 1)
+    np.put_along_axis(
+        merged, order, np.maximum.accumulate(np.where(is_first, levels, -np.inf), 1), 1
+    )
     return merged
 
 

@@ -203,7 +203,11 @@ class OpenDevice(PicklesWithoutCaches):
                 omega = energies[:, None, before] - energies[:, after, None]
                 elements = []
                 for operator, own in zip(contact.operators, blocks):
-                    x = self.rotated(operator, pair, own[pair], points) if pair in own else 0 * omega
+                    x = (
+                        self.rotated(operator, pair, own[pair], points)
+                        if pair in own
+                        else 0 * omega
+                    )
                     x *= abs(x) > _FORBIDDEN * operator.bounds[points, None, None]
                     elements.append(x)
                 dressed = contact.dressed(np.stack(elements, axis=1), omega, points)

@@ -60,13 +60,18 @@ def plain_lindblad(H, modes, contacts, bias, T, gamma, method="lindblad", digits
             for operator in operators:
                 t = (2 * gamma) ** 0.5 * vectors.conj().T @ fock(operator) @ vectors
                 t[abs(t) < 1e-14] = 0
-                jumps += [(name, -1, t * fermi(-x) ** 0.5), (name, 1, (t * fermi(x) ** 0.5).conj().T)]
+                jumps += [
+                    (name, -1, t * fermi(-x) ** 0.5),
+                    (name, 1, (t * fermi(x) ** 0.5).conj().T),
+                ]
         one = np.eye(size)
         matrix = np.diag(-1j * (energies[:, None] - energies).ravel())
         for _, _, L in jumps:
             K = L.conj().T @ L
             matrix = matrix + np.kron(L, L.conj()) - (np.kron(K, one) + np.kron(one, K.T)) / 2
-        parity = np.diagonal(vectors.conj().T @ fock(sp.prod(1 - 2 * n(c) for c in modes)) @ vectors)
+        parity = np.diagonal(
+            vectors.conj().T @ fock(sp.prod(1 - 2 * n(c) for c in modes)) @ vectors
+        )
         kept = np.flatnonzero(one if method == "pauli" else np.outer(parity, parity).real > 0)
         matrix, rho = matrix[np.ix_(kept, kept)], np.zeros(size**2, matrix.dtype)
         matrix[0], trace = one.ravel()[kept], np.eye(len(kept))[0]
@@ -84,7 +89,9 @@ def plain_lindblad(H, modes, contacts, bias, T, gamma, method="lindblad", digits
 @pytest.mark.parametrize("method", METHODS)
 def test_the_currents_of_qmeq(method):
     params, V = {"epsilon": [0.2, -0.5], "U": 1}, np.array([1, 0.9])
-    state = nrg.master_equation(spinful_dot(), params, bias=split(V), temperature=0.02, method=method)
+    state = nrg.master_equation(
+        spinful_dot(), params, bias=split(V), temperature=0.02, method=method
+    )
     assert np.allclose(state.current("L"), [0.008377578701, 0.000953262004], 0, 1e-12)
     assert np.allclose(state.current("R"), -state.current("L"), 1e-13, 0)
 
@@ -94,7 +101,11 @@ def test_coherence_slows_a_double_dot_in_any_unit(unit):
     """Stoof and Nazarov's current, with the rate g = 2Γ, is t²g/(g²/4 + 3t²)."""
     a, b = gg.fermions("a b")
     model = attached(unit * (gg.plus_hc(5e-4 * gg.dag(a) * b) + 5 * n(a) * n(b)), L=[a], R=[b])
-    setting = {"params": {"Gamma": 1e-3 * unit}, "bias": split(2 * unit), "temperature": 0.02 * unit}
+    setting = {
+        "params": {"Gamma": 1e-3 * unit},
+        "bias": split(2 * unit),
+        "temperature": 0.02 * unit,
+    }
     current = nrg.master_equation(model, **setting).current("L") / unit
     assert np.isclose(current, 2 * np.pi * 2.5e-7 * 2e-3 / 1.75e-6, 1e-10, 0)
     assert round(current, 8) == 0.00179520
