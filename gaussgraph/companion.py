@@ -42,7 +42,14 @@ from .leads.lead import Band, Lead
 from .leads.routines.hilbert import hilbert
 from .leads.user_function import Snapshot
 from .model.model import Model, any_system_of, model_of, system_of
-from .model.parameters import as_numbers, as_reals, as_temperature, by_name, common_shape, single_values
+from .model.parameters import (
+    as_numbers,
+    as_reals,
+    as_temperature,
+    by_name,
+    common_shape,
+    single_values,
+)
 from .model.sums.sizing import sized
 from .model.system import System, symbols_of
 from .numeric.program import Program
@@ -50,6 +57,8 @@ from .numeric.routes import solve
 from .observables.bias import Bias, Temperature, reservoirs
 from .observables.signatures import Dot, Signatures, classify
 from .render import plot_parts
+from .render.plot.places import colour_scale
+from .render.plot.plot_inputs import scanned_values, with_scan
 from .symbolic.elimination import solve_for, sources
 from .symbolic.graph import close
 
@@ -70,6 +79,7 @@ __all__ = [  # noqa: RUF022
     # Messages, files, pictures and the command line.
     "Printable", "counted", "listing", "printable", "progress_delay", "suggestion",
     "PicklesWithoutCaches", "ReadOnly", "check_writable", "write_file", "plot_parts", "shell",
+    "any_system_of", "colour_scale", "scanned_values", "with_scan",
     # The types in public signatures.
     "ArrayLike", "Complexes", "Dot", "Name", "OperatorLike", "Operators", "Option", "Params",
     "PathLike", "Reals", "Signatures", "Bias", "Temperature",

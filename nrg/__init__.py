@@ -17,13 +17,15 @@ One set of parameters
 What a Result gives
     expectation values: expect, josephson_current
     spectra: ldos, green, self_energy, response, weights, bound_states, signatures
-    many-body states: levels, ground_state
+    many-body states: levels, ground_state, ground_energy, subgap_levels
     thermodynamics: entropy, specific_heat, susceptibility, kondo_temperature
     linear transport: conductance, thermopower
 A grid of parameters
     sweep
 An error bar on any number
     converge, Converged
+Closed or weakly coupled dots, without NRG
+    diagonalize, which returns ManyBodyStates; master_equation at any bias, and its SteadyState
 Files
     Result.save, load, load_sweep
 Figures
@@ -32,7 +34,7 @@ Warnings
     ConvergenceWarning, SweepWarning. The errors are those of gaussgraph.
 
 Conventions: ħ = k_B = 1, and Green's functions are retarded. `Result.conductance` between two leads
-is positive, unlike `gaussgraph.conductance`.
+is positive, unlike `gaussgraph.conductance`, unless you pass `split=False`.
 """
 
 from gaussgraph import __version__

@@ -1,6 +1,7 @@
 """The `gaussgraph-nrg` command."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,7 @@ from . import plot
 from .analysis.checks import ConvergenceWarning
 from .analysis.gap import SAME_LEVEL
 from .convergence import converge
+from .many_body.subcommands import SUBCOMMANDS
 from .problem.settings import METHODS
 from .result import Result, record_of
 from .solver import by_parity, solve
@@ -49,7 +51,11 @@ _DESCRIPTION = """\
 Solve an interacting impurity model by the numerical renormalization group (NRG).
 
 By default it prints the spectral function of each dot as CSV, and a summary of
-its checks. All energies and temperatures are in the units of the Hamiltonian."""
+its checks. All energies and temperatures are in the units of the Hamiltonian.
+
+Two subcommands treat closed or weakly coupled dots, each with its own --help:
+  gaussgraph-nrg diagonalize MODEL       the many-body levels
+  gaussgraph-nrg master-equation MODEL   currents and conductances under bias"""
 _EXAMPLES = """\
 examples:
   The Kondo peak of an Anderson dot, as a picture:
@@ -143,14 +149,21 @@ def _with_errors(
 
 
 def _within_the_gap(result: Result) -> dict[str, float | None]:
-    """With a gap: the ground state's spin and parity, and the lowest excitation, at most the
-    gap."""
+    """With a gap: the ground state's spin, parity and energy, and the lowest excitation, at most
+    the gap."""
     gap, runs = record_of(result).outline.gap, record_of(result).runs
     if not gap or runs[-1].ground is None:
         return {}
     ground, last = result.ground_state(), (run.levels[-1] for run in runs)
     lowest = np.mean([x[x > SAME_LEVEL * gap].min(initial=gap) for x in last])
-    return {"ground_spin": ground.spin, "ground_parity": ground.parity, "excitation": lowest}
+    # A store of an earlier version has no ground energies.
+    energy = None if any(run.ground_energy is None for run in runs) else result.ground_energy()
+    return {
+        "ground_spin": ground.spin,
+        "ground_parity": ground.parity,
+        "excitation": lowest,
+        "ground_energy": energy,
+    }
 
 
 def _draw_sweep(table: "xarray.Dataset", even: Sequence[str], omega: float, ax: "Axes") -> None:
@@ -288,6 +301,10 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, and return its exit status."""
+    first, *rest = list(sys.argv[1:] if argv is None else argv) or [""]
+    if first in SUBCOMMANDS and not os.path.isfile(first):
+        with _one_line_warnings():
+            return shell.run(SUBCOMMANDS[first](), rest)
     parser = argparse.ArgumentParser(
         "gaussgraph-nrg",
         description=_DESCRIPTION,

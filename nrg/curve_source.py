@@ -84,7 +84,7 @@ class CurveSource(PicklesWithoutCaches):
     def channels(self) -> list[Channel]:
         return find_channels(*self._system)
 
-    def conductance(self, i: str, j: str) -> Quantity:
+    def conductance(self, i: str, j: str, split: bool = True) -> Quantity:
         """Which formula gives this conductance: the one for proportional coupling, else Kubo's."""
         system = self._system[0]
         normal = [name for name in dict.fromkeys((i, j)) if not system.lead(name).superconducting]
@@ -93,8 +93,13 @@ class CurveSource(PicklesWithoutCaches):
                 "A conductance needs a normal lead. Between superconductors, ask for the "
                 "josephson_current."
             )
-        if i == j and len(system.leads) == 2 and self._conserves_charge():
-            # All that one lead gives, the other takes.
+        # Then all that one lead gives, the other takes.
+        two_terminals = len(system.leads) == 2 and self._conserves_charge()
+        if not split:
+            system.require_normal(i, j)
+            if not two_terminals:
+                return ("kubo", *normal)
+        if i == j and two_terminals:
             (j,) = system.leads.keys() - {i}
         metals = i != j and not any(system.lead(name).superconducting for name in (i, j))
         if metals and are_proportional(self.channels, i, j):
@@ -141,7 +146,9 @@ class CurveSource(PicklesWithoutCaches):
         settings = replace(self.record.settings, sites=None, method="fdm")
         return ShiftJob(system_of(self.record.model), self.record.point, settings, curve=wanted)
 
-    def curve(self, quantity: Quantity, T: np.ndarray, slope: bool = False) -> TemperatureCurve:
+    def curve(
+        self, quantity: Quantity, T: np.ndarray, slope: bool = False, split: bool = True
+    ) -> TemperatureCurve:
         own = T.size == 1 and T.item() == self.record.point.temperature
         wanted = self.request_for(quantity, T)
         self.history.append((quantity, None if own else T))
@@ -150,7 +157,9 @@ class CurveSource(PicklesWithoutCaches):
             del self.computed[wanted]
             raise shifts
         if quantity[0] == "kubo":
-            return TemperatureCurve.of_kubo(wanted, shifts, T, not self._conserves_charge())
+            return TemperatureCurve.of_kubo(
+                wanted, shifts, T, split and not self._conserves_charge()
+            )
         return TemperatureCurve.read(wanted, shifts, T, slope)
 
     def checked_values(self, curve: TemperatureCurve, relative: bool = False) -> Reals:

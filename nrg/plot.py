@@ -1,4 +1,4 @@
-"""Figures of an NRG result. Each draws on `ax`, or on a new figure, and returns the axes.
+"""Figures of interacting dots. Each draws on `ax`, or on a new figure, and returns the axes.
 
 Against frequency
     ldos, self_energy, response
@@ -6,6 +6,8 @@ Against temperature
     entropy, specific_heat, susceptibility, conductance, thermopower
 Others
     flow, signatures
+Of a model, without NRG
+    many_body_levels, stability_diagram, bias_map
 """
 
 from __future__ import annotations
@@ -27,20 +29,24 @@ from gaussgraph.companion import (
     system_of,
 )
 
+from .many_body.maps import bias_map, many_body_levels, stability_diagram
 from .result import Result, curves_of, record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = [
+    "bias_map",
     "conductance",
     "entropy",
     "flow",
     "ldos",
+    "many_body_levels",
     "response",
     "self_energy",
     "signatures",
     "specific_heat",
+    "stability_diagram",
     "susceptibility",
     "thermopower",
 ]
@@ -381,6 +387,7 @@ def conductance(
     j: str,
     temperatures: ArrayLike,
     *,
+    split: bool = True,
     unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -394,6 +401,8 @@ def conductance(
         The names of the two leads.
     temperatures : ArrayLike
         The temperatures, above zero. Their axis is logarithmic.
+    split : bool
+        False gives dI_i/dV_j with all other leads grounded, as in `Result.conductance`.
     unit : str, optional
         The unit of energy for the labels, such as ``"meV"``. It does not rescale any number.
     ax : matplotlib.axes.Axes, optional
@@ -417,9 +426,8 @@ def conductance(
     >>> ax = nrg.plot.conductance(result, "L", "R", np.geomspace(0.01, 0.1, 20))
     >>> plt.close(ax.figure)
     """
-    return _against_temperature(
-        temperatures, result.conductance(i, j, temperatures), "$G$ ($e^2/h$)", unit, ax
-    )
+    values = result.conductance(i, j, temperatures, split=split)
+    return _against_temperature(temperatures, values, "$G$ ($e^2/h$)", unit, ax)
 
 
 def thermopower(

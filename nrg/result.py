@@ -38,11 +38,12 @@ from gaussgraph.companion import (
 
 from .analysis import products
 from .analysis.checks import SHIFTS_DISAGREE, Checks, check, warn
+from .analysis.gap import averaged_levels
 from .analysis.self_energy import interacting_in
 from .analysis.temperature.curves import TemperatureCurve, kondo_point, thermopower
 from .analysis.temperature.request import Quantity
 from .curve_source import CurveSource
-from .engine.local import GroundState
+from .engine.local import GroundState, SubgapLevel
 from .problem.channels import Terms, on_the_first_site, require_combinations
 from .problem.preparation import numbers
 from .problem.problem import Probe
@@ -637,6 +638,85 @@ class Result(PicklesWithoutCaches):
             warn([problem], self._record.point, stacklevel=2)
         return max(filter(None, states), key=states.count)
 
+    def _require_ground_energies(self) -> None:
+        if any(run.ground_energy is None for run in self._runs):
+            raise ModelError(
+                "This result was computed before version 0.4.0, which added the ground energy and "
+                "the subgap levels. Solve again, with a new store if you use one."
+            )
+
+    def ground_energy(self) -> float:
+        """The energy of the ground state, less that of the uncoupled leads.
+
+        Against the phase φ of a superconducting lead, it is the Josephson energy. That lead's
+        `josephson_current` at T = 0 is −2 dE/dφ.
+
+        Returns
+        -------
+        float
+            In the unit of the energies in H.
+
+        Raises
+        ------
+        ModelError
+            If the chain ends too early. At `temperature=0` it does not.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.shiba_dot(), {"Gamma": 0.05}, temperature=0, **quick)
+        >>> round(result.ground_energy(), 2)
+        -0.54
+        """
+        self._require_ground_energies()
+        if self.temperature and any(run.end for run in self._runs):
+            raise ModelError(
+                "The chain ends at the temperature, before the ground state has formed. Solve at "
+                "temperature=0 for the ground energy."
+            )
+        values = self._system.values(self.params, self._system.hamiltonian.symbols())
+        constant = numbers(self._system.hamiltonian, Evaluator(values)).get((), 0).real
+        return float(np.mean([run.ground_energy or 0 for run in self._runs]) + constant)
+
+    def subgap_levels(self) -> list[SubgapLevel]:
+        """The many-body levels that lie less than the gap above the ground state, and that state.
+
+        They include those that no single electron excites, which `bound_states` cannot show.
+
+        Returns
+        -------
+        list of SubgapLevel
+            By ascending `energy`, which counts from the ground state. Each also has a `spin`, a
+            fermion `parity` and a `degeneracy`, as in `ground_state`.
+
+        Raises
+        ------
+        ModelError
+            If no lead or a metal is coupled, or the temperature is far above the gap.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> import nrg
+        >>> quick = {"Lambda": 4, "z": 1, "keep": 100}
+        >>> result = nrg.solve(gg.models.shiba_dot(), {"Gamma": 0.06}, temperature=0, **quick)
+        >>> for level in result.subgap_levels():
+        ...     print(round(level.energy, 3), level.spin, level.parity, level.degeneracy)
+        0.0 0.5 -1 2
+        0.009 0.0 1 1
+        """
+        self._require_ground_energies()
+        if not self._outline.gap or self._runs[-1].ground is None:
+            raise ModelError(
+                "Subgap levels need a gap in every coupled lead, and a temperature below it. For a "
+                "device without leads, use nrg.diagonalize."
+            )
+        levels, problems = averaged_levels([run.subgap for run in self._runs], self._outline.gap)
+        warn(problems, self._record.point, stacklevel=2)
+        return levels
+
     def josephson_current(self, lead: str) -> float:
         """The equilibrium current I = −d⟨N⟩/dt = i⟨[N, H]⟩ from a lead into the device.
 
@@ -720,10 +800,14 @@ class Result(PicklesWithoutCaches):
         )
 
     def _curve(
-        self, quantity: Quantity, temperature: ArrayLike | None, slope: bool = False
+        self,
+        quantity: Quantity,
+        temperature: ArrayLike | None,
+        slope: bool = False,
+        split: bool = True,
     ) -> TemperatureCurve:
         T = as_reals(self.temperature if temperature is None else temperature, "temperature")
-        return self._curves.curve(quantity, T, slope)
+        return self._curves.curve(quantity, T, slope, split)
 
     def entropy(self, temperature: ArrayLike | None = None) -> Reals:
         """The impurity's entropy S_imp = S − S_leads, in units of k_B.
@@ -866,10 +950,13 @@ class Result(PicklesWithoutCaches):
             "result.susceptibility(T)."
         )
 
-    def conductance(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
+    def conductance(
+        self, i: str, j: str, temperature: ArrayLike | None = None, *, split: bool = True
+    ) -> Reals:
         """The linear conductance between two leads, in units of e²/h.
 
-        With G_ij = dI_i/dV_j as in `gg.conductance`, it is:
+        With G_ij = dI_i/dV_j as in `gg.conductance`, it is G_ij itself for `split=False`. By
+        default it is:
 
         - −G_ij for two normal leads without pairing. So it is positive, unlike `gg.conductance`.
         - With pairing or Majoranas, the conductance when the bias is divided so that the
@@ -878,6 +965,7 @@ class Result(PicklesWithoutCaches):
 
         It is accurate at any temperature if both leads couple to the same combination of dots.
         Otherwise it comes from Kubo's formula, which needs T well below the widths of the levels.
+        So does `split=False`, if there is pairing, a Majorana or a third lead.
 
         Parameters
         ----------
@@ -885,6 +973,9 @@ class Result(PicklesWithoutCaches):
             The names of the leads.
         temperature : ArrayLike, optional
             Any temperatures above zero. The default is that of the result.
+        split : bool
+            False puts the whole bias on the normal lead `j`, and grounds all else. For two
+            different leads, that is the non-local conductance, with the sign of `gg.conductance`.
 
         Returns
         -------
@@ -906,8 +997,12 @@ class Result(PicklesWithoutCaches):
         >>> result = nrg.solve(gg.Model(H, leads), temperature=1e-3, keep=64)
         >>> print(result.conductance("L", "R").round(1))  # Γ²/(ε² + Γ²), with Γ = ε
         0.5
+        >>> print(result.conductance("L", "R", split=False).round(1))
+        -0.5
         """
-        return self._curves.checked_values(self._curve(self._curves.conductance(i, j), temperature))
+        curve = self._curve(self._curves.conductance(i, j, split), temperature, split=split)
+        values = self._curves.checked_values(curve)
+        return values if split or i == j else -values
 
     def thermopower(self, i: str, j: str, temperature: ArrayLike | None = None) -> Reals:
         """The thermopower S = −⟨ω⟩/T between two leads, in units of k_B/e with e > 0.

@@ -1,11 +1,13 @@
 """Spectra of a model whose leads all have a gap: sharp levels, and a continuum with its edge."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from gaussgraph.companion import hilbert
 
+from ..engine.local import SubgapLevel
 from ..engine.spectra.binning import Poles, merged
 from .broadening import Smooth, raw_green
 from .checks import SHIFTS_DISAGREE
@@ -142,3 +144,31 @@ def sharp_levels(
     parts = zip(*(np.split(x, np.flatnonzero(apart) + 1) for x in (energies, weights)))
     levels = [(float(np.average(E, weights=w)), float(w.sum())) for E, w in parts if len(E)]
     return levels, problems
+
+
+def averaged_levels(
+    by_shift: Sequence[list[SubgapLevel]], gap: float
+) -> tuple[list[SubgapLevel], list[str]]:
+    """The many-body levels, averaged over the z-shifts, and any problems.
+
+    The k-th level with some quantum numbers is the same in all z-shifts. One that only some of them
+    have is left out, and is a problem unless it is about to enter the continuum.
+    """
+    energies = defaultdict(list)
+    for levels in by_shift:
+        seen: Counter[tuple] = Counter()
+        for level in levels:
+            seen[level[1:]] += 1
+            energies[level[1:], seen[level[1:]]].append(level.energy)
+    common = {key: x for key, x in energies.items() if len(x) == len(by_shift)}
+    means = {key: float(np.mean(x)) for key, x in common.items()}
+    lowest = min(means.values(), default=0)
+    disagree = any(
+        np.ptp(x) > _SPREAD * np.mean(x) + _SPREAD_NEAR_ZERO * gap
+        if key in common
+        else min(x) < (1 - _MESH) * gap
+        for key, x in energies.items()
+    )
+    averaged = (SubgapLevel(x - lowest, *numbers) for (numbers, _), x in means.items())
+    problems = [SHIFTS_DISAGREE.format("the levels within the gap")] if disagree else []
+    return sorted(averaged, key=lambda level: level.energy), problems

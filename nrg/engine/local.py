@@ -1,4 +1,4 @@
-"""The reduced density matrices of the impurity, and the quantum numbers of the ground state."""
+"""The impurity's reduced density matrices, the ground state, and the levels within a gap."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,10 @@ from .iteration import ground_window
 
 #: The density matrix of the impurity with f₀ is kept if it has at most this many entries.
 MOST_LOCAL_ENTRIES = 300_000
+#: Excited levels that differ by less than this fraction of their energy are one.
+_DEGENERATE = 1e-8
+#: A level within this fraction of the gap's edge cannot be told from the continuum.
+_AT_THE_EDGE = 1e-3
 
 
 class GroundState(NamedTuple):
@@ -36,6 +40,19 @@ class GroundState(NamedTuple):
 
     spin: float | None
     parity: int | None
+    degeneracy: int
+
+
+class SubgapLevel(NamedTuple):
+    """A many-body level within the gap. Its quantum numbers are those of a `GroundState`."""
+
+    #: Above the ground state.
+    energy: float
+    #: The largest S_z among its states, or None if that is not conserved.
+    spin: float | None
+    #: The fermion parity, +1 or −1, or None if its states have both.
+    parity: int | None
+    #: The number of its states.
     degeneracy: int
 
 
@@ -69,13 +86,51 @@ def ground_state(
     problem: Problem, discretisation: Discretisation, last: Shell, n: int
 ) -> GroundState:
     """The ground state of the shell n, at which every chain has reached its gap."""
-    charges, first = problem.charges, problem.first
     window = ground_window(problem, discretisation.scales[n])
+    return _quantum_numbers(problem, discretisation, last, n, (0, window))
+
+
+def subgap_levels(
+    problem: Problem, discretisation: Discretisation, last: Shell, n: int
+) -> list[SubgapLevel]:
+    """The levels of that shell below the gap."""
+    levels, window = last.levels(), ground_window(problem, discretisation.scales[n])
+    levels = levels[levels < (1 - _AT_THE_EDGE) * problem.outline.gap]
+    ends = np.flatnonzero(np.diff(levels) > window + _DEGENERATE * levels[:-1]) + 1
+    return [
+        SubgapLevel(float(x[0]), *_quantum_numbers(problem, discretisation, last, n, x[[0, -1]]))
+        for x in np.split(levels, ends)
+        if len(x)
+    ]
+
+
+def ground_energy(problem: Problem, discretisation: Discretisation, shells: list[Shell]) -> float:
+    """That of the last shell, less that of the bare chains.
+
+    A bare level ξ contributes (ξ − √(ξ² + |Δ|²))/2, with the gap Δ of a superconductor.
+    """
+    lengths = discretisation.lengths[len(shells) - 1] if problem.channels else ()
+    bare = 0.0
+    for channel, chain, length in zip(problem.channels, discretisation.chains, lengths):
+        levels = chain.levels(length)
+        bare += (levels - np.hypot(levels, abs(channel.pairing))).sum() / 2
+    return float(sum(shell.ground for shell in shells) - bare)
+
+
+def _quantum_numbers(
+    problem: Problem,
+    discretisation: Discretisation,
+    last: Shell,
+    n: int,
+    between: tuple[float, float] | np.ndarray,
+) -> GroundState:
+    """The spin, the parity and the number of the states `between` two energies, both included."""
+    charges, first, (low, high) = problem.charges, problem.first, between
     labels = np.array(
         [
             label
             for q, levels in last.energies.items()
-            for label in last.group.members(q) * int((levels <= window).sum())
+            for label in last.group.members(q) * int(((low <= levels) & (levels <= high)).sum())
         ],
         int,
     )

@@ -13,7 +13,14 @@ from ..problem.problem import Problem
 from .blocks import Shell
 from .density import densities, discarded_weight, may_have_weight
 from .iteration import Iteration
-from .local import GroundState, ground_state, local_densities
+from .local import (
+    GroundState,
+    SubgapLevel,
+    ground_energy,
+    ground_state,
+    local_densities,
+    subgap_levels,
+)
 from .spectra.binning import Poles
 from .spectra.weights import correlators
 from .spill import Shells
@@ -73,6 +80,10 @@ class ShiftOutput:
     density_error: float = 0.0
     #: The same as a fraction of that probability, as far as the thermal weights cause it.
     relative_density_error: float = 0.0
+    #: Without the constant in H and the bare chains. Files from before version 0.4.0 have none.
+    ground_energy: float | None = None
+    #: Only with a gap that the chain reaches.
+    subgap: list[SubgapLevel] = field(default_factory=list)
 
 
 def _flow(shells: list[Shell], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -173,6 +184,7 @@ def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOu
         from_halving = min(_distance(impurity, rough) / _OF_HALVING, _OF_DISCARDED * discarded)
         density_error = max(density_error, from_halving)
     is_cut_off = bool(discretisation.chains and scales[-1] > BELOW_THE_GAP * problem.outline.gap)
+    last = problem, discretisation, outlines[-1], len(scales) - 1
     return ShiftOutput(
         discretisation.z,
         impurity,
@@ -188,9 +200,9 @@ def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOu
         currents=currents,
         bound=bound,
         local=local,
-        ground=None
-        if is_cut_off
-        else ground_state(problem, discretisation, outlines[-1], len(scales) - 1),
+        ground=None if is_cut_off else ground_state(*last),
         density_error=density_error,
         relative_density_error=relative_error,
+        ground_energy=ground_energy(problem, discretisation, outlines),
+        subgap=[] if is_cut_off else subgap_levels(*last),
     )

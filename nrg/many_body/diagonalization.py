@@ -87,8 +87,8 @@ class ManyBodyStates:
         dtype = np.result_type(operator.dtype, self._basis.groups[0].vectors)
         if prod(shape) * dtype.itemsize > available_memory() / 2:
             raise LimitError(
-                f"These matrices have {prod(shape):,} entries, too many for the memory. Diagonalize "
-                "with a smaller count, or on a smaller grid."
+                f"These matrices have {prod(shape):,} entries, too many for the memory. "
+                "Diagonalize with a smaller count, or on a smaller grid."
             )
         elements = np.empty(shape, dtype)
         for batch, vectors in self._vectors(states):
@@ -160,11 +160,11 @@ class ManyBodyStates:
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        occupied = weights.any(axis=tuple(range(weights.ndim - 1)))[: self._count]
-        states = self._order[:, : max(1, occupied.sum())]
+        occupied = np.count_nonzero(weights[..., : self._count], axis=-1)
+        states = self._order[:, : np.max(occupied, initial=1)]
         operator, diagonal = self._on_grid(polynomial), np.empty(states.shape, complex)
         for batch, vectors in self._vectors(states):
-            diagonal[batch] = np.vecdot(vectors, operator.times(vectors, batch), axis=1)
+            diagonal[batch] = (vectors.conj() * operator.times(vectors, batch)).sum(axis=1)
         weights = weights[..., : states.shape[1]]
         mean = (weights * self._shaped(diagonal)).sum(axis=-1) / weights.sum(axis=-1)
         return np.asarray(mean.real if polynomial == polynomial.dagger() else mean)[()]

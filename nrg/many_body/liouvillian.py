@@ -222,7 +222,7 @@ class Liouvillian:
             own += block * scales[after][1][..., None, None]
         for start, decays in losses.items():
             # The entries of Ky + yK, for K = ½ Σ B†A and 2y = R + Rᵀ + i(R − Rᵀ).
-            decay, left = sum(decays) / 2, scales[start][0]
+            decay, left = np.sum(decays, axis=0) / 2, scales[start][0]
             own = self._block(system.matrix, sectors[start], sectors[start])
             for each in range(own.shape[1]):
                 factor = left[:, :, each, None]

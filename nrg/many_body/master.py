@@ -89,7 +89,7 @@ class _BiasedDevice:
         return equations, unit, widths[each]
 
     def solve(self, equations: Liouvillian, biased: int | None = None) -> Stationary:
-        """In doubles; where their range is too small, in gmpy2; and failing that, with relaxation."""
+        """In doubles, or in gmpy2 where their range is too small, or else with relaxation."""
         state = stationary(equations, biased)
         if len(points := np.flatnonzero(state.underflowed)):
             # When it is hot no rate is small, so only states that nothing connects have none.
@@ -355,7 +355,7 @@ def master_equation(
         k_B T of all leads, or of each by name. It must be positive.
     method : {"lindblad", "pauli"}
         "lindblad" keeps the coherences between states with the same conserved charges. "pauli"
-        keeps only the populations. It is far faster, and holds if such states lie more than Γ apart.
+        keeps only the populations. It is far faster, and needs such states more than Γ apart.
 
     Returns
     -------
@@ -402,8 +402,9 @@ def master_equation(
     _warn(
         coupling > _WEAK_COUPLING,
         "Γ is not well below the temperature",
-        f"Γ/T reaches {coupling.max(initial=0):.2g}, and the master equation leaves out the levels' "
-        "width, cotunnelling and the Kondo effect. Use nrg.solve, or gg.current if H is quadratic.",
+        f"Γ/T reaches {coupling.max(initial=0):.2g}, and the master equation leaves out the "
+        "levels' width, cotunnelling and the Kondo effect. Use nrg.solve, or gg.current if H is "
+        "quadratic.",
     )
     _warn(
         is_coherent,

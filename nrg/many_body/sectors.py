@@ -30,7 +30,7 @@ _ROUNDING = 2e-14
 
 
 class SectorStates(NamedTuple):
-    """The eigenstates of all sectors of one size. A state that was not computed has the energy ∞."""
+    """The eigenstates of all sectors of one size. One that was not computed has the energy ∞."""
 
     #: The Fock states, with the axes (sector, state).
     basis: np.ndarray
@@ -108,8 +108,8 @@ def _require_memory(hamiltonian: GridOperator, bases: list[np.ndarray], count: i
     entries = points * sum(basis.size * min(count, basis.shape[1]) for basis in bases)
     if (needed := entries * hamiltonian.dtype.itemsize) > available_memory() / 2:
         raise LimitError(
-            f"The eigenvectors at {points:,} points need {needed / 1e9:,.1f} GB, which is more than "
-            "half of the memory. Split the grid, or ask nrg.diagonalize for a smaller count."
+            f"The eigenvectors at {points:,} points need {needed / 1e9:,.1f} GB, which is more "
+            "than half of the memory. Split the grid, or ask nrg.diagonalize for a smaller count."
         )
 
 

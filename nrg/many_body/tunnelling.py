@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class _LeadContact(PicklesWithoutCaches):
     @cached_property
     def _green(self) -> Callable[..., np.ndarray]:
         alone = Model(0, {self.lead: self.grid.system.leads[self.lead]})
-        return green(alone, [mode.as_sympy() for mode in self.modes]).lambdify()
+        matrix = green(alone, [mode.as_sympy() for mode in self.modes])
+        return cast(Callable[..., np.ndarray], matrix.lambdify())
 
     def dressed(self, elements: np.ndarray, omega: np.ndarray, points: np.ndarray) -> np.ndarray:
         """√(2Γ(ω)) times the elements of X, which have the axes (point, mode, after, before)."""

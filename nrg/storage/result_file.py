@@ -14,7 +14,7 @@ import numpy as np
 from gaussgraph import FileError, GaussGraphError, __version__
 from gaussgraph.companion import PathLike, model_of, system_of, write_file
 
-from ..engine.local import GroundState
+from ..engine.local import GroundState, SubgapLevel
 from ..engine.run import ShiftOutput
 from ..engine.spectra.binning import Poles
 from ..problem.channels import Combination
@@ -118,6 +118,8 @@ def write(record: Record, path: PathLike) -> None:
                 relative_density_error=run.relative_density_error,
                 outdated=int(run.outdated),
                 ground_state=json.dumps(run.ground),
+                ground_energy=json.dumps(run.ground_energy),
+                subgap_levels=json.dumps(run.subgap),
             )
             if run.local is not None:
                 entries = run.local.tocoo()
@@ -192,6 +194,8 @@ def _run(group: h5netcdf.Group, outline: Outline) -> ShiftOutput:
         bound=poles("bound_") if outline.gap else [],
         local=local,
         ground=ground and GroundState(*ground),
+        ground_energy=json.loads(attrs.get("ground_energy", "null")),
+        subgap=[SubgapLevel(*x) for x in json.loads(attrs.get("subgap_levels", "[]"))],
         self_energy_offsets=[_get(group, name) for name in offset_names if name in group],
         density_error=float(attrs.get("density_error", 0)),
         relative_density_error=float(attrs.get("relative_density_error", 0)),

@@ -69,3 +69,35 @@ def test_it_warns_when_too_hot_and_gives_no_thermopower():
         result.conductance("L", "R", 0.1)
     with pytest.raises(gg.ModelError, match="in proportion"):
         result.thermopower("L", "R")
+
+
+def test_without_pairing_the_unsplit_conductance_has_the_other_sign():
+    H = 0.02 * dag(a) * a + plus_hc(dag(a) * (0.2 * left + 0.3 * right))
+    result = nrg.solve(gg.Model(H, LEADS), **QUICK | {"keep": 64})
+    G = result.conductance("L", "R")
+    assert result.conductance("R", "L", split=False) == pytest.approx(-G)
+    assert result.conductance("L", "L", split=False) == G > 0.5
+
+
+@pytest.mark.slow
+def test_crossed_andreev_reflection_makes_the_non_local_conductance_positive():
+    model = gg.Model(SERIES + 0.05 * dag(b) * b + plus_hc(0.12 * a * b), LEADS)
+    result = nrg.solve(model, **QUICK)
+    G = {j: gg.conductance(model, "L", j, 0, temperature=1e-3) for j in "LR"}
+    assert G["R"] > 0.1
+    assert result.conductance("L", "R", split=False) == pytest.approx(G["R"], rel=0.01)
+    ax = nrg.plot.conductance(result, "L", "R", [1e-3], split=False, ax=Figure().subplots())
+    assert ax.lines[0].get_ydata() == pytest.approx(G["R"], rel=0.01)
+    assert result.conductance("L", "R") != pytest.approx(-G["R"], rel=0.1)
+
+
+@pytest.mark.long
+def test_a_flux_between_three_leads_tells_the_two_non_local_conductances_apart():
+    third = gg.fermions("m")
+    H = 0.02 * dag(a) * a + plus_hc(0.06j * dag(a) * b + 0.3 * (dag(left) * a + dag(right) * b))
+    H += plus_hc(0.2 * dag(third) * (a + b))
+    model = gg.Model(H, LEADS | {"M": gg.FlatBand(third, half_width=1)})
+    result = nrg.solve(model, **QUICK)
+    for i, j in "LR", "RL":
+        exact = gg.conductance(model, i, j, 0, temperature=1e-3)
+        assert result.conductance(i, j, split=False) == pytest.approx(exact, abs=0.005)

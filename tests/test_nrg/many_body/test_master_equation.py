@@ -1,6 +1,7 @@
 """`nrg.master_equation` against QmeQ's values, closed forms, `gg.current` and a plain solver."""
 
 import pickle
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -187,7 +188,7 @@ def test_a_wire_whose_orbitals_are_mixed():
 @pytest.mark.parametrize("majoranas", [1, 2, 3])
 def test_majoranas_on_a_dot_or_on_the_lead(majoranas, method):
     d, gammas = gg.fermions("d"), gg.majoranas(f"g0:{majoranas + 1}")[:majoranas]
-    H = sum(0.3 * sp.I * x * y for x, y in zip(gammas, gammas[1:]))
+    H = sum(0.3 * sp.I * x * y for x, y in pairwise(gammas))
     dot = H + 0.1 * n(d) + gg.plus_hc(0.2 * gg.dag(d) * gammas[0])
     for model in attached(dot, L=[d], R=[d + gammas[-1]]), attached(H, L=[gammas[0]]):
         params, bias = {"Gamma": 1e-6}, {"L": 0.4}
