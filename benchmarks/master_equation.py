@@ -75,7 +75,7 @@ def chain_hamiltonian(c, dagger, gate_left, gate_right):
     """The three dots of Tsintzis, Seoane Souto and Leijnse, in operators or in matrices."""
     dot = np.dot if isinstance(c[0], np.ndarray) else sp.Mul
     number = [dot(dagger(x), x) for x in c]
-    H, links = -0.319 * (number[2] + number[3]), dot(dagger(c[2]), dagger(c[3]))
+    H, links = -0.329 * (number[2] + number[3]), dot(dagger(c[2]), dagger(c[3]))
     for k, gate, sign in (0, gate_left, 1), (4, gate_right, -1):
         H = H + gate * (number[k] + number[k + 1]) + 1.5 * number[k + 1]
         H = H + 5 * dot(number[k], number[k + 1])

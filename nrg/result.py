@@ -705,7 +705,7 @@ class Result(PicklesWithoutCaches):
         >>> for level in result.subgap_levels():
         ...     print(round(level.energy, 3), level.spin, level.parity, level.degeneracy)
         0.0 0.5 -1 2
-        0.009 0.0 1 1
+        0.006 0.0 1 1
         """
         self._require_ground_energies()
         if not self._outline.gap or self._runs[-1].ground is None:

@@ -198,8 +198,8 @@ def stability_diagram(
     >>> scan = {"epsilon": [-2, -0.5, 1], "B": [0, 0.1]}
     >>> ax = nrg.plot.stability_diagram(gg.models.anderson(), scan)
     >>> print(ax.collections[0].get_array())
-    [[2.0 1.0 0.0]
-     [2.0 1.0 0.0]]
+    [[2. 1. 0.]
+     [2. 1. 0.]]
     >>> plt.close(ax.figure)
     """
     if not (isinstance(leads, str | None) or (isinstance(leads, Sequence) and len(leads) == 2)):

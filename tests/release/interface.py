@@ -11,8 +11,10 @@ import nrg
 
 PACKAGES = {"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot, "nrg": nrg, "nrg.plot": nrg.plot}
 COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
+COMMANDS |= {f"gaussgraph-nrg {name}": "nrg.cli" for name in ("diagonalize", "master-equation")}
 #: Only the packages make these, so their constructors are not public.
 MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
+MADE_FOR_THE_USER += (nrg.ManyBodyStates, nrg.SteadyState)
 #: The members that the API pages leave out.
 INTERNAL = {
     "band",
@@ -109,7 +111,7 @@ def flags():
     for command, module in COMMANDS.items():
         with mock.patch.object(argparse.ArgumentParser, "parse_args", hand_over):
             try:
-                import_module(module).main([])
+                import_module(module).main(command.split()[1:])
             except Parsing as caught:
                 by_flag.update(_flags(caught.args[0], command))
     return by_flag

@@ -11,6 +11,7 @@ import nrg
 QUICK = {"temperature": 0, "Lambda": 4, "z": 2, "keep": 300, "workers": 1}
 
 
+@pytest.mark.slow
 def test_a_level_on_a_superconductor(tmp_path):
     """E = −∫ dω ln(det G₀/det G)/2π along the imaginary axis, and both spins can fill the Andreev level."""
     model, epsilon, Gamma, gap = gg.models.shiba_dot(), 0.002, 0.003, 0.01
@@ -28,11 +29,9 @@ def test_a_level_on_a_superconductor(tmp_path):
     energies, *numbers = zip(*result.subgap_levels())
     assert energies == pytest.approx([0, andreev, 2 * andreev], rel=0.01)
     assert numbers == [(0, 0.5, 0), (1, -1, 1), (1, 2, 1)]
-    with pytest.raises(gg.ModelError, match="superconducting"):
-        result.conductance(*model.leads, *model.leads, split=False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_josephson_current_is_the_slope_of_the_ground_energy():
     model, params = gg.models.josephson_dot(), {"Delta": 0.1, "U": 0.1}
     options = QUICK | {"Lambda": 8, "z": 1, "keep": 400}

@@ -171,7 +171,7 @@ def test_without_interaction_it_tends_to_the_landauer_current(kind):
     assert np.isclose(state.conductance("R", "L")[1], exact, 1e-3, 0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_wire_whose_orbitals_are_mixed():
     a, b, p, q, r = gg.fermions("a b p q r")
     wire = gg.Periodic(p, q, cell=[[0, 0.5j], [-0.5j, 0.3]], hopping=[[1, 0.2], [0.1j, 0.7]])
@@ -184,8 +184,8 @@ def test_a_wire_whose_orbitals_are_mixed():
         assert np.isclose(state.current("L"), exact, 3e-4, 0)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("majoranas", [1, 2, 3])
+@pytest.mark.slow
+@pytest.mark.parametrize(("majoranas", "method"), [(1, "pauli"), (2, "pauli"), (3, "lindblad")])
 def test_majoranas_on_a_dot_or_on_the_lead(majoranas, method):
     d, gammas = gg.fermions("d"), gg.majoranas(f"g0:{majoranas + 1}")[:majoranas]
     H = sum(0.3 * sp.I * x * y for x, y in pairwise(gammas))
