@@ -25,7 +25,7 @@ A grid of parameters
 An error bar on any number
     converge, Converged
 Closed or weakly coupled dots, without NRG
-    diagonalize, which returns ManyBodyStates; master_equation at any bias, and its SteadyState
+    diagonalize, which returns ManyBodyStates; master_equation at any bias, and its StationaryState
 Files
     Result.save, load, load_sweep
 Figures
@@ -43,7 +43,7 @@ from . import plot
 from .analysis.checks import ConvergenceWarning
 from .convergence import Converged, converge
 from .many_body.diagonalization import ManyBodyStates, diagonalize
-from .many_body.master import SteadyState, master_equation
+from .many_body.master import StationaryState, master_equation
 from .problem.settings import Settings
 from .result import Result, load
 from .solver import solve
@@ -56,7 +56,7 @@ __all__ = [
     "ManyBodyStates",
     "Result",
     "Settings",
-    "SteadyState",
+    "StationaryState",
     "SweepWarning",
     "__version__",
     "converge",

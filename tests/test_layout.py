@@ -15,8 +15,8 @@ LAYERS = {
     "gaussgraph": "version console errors limits aliases files holding jit algebra text leads "
     "model matrix symbolic closed_form numeric observables states momentum render derivation "
     "green_function __init__ cli companion",
-    "nrg": "problem engine analysis many_body storage parallel jobs curve_source spectrum_source result "
-    "solver convergence sweep_table sweeps plot __init__ cli",
+    "nrg": "problem engine analysis many_body storage parallel jobs curve_source "
+    "spectrum_source result solver convergence sweep_table sweeps plot __init__ cli",
 }
 ORDER = [(package, layer) for package, layers in LAYERS.items() for layer in layers.split()]
 SOURCES = [path.relative_to(ROOT) for name in LAYERS for path in (ROOT / name).rglob("*.py")]

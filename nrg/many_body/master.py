@@ -29,7 +29,7 @@ from ..analysis.checks import MOST_AT_CUTOFF, ConvergenceWarning
 from ..problem.fock import diagonal
 from .grid_operator import GridOperator, ParameterGrid, batches
 from .liouvillian import Liouvillian, Unknowns, jumps_of
-from .stationary import Stationary, stationary
+from .stationary import BatchSolution, stationary
 from .tunnelling import OpenDevice, require_tunnelling
 
 #: The most entries of ρ with coherences. One point then takes about a minute and 4 GB.
@@ -88,7 +88,7 @@ class _BiasedDevice:
         )
         return equations, unit, widths[each]
 
-    def solve(self, equations: Liouvillian, biased: int | None = None) -> Stationary:
+    def solve(self, equations: Liouvillian, biased: int | None = None) -> BatchSolution:
         """In doubles, or in gmpy2 where their range is too small, or else with relaxation."""
         state = stationary(equations, biased)
         if len(points := np.flatnonzero(state.underflowed)):
@@ -129,7 +129,7 @@ def _has_close_levels(
     return np.asarray((is_close & (matters[:, 1:] | matters[:, :-1])).any(axis=1))
 
 
-class SteadyState:
+class StationaryState:
     """The steady state of a device under bias, from `nrg.master_equation`.
 
     All arrays have the broadcast shape of the parameters, the biases and the temperatures.
@@ -328,7 +328,7 @@ def master_equation(
     bias: Bias,
     temperature: Temperature,
     method: Literal["lindblad", "pauli"] = "lindblad",
-) -> SteadyState:
+) -> StationaryState:
     """The steady state of an interacting device between biased leads, to first order in Γ.
 
     The device is diagonalised exactly, and single electrons tunnel between its eigenstates and the
@@ -359,7 +359,7 @@ def master_equation(
 
     Returns
     -------
-    SteadyState
+    StationaryState
         With the methods `current`, `conductance` and `expect`.
 
     Warns
@@ -419,4 +419,4 @@ def master_equation(
     )
     for name, is_crowded in _crowded_bosons(setup, density):
         _warn(is_crowded, f"The boson {name} reaches its highest state", "Raise its cutoff.")
-    return SteadyState(setup, density, currents)
+    return StationaryState(setup, density, currents)

@@ -29,7 +29,7 @@ _UNDERFLOW = 1e-250
 _RESOLVED = 1e-5
 
 
-class Stationary(NamedTuple):
+class BatchSolution(NamedTuple):
     """The steady state at a batch of points, which are on the first axis."""
 
     #: Re ρ + Im ρ, for each unknown.
@@ -130,7 +130,7 @@ def _with_derivative(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] + 1j * _STEP * parts[1] if len(parts) > 1 else parts[0]
 
 
-def stationary(equations: Liouvillian, biased: int | None = None) -> Stationary:
+def stationary(equations: Liouvillian, biased: int | None = None) -> BatchSolution:
     """The steady state and its currents, or their derivatives if a lead is `biased`."""
     systems: list[LinearSystem] = [equations.system(lead) for lead in dict.fromkeys((None, biased))]
     matrices, currents = ([*part] for part in zip(*systems))
@@ -164,7 +164,7 @@ def stationary(equations: Liouvillian, biased: int | None = None) -> Stationary:
     flows = (_with_derivative(currents) @ y[..., None])[..., 0]
     flows = real(flows) if biased is None else imag(flows) / _STEP
     half = exp(-highest / 2, wide)
-    return Stationary(
+    return BatchSolution(
         (real(y) * lifetimes).astype(float),
         (flows * half * half).astype(float),
         underflowed,

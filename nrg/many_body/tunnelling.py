@@ -37,7 +37,7 @@ _FORBIDDEN = 1e-13
 _NO_STATES = 1e-13
 
 
-class Sector(NamedTuple):
+class SectorBasis(NamedTuple):
     """The eigenstates with one set of conserved charges."""
 
     #: Their numbers in the `Eigenbasis`.
@@ -157,11 +157,11 @@ class OpenDevice(PicklesWithoutCaches):
         return OpenDevice(grid, basis, contacts)
 
     @cached_property
-    def sectors(self) -> list[Sector]:
+    def sectors(self) -> list[SectorBasis]:
         sectors, start = [], 0
         for bases, _, vectors in self.basis.groups:
             for k, basis in enumerate(bases):
-                sectors.append(Sector(slice(start, start + len(basis)), basis, vectors[:, k]))
+                sectors.append(SectorBasis(slice(start, start + len(basis)), basis, vectors[:, k]))
                 start += len(basis)
         return sectors
 

@@ -14,7 +14,7 @@ COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
 COMMANDS |= {f"gaussgraph-nrg {name}": "nrg.cli" for name in ("diagonalize", "master-equation")}
 #: Only the packages make these, so their constructors are not public.
 MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
-MADE_FOR_THE_USER += (nrg.ManyBodyStates, nrg.SteadyState)
+MADE_FOR_THE_USER += (nrg.ManyBodyStates, nrg.StationaryState)
 #: The members that the API pages leave out.
 INTERNAL = {
     "band",

@@ -14,7 +14,7 @@ import nrg
 
 FUNCTIONS = [
     member
-    for owner in (nrg, nrg.plot, nrg.Result, nrg.Settings, nrg.ManyBodyStates, nrg.SteadyState)
+    for owner in (nrg, nrg.plot, nrg.Result, nrg.Settings, nrg.ManyBodyStates, nrg.StationaryState)
     for name, member in inspect.getmembers(owner, inspect.isroutine)
     if callable(member) and not name.startswith("_")
 ]

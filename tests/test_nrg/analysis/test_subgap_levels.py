@@ -13,7 +13,7 @@ QUICK = {"temperature": 0, "Lambda": 4, "z": 2, "keep": 300, "workers": 1}
 
 @pytest.mark.slow
 def test_a_level_on_a_superconductor(tmp_path):
-    """E = −∫ dω ln(det G₀/det G)/2π along the imaginary axis, and both spins can fill the Andreev level."""
+    """E = −∫ dω ln(det G₀/det G)/2π at imaginary ω. Both spins can fill the level."""
     model, epsilon, Gamma, gap = gg.models.shiba_dot(), 0.002, 0.003, 0.01
     params = {"U": 0, "epsilon": epsilon, "Gamma": Gamma}
     nrg.solve(model, params, **QUICK).save(tmp_path / "result.nc")
