@@ -16,7 +16,7 @@ Each name below has its own `help`, with its formula and an example.
 Operators
     fermions, majoranas, spin, bosons, spin_of, dag, plus_hc
 Models
-    Model, load, loads; ready-made ones in `models`
+    Model, from_latex, load, loads; ready-made ones in `models`
 Leads
     WideBand, FlatBand, Chain, Periodic, Superconductor, Tabulated, CustomLead, Continuum
 Green's functions as formulas
@@ -71,6 +71,7 @@ if TYPE_CHECKING:
     from .leads.tabulated import Tabulated
     from .model import library as models
     from .model.interactions.decoupling import decouple
+    from .model.latex_models import from_latex
     from .model.model import Model
     from .model.model_file import load, loads
     from .momentum.band_structure import bands, bloch
@@ -122,6 +123,7 @@ __all__ = [
     "fano",
     "fermions",
     "flow_graph",
+    "from_latex",
     "green",
     "hamiltonian_matrix",
     "invariant",

@@ -19,9 +19,13 @@ _MACROS = GREEK | {
     **{"varepsilon": "ε", "varphi": "φ", "vartheta": "θ", "uparrow": "↑", "downarrow": "↓"},
     **{"dagger": "†", "prime": "'", "pm": "±", "hbar": "ħ", "perp": "⊥", "parallel": "∥"},
 }
+#: A name such as varepsilon keeps its shape, since a text may use epsilon as well.
+_VARIANTS = {"varepsilon": "ɛ", "varphi": "ϕ", "vartheta": "ϑ", "varrho": "ϱ", "varkappa": "ϰ"}
+_VARIANTS |= {"ell": "ℓ", "hbar": "ħ"}
 _ACCENTS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302"}
 _LATEX = {letter: f"\\{name} " for name, letter in reversed(_MACROS.items())}
 _LATEX |= {"ο": "o", "'": r"\prime ", "−": "-", " ": r"\ ", "\\": r"\backslash "}
+_LATEX |= {letter: f"\\{name} " for name, letter in _VARIANTS.items()}
 _LATEX |= {"⟨": r"\langle ", "⟩": r"\rangle "}
 _LATEX |= {"^": r"\wedge ", "~": r"\sim ", '"': r"\prime\prime ", "`": r"\prime "}
 _LATEX |= {char: "\\" + char for char in "{}_%$#&"} | {"<": "{<}", ">": "{>}"}
@@ -134,7 +138,7 @@ def typeset(name: str) -> Typeset:
     for mark, braced, bare, raised in re.findall(_SCRIPT, whole[2]):
         for part in re.split(r",(?![^{]*\})", braced or bare or raised):
             scripts[mark or "^"].append(typeset(_SCRIPT_SIGNS.get(part, part)))
-    return Typeset(GREEK.get(base, base), tuple(scripts["_"]), tuple(scripts["^"]))
+    return Typeset((GREEK | _VARIANTS).get(base, base), tuple(scripts["_"]), tuple(scripts["^"]))
 
 
 _SPELT = {letter: name for name, letter in GREEK.items()}

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from .coefficients import BandSum, omega, size
-from .names import index_text, latex_text, typeset
-from .polynomial import Monomial, Op, as_on_paper
+from .names import Typeset, index_text, latex_text, typeset
+from .polynomial import MAJORANA, Monomial, Op, Polynomial, as_on_paper
 from .sums import unbound
 
 
@@ -158,6 +159,20 @@ def equation(left: str, terms: list[str], per_line: int = 4) -> str:
     """Rows of an aligned environment for `left = Σ terms`."""
     lines = [" ".join(terms[i : i + per_line]) for i in range(0, len(terms), per_line)]
     return f"{left} &= " + " \\\\\n&\\quad ".join(lines)
+
+
+def hamiltonian_rows(hamiltonian: Polynomial, most: int, per_line: int) -> list[str]:
+    """H with its first terms, and γ† = γ and γ² for the letter of each Majorana."""
+    terms = polynomial_terms(islice(hamiltonian.terms.items(), most))
+    if len(hamiltonian.terms) > most:
+        terms.append(r"+ \dots")
+    rows = [equation("H", terms, per_line)]
+    majoranas = sorted(op for op in hamiltonian.modes() if op.kind == MAJORANA)
+    letters = {Typeset(typeset(op.name).base).latex(): op.square for op in majoranas}
+    for letter, square in letters.items():
+        value = latex(sp.Rational(square))
+        rows.append(rf"{letter}^{{\dagger}} &= {letter}, \quad {letter}^{{2}} = {value}")
+    return rows
 
 
 def aligned(rows: Iterable[str]) -> str:

@@ -48,6 +48,7 @@ _KEYS = (
     "bosons",
     "hamiltonian",
     "bloch",
+    "latex",
     "complex",
     "leads",
     "matrices",
@@ -316,6 +317,12 @@ class ModelReader:
                 raise ParseError('No modes are declared. Add fermions = ["d", ...].')
         return hamiltonian
 
+    def has_mode(self, name: str) -> bool:
+        members = (cast(Member, op.name) for op in self.families.values())
+        return (
+            name in self.modes or name in self.families or any(x.indices_of(name) for x in members)
+        )
+
     def lead(self, name: str, table: object) -> Lead:
         typed = (
             next((v for k, v in table.items() if _folded(k) == "kind"), None)
@@ -335,9 +342,7 @@ class ModelReader:
                 raise ParseError(f"The lead {name} needs {key} = ...")
         modes = self.names(given.pop("modes"), self.constant)
         for mode in modes:
-            members = (cast(Member, op.name) for op in self.families.values())
-            known = mode in self.families or any(x.indices_of(mode) for x in members)
-            if isinstance(mode, Member) or not (known or mode in self.modes):
+            if isinstance(mode, Member) or not self.has_mode(mode):
                 raise ModelError(
                     f"The mode {mode} of the lead {name} is not declared. "
                     f"{suggestion(mode, self.modes)}"

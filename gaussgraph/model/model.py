@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 import sympy as sp
@@ -380,12 +379,8 @@ class Model:
         )
 
     def _repr_latex_(self) -> str:
-        terms = printing.polynomial_terms(
-            islice(self._system.hamiltonian.terms.items(), _MOST_SHOWN)
-        )
-        if len(self._system.hamiltonian.terms) > _MOST_SHOWN:
-            terms.append(r"+ \dots")
-        return "$$" + printing.aligned([printing.equation("H", terms, per_line=6)]) + "$$"
+        rows = printing.hamiltonian_rows(self._system.hamiltonian, _MOST_SHOWN, per_line=6)
+        return "$$" + printing.aligned(rows) + "$$"
 
 
 def _is_a_matrix_of_numbers(H: object) -> bool:

@@ -12,7 +12,13 @@ from ..files import PathLike
 from ..text.decoding import read_text
 from ..text.toml_source import Source
 from .file_reader import ModelReader
+from .latex_models import LatexFileReader
 from .model import Model
+
+
+def _model(source: Source, folder: Path, sizes: Mapping[str, str]) -> Model:
+    reader = ModelReader(source, folder, sizes)
+    return (LatexFileReader(source, folder, sizes) if "latex" in reader.file else reader).model()
 
 
 def load(path: PathLike) -> Model:
@@ -60,7 +66,7 @@ def load_sized(path: PathLike, sizes: Mapping[str, str]) -> Model:
             f"{source.at(letter.start())}: the file is not Unicode, and this letter differs "
             "between Windows code pages. Save the file as UTF-8."
         )
-    return ModelReader(source, Path(path).parent, sizes).model()
+    return _model(source, Path(path).parent, sizes)
 
 
 def loads(text: str) -> Model:
@@ -72,6 +78,7 @@ def loads(text: str) -> Model:
         majorana_square       γ²: 1/2 (the default) or 1
         spins, bosons         each name with its size or cutoff, such as {S = "1/2"}
         hamiltonian           H
+        latex                 H in LaTeX instead, as `from_latex` reads it
         complex               the parameters that are not real
         [leads.NAME]          a lead's kind, its modes and its settings
         [bloch]               h, k, basis, cells and spacing of a crystal, which is added to H
@@ -118,4 +125,4 @@ def loads(text: str) -> Model:
     """
     if len(text) > limits.FILE_BYTES:
         raise LimitError(f"The text is past the limit of {limits.FILE_BYTES:,} characters.")
-    return ModelReader(Source("model", text), Path(), {}).model()
+    return _model(Source("model", text), Path(), {})

@@ -144,10 +144,8 @@ def derivation(
 ) -> str:
     """Hamiltonian, equations of motion, graphs and result. It needs amsmath, graphicx and tikz."""
     system = graph.system
-    terms = printing.polynomial_terms(islice(system.hamiltonian.terms.items(), _MOST_TERMS))
-    if len(system.hamiltonian.terms) > _MOST_TERMS:
-        terms.append(r"+ \dots")
-    parts = [r"\subsection*{Hamiltonian}", _display([equation("H", terms, per_line=5)])]
+    rows = printing.hamiltonian_rows(system.hamiltonian, _MOST_TERMS, per_line=5)
+    parts = [r"\subsection*{Hamiltonian}", _display(rows)]
     for name, lead in system.leads.items():
         modes = ", ".join(map(operator_latex, lead.particles))
         parts.append(

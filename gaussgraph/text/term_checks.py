@@ -22,11 +22,21 @@ def term_warnings(
     interpreter: Interpreter, tree: Node, hamiltonian: Polynomial
 ) -> list[tuple[int, str]]:
     """The offset and the text of a warning for the first doubled term, and the first cancelled."""
+    doubled, cancelled, terms = mistakes(interpreter, tree)
+    if message := as_written.lost_parameter(terms, hamiltonian):
+        cancelled.append((tree.offset, message))
+    return doubled[:1] + cancelled[:1]
+
+
+def mistakes(
+    interpreter: Interpreter, tree: Node
+) -> tuple[list[tuple[int, str]], list[tuple[int, str]], Written]:
+    """The warnings for doubled terms and for cancelled ones, and the terms as written."""
     walk = _TermWalk(interpreter)
     terms = walk.terms(tree, {})
-    if message := as_written.cancellation(terms) or as_written.lost_parameter(terms, hamiltonian):
+    if message := as_written.cancellation(terms):
         walk.cancelled.append((tree.offset, message))
-    return walk.doubled[:1] + walk.cancelled[:1]
+    return walk.doubled, walk.cancelled, terms
 
 
 @dataclass
