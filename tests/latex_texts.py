@@ -225,7 +225,8 @@ def random_model(seed):
     return text, arguments, gg.Model(sum(term for _, term in terms))
 
 
-_SPACED = r"""{ } ( ) [ ] | ^ _ + - = , . ' / & \\ $ $$ # #1 % 0 1 2 99999999 1.5 i j k n N e H c d s x
+_SPACED = r"""{ } ( ) [ ]
+    | ^ _ + - = , . ' / & \\ $ $$ # #1 % 0 1 2 99999999 1.5 i j k n N e H c d s x
     \sum \sum_j \sum_{k\sigma} \sum_{j=1}^\infty \sum_{j=1}^{999999} \sum_{i<j} \sum_{\langle
     \rangle \frac \sqrt \hat \bar \tilde \sigma \sigma_z \tau^x \dagger ^\dagger ^* ^2 ^{-1} ^T h.c.
     \left( \right) \cos \exp \ln \Re \delta_{ij} \mathbf \mathrm \rm \text \substack \over \infty

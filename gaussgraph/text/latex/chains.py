@@ -25,7 +25,7 @@ Column: TypeAlias = tuple[str, int]
 Extent: TypeAlias = tuple[sp.Expr, sp.Expr]
 
 
-class Site(NamedTuple):
+class SiteIndex(NamedTuple):
     """An operator's index, step × j + shift."""
 
     column: Column
@@ -65,7 +65,7 @@ class Chains:
         self.running = {loop.text for loop in self.loops}
         self.known: dict[Node, sp.Expr] = {}
         #: By the identity of a tree, which each entry keeps alive.
-        self.carried: dict[tuple[int, str], tuple[Node, frozenset[Site]]] = {}
+        self.carried: dict[tuple[int, str], tuple[Node, frozenset[SiteIndex]]] = {}
         self.is_closed = False
         #: The number of sites in a cell: 2 if an operator has the index 2j.
         self.cell: dict[Column, sp.Expr] = defaultdict(lambda: sp.S.One)
@@ -95,7 +95,7 @@ class Chains:
         first, last = map(self.value, loop.children[0].children)
         return first, last
 
-    def sites(self, tree: Node, index: str) -> frozenset[Site]:
+    def sites(self, tree: Node, index: str) -> frozenset[SiteIndex]:
         if (id(tree), index) in self.carried:
             return self.carried[id(tree), index][1]
         j, sites = sp.Symbol(index, integer=True), set()
@@ -103,7 +103,7 @@ class Chains:
             numbers = (child for child in node.children if child.kind != "label")
             for place, value in enumerate(map(self.value, numbers)):
                 if value.has(j):
-                    sites.add(Site((node.text, place), value.coeff(j), value.subs(j, 0)))
+                    sites.add(SiteIndex((node.text, place), value.coeff(j), value.subs(j, 0)))
         self.carried[id(tree), index] = tree, frozenset(sites)
         return frozenset(sites)
 
@@ -146,7 +146,7 @@ class Chains:
         reached: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
         for other in others:
             first, last = self.ends(other)
-            for site in self.sites(other, other.text) or [Site(("", 0), one, sp.S.Zero)]:
+            for site in self.sites(other, other.text) or [SiteIndex(("", 0), one, sp.S.Zero)]:
                 if site.shift.is_Integer:
                     # A sum to N is over a chain of N sites, even if a bond sticks out of it.
                     shift = min(site.shift, 0) if last.is_Symbol else site.shift
@@ -211,7 +211,7 @@ class Chains:
         """The range of the loop's index that keeps `body` on the chain."""
         offset, sites = loop.offset, self.sites(body, loop.text)
         firsts, lasts = [], []
-        for site in sites or [Site(("", 0), sp.S.One, sp.S.Zero)]:
+        for site in sites or [SiteIndex(("", 0), sp.S.One, sp.S.Zero)]:
             cell = self.cell[site.column]
             first, last = extents.get(cell) or extents.get(sp.S.One, (sp.nan, sp.nan))
             if cell not in extents:
@@ -285,10 +285,24 @@ class Chains:
             return node._replace(children=tuple(index(child, wraps) for child in node.children))
         return node._replace(children=tuple(self.at(child, j, value) for child in node.children))
 
+    def is_shifted_out(self, loop: Node) -> bool:
+        """Whether an index j + r passes the last j, for the last r of a sum within."""
+        last = self.ends(loop)[1]
+        inner = {
+            sp.Symbol(x.text, integer=True): self.ends(x)[1]
+            for x in nodes_in(loop.children[1])
+            if x.kind == "loop" and not x.children[0].text
+        }
+        shifts = (x.shift for x in self.sites(loop, loop.text) if x.shift.free_symbols & {*inner})
+        at_end = {sp.Symbol(loop.text, integer=True): last}
+        return any(not x.xreplace(inner).xreplace(at_end).is_nonpositive for x in shifts)
+
     def overhang(self) -> tuple[int, str] | None:
         """The warning for a sum whose last bond reaches a site N + 1, which is seldom meant."""
         for loop in (x for x in self.stated if not self.is_bounded(x)):
             first, last = self.ends(loop)
+            if last.is_finite and self.is_shifted_out(loop):
+                return loop.offset, "This sum reaches sites beyond its end, which are kept."
             sites = [
                 x
                 for x in self.sites(loop, loop.text)

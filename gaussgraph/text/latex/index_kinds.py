@@ -17,7 +17,7 @@ from ...errors import LimitError, ParseError, listing
 from .markup import text_of
 from .scripts import MOMENTUM_LETTERS, SIGNS, SPINS, Slot, Value, stem
 from .syntax import Array, Letter, walk
-from .vocabulary import MOST_NAMES, Part, Vocabulary, spelling
+from .vocabulary import MOST_NAMES, DefinedPart, Vocabulary, spelling
 
 SPIN, MOMENTUM, SITE, LABEL, LEVEL = "spin", "momentum", "site", "label", "level"
 AXES = ("x", "y", "z")
@@ -64,7 +64,7 @@ class IndexKinds:
                     if letter.letter != "n" or vocabulary.is_mode(letter) or slot.value in SPINS:
                         self.columns[letter.name, len(slots), place].add(slot.value)
         self.kinds: dict[str, IndexKind] = {}
-        self.matches: dict[Letter, list[Part]] = {}
+        self.matches: dict[Letter, list[DefinedPart]] = {}
 
     @cached_property
     def has_matrices(self) -> bool:
@@ -107,6 +107,9 @@ class IndexKinds:
     def _stated(self, letter: str) -> set[IndexKind]:
         primed = {x for x in self.vocabulary.summed if stem(x) == stem(letter)}
         mates = {x.name for x in self._mates(letter) if isinstance(x, sp.Symbol)}
+        for sign in self.vocabulary.signs:
+            compared = ({str(a), str(b)} for a, _, b in sign.conditions)
+            mates.update(*(pair for pair in compared if letter in pair))
         if stem(letter) in MOMENTUM_LETTERS:
             mates = set()
         return self._ranges_of({letter}) or self._ranges_of(primed) or self._ranges_of(mates)
@@ -174,6 +177,8 @@ class IndexKinds:
                 r"index for each direction, as in \sum_{x=1}^{L} \sum_{y=1}^{W}.",
                 offset,
             )
+        if kind.kind == LEVEL and not any(self._companions(letter)):
+            raise ParseError(f"The text does not say what {letter} runs over. {fix}", offset)
         for mode, others in self._companions(letter):
             unknown = [x for x in others if not self.stated(x) and not self.kind(x).values]
             if unknown and (kind.kind != MOMENTUM or self.kind(unknown[0]).kind == MOMENTUM):
@@ -220,7 +225,7 @@ class IndexKinds:
     def _fits(self, a: Sequence[Slot], b: Sequence[Slot]) -> bool:
         return len(a) == len(b) and all(map(self.may_equal, a, b))
 
-    def parts_for(self, letter: Letter) -> list[Part]:
+    def parts_for(self, letter: Letter) -> list[DefinedPart]:
         """The definitions that may apply to a letter, the most special first."""
         if letter not in self.matches:
             named = self.vocabulary.named.get(spelling(letter))

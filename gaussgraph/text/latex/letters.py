@@ -18,7 +18,7 @@ from .markup import text_of
 from .scripts import MOMENTUM_LETTERS, SIGNS, SPINS, Slot, Value, stem
 from .syntax import Factor, Letter, Terms
 from .values import BATH, RUNNING, added, bracket, dagger, number, product, whole
-from .vocabulary import Part, letter_of, spelling
+from .vocabulary import DefinedPart, letter_of, spelling
 
 _OPPOSITE = {a: b for pair in (SPINS, SIGNS) for a, b in (pair, pair[::-1])}
 _AXIS_NUMBERS = {"0": "0", "1": "x", "2": "y", "3": "z"}
@@ -51,7 +51,7 @@ class Scope:
     #: The names of the open sums' indices, also of those that a definition cannot see.
     loops: frozenset[str] = frozenset()
     baths: frozenset[str] = frozenset()
-    definitions: tuple[Part, ...] = ()
+    definitions: tuple[DefinedPart, ...] = ()
     #: The component that a vector stands for, within a scalar product.
     axis: str | None = None
     #: Within (…)_{σσ′}, where Pauli matrices have no indices.
@@ -78,7 +78,7 @@ class LetterTranslator:
         self.conventions: dict[str, None] = {}
         self.conjugated: set[str] = set()
         self.sizes: dict[str, sp.Expr] = {}
-        self.used: set[Part] = set()
+        self.used: set[DefinedPart] = set()
         self.matrices: dict[str, Matrix] = {}
         #: The first n of each fermion, which the conventions name.
         self.examples: dict[tuple[str, int | None], str] = {}
@@ -308,21 +308,21 @@ class LetterTranslator:
             return node
         is_part = letter.letter == "H" and not self.vocabulary.is_mode(letter)
         if is_part and not self.vocabulary.has_default(letter):
-                raise ParseError(
-                    f"{spelling(letter)} is not defined. Define it on a further line. If it is a "
-                    "parameter, give it a default value.",
-                    letter.offset,
-                )
+            raise ParseError(
+                f"{spelling(letter)} is not defined. Define it on a further line. If it is a "
+                "parameter, give it a default value.",
+                letter.offset,
+            )
         return None
 
-    def adjoint_of_definition(self, part: Part, node: Node) -> Node:
+    def adjoint_of_definition(self, part: DefinedPart, node: Node) -> Node:
         """In ψ† = (a†, b†) the list is a row."""
         matrix = self.matrices.get(node.text) if node.kind == "name" else None
         if matrix and isinstance(grid := matrix.value, list) and len(grid[0]) == 1:
             node = self.matrix([[row[0] for row in grid]], node.offset)
         return dagger(bracket(node))
 
-    def matched(self, part: Part, letter: Letter, scope: Scope) -> dict[str, Value] | None:
+    def matched(self, part: DefinedPart, letter: Letter, scope: Scope) -> dict[str, Value] | None:
         """The values of the part's variables, if the letter is an instance of it."""
         if not part.variables and spelling(letter) == spelling(part.left):
             return {}

@@ -25,7 +25,7 @@ from .markup import mathematics
 from .scripts import SPINS
 from .syntax import (
     Factor,
-    Factors,
+    PrintedProduct,
     Letter,
     Operation,
     Terms,
@@ -36,7 +36,7 @@ from .syntax import (
 )
 from .translation import Contents, Translator
 from .values import LatexInterpreter, nodes_in
-from .vocabulary import Declarations, Part, Vocabulary, letter_of, letters_in, spelling
+from .vocabulary import Declarations, DefinedPart, Vocabulary, letter_of, letters_in, spelling
 
 #: Each doubles the number of readings.
 _MOST_CHOICES = 6
@@ -66,7 +66,7 @@ class _Attempt:
 
     text: "_Text"
     picks: Mapping[object, int]
-    reaches: Mapping[Factors, tuple[int, ...]] = field(default_factory=dict)
+    reaches: Mapping[PrintedProduct, tuple[int, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.translator = translator = Translator(self.text.contents, self.picks, self.reaches)
@@ -97,7 +97,7 @@ class _Attempt:
             return False
         return True
 
-    def reaching(self, hc: Factors, places: tuple[int, ...]) -> "_Attempt":
+    def reaching(self, hc: PrintedProduct, places: tuple[int, ...]) -> "_Attempt":
         return _Attempt(self.text, self.picks, {**self.reaches, hc: places})
 
     def with_shortest_reaches(self) -> "_Attempt":
@@ -125,7 +125,7 @@ class _Text:
         self.hamiltonian = self.outermost()
         self.kinds.check_operators()
 
-    def is_boundary(self, part: Part) -> bool:
+    def is_boundary(self, part: DefinedPart) -> bool:
         """Whether it reads as c_{N+1} = c_1 or c_{N+1} = 0."""
         left, right = part.left, sole(part.body)
         is_zero = isinstance(right, Operation) and right.text == "0"
@@ -179,7 +179,7 @@ class _Text:
         families = frozenset(part.left.name for part in self.closings)
         return Boundary(offset, families, sp.S.One if starts_at_one else lowest, highest, is_ring)
 
-    def outermost(self) -> Part:
+    def outermost(self) -> DefinedPart:
         """The one definition with operators that no other uses."""
         parts = self.vocabulary.parts
         used = {x for letter in self.vocabulary.letters for x in self.kinds.parts_for(letter)}
@@ -313,7 +313,7 @@ class _Text:
         """A parameter that stands after an operator is probably an operator itself."""
         names = {letter_of(symbol.name) for symbol in coefficient.free_symbols}
         products = (
-            x for part in self.vocabulary.parts for x in walk(part.body) if isinstance(x, Factors)
+            x for part in self.vocabulary.parts for x in walk(part.body) if isinstance(x, PrintedProduct)
         )
         suspects = (
             second
@@ -336,7 +336,7 @@ class _Text:
             suspect.offset if suspect else None,
         )
 
-    def check_norm(self, part: Part) -> None:
+    def check_norm(self, part: DefinedPart) -> None:
         """f = (γ₁ + iγ₂)/2 is a fermion only if γ² = 1."""
         if not any(x.letter in self.vocabulary.majoranas for x in letters_in(part.body)):
             return
@@ -359,7 +359,7 @@ class _Text:
     def check_constants(self, node: Factor, is_term: bool) -> None:
         """A term with no operator only shifts the energy, so an operator that is taken for a
         parameter would vanish unseen."""
-        if isinstance(node, Factors) and not self.contents.has_operator(node):
+        if isinstance(node, PrintedProduct) and not self.contents.has_operator(node):
             letters = [x for x in letters_in(node) if not self.vocabulary.has_default(x)]
             indexed = [x for x in letters if x.lower]
             suspects = [x for x in indexed if x.letter in _OPERATOR_LETTERS]
@@ -388,7 +388,7 @@ class _Text:
                 )
         elif not isinstance(node, Letter | Operation):
             for part in parts_of(node):
-                is_factor = isinstance(node, Factors) and not self.contents.has_operator(part)
+                is_factor = isinstance(node, PrintedProduct) and not self.contents.has_operator(part)
                 if not is_factor:
                     self.check_constants(
                         part, is_term and not (isinstance(part, Terms) and part.in_brackets)
@@ -444,6 +444,8 @@ def understand(text: str, declared: Declarations, trial: Trial) -> Understood:
         warnings.append(
             (read.hamiltonian.body.offset, f"All terms with {letter} vanish for fermions.")
         )
+    for letter in sorted(read.vocabulary.inferred):
+        translator.assume(f"`{letter}` is a fermion, whose dagger stands in an h.c.")
     for letter, square in read.vocabulary.majoranas.items():
         translator.assume(
             f"The Majorana `{letter}` has the square {'1' if square == 1 else '1/2'}."

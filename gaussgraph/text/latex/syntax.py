@@ -67,7 +67,7 @@ class Operation:
 
 
 @dataclass(eq=False)
-class Factors:
+class PrintedProduct:
     r"""Each factor has the sign before it: "" for none, "/", or a command such as \cdot."""
 
     offset: int
@@ -77,7 +77,7 @@ class Factors:
 @dataclass(eq=False)
 class Terms:
     offset: int
-    terms: list[tuple[str, Factors]]
+    terms: list[tuple[str, PrintedProduct]]
     in_brackets: bool = False
 
 
@@ -87,7 +87,7 @@ class Summation:
 
     offset: int
     sign: SumSign
-    body: Factors
+    body: PrintedProduct
 
 
 @dataclass(eq=False)
@@ -99,11 +99,11 @@ class Array:
     is_list: bool = False
 
 
-Factor: TypeAlias = Letter | Operation | Factors | Terms | Summation | Array
+Factor: TypeAlias = Letter | Operation | PrintedProduct | Terms | Summation | Array
 
 
 @dataclass(eq=False)
-class Statement:
+class PrintedEquation:
     """`left` = `sides[0]` = `sides[1]` and so on. An anticommutator has two letters on its left."""
 
     offset: int
@@ -113,7 +113,7 @@ class Statement:
 
 def parts_of(node: Factor) -> Sequence[Factor]:
     """What stands directly in a node, but for a letter's exponent."""
-    if isinstance(node, Factors):
+    if isinstance(node, PrintedProduct):
         return [factor for _, factor in node.factors]
     if isinstance(node, Terms):
         return [term for _, term in node.terms]
@@ -132,7 +132,7 @@ def walk(node: Factor) -> Iterator[Factor]:
 
 def sole(node: Factor) -> Factor:
     """The one factor that a node consists of, or else the node."""
-    while isinstance(node, Terms | Factors) and len(parts := parts_of(node)) == 1:
+    while isinstance(node, Terms | PrintedProduct) and len(parts := parts_of(node)) == 1:
         if isinstance(node, Terms) and node.terms[0][0] == "-":
             break
         node = parts[0]
@@ -268,8 +268,8 @@ class _Reader:
         self.position = start
         return None
 
-    def statements(self) -> tuple[list[Statement], list[SumSign]]:
-        statements: list[Statement] = []
+    def statements(self) -> tuple[list[PrintedEquation], list[SumSign]]:
+        statements: list[PrintedEquation] = []
         ranges: list[SumSign] = []
         while self.peek() is not self.end:
             offset = self.peek().offset
@@ -286,7 +286,7 @@ class _Reader:
             elif statements and self.take("="):
                 statements[-1].sides.append(self.terms())
             elif (left := self.left_side()) or not statements:
-                statements.append(Statement(offset, left or [], [self.terms()]))
+                statements.append(PrintedEquation(offset, left or [], [self.terms()]))
                 if not left and self.peek().text == "=":
                     raise ParseError("The left side of an equation is one name, such as H.", offset)
             elif is_letter(self.peek()) or is_digit(self.peek()):
@@ -316,7 +316,7 @@ class _Reader:
         offset, terms = self.peek().offset, [(self.sign() or "+", self.product())]
         while sign := self.sign():
             if hc := self.take(HC):
-                terms.append((sign, Factors(hc.offset, [("", Operation(hc.offset, HC))])))
+                terms.append((sign, PrintedProduct(hc.offset, [("", Operation(hc.offset, HC))])))
             else:
                 terms.append((sign, self.product()))
         return Terms(offset, terms)
@@ -332,7 +332,7 @@ class _Reader:
         at_top = not self.brackets and token.gap >= NEW_LINE
         return not (self.is_connective() or (at_top and self.starts_equation()))
 
-    def product(self) -> Factors:
+    def product(self) -> PrintedProduct:
         offset, factors = self.peek().offset, [("", self.factor())]
         while not isinstance(factors[-1][1], Summation):
             sign = self.take("/", *_TIMES)
@@ -354,7 +354,7 @@ class _Reader:
                         r"Write this number as a subscript, or put \cdot before it.", token.offset
                     )
             factors.append((sign.text if sign else "", self.factor()))
-        return Factors(offset, factors)
+        return PrintedProduct(offset, factors)
 
     def factor(self) -> Factor:
         token = self.peek()
@@ -382,7 +382,7 @@ class _Reader:
         self.take(*_TIMES)
         minus = [("", Operation(token.offset, "number", text="-1"))] * (self.sign() == "-")
         body = self.product()
-        return Summation(token.offset, sign, Factors(body.offset, [*minus, *body.factors]))
+        return Summation(token.offset, sign, PrintedProduct(body.offset, [*minus, *body.factors]))
 
     def function(self, token: TexToken) -> Factor:
         lower, upper = self.scripts()
@@ -397,7 +397,7 @@ class _Reader:
             factors = [self.factor()] if is_digit(self.peek()) else []
             factors += [self.factor()] if not factors or self.starts_factor() else []
             call.parts, call.is_open_ended = (
-                [Factors(token.offset, [("", x) for x in factors])],
+                [PrintedProduct(token.offset, [("", x) for x in factors])],
                 True,
             )
         if upper:
@@ -571,6 +571,6 @@ class _Reader:
         return []
 
 
-def statements(tokens: Sequence[TexToken], end: int) -> tuple[list[Statement], list[SumSign]]:
+def statements(tokens: Sequence[TexToken], end: int) -> tuple[list[PrintedEquation], list[SumSign]]:
     """The equations, and the lines that list an index's values. `end` is the text's length."""
     return _Reader(tokens, end).statements()

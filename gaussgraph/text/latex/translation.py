@@ -23,7 +23,7 @@ from .scripts import SPINS, Slot, SumSign, Value, stem
 from .syntax import (
     Array,
     Factor,
-    Factors,
+    PrintedProduct,
     Letter,
     Operation,
     Summation,
@@ -34,9 +34,9 @@ from .syntax import (
     walk,
 )
 from .values import BATH, UNSTATED, added, bracket, dagger, number, whole
-from .vocabulary import Part, letters_in, spelling
+from .vocabulary import DefinedPart, letters_in, spelling
 
-Signed = tuple[str, Factors]
+Signed = tuple[str, PrintedProduct]
 
 #: Brackets, sums and definitions may each be nested to the limit, but not all at once.
 _DEEPEST = 3 * limits.NESTING
@@ -51,7 +51,7 @@ class Contents:
         self.has_operator = cache(self._has_operator)
         self.unbound = cache(self._unbound)
         self.carries = cache(self._carries)
-        self.visiting: set[Part] = set()
+        self.visiting: set[DefinedPart] = set()
         self.steps = 0
         self.functions = {x.name for x in kinds.vocabulary.letters if x.arguments}
 
@@ -111,13 +111,13 @@ def _bound_by(sign: SumSign) -> set[str]:
     return set(sign.letters) - sign.outer
 
 
-def _sums_of(term: Factors) -> list[Summation]:
+def _sums_of(term: PrintedProduct) -> list[Summation]:
     """The Σs of a term that stand in no bracket, from left to right."""
     last = term.factors[-1][1]
     return [last, *_sums_of(last.body)] if isinstance(last, Summation) else []
 
 
-def _is_halved(term: Factors) -> bool:
+def _is_halved(term: PrintedProduct) -> bool:
     for sign, factor in term.factors:
         is_fraction = isinstance(factor, Operation) and factor.kind == "fraction"
         below = parts_of(factor)[1] if is_fraction else factor
@@ -137,16 +137,16 @@ class Translator(LetterTranslator):
         self,
         contents: Contents,
         picks: Mapping[object, int],
-        reaches: Mapping[Factors, tuple[int, ...]],
+        reaches: Mapping[PrintedProduct, tuple[int, ...]],
     ) -> None:
         super().__init__(contents.kinds, picks)
         self.contents, self.reaches, self.depth = contents, reaches, 0
         #: For each h.c.: whether each of its terms is halved, and whether they stand in brackets.
-        self.conjugates: dict[Factors, tuple[list[bool], bool]] = {}
+        self.conjugates: dict[PrintedProduct, tuple[list[bool], bool]] = {}
         #: The number of rows of the spinors, and whether spin varies faster in them than charge.
         self.spinors: set[tuple[int, bool]] = set()
 
-    def tree(self, hamiltonian: Part) -> Node:
+    def tree(self, hamiltonian: DefinedPart) -> Node:
         self.used.add(hamiltonian)
         tree = bracket(self.node(hamiltonian.body, Scope(definitions=(hamiltonian,))))
         return Multiplier(self.matrices, str)(tree) if self.spinors else tree
@@ -163,9 +163,19 @@ class Translator(LetterTranslator):
             )
         self.depth += 1
         try:
-            if isinstance(factor, Letter):
-                return self.letter(factor, scope)
-            return getattr(self, type(factor).__name__.lower())(factor, scope)
+            match factor:
+                case Letter():
+                    return self.letter(factor, scope)
+                case Terms():
+                    return self.terms(factor, scope)
+                case PrintedProduct():
+                    return self.product(factor, scope)
+                case Summation():
+                    return self.summation(factor, scope)
+                case Operation():
+                    return self.operation(factor, scope)
+                case Array():
+                    return self.array(factor, scope)
         finally:
             self.depth -= 1
 
@@ -195,7 +205,7 @@ class Translator(LetterTranslator):
     def within_sums(self, terms: Terms, scope: Scope) -> list[Signed]:
         """A term whose operators carry the index of an earlier Σ gets that Σ for itself."""
         result: list[Signed] = []
-        owners: list[tuple[Signed, Factors]] = []
+        owners: list[tuple[Signed, PrintedProduct]] = []
         for sign, term in terms.terms:
             original = term
             missing = self.contents.unbound(term) - scope.values.keys() if owners else set()
@@ -212,16 +222,14 @@ class Translator(LetterTranslator):
                 result.append((sign, term))
         return result
 
-    def takes_in_hc(self, last: Factors, hc: Factors) -> bool:
+    def takes_in_hc(self, last: PrintedProduct, hc: PrintedProduct) -> bool:
         """In iλ Σ A − h.c., the factor i multiplies the h.c. too."""
         if not _sums_of(last) or len(last.factors) == 1:
             return False
         choice = Choice(hc.offset, "This h.c.", ("outside the sum", "in it"), is_fallback=True)
         return bool(self.choose(hc, choice))
 
-    def continued(
-        self, owner: Signed, key: Factors, later: Signed, missing: Set[str]
-    ) -> Signed:
+    def continued(self, owner: Signed, key: PrintedProduct, later: Signed, missing: Set[str]) -> Signed:
         """The `later` term under those sums of `owner` that it needs."""
         (first_sign, first), (sign, term) = owner, later
         sums = _sums_of(first)
@@ -249,7 +257,7 @@ class Translator(LetterTranslator):
                 conditions=[x for x in total.sign.conditions if {*kept} >= _compared(x)],
             )
             inside = [("", Summation(total.offset, part, term))] if kept else term.factors
-            term = Factors(term.offset, [*(front if shares else []), *inside])
+            term = PrintedProduct(term.offset, [*(front if shares else []), *inside])
         return ("+-"[sign != first_sign] if shares else sign), term
 
     # Sums.
@@ -416,7 +424,7 @@ class Translator(LetterTranslator):
 
     # Products and functions.
 
-    def factors(self, term: Factors, scope: Scope) -> Node:
+    def product(self, term: PrintedProduct, scope: Scope) -> Node:
         factors = list(self.with_denominators(term))
         self.check_arguments(factors)
         scope = replace(scope, halved=True) if _is_halved(term) else scope
@@ -428,7 +436,7 @@ class Translator(LetterTranslator):
                 below = replace(scope, is_real=True) if sign == "/" else scope
                 nodes.append(self.node(factor, below))
             else:
-                vectors = Factors(factor.offset, [("", factor), *factors[k + 1 : end + 1]])
+                vectors = PrintedProduct(factor.offset, [("", factor), *factors[k + 1 : end + 1]])
                 parts = (self.node(vectors, replace(scope, axis=axis)) for axis in AXES)
                 nodes.append(added([("+", part) for part in parts], factor.offset))
             signs += "/" if sign == "/" else "*"
@@ -438,7 +446,7 @@ class Translator(LetterTranslator):
     def is_vector(self, factor: Factor) -> bool:
         if isinstance(factor, Letter):
             return factor.font == "bf" and not self.vocabulary.is_mode(factor)
-        if isinstance(factor, Factors):
+        if isinstance(factor, PrintedProduct):
             return sum(map(self.is_vector, parts_of(factor))) == 1
         return any(map(self.is_vector, parts_of(factor)[:1]))
 
@@ -460,7 +468,7 @@ class Translator(LetterTranslator):
         is_letter = isinstance(factor, Letter) and not self.contents.has_operator(factor)
         return is_letter and isinstance(factor, Letter) and not self.kinds.pauli(factor)
 
-    def with_denominators(self, term: Factors) -> Iterator[tuple[str, Factor]]:
+    def with_denominators(self, term: PrintedProduct) -> Iterator[tuple[str, Factor]]:
         """Γ/2π has π below the stroke. In t/2a the print does not say where a is."""
         below = False
         for sign, factor in term.factors:
@@ -493,6 +501,9 @@ class Translator(LetterTranslator):
                     "around the argument.",
                     second.offset,
                 )
+            is_increment = isinstance(first, Letter) and spelling(first) == "delta"
+            if is_increment and isinstance(second, Letter) and goes_on:
+                self.assume(f"`delta` and `{spelling(second)}` after it are two factors.")
             if isinstance(first, Letter) and isinstance(second, Terms) and not sign:
                 self.check_bracket(first, second)
 
@@ -594,9 +605,9 @@ def _compared(condition: tuple[Value, str, Value]) -> set[str]:
     return letters_of([Slot(condition[0], 0), Slot(condition[2], 0)])
 
 
-def _with_hc_inside(term: Factors, hc: Factors) -> Factors:
+def _with_hc_inside(term: PrintedProduct, hc: PrintedProduct) -> PrintedProduct:
     *front, (sign, last) = term.factors
     assert isinstance(last, Summation)
     inside = Terms(last.offset, [("+", last.body), ("-", hc)], in_brackets=True)
-    body = Factors(last.offset, [("", inside)])
-    return Factors(term.offset, [*front, (sign, replace(last, body=body))])
+    body = PrintedProduct(last.offset, [("", inside)])
+    return PrintedProduct(term.offset, [*front, (sign, replace(last, body=body))])

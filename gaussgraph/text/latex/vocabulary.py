@@ -31,7 +31,8 @@ from .scripts import (
     stem,
     with_words,
 )
-from .syntax import Factor, Letter, Operation, Statement, Summation, Terms, parts_of, sole, walk
+from .syntax import PrintedProduct, is_hc
+from .syntax import Factor, Letter, Operation, PrintedEquation, Summation, Terms, parts_of, sole, walk
 
 #: Letters that are indices even where no sum binds them, which is then an error.
 _INDICES_OF_PARAMETERS = ("i", "j", "k", "sigma")
@@ -60,7 +61,7 @@ class Declarations:
 
 
 @dataclass(eq=False)
-class Part:
+class DefinedPart:
     """What a line defines, such as H_α or n_σ. Its `variables` stand for any value."""
 
     left: Letter
@@ -95,13 +96,13 @@ def letters_in(node: Factor) -> Iterator[Letter]:
     return (part for part in walk(node) if isinstance(part, Letter))
 
 
-def _unchained(statement: Statement) -> list[Statement]:
+def _unchained(statement: PrintedEquation) -> list[PrintedEquation]:
     """t₁ = t₂ = t as two definitions."""
     names = [*statement.left, *map(sole, statement.sides[:-1])]
     letters = [x for x in names if isinstance(x, Letter) and x.letter != "H"]
     if len(statement.left) != 1 or len(letters) < len(names):
         return [statement]
-    return [Statement(x.offset, [x], statement.sides[-1:]) for x in letters]
+    return [PrintedEquation(x.offset, [x], statement.sides[-1:]) for x in letters]
 
 
 def _number_in(terms: Terms) -> float | None:
@@ -117,7 +118,7 @@ class Vocabulary:
     """The roles of all letters, and each letter's indices as `slots`."""
 
     def __init__(
-        self, statements: list[Statement], ranges: list[SumSign], declared: Declarations
+        self, statements: list[PrintedEquation], ranges: list[SumSign], declared: Declarations
     ) -> None:
         self.declared, self.ranges = declared, ranges
         self.majoranas = {letter_of(name): square for name, square in declared.majoranas.items()}
@@ -127,7 +128,7 @@ class Vocabulary:
             )
         statements = [x for statement in statements for x in _unchained(statement)]
         self.parts = [
-            Part(next(iter(x.left), Letter(x.offset, "H", "H")), self._side(x, statements))
+            DefinedPart(next(iter(x.left), Letter(x.offset, "H", "H")), self._side(x, statements))
             for x in statements
             if not self._is_algebra(x)
         ]
@@ -145,7 +146,7 @@ class Vocabulary:
             _mark_outer_indices(part.body, part.variables)
         self._find_slots()
 
-    def _is_algebra(self, statement: Statement) -> bool:
+    def _is_algebra(self, statement: PrintedEquation) -> bool:
         """Takes in γ† = γ, γ² = 1, {γ_i, γ_j} = 2δ_ij and {c_i, c_j†} = δ_ij."""
         if not statement.left:
             return False
@@ -172,7 +173,7 @@ class Vocabulary:
         return True
 
     @staticmethod
-    def _side(statement: Statement, statements: list[Statement]) -> Terms:
+    def _side(statement: PrintedEquation, statements: list[PrintedEquation]) -> Terms:
         """Of H = H₀ + H₁ = Σ…, the side that can be read."""
         defined = {spelling(x.left[0]) for x in statements if x.left}
         sides = [
@@ -203,7 +204,9 @@ class Vocabulary:
         self.fermions = {x.letter for x in everywhere if x.daggered} - others
         self.fermions |= set(map(letter_of, self.declared.fermions))
         in_leads = {*map(letter_of, self.declared.lead_modes)} & {x.letter for x in everywhere}
-        self.fermions |= (in_leads | self._conjugated_by_hc()) - others
+        self.fermions |= in_leads - others
+        self.inferred = self._conjugated_by_hc() - others - self.fermions
+        self.fermions |= self.inferred
         present = dict.fromkeys(x.letter for x in everywhere)
         for name in [*map(letter_of, self.declared.fermions), *self.majoranas]:
             if name in self.fermions and name in self.majoranas:
@@ -215,14 +218,15 @@ class Vocabulary:
                 )
 
     def _conjugated_by_hc(self) -> set[str]:
-        """In c† d + h.c., d has its dagger in the h.c. With a spin or an n it is no Majorana."""
-        counted = {text_of([*x.lower[:1], *x.upper[:1]])[:1] for x in self.letters if x.name == "n"}
-        return {
-            second.letter
-            for first, second in pairwise(self.letters)
-            if first.daggered and first.letter in self.fermions and second.letter in tuple("abcdf")
-            if second.letter in counted or re.search("sigma|arrow", text_of(second.lower))
-        }
+        """In c† d + h.c., d bears its dagger in the h.c. Only the usual letters count."""
+        nodes = [node for part in self.parts for node in walk(part.body)]
+        products = (parts_of(x) for x in nodes if isinstance(x, PrintedProduct))
+        letters = set()
+        for *front, last in products if any(map(is_hc, nodes)) else ():
+            operators = [x for x in front if isinstance(x, Letter) and x.letter in self.fermions]
+            if isinstance(last, Letter) and len(operators) == 1 and operators[0].daggered:
+                letters.add(last.letter)
+        return letters & set("abcdf") - {part.left.letter for part in self.parts}
 
     def has_default(self, letter: Letter) -> bool:
         """Whether the user has made it a parameter, by giving it a value."""

@@ -77,6 +77,8 @@ SAME = [
     (r"\sum_{\alpha \in \{L, R\}} t_\alpha d_\alpha^\dagger d_\alpha + u d_\alpha^\dagger d_{\bar\alpha}", "t_L d_L† d_L + t_R d_R† d_R + u (d_L† d_R + h.c.)"),
     (r"H = \sum_{i=1}^2 H_i, H_1 = x a^\dagger a, H_2 = y b^\dagger b", "x a† a + y b† b"),
     (r"H = H_L + H_R, H_\alpha = x_\alpha d_\alpha^\dagger d_\alpha", "x_L d_L† d_L + x_R d_R† d_R"),
+    (r"\sum_{a=1}^2 x d_a^\dagger d_a + \frac U2 \sum_{a \ne b} n_a n_b", "x (d_1† d_1 + d_2† d_2) + U d_1† d_1 d_2† d_2"),
+    (r"\sum_j (v a_j^\dagger b_j + h.c.) + u n^b_j", "sum(j=1..3, v a[j]† b[j] + v b[j]† a[j] + u b[j]† b[j])"),
     # i as an index and as the unit.
     (r"\sum_i (-1)^i \cos(\beta i) c_i^\dagger c_i + \sum_i F i n_i", "sum(j=1..3, ((-1)^j cos(beta j) + F j) c[j]† c[j])"),
     (r"\sum_i it (c_i^\dagger c_{i+1} - c_{i+1}^\dagger c_i)", "sum(j=1..2, I t c[j]† c[j+1] + h.c.)"),
@@ -181,6 +183,7 @@ def test_a_text_with_no_hermitian_reading_is_refused():
     ("text", "message"),
     [
         (r"\sum_{j=1}^N (t c_j^\dagger c_{j+1} + h.c.)", r"reaches the site N \+ 1"),
+        (r"\sum_{j=1}^N \sum_{r=1}^2 (c_j^\dagger c_{j+r} + h.c.)", "beyond its end"),
         (r"(\epsilon d^\dagger d + h.c.)", "doubles a term"),
         (r"b^\dagger b + U b^\dagger b^\dagger b b", "All terms with U vanish"),
         (r"H = \epsilon d^\dagger d, \varepsilon = 1", "varepsilon is defined, but"),
