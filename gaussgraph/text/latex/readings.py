@@ -25,9 +25,9 @@ from .markup import mathematics
 from .scripts import SPINS
 from .syntax import (
     Factor,
-    PrintedProduct,
     Letter,
     Operation,
+    PrintedProduct,
     Terms,
     parts_of,
     sole,
@@ -313,7 +313,10 @@ class _Text:
         """A parameter that stands after an operator is probably an operator itself."""
         names = {letter_of(symbol.name) for symbol in coefficient.free_symbols}
         products = (
-            x for part in self.vocabulary.parts for x in walk(part.body) if isinstance(x, PrintedProduct)
+            x
+            for part in self.vocabulary.parts
+            for x in walk(part.body)
+            if isinstance(x, PrintedProduct)
         )
         suspects = (
             second
@@ -388,7 +391,9 @@ class _Text:
                 )
         elif not isinstance(node, Letter | Operation):
             for part in parts_of(node):
-                is_factor = isinstance(node, PrintedProduct) and not self.contents.has_operator(part)
+                is_factor = isinstance(node, PrintedProduct) and not self.contents.has_operator(
+                    part
+                )
                 if not is_factor:
                     self.check_constants(
                         part, is_term and not (isinstance(part, Terms) and part.in_brackets)

@@ -23,9 +23,9 @@ from .scripts import SPINS, Slot, SumSign, Value, stem
 from .syntax import (
     Array,
     Factor,
-    PrintedProduct,
     Letter,
     Operation,
+    PrintedProduct,
     Summation,
     Terms,
     is_hc,
@@ -229,7 +229,9 @@ class Translator(LetterTranslator):
         choice = Choice(hc.offset, "This h.c.", ("outside the sum", "in it"), is_fallback=True)
         return bool(self.choose(hc, choice))
 
-    def continued(self, owner: Signed, key: PrintedProduct, later: Signed, missing: Set[str]) -> Signed:
+    def continued(
+        self, owner: Signed, key: PrintedProduct, later: Signed, missing: Set[str]
+    ) -> Signed:
         """The `later` term under those sums of `owner` that it needs."""
         (first_sign, first), (sign, term) = owner, later
         sums = _sums_of(first)

@@ -31,8 +31,19 @@ from .scripts import (
     stem,
     with_words,
 )
-from .syntax import PrintedProduct, is_hc
-from .syntax import Factor, Letter, Operation, PrintedEquation, Summation, Terms, parts_of, sole, walk
+from .syntax import (
+    Factor,
+    Letter,
+    Operation,
+    PrintedEquation,
+    PrintedProduct,
+    Summation,
+    Terms,
+    is_hc,
+    parts_of,
+    sole,
+    walk,
+)
 
 #: Letters that are indices even where no sum binds them, which is then an error.
 _INDICES_OF_PARAMETERS = ("i", "j", "k", "sigma")
