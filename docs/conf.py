@@ -63,6 +63,8 @@ copybutton_exclude = ".linenos, .gp, .go"
 
 #: A progress bar, or the notice that the numeric kernel is being compiled.
 PROGRESS = re.compile(r"(nrg|gaussgraph): +(\d+%\||compiling)")
+#: One letter and a full stop at the start of a line.
+INITIAL = re.compile(r"^( *)([A-Za-z]\.)(?= |$)")
 
 
 def review_standard_error(app, doctree):
@@ -94,6 +96,27 @@ def link_by_short_name(app, env, node, text):
     return python.resolve_xref(env, node["refdoc"], app.builder, "obj", short_name, node, text)
 
 
+def keep_as_prose(app, what, name, thing, options, lines):
+    """Stop Sphinx from reading markup into the plain sentences of a docstring.
+
+    It would drop the "V." or "J. D." that starts a line as the number of a list item, and take
+    what stands before a colon in a property's first line for its type.
+    """
+    lines[:] = [INITIAL.sub(r"\1\\\2", line) for line in lines]
+    if what in {"property", "attribute"} and lines and ": " in lines[0]:
+        lines[0] = ": " + lines[0]
+
+
+def set_dashes(app, doctree):
+    """Without smart quotes, two hyphens would stand before the description of each parameter."""
+    for text in list(doctree.findall(nodes.Text)):
+        if text.startswith((" -- ", ") -- ")):
+            text.parent.replace(text, nodes.Text(text.replace("--", "–", 1)))
+
+
 def setup(app):
+    # This must come before napoleon, whose priority is 500.
+    app.connect("autodoc-process-docstring", keep_as_prose, priority=400)
+    app.connect("doctree-read", set_dashes)
     app.connect("missing-reference", link_by_short_name)
     app.connect("doctree-read", review_standard_error)
