@@ -770,7 +770,8 @@ class Result(PicklesWithoutCaches):
         tolerance : float
             The relative tolerance of each equality.
         omega : float
-            The spectra are averaged over ±`omega`. Use about 100 T to read beside a delta peak.
+            The spectra are averaged over `omega` and `-omega`. Use about 100 T to read beside a
+            delta peak.
 
         Returns
         -------

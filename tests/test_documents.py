@@ -4,9 +4,11 @@ Sphinx runs the manual's notebook cells (`make docs`). The blocks that it only p
 """
 
 import doctest
+import inspect
 import pkgutil
 import re
 import shlex
+from functools import cached_property
 
 import matplotlib.pyplot as plt
 import pytest
@@ -16,6 +18,7 @@ import gaussgraph as gg
 import gaussgraph.cli
 import nrg
 import nrg.cli
+from gaussgraph.leads.lead import Lead
 
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = [README, *sorted(page for page in DOCS.rglob("*.md") if "_build" not in page.parts)]
@@ -100,3 +103,47 @@ def test_the_api_pages_have_the_objects_that_users_get_back():
     returned += [gg.eigenstates(model), gg.eigenstates(model).majoranas()]
     returned += [result.checks, result.ground_state()]
     assert {type(thing) for thing in returned} <= documented
+
+
+def documented_objects():
+    """Each function, class, method and property of the API pages, by the name that it has there."""
+    objects = {}
+    for entry in api_entries():
+        prefix, _, name = entry.rpartition(".")
+        thing = (
+            getattr(PACKAGES[prefix], name) if prefix in PACKAGES else pkgutil.resolve_name(entry)
+        )
+        objects[entry] = thing
+        if not inspect.isclass(thing) or issubclass(thing, Lead):
+            continue
+        for member, value in inspect.getmembers(thing):
+            function = value.fget if isinstance(value, property) else getattr(value, "func", value)
+            ours = str(getattr(function, "__module__", "")).startswith(("gaussgraph", "nrg"))
+            if ours and inspect.isroutine(function) and not member.startswith("_"):
+                objects[f"{entry}.{member}"] = value
+    return objects
+
+
+def gaps_in_docstring(thing):
+    text = inspect.getdoc(thing)
+    if not text:
+        return ["a docstring"]
+    if inspect.isclass(thing):
+        # The classes that users never create are shown by the examples of their functions.
+        created_by_users = issubclass(thing, (Lead, gg.Model))
+        if not created_by_users:
+            return []
+    elif not inspect.isroutine(thing) or isinstance(thing, cached_property):
+        return []
+    signature = inspect.signature(thing)
+    headings = re.findall(r"^([\w*, ]+?)(?: : .*)?\n    \S", text, re.M)
+    described = set(re.findall(r"\w+", " ".join(headings)))
+    gaps = [name for name in signature.parameters if name not in {"self", *described}]
+    if inspect.isroutine(thing) and signature.return_annotation != "None":
+        gaps += [] if "\nReturns\n" in text else ["Returns"]
+    return gaps + ([] if ">>> " in text else ["Examples"])
+
+
+def test_every_docstring_has_its_parameters_its_result_and_an_example():
+    gaps = {name: gaps_in_docstring(thing) for name, thing in documented_objects().items()}
+    assert {name: missing for name, missing in gaps.items() if missing} == {}

@@ -37,9 +37,9 @@ def checked_digits(digits: int | None) -> int | None:
 
 
 class Compiled:
-    """f(omega, params): a Green's function as numbers. A real ω means ω + i0⁺.
+    """A Green's function that is ready to give numbers, as `f(omega, params)`.
 
-    A `matrix` has two last axes.
+    `GreenFunction.lambdify` returns it.
     """
 
     def __init__(self, program: Program, digits: int | None = None, matrix: bool = False) -> None:
@@ -47,6 +47,29 @@ class Compiled:
         self._trailing = program.shape if matrix else ()
 
     def __call__(self, omega: ArrayLike, params: Params = None) -> Complexes:
+        """Evaluate G(ω).
+
+        Parameters
+        ----------
+        omega : ArrayLike
+            The frequencies. A real one means ω + i0⁺.
+        params : dict, optional
+            Values that replace the model's defaults, by name or symbol. Arrays broadcast against
+            `omega`.
+
+        Returns
+        -------
+        complex or numpy.ndarray
+            G, with the broadcast shape of `omega` and the parameters. A matrix of Green's
+            functions adds two axes at the end.
+
+        Examples
+        --------
+        >>> import gaussgraph as gg
+        >>> f = gg.green(gg.models.dot_majorana(), "d").lambdify()
+        >>> f(0, {"Gamma": [1, 2]}).imag.round(9)
+        array([-0.5 , -0.25])
+        """
         program = self._program
         z, values = as_numbers(omega, "omega"), program.system.values(params, program.symbols)
         if self._digits is not None:

@@ -88,7 +88,30 @@ class ScatteringMatrix(_HasBlocks, np.ndarray):
         return np.asarray(array)[()]
 
     def block(self, i: str, j: str, andreev: bool = False) -> np.ndarray:
-        """From the electrons of lead j to those of lead i, or with `andreev` to its holes."""
+        """The amplitudes for an electron from lead j to leave through lead i.
+
+        Parameters
+        ----------
+        i, j : str
+            The names of the outgoing and the incoming lead. For i = j the block is the reflection.
+        andreev : bool
+            Whether the electron leaves as a hole.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each outgoing channel, and a column for each incoming one. The axes of the
+            energy and the parameters come first.
+
+        Examples
+        --------
+        A Majorana reflects an electron at zero energy as a hole:
+
+        >>> import gaussgraph as gg
+        >>> S = gg.scattering_matrix(gg.models.dot_majorana(), 0)
+        >>> abs(S.block("metal", "metal", andreev=True)).round(9)
+        array([[1.]])
+        """
         rows, columns = self._block(i, j, andreev)
         return np.asarray(self)[..., rows, columns]
 

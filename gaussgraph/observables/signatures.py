@@ -25,7 +25,17 @@ Dot: TypeAlias = str | Sequence[OperatorLike]
 
 
 class Signatures(NamedTuple):
-    """πΓρ(0) for each spin, and the two verdicts. All broadcast like the parameters."""
+    """The Majorana signatures of a dot. Each attribute has the broadcast shape of the parameters.
+
+    Attributes
+    ----------
+    up, down : float or numpy.ndarray
+        πΓρ(0) of each spin.
+    type_i : bool or numpy.ndarray
+        Whether ρ↓(0) is half of ρ↑(0), and not zero.
+    type_ii : bool or numpy.ndarray
+        Whether πΓρ(0) is 1/2 for spin down, but not for spin up.
+    """
 
     up: Reals
     down: Reals

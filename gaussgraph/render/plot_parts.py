@@ -168,7 +168,7 @@ def draw_peaks(
                     (4 * side, 0),
                     textcoords="offset points",
                     ha="left" if side > 0 else "right",
-                    path_effects=[patheffects.withStroke(linewidth=2, foreground="white")],
+                    path_effects=[patheffects.withStroke(linewidth=4, foreground="white")],
                     **place,
                 )
 

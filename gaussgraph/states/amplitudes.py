@@ -43,15 +43,15 @@ class States(PicklesWithoutCaches):
 
     @property
     def u(self) -> np.ndarray:
-        """The particle amplitudes, with the last axes (mode, state). A Majorana's is here too."""
+        """The amplitudes of particles and Majoranas, with the last axes (mode, state)."""
         raise NotImplementedError
 
     @property
     def v(self) -> np.ndarray:
-        """The hole amplitudes, with the last axes (mode, state). A Majorana's is 0."""
+        """The hole amplitudes, with the last axes (mode, state). They are 0 on Majoranas."""
         raise NotImplementedError
 
-    def state_label(self, index: int) -> str:
+    def _label(self, index: int) -> str:
         """What a plot's legend calls one state."""
         return f"state {index}"
 
@@ -113,8 +113,17 @@ class States(PicklesWithoutCaches):
         Returns
         -------
         numpy.ndarray
-            With the last axis (state), or (operator, state) for a list. It is real if the
-            operator is Hermitian.
+            One value for each state, on the last axis. A list of operators adds an axis before it.
+            The values are real if the operator is Hermitian.
+
+        Examples
+        --------
+        The bonding and the antibonding state of a dimer:
+
+        >>> import gaussgraph as gg
+        >>> states = gg.eigenstates(gg.Model.from_matrices([[0, -1], [-1, 0]]))
+        >>> states.value("c0† c1 + c1† c0").round(9)
+        array([ 1., -1.])
         """
         values = [self._value(x) for x in as_list(operator)]
         if not values:
@@ -151,7 +160,16 @@ class States(PicklesWithoutCaches):
         Returns
         -------
         numpy.ndarray
-            With the last axes (site, state). `sites` has the names of the sites.
+            A row for each of the `sites`, and a column for each state.
+
+        Examples
+        --------
+        The lowest state of three sites has half of its weight in the middle:
+
+        >>> import gaussgraph as gg
+        >>> chain = gg.Model.from_matrices([[0, -1, 0], [-1, 0, -1], [0, -1, 0]])
+        >>> gg.eigenstates(chain).density()[:, 0].round(9)
+        array([0.25, 0.5 , 0.25])
         """
         if not isinstance(kind, str) or kind not in DENSITIES:
             raise ParameterError(f"A density is one of {listing(DENSITIES)}, not {kind!r}.")
@@ -233,11 +251,21 @@ class States(PicklesWithoutCaches):
         Returns
         -------
         numpy.ndarray
-            With the last axis (state). It is 0 for a state that has no weight in the region.
+            One value for each state, on the last axis. It is 0 for a state that has no weight in
+            the region.
 
         References
         ----------
         N. Sedlmayr and C. Bena, Phys. Rev. B 92, 115115 (2015).
+
+        Examples
+        --------
+        At the left end of a topological Kitaev chain, the zero mode is one Majorana:
+
+        >>> import gaussgraph as gg
+        >>> states = gg.eigenstates(gg.models.kitaev_chain(20), {"mu": 1}, count=2)
+        >>> states.majorana_polarization(["c0", "c1", "c2"]).round(6)
+        array([1., 1.])
         """
         rows = self._rows_of(modes)
         u, v = self.u[..., rows, :], self.v[..., rows, :]
@@ -251,6 +279,11 @@ def checked_state(state: int, count: int) -> int:
     if not hasattr(state, "__index__") or np.ndim(state) or not -count <= state < count:
         raise ParameterError(f"The states are numbered 0 to {count - 1}, and {state!r} is none.")
     return int(state) % count
+
+
+def state_label(states: States, index: int) -> str:
+    """What a plot calls one of the states."""
+    return states._label(index)  # noqa: SLF001
 
 
 def system_behind(states: States) -> System:

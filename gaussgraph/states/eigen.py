@@ -73,10 +73,10 @@ def hamiltonian_matrix(
     model : Model
         A quadratic model of finite size.
     params : dict, optional
-        Values of the model's parameters, by name or symbol. The basis does not depend on them,
-        except for the size N of an open sum: a model with pairing keeps its holes at Δ = 0.
+        Values of the model's parameters, by name or symbol. Only the length N of a chain changes
+        the basis. So a model with pairing keeps its holes at Δ = 0.
     symbolic : bool
-        Whether to return a sympy matrix, in the parameters that `params` does not give.
+        Whether to return a sympy matrix. The parameters that `params` leaves out stay symbols.
 
     Returns
     -------
@@ -136,7 +136,7 @@ class MajoranaPair(States):
         """The hole amplitudes, which are u* on all fermions."""
         return self._u.conj() * ~self._is_majorana[:, None]
 
-    def state_label(self, index: int) -> str:
+    def _label(self, index: int) -> str:
         return rf"$\gamma_{index + 1}$"
 
     def __repr__(self) -> str:
@@ -168,7 +168,7 @@ class Eigenstates(States):
 
     @cached_property
     def u(self) -> np.ndarray:
-        """The particle amplitudes, with the last axes (mode, state). A Majorana's is here too."""
+        """The amplitudes of particles and Majoranas, with the last axes (mode, state)."""
         vectors, n = self._solution.vectors, self._fermions
         if len(self.modes) == n:
             return vectors[..., :n, :]
@@ -215,6 +215,16 @@ class Eigenstates(States):
         -------
         MajoranaPair
             Two normalised states. The first lies nearer to the start of `modes`.
+
+        Examples
+        --------
+        At the sweet spot of a Kitaev chain, each Majorana sits on one end site:
+
+        >>> import gaussgraph as gg
+        >>> pair = gg.eigenstates(gg.models.kitaev_chain(3)).majoranas()
+        >>> pair.density().round(9).T
+        array([[1., 0., 0.],
+               [0., 0., 1.]])
         """
         u, v, is_majorana = self.u, self.v, self._is_majorana[:, None]
         overlaps = u * np.where(is_majorana, u, 2 * v)
@@ -239,7 +249,7 @@ class Eigenstates(States):
         pair = np.take_along_axis(pair, order[..., None, :], axis=-1)
         return MajoranaPair(self._system, self._params, pair)
 
-    def state_label(self, index: int) -> str:
+    def _label(self, index: int) -> str:
         digits, _, exponent = f"{self.energies[index]:.3g}".partition("e")
         return rf"$E = {digits} \times 10^{{{int(exponent)}}}$" if exponent else f"$E = {digits}$"
 
@@ -270,7 +280,7 @@ def eigenstates(
 
     With pairing or Majoranas the levels come in pairs ±E, and E > 0 is the energy that it costs to
     add a quasiparticle. Small models are diagonalised whole. For a few levels of a large model,
-    a sparse method is chosen by itself.
+    a sparse solver is used.
 
     Parameters
     ----------
@@ -278,7 +288,7 @@ def eigenstates(
         A quadratic model of finite size.
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast, and their axes come
-        first in all results. The size N of an open sum takes one value.
+        first in all results. The length N of a chain takes one value.
     count : int, optional
         Find only this many levels. The default is all.
     near : float

@@ -44,7 +44,7 @@ class ScatteringStates(States):
         """The hole amplitudes, with the last axes (mode, channel)."""
         return self._v
 
-    def state_label(self, index: int) -> str:
+    def _label(self, index: int) -> str:
         """What a plot's legend calls one state."""
         return f"channel {index}" + (" (hole)" if self.channels.is_hole[index] else "")
 

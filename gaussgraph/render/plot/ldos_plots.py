@@ -62,7 +62,7 @@ def ldos(
         The real energies ω, as a one-dimensional array.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     broadening : float, default 0
         The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
         same as ω + iη in the place of ω.
@@ -129,7 +129,7 @@ def spin_ldos(
         The real energies ω, as a one-dimensional array.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     broadening : float, default 0
         The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
         same as ω + iη in the place of ω.
@@ -194,7 +194,7 @@ def ldos_map(
         The parameter on the horizontal axis with its values, such as `{"mu": [0, 0.5, 1]}`.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     broadening : float, default 0
         The half width η of a Lorentzian that smooths the density and its delta peaks. It is the
         same as ω + iη in the place of ω.
@@ -280,7 +280,7 @@ def site_ldos(
         The real energy ω. For a chain it may be a list.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     broadening : float, default 0
         The half width η of a Lorentzian that smooths the density. Delta peaks show only with it.
     modes : list, optional
@@ -392,7 +392,7 @@ def signature_map(
         Two parameters with their values. The first is on the horizontal axis.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     gamma : float or str, optional
         The lead's Γ, as a number or a parameter's name. The default is "Gamma_1" or "Gamma".
     tolerance : float, default 0.05

@@ -112,8 +112,8 @@ def spectrum(
 ) -> Axes:
     """Plot the levels of the device alone against one parameter. The leads are left out.
 
-    The levels are joined into lines. They are drawn as dots where that could mislead: against a
-    size, and for `count` levels that are not symmetric about 0, since others may take their place.
+    The levels are joined into lines. Dots are used instead if the parameter is a length, or if the
+    `count` levels are not symmetric about 0, since one level may then replace another in the scan.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ def spectrum(
         A quadratic model of finite size.
     scan : dict
         The parameter on the horizontal axis with its values, such as `{"mu": [0, 0.5, 1]}`. It may
-        be the size N of an open sum.
+        be the length N of a chain.
     params : dict, optional
         One value for each other parameter that differs from the model's default.
     count : int, optional

@@ -11,7 +11,7 @@ from ...algebra.names import typeset
 from ...aliases import ArrayLike
 from ...errors import ModelError, ParameterError
 from ...model.parameters import as_reals
-from ...states.amplitudes import States, checked_state, system_behind
+from ...states.amplitudes import States, checked_state, state_label, system_behind
 from ...states.eigen import Eigenstates
 from ...states.sites import site_of, spin_of_mode
 from ..plot_parts import axes
@@ -144,7 +144,7 @@ def wavefunction(
     else:
         _draw_phases(ax, places, abs(u) ** 2 + abs(v) ** 2, components)
     places.label_axes(ax)
-    ax.set_title(states.state_label(k), fontsize="medium")
+    ax.set_title(state_label(states, k), fontsize="medium")
     return ax
 
 
@@ -228,7 +228,7 @@ def density(
     else:
         chosen, places = _chosen(states, state), _places(states, positions).of_sites()
         values, quantity = states.density(kind), DENSITY_LABELS[kind]
-        columns = [(states.state_label(k), values[:, k]) for k in chosen]
+        columns = [(state_label(states, k), values[:, k]) for k in chosen]
     ax, quantity = axes(ax), quantity if label is None else label
     if places.is_chain:
         draw_along_chain(ax, places, columns)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...algebra.names import typeset
 from ...algebra.spinors import as_list
-from ...aliases import ArrayLike, Params
+from ...aliases import ArrayLike, Option, Params
+from ...errors import ParameterError
 from ...model.model import Model, any_system_of
 from ...model.parameters import as_reals
 from ...observables import currents, transport
@@ -22,9 +23,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _pairs_of_leads(pairs: Option) -> list[tuple[str, str]]:
+    listed = list(pairs) if isinstance(pairs, Iterable) and not isinstance(pairs, str) else [pairs]
+    if all(isinstance(name, str) for name in listed):
+        listed = [listed]
+    if any(isinstance(pair, str) or np.shape(pair) != (2,) for pair in listed):
+        raise ParameterError(
+            f'Give the leads as a pair, such as ("L", "R"), or a list of pairs, not {pairs!r}.'
+        )
+    return listed
+
+
 def conductance(
     model: Model,
-    pairs: Sequence[tuple[str, str]],
+    pairs: tuple[str, str] | Sequence[tuple[str, str]],
     energy: ArrayLike,
     params: Params = None,
     *,
@@ -41,13 +53,14 @@ def conductance(
     ----------
     model : Model
         A quadratic model.
-    pairs : list of (str, str)
-        The names (i, j) of the two leads for each curve, such as `[("L", "L"), ("L", "R")]`.
+    pairs : (str, str), or a list of such pairs
+        The names (i, j) of the two leads, such as `("L", "L")`. A list, such as
+        `[("L", "L"), ("L", "R")]`, gives one curve for each pair.
     energy : array_like
         The bias energies eV, as a one-dimensional array.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     temperature : float, default 0
         The temperature of the leads, as an energy (k_B = 1).
     unit : str, optional
@@ -69,11 +82,12 @@ def conductance(
     >>> import gaussgraph as gg
     >>> import matplotlib.pyplot as plt
     >>> import numpy as np
-    >>> ax = gg.plot.conductance(gg.models.minimal_kitaev(), [("L", "L")], np.linspace(-3, 3, 61))
+    >>> ax = gg.plot.conductance(gg.models.minimal_kitaev(), ("L", "L"), np.linspace(-3, 3, 61))
     >>> round(float(ax.lines[0].get_ydata()[30]), 3)  # the zero-bias peak of a Majorana
     1.995
     >>> plt.close(ax.figure)
     """
+    pairs = _pairs_of_leads(pairs)
     curves = [
         transport.conductance(model, i, j, energy, params, temperature=temperature)
         for i, j in pairs
@@ -115,7 +129,7 @@ def conductance_map(
         The parameter on the horizontal axis with its values, such as `{"mu": [0, 0.5, 1]}`.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     temperature : float, default 0
         The temperature of the leads, as an energy (k_B = 1).
     unit : str, optional
@@ -183,7 +197,7 @@ def current(
         that is an array is on the horizontal axis.
     params : dict, optional
         One value for each parameter that differs from the model's default, by name, such as
-        `{"epsilon": 0.5}`. The size N of an open sum is given here too.
+        `{"epsilon": 0.5}`. The length N of a chain is such a parameter.
     temperature : float or dict, default 0
         The temperature as an energy (k_B = 1): one for all leads, or one for each by name.
     heat : bool, default False
