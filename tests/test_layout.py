@@ -90,3 +90,9 @@ def test_no_two_classes_share_a_name():
     nodes = (node for path in SOURCES for node in tree(path).body)
     names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_numeric_layers_ask_a_lead_and_do_not_look_inside_a_wire():
+    for path in (x for x in SOURCES if x.parts[1] in ("numeric", "observables", "states")):
+        for name in imported_names(path):
+            assert not (name[1:2] == ["leads"] and {"periodic", "wire"} & set(name)), path

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from ..algebra.coefficients import Above, BandSum, omega
+from ..algebra.coefficients import Above, BandSum, conjugate, omega
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.operators import as_expression
 from ..aliases import ExprLike, Operators
 from ..errors import ModelError
+from .channels.block_channels import BlockChannels, Limit
 from .lead import Band, ScalarLead, real_setting, require_real
+from .lead_block import LeadBlock
 
 
 class Continuum(ScalarLead):
@@ -154,6 +156,7 @@ class Chain(ScalarLead):
 
     kind = "chain"
     normalised = True
+    has_bloch_modes = True
 
     def __init__(self, *modes: Operators, hopping: ExprLike, onsite: ExprLike = 0) -> None:
         hopping = as_expression(hopping, "hopping")
@@ -173,6 +176,15 @@ class Chain(ScalarLead):
         t = t if t.is_extended_real else sp.Abs(t)
         # Two roots, since the single √(x² − 4t²) is advanced below the band's centre.
         return (x + sp.sqrt(Above(x - 2 * t, omega)) * sp.sqrt(Above(x + 2 * t, omega))) / 2
+
+    def find_channels(self, channels: BlockChannels, scattered: np.ndarray, limit: Limit) -> None:
+        (vertex,), hopping = channels.block.vertices, self._settings["hopping"]
+        channels.from_widths(scattered)
+        channels.label_as_a_chain(hopping if vertex == vertex.mode else -conjugate(hopping))
+
+    def band_edges(self, block: LeadBlock, evaluate: Evaluator) -> list[float]:
+        (vertex,), edges = block.vertices, self.band(evaluate).knots
+        return list(edges if vertex == vertex.mode else -edges)
 
     def band(self, evaluate: Evaluator) -> Band:
         width = 2 * float(abs(evaluate(self._settings["hopping"])))

@@ -22,6 +22,7 @@ from ..algebra.polynomial import ANNIHILATION, Op
 from ..aliases import ExprLike, Operators
 from ..console import printable
 from ..errors import ModelError, ParameterError
+from .channels.block_channels import BlockChannels, Limit
 from .lead_block import LeadBlock
 
 #: A sympy expression or matrix, a tuple of numbers, or a function: each kind of lead knows its own.
@@ -62,6 +63,8 @@ class Lead:
     dimensionless: ClassVar[bool] = False
     #: Whether g is only a symbol for a sum over levels ε_k, and has no numbers.
     is_formal: ClassVar[bool] = False
+    #: Whether its channels are Bloch modes, which have a momentum and a velocity.
+    has_bloch_modes: ClassVar[bool] = False
     modes: tuple[str, ...]
     _settings: dict[str, Setting]
 
@@ -165,6 +168,15 @@ class Lead:
     def blocks(self, label: str) -> list[LeadBlock]:
         """g⁻¹(ω) among its particles and holes. `label` tells it from other leads in formulas."""
         raise NotImplementedError
+
+    def find_channels(self, channels: BlockChannels, scattered: np.ndarray, limit: Limit) -> None:
+        """Fill in the `channels` of one of its blocks, whose columns of S + 1 are `scattered`."""
+        channels.from_widths(scattered)
+
+    def band_edges(self, block: LeadBlock, evaluate: Evaluator) -> list[float]:
+        """The energies at which the g of one of its blocks may have a square root."""
+        stated = (x for x in self.energies() if x.free_symbols <= block.symbols)
+        return [sign * float(evaluate(x).real) for x in stated for sign in (1, -1)]
 
     def bands(self, evaluate: Evaluator) -> list[Band]:
         """One for each mode; equal ones are one object."""

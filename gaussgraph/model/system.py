@@ -228,6 +228,9 @@ class System(PicklesWithoutCaches):
         """The block of each vertex of a lead."""
         return {v: block for block in self.blocks for v in block.vertices}
 
+    def lead_of_block(self, block: LeadBlock) -> Lead:
+        return self.leads[self.lead_of[block.vertices[0].name]]
+
     @cached_property
     def lead_block(self) -> Entries:
         """g⁻¹ of all leads, entry by entry, for formulas."""

@@ -5,7 +5,7 @@ whatever the background. Halving the intervals that are not smooth, and their he
 closes in on every pole, inside a continuum too. Two things shorten the search:
 
 - An interval on which G is one pole and a smooth rest is left at once, or shrinks onto that pole.
-- G has a square root at each band edge of a wire, which would never look smooth. Between two edges
+- G has a square root at each band edge of a lead, which would never look smooth. Between two edges
   the search runs in an angle θ with ω = a − b cos θ. G dω/dθ has the same poles, and no roots.
 """
 
@@ -16,8 +16,6 @@ import numpy as np
 
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import Values
-from ..leads.periodic import wires_of
-from ..leads.routines.wire.dispersion import band_edges
 from .crystal_levels import has_crystal, possible_levels
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
@@ -40,8 +38,8 @@ _ZERO = 1e-14
 _DEGENERATE = 1e-13
 #: Rounding moves a pole by up to this fraction of its energy or of the couplings.
 _POLE_NOISE = 1e-15
-#: The error of a wire's g moves it by up to this fraction of the wire's energies.
-_WIRE_NOISE = 1e-14
+#: The error of a slow lead's g moves it by up to this fraction of the lead's energies.
+_SLOW_LEAD_NOISE = 1e-14
 #: The search covers this multiple of the largest energy.
 _REACH = 1024
 #: Its first cuts are off centre by this fraction, which keeps its intervals off round numbers.
@@ -68,7 +66,7 @@ _MOST_NOISE = 0.02
 #: In units of the largest energy: a pole is fitted from this height downwards.
 _HIGHEST_FIT = 1e-5
 #: With a slow lead it starts here, where doubles are still enough and may already converge.
-_HIGHEST_FIT_WITH_WIRES = 3e-3
+_HIGHEST_SLOW_FIT = 3e-3
 #: Each height of the fit is this many times lower than the one before.
 _DESCENT = 3
 #: A fit takes this many heights.
@@ -140,8 +138,9 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     extent = max(scale, float(program.band_scale(values)), program.intrinsic_scale(values))
     # About 1 for a normalised mode. The mode of a lead may have any unit.
     whole_weights = 2 * scale * abs(solve(program, np.array([2j * scale]), values)[0].diagonal())
-    edges, wire_scale = _band_edges(program, values, scale)
-    noise = _POLE_NOISE * scale + _WIRE_NOISE * min(wire_scale, scale)
+    # With fast leads, the search is quick enough without knowing the edges.
+    edges = _band_edges(program, values, scale) if program.is_slow else np.zeros(0)
+    noise = _POLE_NOISE * scale + _SLOW_LEAD_NOISE * min(abs(edges).max(initial=0), scale)
     spectrum = _Spectrum(program, values, scale, SMALLEST_WEIGHT * whole_weights, noise)
     if has_crystal(program):
         levels, edges = possible_levels(program, values, scale)
@@ -150,7 +149,7 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     else:
         places, widths = _rough_places(spectrum, _between_edges(edges, extent))
     peaks: list[Peaks] = [[] for _ in whole_weights]
-    ceiling = scale * (_HIGHEST_FIT_WITH_WIRES if program.is_slow else _HIGHEST_FIT)
+    ceiling = scale * (_HIGHEST_SLOW_FIT if program.is_slow else _HIGHEST_FIT)
     for k, (x, width) in enumerate(zip(places, widths)):
         to_edges = abs(edges - x)
         distances = np.append(np.delete(abs(places - x), k), to_edges[to_edges > width])
@@ -164,26 +163,11 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     return peaks
 
 
-def _band_edges(program: Program, values: Values, scale: float) -> tuple[np.ndarray, float]:
-    """The edges of the leads in ascending order, and the largest energy of a wire.
-
-    An edge that is missing or too many costs only time. Fast leads need none.
-    """
-    if not program.is_slow:
-        return np.zeros(0), 0
-    wires, edges, largest, evaluate = set(), [], 0.0, Evaluator(values)
-    for lead in program.system.leads.values():
-        if own := wires_of(lead):
-            wires |= {wire for (vertex, *_), wire in own.items() if vertex in program.position}
-        else:
-            stated = (x for x in lead.energies() if x.free_symbols <= values.keys())
-            edges += [sign * evaluate(x).real for x in stated for sign in (1, -1)]
-    for wire in wires:
-        matrices = wire.matrices([values[symbol] for symbol in wire.symbols])
-        edges += list(band_edges(*matrices))
-        largest = max(largest, abs(matrices).max())
-    ascending = np.sort(edges)
-    return ascending[[x[0] for x in _clusters(ascending, RESOLUTION * scale)]], largest
+def _band_edges(program: Program, values: Values, scale: float) -> np.ndarray:
+    """Those of the leads, in ascending order. One that is missing or too many costs only time."""
+    evaluate, lead_of = Evaluator(values), program.system.lead_of_block
+    edges = np.sort([x for own in program.blocks for x in lead_of(own).band_edges(own, evaluate)])
+    return edges[[x[0] for x in _clusters(edges, RESOLUTION * scale)]]
 
 
 def _fitted_pole(

@@ -16,11 +16,11 @@ import sympy as sp
 
 from ..algebra.coefficients import omega
 from ..algebra.evaluation.evaluator import Evaluator
-from ..algebra.evaluation.precise import elementwise, inverse, square_root, to_gmpy
 from ..algebra.polynomial import Op
 from ..aliases import Values
 from ..errors import ModelError
 from ..holding import cached_on_owner
+from ..leads.channels.widths import count_open_channels, inverse_g_of, root_of_widths
 from ..leads.lead_block import LeadBlock
 from ..model.system import System
 from ..symbolic.elimination import solve_for
@@ -37,10 +37,6 @@ from .routes import recompute, solve_in_doubles
 ChannelBlock = tuple[str, int]
 ELECTRONS = 0
 HOLES = 1
-#: A channel whose width is below this fraction of g⁻¹ counts as closed.
-CLOSED = 1e-10
-#: A width below this fraction of g⁻¹ is rounding, which its root would magnify.
-_ROUNDING = 4e-15
 
 
 def channel_blocks(system: System) -> dict[ChannelBlock, list[Op]]:
@@ -51,31 +47,6 @@ def channel_blocks(system: System) -> dict[ChannelBlock, list[Op]]:
         holes = [c.dagger for c in lead.particles]
         blocks.setdefault((name, ELECTRONS if lead.superconducting else HOLES), []).extend(holes)
     return blocks
-
-
-def inverse_g_of(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
-    """The matrix g⁻¹ of a lead's block at each point, or just once if it is the same at all."""
-    matrix, _ = block.inverse_at(evaluate)
-    matrix = elementwise(to_gmpy, matrix) if evaluate.precise else matrix
-    return matrix.reshape(-1, *matrix.shape[-2:])
-
-
-def widths(inverse_g: np.ndarray) -> np.ndarray:
-    """Γ = −i(g⁻¹ − g⁻¹†) at each point."""
-    return np.asarray(-1j * (inverse_g - inverse_g.conj().mT))
-
-
-def _root_of_widths(inverse_g: np.ndarray) -> np.ndarray:
-    """Γ^½ at each point, or NaN where g⁻¹ is not finite."""
-    if inverse_g.dtype == object:
-        return square_root(widths(inverse_g)[0])[None]
-    if inverse_g.shape[-1] == 1:
-        return np.asarray(np.sqrt(np.maximum(2 * inverse_g.imag, 0)))
-    finite = np.isfinite(inverse_g).all(axis=(1, 2), keepdims=True)
-    gamma, vectors = np.linalg.eigh(np.where(finite, widths(inverse_g), 0))
-    noise = _ROUNDING * abs(inverse_g).sum(axis=2).max(axis=1, keepdims=True)
-    root = vectors * np.sqrt(np.where(gamma > noise, gamma, 0))[:, None] @ vectors.conj().mT
-    return np.where(finite, root, np.nan)
 
 
 def _slices(blocks: Mapping[ChannelBlock, list[Op]]) -> dict[ChannelBlock, slice]:
@@ -114,7 +85,7 @@ class Scattering:
     def _from_green(self, green: np.ndarray, evaluate: Evaluator) -> np.ndarray:
         """S = −1 + i Γ^½ G Γ^½, in doubles or in multi-precision. It overwrites `green`."""
         for block in self.program.blocks:
-            root = _root_of_widths(inverse_g_of(block, evaluate))
+            root = root_of_widths(inverse_g_of(block, evaluate))
             times = np.multiply if len(block.vertices) == 1 else np.matmul
             rows = [self._row_of[v] for v in block.vertices]
             green[:, rows] = times(1j * root, green[:, rows])
@@ -145,18 +116,24 @@ class Scattering:
         green = run_precisely(self.program, evaluate)[None]
         return self._from_green(green, evaluate).astype(complex)
 
-    def fill_in_limits(
-        self, out: np.ndarray, function: Precise, z: np.ndarray, values: Values, *sides: int
-    ) -> None:
-        """Where `out` is not finite, it becomes the limit of `function` along the real axis.
+    def limit(
+        self, z: np.ndarray, values: Values, sides: Sequence[int], function: Precise, point: int
+    ) -> np.ndarray:
+        """The limit of `function` along the real axis, at one of the points.
 
         A side is 1 for higher energies or −1 for lower ones. Two sides are averaged.
         """
+        here = scalars(values, point)
+        scale = max(self.program.energy_scale(here), self.program.band_scale(here))
+        return along_the_axis(function, z[point].real, here, float(scale), sides)
+
+    def fill_in_limits(
+        self, out: np.ndarray, function: Precise, z: np.ndarray, values: Values, *sides: int
+    ) -> None:
+        """Where `out` is not finite, it becomes the `limit` of `function`."""
         finite = np.isfinite(out).all(axis=tuple(range(1, out.ndim)))
         for point in np.flatnonzero(~finite).tolist():
-            here = scalars(values, point)
-            scale = max(self.program.energy_scale(here), self.program.band_scale(here))
-            out[point] = along_the_axis(function, z[point].real, here, float(scale), sides)[0]
+            out[point] = self.limit(z, values, sides, function, point)[0]
 
     def amplitudes_and_leads(self, z: np.ndarray, values: Values) -> tuple[np.ndarray, Evaluator]:
         """S at real energies, and the evaluator that holds the leads' g⁻¹ there.
@@ -208,9 +185,8 @@ class Scattering:
 
     def _open_channels(self, evaluate: Evaluator) -> np.ndarray:
         """The number of open incoming channels at each point; NaN where g⁻¹ is not finite."""
-        count = _count_precisely if evaluate.precise else _count_in_doubles
         incoming = filter(self.is_incoming, self.program.blocks)
-        return np.asarray(sum(count(block, evaluate) for block in incoming))
+        return np.asarray(sum(count_open_channels(block, evaluate) for block in incoming))
 
     def is_incoming(self, block: LeadBlock) -> bool:
         return block.vertices[0] in self._column_of
@@ -260,30 +236,6 @@ class Scattering:
                 for x, g in varying.items()
             )
             return [np.nan_to_num(x, nan=0, posinf=0, neginf=0) for x in bounded]
-
-
-def _count_in_doubles(block: LeadBlock, evaluate: Evaluator) -> np.ndarray:
-    inverse_g = inverse_g_of(block, evaluate)
-    size = abs(inverse_g).max(axis=(1, 2))
-    gamma = np.linalg.eigvalsh(np.nan_to_num(widths(inverse_g), nan=0, posinf=0, neginf=0))
-    return np.where(np.isfinite(size), (gamma > CLOSED * size[:, None]).sum(axis=1), np.nan)
-
-
-def at_twice_the_height(block: LeadBlock, evaluate: Evaluator) -> tuple[Evaluator, Evaluator]:
-    """A precise evaluator at E + iη, and one for the block at E + 2iη."""
-    z, values = evaluate(omega), {symbol: evaluate(symbol) for symbol in block.symbols}
-    return evaluate, Evaluator(values | {omega: z + 1j * z.imag}, True, evaluate.in_limit)
-
-
-def _count_precisely(block: LeadBlock, evaluate: Evaluator) -> float:
-    """Doubling the height η leaves an open channel's width as it is, and doubles a closed one's.
-
-    So Tr Γ(η)⁻¹ Γ(2η) counts each open channel once, and each closed one twice.
-    """
-    low, high = (widths(inverse_g_of(block, x))[0] for x in at_twice_the_height(block, evaluate))
-    # A width of η keeps Γ invertible where a closed channel has none at all.
-    floor = np.eye(len(low), dtype=int).astype(object) * to_gmpy(evaluate(omega)).imag
-    return float(2 * len(low) - np.trace(inverse(low + floor) @ (high + 2 * floor)).real)
 
 
 @cached_on_owner(16)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
-from .dispersion import bands_at, bloch_matrices
+from ..routines.wire.dispersion import bands_at, bloch_matrices
 
 #: In units of the wire's largest energy: a smaller coupling between two sectors is rounding.
 _UNCOUPLED = 1e-11
@@ -21,6 +21,8 @@ _SAME_MOMENTUM = 1e-9
 _ZONE_END = np.pi + _SAME_MOMENTUM
 #: In units of the wire's largest energy: a slower band has an extremum, and a closer one is met.
 _NEARLY_ZERO = 1e-7
+#: In the same unit: a smaller velocity is the rounding error of a mode on its threshold.
+_AT_REST = 1e-14
 
 
 def with_fixed_phases(vectors: np.ndarray) -> np.ndarray:
@@ -91,13 +93,18 @@ class Sector:
         window = {"vl": energy - self._resolution, "vu": energy + self._resolution}
         _, modes, count, *_ = lapack.zheevr(hamiltonian, range="V", **window)
         speeds = direction * modes[:, :count].conj().T @ velocity @ modes[:, :count]
-        if count > 1:
-            return float(direction * np.linalg.eigvalsh(speeds)[-1])
-        return float(direction * speeds[0, 0].real) if count else np.nan
+        if not count:
+            return np.nan
+        speed = float(np.linalg.eigvalsh(speeds)[-1] if count > 1 else speeds[0, 0].real)
+        return direction * speed if speed > _AT_REST * self._unit else 0.0
 
     @cached_property
+    def _unit(self) -> float:
+        return float(max(abs(self.h).max(), abs(self.v).max()))
+
+    @property
     def _resolution(self) -> float:
-        return float(_NEARLY_ZERO * max(abs(self.h).max(), abs(self.v).max()))
+        return _NEARLY_ZERO * self._unit
 
     @cached_property
     def _zone_crossings(self) -> dict[int, np.ndarray]:

@@ -1,0 +1,1 @@
+"""The open channels of a lead: their widths, their basis and their labels."""
