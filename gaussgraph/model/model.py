@@ -13,11 +13,12 @@ from ..algebra.operators import Family, as_expression, fermions
 from ..algebra.polynomial import ANNIHILATION, SPIN, Op, Polynomial
 from ..algebra.spins_and_bosons import spin
 from ..algebra.terms.as_written import as_written, cancellation, lost_parameter
-from ..aliases import ArrayLike, ExprLike, MatrixLike, Name, OperatorLike, Params
+from ..aliases import ArrayLike, ExprLike, MatrixLike, Name, OperatorLike, Option, Params
 from ..console import printable
 from ..errors import ModelError, ParameterError, abridge, listing, warn
 from ..holding import ReadOnly
 from ..leads.lead import Lead
+from .kwant_systems import system_from_kwant
 from .numeric_hamiltonian import NumericHamiltonian, matrix_size, plain_matrices, polynomial_of
 from .sums.real_space import Extent, Momenta, in_real_space
 from .sums.system_with_sums import system_for
@@ -216,6 +217,45 @@ class Model:
         """
         hamiltonian, modes = in_real_space(h, k, basis, cells, spacing)
         return model_of(system_for(hamiltonian, None, params, modes), cls)
+
+    @classmethod
+    def from_kwant(cls, system: Option, params: Mapping[str, object] | None = None) -> Model:
+        """Make a model from a finalised Kwant system, with its leads and positions.
+
+        Each orbital is one fermion, with the Hamiltonian matrix that Kwant gives it. The modes are
+        c0, c1, … in the order of Kwant's `ldos` and `wave_function`. The leads are `Periodic` ones
+        named "0", "1", …, and plots draw each mode at its site.
+
+        Parameters
+        ----------
+        system : kwant.builder.FiniteSystem
+            What `finalized()` returns for a builder whose leads are builders too.
+        params : mapping, optional
+            The arguments of the system's value functions, as in Kwant's own `params`. They are put
+            in, so the model holds plain numbers. For other values, make another model.
+
+        Returns
+        -------
+        Model
+
+        Notes
+        -----
+        Kwant does not say which orbitals are holes, so a Bogoliubov-de Gennes system counts as a
+        normal one: `transmission` sums over electrons and holes. For Andreev reflection and
+        conductances with pairing, give h and Δ to `from_matrices`.
+
+        References
+        ----------
+        C. W. Groth, M. Wimmer, A. R. Akhmerov and X. Waintal, New J. Phys. 16, 063065 (2014).
+
+        Examples
+        --------
+        Kwant is optional, and the manual says how to install it::
+
+            model = gg.Model.from_kwant(builder.finalized(), {"flux": 0.01})
+            gg.transmission(model, "1", "0", energies)
+        """
+        return model_of(system_from_kwant(system, params), cls)
 
     @cached_property
     def H(self) -> sp.Expr:
