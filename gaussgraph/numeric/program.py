@@ -31,7 +31,7 @@ _NARROW = 100
 #: In the time of one multiplication by the kernel: what dense blocks take for each point, for each
 #: vertex and for each result.
 _BLOCKS_PER_POINT = 100_000
-_BLOCKS_PER_VERTEX = 800
+_BLOCKS_PER_VERTEX = 600
 _BLOCKS_PER_RESULT = 50
 
 
@@ -308,3 +308,10 @@ class Inputs:
         table = np.tile(self.constants, (len(points), 1))
         table[:, self.moving] = (self.varying if varying is None else varying)[:, points].T
         return table
+
+    def doubts(self, points: np.ndarray) -> np.ndarray:
+        """The error of each entry of that `table`: its rounding, and what a lead states."""
+        doubts = np.finfo(float).eps * abs(self.table(points))
+        if self.perturbed is not None:
+            doubts[:, self.moving] += abs(self.perturbed[:, points] - self.varying[:, points]).T
+        return np.asarray(doubts)

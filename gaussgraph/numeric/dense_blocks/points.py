@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from ...algebra.evaluation.cores import on_all_cores
-from ..kernel import CAN_RUN, ROUNDING
+from ..kernel import CAN_RUN
 from ..program import Inputs
 from . import fronts
 
@@ -24,10 +24,7 @@ def solve(inputs: Inputs, points: np.ndarray, scale: np.ndarray) -> tuple[np.nda
 
     def some(first: int) -> None:
         at = points[first : first + step]
-        table = inputs.table(at)
-        doubts = ROUNDING * abs(table)
-        if inputs.perturbed is not None:
-            doubts[:, inputs.moving] += abs(inputs.perturbed[:, at] - inputs.varying[:, at]).T
+        table, doubts = inputs.table(at), inputs.doubts(at)
         for k in np.flatnonzero(np.isfinite(doubts).all(axis=1)):
             omega, results = inputs.z[at[k]] * program.has_omega, out[first + k]
             numbers = table[k], doubts[k], omega, float(scale[first + k])

@@ -17,13 +17,19 @@ from ..program import Program
 _Factor = tuple[gmpy2.mpc, list[tuple[int, gmpy2.mpc, gmpy2.mpc]]]
 
 
-def run_precisely(program: Program, evaluate: Evaluator) -> np.ndarray:
-    """The program's result as gmpy2 numbers, at the point of a precise evaluator."""
+def precise_inputs(program: Program, evaluate: Evaluator) -> list[gmpy2.mpc]:
+    """The program's inputs at the point of a precise evaluator."""
     inputs = [to_gmpy(evaluate(x)) for x in program.coefficients]
     inputs += map(gmpy2.mpc, program.numbers[len(inputs) : program.first_of_leads].tolist())
     for block, _, couplings in program.leads:
         inverse_g, _ = block.inverse_at(evaluate)
         inputs += [inputs[k] - to_gmpy(x) for k, x in zip(couplings, inverse_g.flat)]
+    return inputs
+
+
+def run_precisely(program: Program, evaluate: Evaluator) -> np.ndarray:
+    """The program's result as gmpy2 numbers, at the point of a precise evaluator."""
+    inputs = precise_inputs(program, evaluate)
     n, (rows, columns), frequency = program.size, program.ports, to_gmpy(evaluate(omega))
     links = {(u, v): inputs[k] for u, v, k in program.links.T.tolist()}
     ports = [] if program.diagonal else list(range(n, n + rows + columns))

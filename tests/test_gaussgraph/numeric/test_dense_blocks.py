@@ -120,6 +120,39 @@ def test_close_to_a_level_the_check_sends_a_point_on(in_blocks):
     assert corner(0).imag == -np.inf
 
 
+extended = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision")
+
+
+@extended
+def test_refinement_near_a_level_of_a_closed_lattice(in_doubles):
+    n, t = 40, sp.Symbol("t", real=True)
+    hopping = sp.SparseMatrix(n * n, n * n, dict.fromkeys(zip(*lattice(n, n).nonzero()), -t / 3))
+    corner = gg.green(gg.Model.from_matrices(hopping), "c0").lambdify()
+    with mpmath.workdps(40):
+        angles = [mpmath.pi * k / (n + 1) for k in range(1, n + 1)]
+        modes = [(-2 * mpmath.cos(k) / 3, 2 * mpmath.sin(k) ** 2 / (n + 1)) for k in angles]
+        for offset in (1e-6, -1e-8):
+            z = float(modes[12][0] + modes[20][0]) + offset
+            exact = sum(u * v / (z - a - b) for a, u in modes for b, v in modes)
+            assert corner(z, {t: 1}) == pytest.approx(float(exact), 1e-10)
+
+
+@extended
+def test_densities_beside_a_localised_level(monkeypatch):
+    """The real part of G is huge on an impurity that the leads barely reach."""
+    n, impurity = 22, 11 * 22 + 11
+    h = lattice(n, n).toarray() * np.exp(0.3j * np.subtract.outer(range(n * n), range(n * n)))
+    h[impurity, impurity] = -7
+    model = gg.Model.from_matrices(h, leads={"L": gg.WideBand("c0", "c5")})
+    z = np.linalg.eigvalsh(h[6:, 6:])[0] + 1e-7
+    with monkeypatch.context() as patch:
+        patch.setattr(routes, "_WORTH_REFINING", np.inf)
+        expected = densities(model, z)
+    monkeypatch.setattr(routes, "_WORTH_REFINING", 0)
+    monkeypatch.setattr(routes, "run_precisely", None)
+    assert densities(model, z) == pytest.approx(expected, rel=1e-9, abs=1e-20)
+
+
 def test_a_level_that_the_result_does_not_see_does_no_harm(in_blocks, in_doubles):
     """Of two equal side dots, the odd combination is a level at 0 that is coupled to nothing."""
     h = np.zeros((4, 4))
