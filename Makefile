@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-quick test-lowest test-mathematica lint docs docs-fresh figures validate benchmark
+.PHONY: demo test test-quick test-lowest test-mathematica lint docs docs-fresh figures validate benchmark kwant
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -57,12 +57,22 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/symbolic.py
 	$(BIN)/python benchmarks/closed_forms.py
 	$(BIN)/python benchmarks/numeric.py
+	$(BIN)/python benchmarks/wide.py
 	$(BIN)/python benchmarks/states.py
 	$(BIN)/python benchmarks/wires.py
 	$(BIN)/python benchmarks/momentum.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/nrg_speed.py
 	$(BIN)/python benchmarks/master_equation.py
+
+# For `Model.from_kwant` and its tests. The C code that Kwant ships does not build with numpy 2.
+kwant: .venv/installed
+	$(BIN)/python -m pip install -q cython tinyarray setuptools wheel
+	$(BIN)/python -m pip download -q -d .venv/src --no-deps --no-binary kwant --no-build-isolation kwant==1.5.0
+	tar xf .venv/src/kwant-1.5.0.tar.gz -C .venv/src
+	find .venv/src/kwant-1.5.0 -name "*.pyx" -exec touch {} +
+	cd .venv/src/kwant-1.5.0 && $(abspath $(BIN))/python setup.py -q --cython bdist_wheel
+	$(BIN)/python -m pip install -q --no-deps .venv/src/kwant-1.5.0/dist/*.whl
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -19,6 +19,7 @@ from ..algebra.polynomial import ANNIHILATION, CREATION, MAJORANA, Op, Polynomia
 from ..aliases import Values
 from ..errors import ModelError, ParameterError, abridge
 from ..holding import cached_on_owner
+from ..model.numeric_hamiltonian import NumericHamiltonian
 from ..model.parameters import common_shape
 from ..model.system import System
 
@@ -61,7 +62,8 @@ def nambu_basis(modes: Sequence[Op]) -> tuple[Op, ...]:
 class OperatorMatrix:
     """A sparse matrix whose entries depend on parameters. They are stored row by row.
 
-    The entry k is `signs[k] * coefficients[sources[k]]`, at `rows[k]` and `columns[k]`.
+    The entry k is `signs[k] * coefficients[sources[k]]`, at `rows[k]` and `columns[k]`. For a
+    Hamiltonian of plain numbers the one coefficient is 1, and the `signs` are those numbers.
     """
 
     basis: tuple[Op, ...]
@@ -76,6 +78,8 @@ class OperatorMatrix:
         """Without `nambu` only the terms c†c count. Terms with other modes are left out."""
         basis = nambu_basis(modes) if nambu else tuple(modes)
         place = {op: k for k, op in enumerate(basis)}
+        if isinstance(operator, NumericHamiltonian):
+            return OperatorMatrix._of_numbers(operator, basis, place)
         source: dict[sp.Expr, int] = {}
         entries = []
         for monomial, coefficient in operator.terms.items():
@@ -95,6 +99,17 @@ class OperatorMatrix:
                 entries.append((place[y.dagger], place[x], k, -1))
         rows, columns, sources, signs = np.array(sorted(entries), int).reshape(-1, 4).T
         return OperatorMatrix(basis, tuple(source), rows, columns, sources, signs)
+
+    @staticmethod
+    def _of_numbers(
+        operator: NumericHamiltonian, basis: tuple[Op, ...], place: dict[Op, int]
+    ) -> OperatorMatrix:
+        whole, ops = operator.nambu(), [*operator.ops, *(c.dagger for c in operator.ops)]
+        rows, columns = np.array([place.get(op, -1) for op in ops])[np.array(whole.coords)]
+        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+        kept = kept[np.lexsort((columns[kept], rows[kept]))]
+        numbers = whole.data[kept] if whole.data[kept].imag.any() else whole.data[kept].real
+        return OperatorMatrix(basis, (sp.S.One,), rows[kept], columns[kept], 0 * kept, numbers)
 
     @property
     def size(self) -> int:
@@ -154,6 +169,10 @@ class OperatorMatrix:
 
 def has_pairing(hamiltonian: Polynomial, modes: Sequence[Op]) -> bool:
     """Whether these modes need the Nambu basis: they include a Majorana, or are paired."""
+    if isinstance(hamiltonian, NumericHamiltonian):
+        own = set(modes)
+        is_own = np.array([op in own for op in hamiltonian.ops])
+        return bool(is_own[np.array(hamiltonian.delta.nonzero())].all(axis=0).any())
     holes = {mode.dagger for mode in modes}
     return any(mode.kind == MAJORANA for mode in modes) or any(
         len(m) == 2 and m[1].kind == CREATION and holes.issuperset(m) for m in hamiltonian.terms

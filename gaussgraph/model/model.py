@@ -122,7 +122,8 @@ class Model:
         ----------
         h : matrix
             A Hermitian matrix: from numpy, scipy.sparse or sympy, or a list of rows. Its entries
-            may hold symbols.
+            may hold symbols. A numpy or scipy matrix of numbers stays a matrix, which is the quick
+            way to a large model.
         delta : matrix, optional
             An antisymmetric matrix of the same size.
         modes : str or sequence, optional

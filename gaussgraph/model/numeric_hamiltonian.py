@@ -21,7 +21,7 @@ _NOISE = 2e-15
 
 
 def matrix_size(matrix: MatrixLike, name: str) -> int:
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     return int(shape[0] if shape == shape[:1] * 2 != () else matrix_entries(matrix, name)[0])
 
 
@@ -46,7 +46,7 @@ class NumericHamiltonian(PicklesWithoutCaches, Polynomial):
         vars(self).update(h=h, delta=delta, ops=ops)
 
     @cached_property
-    def terms(self) -> dict[Monomial, sp.Expr]:  # type: ignore[override]
+    def terms(self) -> dict[Monomial, sp.Expr]:
         return polynomial_of(self.h, self.delta, self.ops).terms
 
     def __eq__(self, other: object) -> bool:

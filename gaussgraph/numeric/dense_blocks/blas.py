@@ -16,6 +16,7 @@ from numba.extending import get_cython_function_address
 from ..lanes import Intrinsic, intrinsic
 
 Array = np.ndarray
+_njit: Any = numba.njit
 _INTERNAL: dict[str, Any] = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -23,9 +24,9 @@ _INTERNAL: dict[str, Any] = {
     "error_model": "numpy",
 }
 #: For functions that only compiled code calls.
-allocating: Any = numba.njit(_nrt=True, **_INTERNAL)
+allocating = _njit(_nrt=True, **_INTERNAL)
 #: Those that allocate nothing are spared reference counting.
-helper: Any = numba.njit(_nrt=False, **_INTERNAL)
+helper = _njit(_nrt=False, **_INTERNAL)
 _BYTES = 16
 
 

@@ -120,12 +120,20 @@ def _eliminate_row(front: Array, k: int, stop: int) -> None:
 
 
 @helper
+def _update(others: Array, eliminated: Array) -> None:
+    """The rule for all the `eliminated` rows at once, on the `others`. Both start at the pivots."""
+    count = len(eliminated)
+    divide(others[:, :count], eliminated[:, :count], True, False)
+    subtract_product(others[:, count:], others[:, :count], eliminated[:, count:])
+
+
+@helper
 def _eliminate_block(front: Array, rows: Array, columns: Array, own: int, tiny: float) -> int:
     """Eliminate those of the first `own` rows that have a pivot, and return their number."""
-    done, untried = 0, own
+    done, untried, is_small = 0, own, len(front) <= _SMALL_FRONT
     while done < untried:
         first, stop = done, min(done + _PANEL, untried)
-        updated, hopeful = len(front) if len(front) <= _SMALL_FRONT else stop, stop
+        updated, hopeful = len(front) if is_small else stop, stop
         while done < hopeful:
             if _take_pivot(front, columns, done, own, tiny):
                 _eliminate_row(front, done, updated)
@@ -133,12 +141,12 @@ def _eliminate_block(front: Array, rows: Array, columns: Array, own: int, tiny: 
             else:
                 hopeful -= 1
                 _swap_rows(front, rows, done, hopeful)
-        lower = front[updated:, first:done]
-        divide(lower, front[first:done, first:done], True, False)
-        subtract_product(front[updated:, done:], lower, front[first:done, done:])
+        _update(front[updated:own, first:], front[first:done, first:])
         for delayed in range(stop - 1, done - 1, -1):
             untried -= 1
             _swap_rows(front, rows, delayed, untried)
+    if not is_small:
+        _update(front[own:, :], front[:done, :])
     return done
 
 

@@ -30,7 +30,7 @@ _CORRECTIONS = 2
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-class _Equations:
+class _ExtendedMatrix:
     """T at one point: in doubles for the blocks, and in extended precision for the residual."""
 
     def __init__(self, inputs: Inputs, point: int, scale: float) -> None:
@@ -80,31 +80,31 @@ class _Equations:
         return [slice(k, k + step) for k in range(0, count, step)]
 
 
-def _between_ports(equations: _Equations) -> tuple[np.ndarray, float]:
-    program = equations.program
+def _between_ports(matrix: _ExtendedMatrix) -> tuple[np.ndarray, float]:
+    program = matrix.program
     rows, columns = (
-        scipy.sparse.csr_array((equations.extended[k], (port, v)), shape=(count, program.size))
+        scipy.sparse.csr_array((matrix.extended[k], (port, v)), shape=(count, program.size))
         for (port, v, k), count in zip((program.rows, program.columns), program.ports)
     )
     out, errors = np.empty((2, *program.ports), complex)
-    for some in equations.batches(program.ports[1]):
-        y, error = equations.solved(columns[some].toarray().T)
+    for some in matrix.batches(program.ports[1]):
+        y, error = matrix.solved(columns[some].toarray().T)
         out[:, some], errors[:, some] = rows @ y, rows @ error
     return out.ravel(), float(np.hypot.reduce(abs(errors).ravel()) / np.sqrt(errors.size))
 
 
-def _densities(equations: _Equations) -> tuple[np.ndarray, float]:
+def _densities(matrix: _ExtendedMatrix) -> tuple[np.ndarray, float]:
     """i Im G[v, v] for all v."""
-    program = equations.program
+    program = matrix.program
     leads = np.flatnonzero(~program.has_omega)
-    among_leads = equations.links[leads][:, leads].toarray()
+    among_leads = matrix.links[leads][:, leads].toarray()
     widths, channels = np.linalg.eigh(1j * (among_leads - among_leads.conj().T).astype(complex))
-    doubt = ROUNDING * abs(widths).max() + 2 * equations.doubts[program.first_of_leads :].max()
+    doubt = ROUNDING * abs(widths).max() + 2 * matrix.doubts[program.first_of_leads :].max()
     density, errors = np.zeros((2, program.size))
-    for some in equations.batches(len(leads)):
+    for some in matrix.batches(len(leads)):
         sources = np.zeros((program.size, len(widths[some])), complex)
         sources[leads] = channels[:, some]
-        y, error = (abs(x.astype(complex)) for x in equations.solved(sources))
+        y, error = (abs(x.astype(complex)) for x in matrix.solved(sources))
         density += y**2 @ widths[some]
         errors += (error * (2 * y + error)) @ abs(widths[some]) + doubt * (y**2).sum(axis=1)
     norms = 2 * np.array([v.norm for v in program.position])
@@ -117,7 +117,7 @@ def refine(inputs: Inputs, point: int, scale: float, continuous: bool, out: np.n
     has_density = continuous and program.blocks and not inputs.z[point].imag
     if (program.diagonal and not has_density) or not np.isfinite(out).all():
         return np.inf
-    equations = _Equations(inputs, point, scale)
-    results, error = (_densities if program.diagonal else _between_ports)(equations)
+    matrix = _ExtendedMatrix(inputs, point, scale)
+    results, error = (_densities if program.diagonal else _between_ports)(matrix)
     out[:] = results + out.real if program.diagonal else results
     return error

@@ -10,9 +10,12 @@ import numpy as np
 from ...algebra.coefficients import omega
 from ...algebra.evaluation.evaluator import Evaluator
 from ...algebra.evaluation.precise import to_gmpy
+from ...errors import warn
 from ...symbolic.elimination import eliminate
 from ..program import Program
 
+#: With more multiplications, one run in multi-precision takes over half a minute.
+_LONG_WAIT = 2e7
 #: A vertex's pivot, and each neighbour with the couplings to it and back.
 _Factor = tuple[gmpy2.mpc, list[tuple[int, gmpy2.mpc, gmpy2.mpc]]]
 
@@ -29,6 +32,12 @@ def precise_inputs(program: Program, evaluate: Evaluator) -> list[gmpy2.mpc]:
 
 def run_precisely(program: Program, evaluate: Evaluator) -> np.ndarray:
     """The program's result as gmpy2 numbers, at the point of a precise evaluator."""
+    if program.operations > _LONG_WAIT:
+        warn(
+            f"The energy {complex(evaluate(omega)).real:.6g} lies on a level or a band edge, or "
+            "very near one. For a device this large, the limit there takes minutes or more. "
+            "Shift that energy slightly if you do not need it."
+        )
     inputs = precise_inputs(program, evaluate)
     n, (rows, columns), frequency = program.size, program.ports, to_gmpy(evaluate(omega))
     links = {(u, v): inputs[k] for u, v, k in program.links.T.tolist()}

@@ -1,6 +1,7 @@
 """Wide graphs, which are eliminated in dense blocks, against dense inverses and closed forms."""
 
 import pickle
+import warnings
 
 import mpmath
 import networkx as nx
@@ -197,6 +198,8 @@ def test_plain_numbers_never_become_terms_or_steps():
     f = pickle.loads(pickle.dumps(G.lambdify()))
     assert -f(0.3).imag / np.pi == pytest.approx(gg.site_ldos(model, 0.3)["c100"], 1e-9)
     gg.conductance(model, "L", "L", 0.3)
+    gg.eigenstates(model, count=2)
+    assert gg.scattering_states(model, "L", 0.3).currents.any()
     assert "terms" not in vars(model._system.hamiltonian)
     assert "steps" not in vars(G._elimination)
 
@@ -208,6 +211,20 @@ def test_the_work_grows_as_the_cube_of_the_side():
         return program.operations
 
     assert walks(160) < 12 * walks(80) < 12 * 30 * 80**3
+
+
+def test_a_long_wait_on_a_band_edge_is_announced():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(gg.InputWarning, match="The energy 2 lies on a level or a band edge"):
+            gg.transmission(strip(61, 150), "R", "L", 2)
+
+
+def test_a_long_job_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("gaussgraph.console.is_watched", lambda: True)
+    monkeypatch.setattr("gaussgraph.console.PATIENCE", -1)
+    gg.transmission(strip(24, 30), "R", "L", [0.1, 0.2])
+    assert "%|" in capsys.readouterr().err
 
 
 def test_the_fill_has_a_limit(monkeypatch):

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....algebra.evaluation.cores import on_all_cores
 from ..precise_surface import energy_unit
 from .pencil import LARGEST_ERROR, ROUNDING, by_the_pencil, is_on_the_axis
 from .schur_modes import by_schur_vectors, factorised
@@ -40,9 +41,12 @@ class Bulk:
         inverse_g = np.full((*errors.shape, *self.h.shape), np.nan, complex)
         z, step = z / self.unit, max(1, _ENTRIES_AT_ONCE // self.h.size)
         finite = np.flatnonzero(np.isfinite(z) & self.is_finite)
-        for at in (finite[k : k + step] for k in range(0, len(finite), step)):
+
+        def solve(at: np.ndarray) -> None:
             with np.errstate(all="ignore"):
                 inverse_g[:, at], errors[:, at] = self._solved(z[at], both_ways)
+
+        on_all_cores(solve, [finite[k : k + step] for k in range(0, len(finite), step)])
         inverse_g *= self.unit
         return inverse_g, self.unit * errors
 
