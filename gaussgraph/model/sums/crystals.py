@@ -52,7 +52,7 @@ def _lead(name: str, lattice: Lattice, touched: Iterable[Op]) -> Crystal | None:
 
 def with_crystals(system: System, mentioned: Iterable[Op] = ()) -> System:
     """With a lead for each crystal, which has the `mentioned` modes; else the same system."""
-    terms = system.hamiltonian.terms.items()
+    terms = () if system.is_numeric else system.hamiltonian.terms.items()
     if not isinstance(system, SystemWithSums) or not any(map(_is_of_a_crystal, terms)):
         return system
     of_crystals = [term for term in terms if _is_of_a_crystal(term)]
