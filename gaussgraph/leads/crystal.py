@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.evaluation.numeric_matrix import NumericMatrix
 from ..algebra.evaluation.precise import elementwise, inverse, mp
 from ..aliases import Evaluated, Operators
+from ..errors import ModelError
 from ..holding import cached_on_owner
-from .lead import Lead
+from .lead import Band, Lead
 from .lead_block import LeadBlock
 from .routines.crystal.crystal_green import CrystalGreen
 from .routines.crystal.hoppings import Hoppings, Shift
@@ -60,6 +62,12 @@ class Crystal(Lead):
     def energies(self) -> list[sp.Expr]:
         entries = self._hoppings.entries
         return [len(entries) // self._hoppings.size * x for x in {x for _, x in entries}]
+
+    def band(self, evaluate: Evaluator) -> Band:
+        raise ModelError(
+            "it is a crystal. Compute the density of states of the coupled site with gg.ldos, and "
+            "give that as a Tabulated lead."
+        )
 
     def blocks(self, label: str) -> list[LeadBlock]:
         """One for each group of particles and holes that the crystal's terms link."""

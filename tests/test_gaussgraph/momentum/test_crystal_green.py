@@ -68,8 +68,9 @@ def test_square_lattice_on_the_real_axis(unit):
     assert unit * function(e * unit, {t: unit}) == pytest.approx(square_outside(e), rel=1e-9)
 
 
-def test_a_van_hove_singularity_warns():
-    with pytest.warns(gg.InputWarning, match="singular at ω = 0"):
+def test_only_the_van_hove_singularity_itself_warns():
+    assert gg.ldos(square, "c[0, 0]", 1e-7) == pytest.approx(square_density(1e-7), abs=1e-7)
+    with pytest.warns(gg.InputWarning, match="singular at ω ≈ 0,"):
         assert gg.ldos(square, "c[0, 0]", 0) > 1
 
 
@@ -139,6 +140,15 @@ def test_means_of_a_clean_lattice_and_of_a_dot_on_it():
     assert gg.occupation(doped, "c[0, 0]") == pytest.approx(expected, abs=1e-8)
     with_dot = gg.Model(graphene.H + plus_hc(dag(d) * a[0, 0]))
     assert gg.occupation(with_dot, d, temperature=0.3) == pytest.approx(0.5, abs=1e-9)
+
+
+def test_hartree_fock_on_one_site_of_a_crystal():
+    host = from_bloch(SQUARE * s0, (kx, ky), "c_up c_dn")
+    n_up, n_dn = (dag(x[0, 0]) * x[0, 0] - sp.S.Half for x in (up, dn))
+    means = gg.self_consistent(
+        gg.decouple(gg.Model(host.H + n_up * n_dn), "hartree_fock"), temperature=0.2
+    )
+    assert list(means.values()) == pytest.approx([0.5, 0.5])
 
 
 def test_a_tip_transmits_into_the_crystal():

@@ -20,9 +20,11 @@ _HEIGHT = 1e-13
 #: The last Legendre coefficients of a panel, relative to g, in two and in three dimensions.
 _TOLERANCE = {2: 1e-8, 3: 1e-6}
 #: Where the real axis is too singular, g is extrapolated from two neighbours among these heights.
-_HEIGHTS = 1e-6 / 6.0 ** np.arange(7)
+_HEIGHTS = np.geomspace(1e-6, _HEIGHT, 8)
 #: Two such extrapolations must agree to this fraction.
 _AGREE = 3e-8
+#: A warning names a singular energy to so many decimals, in units of the hopping.
+_DIGITS = 6
 #: In three dimensions, an energy inside a band needs this height.
 _LEAST_BROADENING = 1e-4
 #: An imaginary part of g below this fraction is that of the i0⁺ in a gap.
@@ -148,12 +150,14 @@ class CrystalGreen:
         for before, limit in itertools.pairwise(limits):
             if abs(limit - before).max() <= _AGREE * max(1, abs(limit).max()):
                 return np.asarray(limit)
+        # Rounded, so that an integral which closes in on the point gives one warning and not many.
+        near = round(energy, _DIGITS) * self.unit + 0
         warn(
-            f"The crystal's Green's function is singular at ω = {energy * self.unit:.9g}, as on a "
-            "band edge, a van Hove singularity or a flat band. The result there is that at the "
-            f"broadening {_HEIGHTS[-1] * self.unit:.0e}. Give ω an imaginary part of your own."
+            f"The crystal's Green's function is singular at ω ≈ {near:.4g}, as on a band edge, "
+            "a van Hove singularity or a flat band. The result there is that at a broadening of "
+            f"about {_HEIGHT * self.unit:.0e}. Give ω an imaginary part of your own."
         )
-        return np.asarray(at(_HEIGHTS[-1])[0])
+        return np.asarray(limit)
 
     def is_in_a_band(self, energies: np.ndarray) -> np.ndarray:
         """Of the bulk."""
