@@ -307,6 +307,22 @@ def integrals(
     return out.reshape(shape)[()]
 
 
+def separate_integrals(
+    integrand: Integrand, weights: Weights, values: Values, mu: np.ndarray, temperature: np.ndarray
+) -> np.ndarray:
+    """∫ dE weight × quantity for each quantity, at one point and one setting of the reservoirs."""
+    temperature = np.where(temperature > COLDEST * abs(mu), temperature, 0)
+    panels, total = _panels(mu, temperature, between=True), np.zeros(())
+    at_once = _SLOW_PANELS_AT_ONCE if integrand.slow else _PANELS_AT_ONCE
+    for start in range(0, panels.shape[1], at_once):
+        part = panels[:, start : start + at_once]
+        at_nodes = np.einsum("pkq,kn->qpn", _moments(integrand, values, part)[0], _TO_LEGENDRE)
+        x = (part[0] - mu[:, None])[..., None] + np.outer(part[1] - part[0], 1 + _SAMPLES) / 2
+        table = weights(x.reshape(1, len(mu), -1), temperature[None, :, None])[0]
+        total = total + (at_nodes.reshape(len(at_nodes), -1) * table).sum(axis=1)
+    return total
+
+
 def fermi(x: np.ndarray, temperature: np.ndarray) -> np.ndarray:
     """The Fermi function 1/(exp(x/T) + 1) of x = E − μ."""
     with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ flat at zero energy and steps to 0 or 1 just beside it.
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from scipy.special import erfc
@@ -19,6 +20,7 @@ from .program import Program
 from .routes import TOLERANCE, solve
 
 #: Takes frequencies y. Gives F(y), and the sum of the moduli of the terms that F is made of.
+#: Both may have a row for each of several sums, which then come as an array.
 Summand = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 #: In units of the energy scale: the T that stands for 0. Levels beyond 100 times it are resolved.
@@ -65,10 +67,11 @@ def _sums(
     y, weights = _rule(temperature, _HIGHEST * extent)
     f, terms = summand(y)
     # Far out, rounding in terms that cancel would add up. There the known tail takes their place.
-    last = y[(abs(f) > _CANCELLED * terms) | (y < _ASYMPTOTIC * extent)].max()
-    f = np.where(y > last, f[y == last][0] * (last / y) ** 2, f)
-    cold, warmer = weights @ f
-    return cold, warmer, (y * terms)[y <= max(scale, y[0])].max()
+    has_digits = (abs(f) > _CANCELLED * terms) | (y < _ASYMPTOTIC * extent)
+    last = (y * has_digits).argmax(axis=-1, keepdims=True)
+    f = np.where(y > y[last], np.take_along_axis(f, last, -1) * (y[last] / y) ** 2, f)
+    cold, warmer = weights @ f.T
+    return cold, warmer, (y * terms)[..., y <= max(scale, y[0])].max()
 
 
 def coldest_temperature(scale: np.ndarray | float) -> np.ndarray:
@@ -86,15 +89,15 @@ def matsubara_sum(summand: Summand, temperature: float, scale: float, extent: fl
     if temperature > 0:
         return _sums(summand, temperature, scale, extent)[0]
     cold, warmer, size = _sums(summand, _COLD * scale, scale, extent)
-    if abs(cold - warmer) <= TOLERANCE * size:
+    if np.max(abs(cold - warmer)) <= TOLERANCE * size:
         return cold
     cold, warmer, size = _sums(summand, float(coldest_temperature(scale)), scale, extent)
-    if abs(cold - warmer) > _UNRESOLVED * size:
+    if np.max(abs(cold - warmer)) > _UNRESOLVED * size:
         warn(
             "A level lies within about 1e-12 of the model's largest energy from zero, where T = 0 "
             "cannot tell it from a zero mode. It counts as partly filled. Give a temperature."
         )
-    return complex(at_zero_temperature(np.asarray(cold), np.asarray(warmer)))
+    return cast(complex, at_zero_temperature(np.asarray(cold), np.asarray(warmer)))
 
 
 def on_the_imaginary_axis(
@@ -103,7 +106,7 @@ def on_the_imaginary_axis(
     """The program's results at iy, each as accurate as its weight in a Matsubara sum requires."""
     tolerance = np.clip(_NODE_NOISE * scale / y, TOLERANCE, _ROUGHEST)
     green = solve(program, 1j * y, values, tolerance)
-    share = y * abs(green).max(axis=(1, 2))
+    share = y * abs(green).reshape(len(y), -1).max(axis=1)
     allowed = TOLERANCE * share[y <= max(scale, y[0])].max()
     if (again := (tolerance > TOLERANCE) & (share * tolerance > allowed)).any():
         green[again] = solve(program, 1j * y[again], values)

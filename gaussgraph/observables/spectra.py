@@ -152,7 +152,7 @@ def ldos(
 
 
 @cached_on_owner(8)
-def _program_of_all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
+def program_of_all_sites(system: System, vertices: tuple[Op, ...]) -> Program:
     graph = close(system, vertices)
     # One generic combination of all vertices measures the error of a typical one.
     phases = [sp.Float(np.cos(2.4 * k * k) * (2 / len(graph.vertices)) ** 0.5) for k in range(13)]
@@ -200,7 +200,7 @@ def site_ldos(
         z = as_numbers(omega, "omega")
         if not vertices:
             return {}
-        program = _program_of_all_sites(system, vertices)
+        program = program_of_all_sites(system, vertices)
         places, norms = [program.position[v] for v in vertices], [v.norm for v in vertices]
 
         def density(z: np.ndarray, values: Values) -> np.ndarray:

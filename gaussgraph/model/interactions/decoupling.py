@@ -57,6 +57,11 @@ def _composite(d: Op, other: Op, U: sp.Expr, level: sp.Expr, expectation: Means)
     ]
 
 
+def is_composite(mode: Op) -> bool:
+    """Whether it is a vertex that Hubbard-I has added, and so holds no particle of its own."""
+    return mode.name.startswith("(δ")
+
+
 def _selection_rule(system: System, broken: bool | Operators) -> Callable[[Monomial], bool]:
     if broken is True:
         return lambda monomial: True

@@ -14,6 +14,7 @@ from ...errors import ParameterError
 from ...holding import cached_on_owner
 from ..arrays import bases_in, entry_of, is_array, spread
 from ..exact_values import exact_value
+from ..interactions.chemical_potential import with_chemical_potential
 from ..parameters import common_shape
 from ..system import System
 from .system_with_sums import SystemWithSums, size_value
@@ -97,13 +98,13 @@ def sized(
 ) -> tuple[System, Params]:
     """An ordinary system, whose device has the `operators`, and the parameters that it takes."""
     if not isinstance(system, SystemWithSums):
-        return system, params
+        return with_chemical_potential(system, params), params
     written, rest = with_shape(system, params)
     if isinstance(written, SystemWithSums):
         written = _with_leads_for_chains(
             written, frozenset(op for x in operators for op in written.operator(x).modes())
         )
-    return written, system.left_for(written, rest)
+    return with_chemical_potential(written, rest), system.left_for(written, rest)
 
 
 def _by_index(
