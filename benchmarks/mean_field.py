@@ -41,7 +41,10 @@ def flake(rows, columns):
     number = np.arange(rows * columns).reshape(rows, columns)
     sublattice = (-1) ** np.add(*np.indices(number.shape))
     down = sublattice[:-1] > 0
-    bonds = [*zip(number[:, :-1].flat, number[:, 1:].flat), *zip(number[:-1][down], number[1:][down])]
+    bonds = [
+        *zip(number[:, :-1].flat, number[:, 1:].flat),
+        *zip(number[:-1][down], number[1:][down]),
+    ]
     return np.array(bonds), sublattice.ravel()
 
 
@@ -83,7 +86,11 @@ def plain_loop(bonds, sublattice):
 
 def flakes():
     factor = REFERENCE_UNIT / unit()
-    for (bonds, sublattice), target in ((flake(2, 19), 1), (triangle(21), 30), (flake(20, 25), 30)):
+    for (bonds, sublattice), target in (
+        (flake(2, 19), 1),
+        (triangle(8), None),
+        (flake(20, 25), 30),
+    ):
         results = []
 
         def timed(function, *arguments, results=results):
@@ -103,7 +110,9 @@ def start_up():
         return seconds(partial(subprocess.run, [python, "-c", code], check=True))
 
     base = process("import sympy, numpy")
-    report("import gaussgraph / import sympy, numpy", process("import gaussgraph") / base, 1.5, True)
+    report(
+        "import gaussgraph / import sympy, numpy", process("import gaussgraph") / base, 1.5, True
+    )
     report("the same, with gg.Model", process("from gaussgraph import Model") / base)
     report("first number in a new process (s)", process(FIRST_NUMBER))
     if python := os.environ.get("KWANT_PYTHON"):

@@ -48,6 +48,8 @@ def _formula_or_numbers(symbolic: Action, numeric: Action, arguments: argparse.N
     if arguments.symbolic:
         if getattr(arguments, "broadening", "0") != "0":
             raise ParameterError("--broadening is for numbers. Leave out --symbolic.")
+        if getattr(arguments, "particles", None) is not None:
+            raise ParameterError("--particles is for numbers. Leave out --symbolic.")
         _formula(symbolic, arguments)
     elif arguments.format:
         raise ParameterError("--format is for formulas. Add --symbolic.")
@@ -110,6 +112,15 @@ def _add_energies(sub: argparse.ArgumentParser, *flags: str) -> None:
         default=shell.DEFAULT_GRID,
         metavar="START:STOP:COUNT",
         help=f"the energies: {_GRID}",
+    )
+
+
+def _add_particles(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--particles",
+        metavar="N",
+        help="fix the number of particles in a model without leads; energies then count from the "
+        "chemical potential",
     )
 
 
@@ -208,6 +219,7 @@ def _ldos(sub: argparse.ArgumentParser) -> None:
         help="turn delta peaks into Lorentzians of this half width; not for formulas (default: 0)",
     )
     _add_decoupling_temperature(sub)
+    _add_particles(sub)
     _add_observable(sub, formulas.ldos, numbers.ldos)
 
 
@@ -216,6 +228,7 @@ def _bound_states(sub: argparse.ArgumentParser) -> None:
         "--of", metavar="A", help="the operator whose spectrum is meant (default: the first mode)"
     )
     _add_decoupling_temperature(sub)
+    _add_particles(sub)
     _add_observable(sub, formulas.bound_states, numbers.bound_states)
 
 
@@ -239,6 +252,7 @@ def _spectrum(sub: argparse.ArgumentParser) -> None:
     )
     add("--parity", action="store_true", help="add the ground state's fermion parity to the table")
     _add_decoupling_temperature(sub)
+    _add_particles(sub)
 
 
 def _bloch(sub: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from ..algebra.coefficients import Mean
 from ..aliases import ArrayLike, Params, Reals
 from ..console import printable
 from ..errors import ParameterError
+from ..model.interactions.chemical_potential import MU
 from ..model.model import Model, any_system_of, model_of
 from ..model.parameters import as_reals
 from ..model.sums.sizing import sized
@@ -39,13 +40,19 @@ def _written_out(
 
 
 def _self_consistent(
-    model: Model, params: dict[str, ArrayLike], temperature: Temperature, bias: Bias = None
+    model: Model,
+    params: dict[str, ArrayLike],
+    temperature: Temperature,
+    bias: Bias = None,
+    particles: str | None = None,
 ) -> dict[str, ArrayLike]:
     """`params` with the expectation values of a decoupled model, which are also printed."""
     unknowns = [name for name, x in model.symbols.items() if isinstance(x, Mean)]
+    count = None if particles is None else shell.number(particles)
+    unknowns += [] if count is None else [MU.name]
     if not unknowns:
         return params
-    solution = self_consistent(model, params, temperature=temperature, bias=bias)
+    solution = self_consistent(model, params, temperature=temperature, bias=bias, particles=count)
     for name in unknowns:
         if not np.ndim(solution[name]):
             print(printable(f"{name} = {np.asarray(solution[name]):.9g}"), file=sys.stderr)
@@ -57,7 +64,8 @@ def ldos(arguments: argparse.Namespace) -> None:
     model, params = shell.model_and_values(arguments)
     operators, omega = arguments.of or [shell.first_mode(model)], shell.grid(arguments.omega)
     model, params = _written_out(model, params, operators)
-    params = _self_consistent(model, params, shell.number(arguments.temperature))
+    temperature = shell.number(arguments.temperature)
+    params = _self_consistent(model, params, temperature, particles=arguments.particles)
     z = broadened(omega, shell.number(arguments.broadening))
     if kind != "csv":
         return shell.write_plot(
@@ -83,7 +91,8 @@ def bound_states(arguments: argparse.Namespace) -> None:
     model, params = shell.model_and_values(arguments)
     operator = arguments.of or shell.first_mode(model)
     model, params = _written_out(model, params, [operator])
-    params = _self_consistent(model, params, shell.number(arguments.temperature))
+    temperature = shell.number(arguments.temperature)
+    params = _self_consistent(model, params, temperature, particles=arguments.particles)
     peaks = spectra.bound_states(model, operator, params)
     columns = {"energy": [e for e, _ in peaks], "weight": [w for _, w in peaks]}
     shell.write_csv(columns, arguments.output)
@@ -94,7 +103,8 @@ def spectrum(arguments: argparse.Namespace) -> None:
     kind = shell.output_format(arguments.output, _TABLE_OR_PLOT)
     model, params = shell.model_and_values(arguments)
     scan = shell.assignments([arguments.scan] if arguments.scan else [], shell.grid)
-    params = _self_consistent(model, params | scan, shell.number(arguments.temperature))
+    temperature = shell.number(arguments.temperature)
+    params = _self_consistent(model, params | scan, temperature, particles=arguments.particles)
     count, operators = arguments.count, arguments.of or []
     near = float(as_reals(shell.number(arguments.near), "--near"))
     if kind != "csv":

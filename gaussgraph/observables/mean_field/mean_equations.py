@@ -109,7 +109,9 @@ class MeanEquations:
         least = np.inf
         for solution, left in map(self._stable, self._starts()):
             least = min(least, left)
-            if left < _SOLVED and (self.state.is_driven or any(mean.partner for mean in self.means)):
+            if left < _SOLVED and (
+                self.state.is_driven or any(mean.partner for mean in self.means)
+            ):
                 return solution
             if left < _SOLVED and all(abs(solution - x).max() > _SAME for x in solutions):
                 lower = not solutions or self._lies_below(solution, solutions[0])

@@ -36,7 +36,9 @@ def damped(residual: Residual, x: np.ndarray, goal: float, most: int) -> tuple[n
     return x, False
 
 
-def broyden(residual: Residual, x: np.ndarray, goal: float, reach: float) -> tuple[np.ndarray, float]:
+def broyden(
+    residual: Residual, x: np.ndarray, goal: float, reach: float
+) -> tuple[np.ndarray, float]:
     """The best point within `reach` of x, and the largest entry of its residual.
 
     The step is M r, where M = mixing + Σ u vᵀ stands for −1/Jacobian. Each step Δx adds the term

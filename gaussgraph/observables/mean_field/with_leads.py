@@ -58,7 +58,9 @@ class StateWithLeads(MeanFieldState):
         if self.is_driven:
             self._scattering = scattering(system, None, vertices)
 
-    def _summand(self, values: Values, scale: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _summand(
+        self, values: Values, scale: float, y: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """⟨⟨A; B⟩⟩(iy) + ⟨⟨A; B⟩⟩(−iy) in a row for each pair, and the sum of their moduli."""
         program, both = self._program, []
         step = max(1, _ENTRIES_AT_ONCE // int(np.prod(program.shape)))

@@ -52,7 +52,9 @@ class StateWithoutLeads(MeanFieldState):
     ) -> None:
         super().__init__(system, means, params)
         self.temperature, self.particles, modes = temperature, particles, device_modes(system)
-        nambu = has_pairing(system.hamiltonian, modes) or any(b.kind == a.kind for b, a in self.pairs)
+        nambu = has_pairing(system.hamiltonian, modes) or any(
+            b.kind == a.kind for b, a in self.pairs
+        )
         self.matrix = matrix = OperatorMatrix.of(system.hamiltonian, modes, nambu)
         place = {op: k for k, op in enumerate(matrix.basis)}
         ends = [(place[a], place[b.dagger]) for b, a in self.pairs]

@@ -220,13 +220,11 @@ def test_refusals(call, message):
         call()
 
 
-def test_a_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(
-        "gaussgraph.observables.mean_equations.expect",
-        lambda m, x, p, **_: float(p["⟨n↑⟩"].real < 0.4),
-    )
+def test_a_failure_to_converge_is_an_error():
+    """With equal spins, the level is empty when it should be full, and the reverse."""
+    atom = gg.decouple(gg.Model(ATOM.subs({e: -0.6, B: 0})), "hartree_fock")
     with pytest.raises(gg.ParameterError, match="did not converge at U = 2"):
-        gg.self_consistent(QUADRATIC, {U: 2})
+        gg.self_consistent(atom, {U: 2}, start={up: 0.5})
 
 
 def test_the_commands_decouple(capsys):
@@ -252,7 +250,7 @@ def test_the_commands_decouple(capsys):
         10 / np.pi
     )
     for words in (
-        ["current", "--bias", "metal=0:1:2"],
+        ["current", "--bias", "metal=0:1:2", "--set", "delta=1"],
         ["conductance", "--scan", "U=1:2:2", "--energy", "0"],
     ):
         assert (
