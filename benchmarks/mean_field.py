@@ -23,7 +23,8 @@ FIRST_NUMBER = """
 import gaussgraph as gg
 d, l, r = gg.fermions("d l r")
 H = gg.dag(d) * d + gg.plus_hc(gg.dag(d) * (l + r))
-gg.transmission(gg.Model(H, {"L": gg.Chain(l, hopping=1), "R": gg.Chain(r, hopping=1)}), "R", "L", 0.3)
+dot = gg.Model(H, {"L": gg.Chain(l, hopping=1), "R": gg.Chain(r, hopping=1)})
+gg.transmission(dot, "R", "L", 0.3)
 """
 FIRST_NUMBER_OF_KWANT = """
 import kwant

@@ -35,11 +35,11 @@ def _starts(
 ) -> dict[Mean, np.ndarray]:
     """A mean is named as a parameter, or by its operator."""
     starts, known = {}, {mean.name: mean for mean in means}
-    operators = {((m.monomial, m.factor),): m for m in means}
+    operators = {frozenset([(m.monomial, m.factor)]): m for m in means}
     for key, value in given.items():
         mean = known.get(find_name(name_in(key), known) or "")
         with suppress(GaussGraphError):
-            mean = mean or operators.get(tuple(system.operator(key).terms.items()))
+            mean = mean or operators.get(frozenset(system.operator(key).terms.items()))
         if mean is None:
             raise ParameterError(f"The model has no mean {key}. Its means are {listing(known)}.")
         starts[mean] = checked(mean, value)

@@ -97,7 +97,7 @@ class StateWithLeads(MeanFieldState):
         values = self.values(x)
         program = self._scattering.program if self.is_driven else self._program
         scale = float(program.energy_scale(values))
-        extent = max(scale, float(self._program.energy_scale(values)), program.band_scale(values))
+        extent = np.max([scale, self._program.energy_scale(values), program.band_scale(values)])
         summand = partial(self._summand, values, scale)
         total = self._constants + matsubara_sum(summand, self.temperature, scale, float(extent))
         return total + self._change_by_bias(values, scale) if self.is_driven else total
