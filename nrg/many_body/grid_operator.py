@@ -33,6 +33,8 @@ from ..problem.fock import Fock, Sparse
 GridTerms: TypeAlias = dict[Monomial, np.ndarray]
 #: The arrays of one batch of points have about this many entries, so that they stay in the cache.
 _BATCH_ENTRIES = 500_000
+#: So many terms are added one by one.
+_TERMS_AT_ONCE = 8
 
 
 def batches(points: int, entries: int) -> Iterator[slice]:
@@ -89,6 +91,13 @@ class ParameterGrid:
         return polynomial
 
 
+def _matrix(fock: Fock, terms: list[tuple[Monomial, complex]]) -> Sparse:
+    """Summed in halves, since adding each term to the whole would copy that again and again."""
+    if len(terms) <= _TERMS_AT_ONCE:
+        return fock.matrix(dict(terms))
+    return _matrix(fock, terms[: len(terms) // 2]) + _matrix(fock, terms[len(terms) // 2 :])
+
+
 @dataclass(frozen=True, eq=False)
 class GridOperator:
     """Σ_k coefficients[point, k] matrices[k]. The first matrix has all the constant terms."""
@@ -111,7 +120,7 @@ class GridOperator:
                     factors = shared.setdefault((sign * part + 0.0).tobytes(), {})
                     factors[monomial] = factors.get(monomial, 0) + sign * unit
         return GridOperator(
-            [fock.matrix(factors) for factors in (constant, *shared.values())],
+            [_matrix(fock, list(factors.items())) for factors in (constant, *shared.values())],
             np.column_stack([np.ones(points), *map(np.frombuffer, shared)]),
         )
 
