@@ -207,7 +207,9 @@ def test_linear_response_meets_nrg():
         L=d,
         R=d,
     )
-    result = nrg.solve(model, {"Gamma": 1e-4}, temperature=0.02, z=4, keep=200, workers=1)
+    result = nrg.solve(
+        model, {"Gamma": 1e-4}, temperature=0.02, Lambda=4, z=4, keep=1000, workers=1
+    )
     state = nrg.master_equation(model, {"Gamma": 1e-4}, bias={}, temperature=0.02)
     assert np.isclose(state.conductance("L", "L"), result.conductance("L", "R"), 0.03, 0)
     assert np.isclose(state.expect(n(*d)), result.expect(n(*d)), 0.01, 0)
