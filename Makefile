@@ -62,6 +62,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/wires.py
 	$(BIN)/python benchmarks/momentum.py
 	$(BIN)/python benchmarks/everyday.py
+	$(BIN)/python benchmarks/mean_field.py
 	$(BIN)/python benchmarks/nrg_speed.py
 	$(BIN)/python benchmarks/master_equation.py
 
