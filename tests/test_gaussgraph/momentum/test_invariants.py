@@ -27,7 +27,7 @@ from crystals import (
     t,
     t2,
 )
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from sympy import I, cos, exp, sin
 from sympy import kronecker_product as kron
@@ -35,7 +35,7 @@ from sympy import kronecker_product as kron
 import gaussgraph as gg
 
 from_bloch = gg.Model.from_bloch
-QUICK = settings(max_examples=4, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=3, deadline=None, derandomize=True, database=None)
 SSH = sx * (m + t * cos(k) + t2 * cos(2 * k)) + sy * (t * sin(k) + t2 * sin(2 * k))
 
 
@@ -64,6 +64,7 @@ def test_oreg_wire_on_a_fine_lattice():
 @pytest.mark.slow
 @QUICK
 @given(st.integers(0, 10**6))
+@example(3)  # A topological one.
 def test_majorana_number_counts_the_end_states_of_random_wires(seed):
     h, basis = random_bloch(np.random.default_rng(seed), (k,), 2, True)
     assume(abs(np.linalg.eigvalsh(on_a_mesh(h, (k,), 200)[1])).min() > 0.2)
