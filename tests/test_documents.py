@@ -12,6 +12,7 @@ from functools import cached_property
 
 import matplotlib.pyplot as plt
 import pytest
+import sympy as sp
 from oracles import ROOT
 
 import gaussgraph as gg
@@ -147,3 +148,15 @@ def gaps_in_docstring(thing):
 def test_every_docstring_has_its_parameters_its_result_and_an_example():
     gaps = {name: gaps_in_docstring(thing) for name, thing in documented_objects().items()}
     assert {name: missing for name, missing in gaps.items() if missing} == {}
+
+
+def test_tab_completion_of_a_lead_shows_public_names_only():
+    lead = gg.FlatBand("c", half_width=1)
+    shown = {name: getattr(lead, name) for name in dir(lead)}
+    assert shown == {"kind": "flat_band", "modes": ("c",), "settings": {"half_width": 1}}
+
+
+def test_sympy_gives_the_latex_of_a_whole_model():
+    text = sp.latex(gg.models.kitaev_chain(60))
+    assert r"c_{59}^{\dagger} c_{59}" in text
+    assert r"\dots" not in text

@@ -131,7 +131,7 @@ class FlatBand(ScalarLead):
 
 
 class Chain(ScalarLead):
-    """A semi-infinite tight-binding chain for each mode, which is the chain's end site.
+    """A semi-infinite tight-binding chain. Each mode is the end site of a chain of its own.
 
     The mode is an ordinary fermion, so the coupling in H is a hopping. With x = ω − onsite::
 
@@ -142,7 +142,7 @@ class Chain(ScalarLead):
     *modes : operators or str
         The modes of H that stand for the lead, such as its two spins.
     hopping : number or expression
-        t. Only its modulus matters.
+        The hopping t. Only its modulus matters.
     onsite : number or expression
         The energy of each site, which is the centre of the band.
 

@@ -84,6 +84,10 @@ class Lead:
     def __hash__(self) -> int:
         return hash((self.kind, self.modes))
 
+    def __dir__(self) -> list[str]:
+        """Tab completion lists the public names only."""
+        return ["kind", "modes", "settings"]
+
     def __repr__(self) -> str:
         settings = [f"{key}={value!r:.40}" for key, value in self.settings.items()]
         return printable(f"{type(self).__name__}({', '.join([*self.modes, *settings])})")

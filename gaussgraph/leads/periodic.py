@@ -44,11 +44,11 @@ class Periodic(Lead):
     cell : matrix
         h, which is Hermitian. The entries of all matrices may hold symbols.
     hopping : matrix
-        V.
+        V, the hopping between one cell and the next.
     pairing : matrix, optional
         Δ, which is antisymmetric.
     bond_pairing : matrix, optional
-        P.
+        P, the pairing between one cell and the next.
 
     Examples
     --------

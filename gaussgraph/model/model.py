@@ -42,8 +42,8 @@ class Model:
         under a root with `positive=True`. It may hold a `sympy.Sum` over a family of modes, up to a
         number, a symbol or `sympy.oo`.
     leads : mapping, optional
-        The leads by name, as in {"metal": gg.WideBand(c)}. A lead's modes stand in H only in their
-        coupling to the device. The coupling to a wide band is √Γ.
+        The leads by name, as in {"metal": gg.WideBand(c)}. Leave a lead's own band out of H,
+        and write only the terms that couple to it. The coupling to a wide band is √Γ.
     params : mapping, optional
         Default values of the parameters, by name or by symbol, as in {"epsilon": 0.5}. A default
         may be an expression in other parameters, and then follows their values. The `params` of
@@ -251,10 +251,10 @@ class Model:
 
         Examples
         --------
-        Kwant is optional, and the manual says how to install it::
+        Kwant is optional, and the manual says how to install it.
 
-            model = gg.Model.from_kwant(builder.finalized(), {"flux": 0.01})
-            gg.transmission(model, "1", "0", energies)
+        >>> model = gg.Model.from_kwant(builder.finalized(), {"flux": 0.01})  # doctest: +SKIP
+        >>> gg.transmission(model, "1", "0", energies)  # doctest: +SKIP
         """
         return model_of(system_from_kwant(system, params), cls)
 
@@ -262,7 +262,8 @@ class Model:
     def H(self) -> sp.Expr:
         """The Hamiltonian as a sympy expression.
 
-        It is the one that was given to `Model`. For any other model it is in normal order.
+        It is written as you gave it to `Model`. In a model from a file, from matrices or from
+        `subs`, it is in normal order.
 
         Examples
         --------
@@ -340,7 +341,7 @@ class Model:
         ----------
         leads : mapping
             The new leads by name. Each replaces the lead of the same name, if there is one. Their
-            modes must stand in H already.
+            modes must already appear in H.
         params : mapping, optional
             Default values to add or to change, by name or by symbol, such as those of the new
             leads' parameters.
@@ -418,6 +419,11 @@ class Model:
             f"Model(modes: {listing(modes)}; leads: {listing(self._system.leads)}; "
             f"parameters: {listing(parameters, _MOST_SHOWN)})"
         )
+
+    def _latex(self, printer: object) -> str:
+        """What `sympy.latex` gives, which is H with all its terms."""
+        H = self._system.hamiltonian
+        return printing.aligned(printing.hamiltonian_rows(H, len(H.terms), per_line=6))
 
     def _repr_latex_(self) -> str:
         rows = printing.hamiltonian_rows(self._system.hamiltonian, _MOST_SHOWN, per_line=6)

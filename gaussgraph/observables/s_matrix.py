@@ -159,7 +159,7 @@ def scattering_matrix(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast against `energy`.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------

@@ -121,7 +121,7 @@ def ldos(
         Values of the model's parameters, by name or symbol, as in ``{"epsilon": 0.5}``. They take
         the place of the model's defaults. Arrays broadcast against `omega`.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------
@@ -231,7 +231,7 @@ def _programs_for_poles(system: System, operators: Sequence[OperatorLike]) -> li
 def bound_states(
     model: Model, a: Operators, params: Params = None, *, symbolic: bool = False
 ) -> list[Option]:
-    """The delta peaks in the spectrum of a mode, those inside a continuum too.
+    """The delta peaks in the spectrum of a mode, including those inside a continuum.
 
     Together with `ldos` they make up the whole spectral function::
 
