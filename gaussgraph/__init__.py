@@ -70,10 +70,10 @@ if TYPE_CHECKING:
     from .leads.superconductor import Superconductor
     from .leads.tabulated import Tabulated
     from .model import library as models
+    from .model.from_text.latex_models import from_latex
+    from .model.from_text.model_file import load, loads
     from .model.interactions.decoupling import decouple
-    from .model.latex_models import from_latex
     from .model.model import Model
-    from .model.model_file import load, loads
     from .momentum.band_structure import bands, bloch
     from .momentum.invariants import invariant
     from .observables.averages import expect, josephson_current, occupation, pair_amplitude

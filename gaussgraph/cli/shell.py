@@ -19,10 +19,10 @@ from ..aliases import ArrayLike, Operators, Option
 from ..console import printable
 from ..errors import FileError, GaussGraphError, InputWarning, ParameterError
 from ..files import PathLike, check_writable, is_stream, suffix_of, write_file
+from ..model.from_text.model_file import load_sized
 from ..model.interactions.decoupling import decouple
 from ..model.library import NAMED
 from ..model.model import Model, any_system_of, model_of
-from ..model.model_file import load_sized
 from ..model.sums.sizing import with_given_sizes
 from ..model.sums.system_with_sums import SystemWithSums
 from ..text.interpret import read_number

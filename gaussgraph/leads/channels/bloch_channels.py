@@ -20,8 +20,8 @@ from ...holding import cached_on_owner
 from ..lead_block import LeadBlock
 from ..routines.wire.unit_cell import Wire
 from .block_channels import DIRECTIONS, BlockChannels, Limit, pauli_matrices
-from .wire_sectors import Sector, conserved_spin, sectors
 from .widths import CLOSED, at_twice_the_height, inverse_g_of, widths
+from .wire_sectors import Sector, conserved_spin, sectors
 
 #: A translation that is further than this from unitary is computed again in multi-precision.
 _UNITARY = 1e-8

@@ -11,8 +11,8 @@ from ...algebra.evaluation.evaluator import Evaluator
 from ...algebra.names import spin_of, without_spin
 from ...algebra.polynomial import Op
 from ..lead_block import LeadBlock
-from .wire_sectors import smooth_basis, with_smooth_phases
 from .widths import CLOSED, inverse_g_of, widths
+from .wire_sectors import smooth_basis, with_smooth_phases
 
 #: Takes a function of a precise evaluator and the number of a point. It gives the function's limit
 #: there from higher energies.

@@ -6,8 +6,8 @@ from difflib import get_close_matches
 
 import sympy as sp
 
-from ..algebra.polynomial import BOSON, SPIN, Op, Polynomial, is_odd
-from ..errors import ParseError, abridge
+from ...algebra.polynomial import BOSON, SPIN, Op, Polynomial, is_odd
+from ...errors import ParseError, abridge
 
 
 def check_modes(

@@ -6,14 +6,14 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from .. import limits
-from ..errors import LimitError, ParseError
-from ..files import PathLike
-from ..text.decoding import read_text
-from ..text.toml_source import Source
+from ... import limits
+from ...errors import LimitError, ParseError
+from ...files import PathLike
+from ...text.decoding import read_text
+from ...text.toml_source import Source
+from ..model import Model
 from .file_reader import ModelReader
 from .latex_models import LatexFileReader
-from .model import Model
 
 
 def _model(source: Source, folder: Path, sizes: Mapping[str, str]) -> Model:

@@ -14,31 +14,31 @@ from typing import cast
 
 import sympy as sp
 
-from .. import limits
-from ..algebra.coefficients import omega
-from ..algebra.members import Member
-from ..algebra.names import find_name, spelt_out
-from ..algebra.polynomial import ANNIHILATION, BOSON, MAJORANA, SPIN, Op, Polynomial
-from ..algebra.spins_and_bosons import checked_cutoff, spin_size
-from ..errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion, warn
-from ..leads.kinds import LEAD_KINDS
-from ..leads.lead import Lead, Setting
-from ..text import arithmetic, indices
-from ..text.arithmetic import under_roots
-from ..text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, Node, parse, plain_name
-from ..text.indices import Whole, check_ranges
-from ..text.interpret import CONSTANTS, INFINITY, Interpreter
-from ..text.matrix_trees import Matrix, Multiplier, pauli_matrices, read_matrix
-from ..text.misreadings import dagger_hint, misread_names
-from ..text.term_checks import term_warnings
-from ..text.toml_source import Source, Table, for_the_grammar
-from .arrays import bases_in, spread
+from ... import limits
+from ...algebra.coefficients import omega
+from ...algebra.members import Member
+from ...algebra.names import find_name, spelt_out
+from ...algebra.polynomial import ANNIHILATION, BOSON, MAJORANA, SPIN, Op, Polynomial
+from ...algebra.spins_and_bosons import checked_cutoff, spin_size
+from ...errors import GaussGraphError, LimitError, ModelError, ParseError, abridge, suggestion, warn
+from ...leads.kinds import LEAD_KINDS
+from ...leads.lead import Lead, Setting
+from ...text import arithmetic, indices
+from ...text.arithmetic import under_roots
+from ...text.grammar import LOOKALIKES, NAME, SPECIAL_FUNCTIONS, Node, parse, plain_name
+from ...text.indices import Whole, check_ranges
+from ...text.interpret import CONSTANTS, INFINITY, Interpreter
+from ...text.matrix_trees import Matrix, Multiplier, pauli_matrices, read_matrix
+from ...text.misreadings import dagger_hint, misread_names
+from ...text.term_checks import term_warnings
+from ...text.toml_source import Source, Table, for_the_grammar
+from ..arrays import bases_in, spread
+from ..model import Model, model_of
+from ..sums import bloch_table
+from ..sums.real_space import in_real_space
+from ..sums.system_with_sums import symbols_in, system_for
+from ..system import System, ordered_for
 from .file_spelling import check_modes, check_spin_or_boson
-from .model import Model, model_of
-from .sums import bloch_table
-from .sums.real_space import in_real_space
-from .sums.system_with_sums import symbols_in, system_for
-from .system import System, ordered_for
 
 _KEYS = (
     "fermions",

@@ -11,28 +11,28 @@ from typing import TypeAlias, cast
 
 import sympy as sp
 
-from ..algebra.members import Member
-from ..algebra.names import spelt_out, spin_of, typeset, without_spin
-from ..algebra.operators import Family, split_names
-from ..algebra.polynomial import BOSON, SPIN, Op, Polynomial
-from ..algebra.sums import is_open
-from ..algebra.terms.sympy_operators import MajoranaOp
-from ..aliases import OperatorLike, Params
-from ..console import printable
-from ..errors import LimitError, ModelError, ParameterError, ParseError, listing, suggestion, warn
-from ..leads.lead import Lead, Setting
-from ..text.grammar import plain_name
-from ..text.interpret import read_expression
-from ..text.latex.markup import ASSUMED
-from ..text.latex.readings import Understood, understand
-from ..text.latex.vocabulary import Declarations
-from ..text.toml_source import Source
-from .arrays import name_in, spread
-from .consistency import check_leads
+from ...algebra.members import Member
+from ...algebra.names import spelt_out, spin_of, typeset, without_spin
+from ...algebra.operators import Family, split_names
+from ...algebra.polynomial import BOSON, SPIN, Op, Polynomial
+from ...algebra.sums import is_open
+from ...algebra.terms.sympy_operators import MajoranaOp
+from ...aliases import OperatorLike, Params
+from ...console import printable
+from ...errors import LimitError, ModelError, ParameterError, ParseError, listing, suggestion, warn
+from ...leads.lead import Lead, Setting
+from ...text.grammar import plain_name
+from ...text.interpret import read_expression
+from ...text.latex.markup import ASSUMED
+from ...text.latex.readings import Understood, understand
+from ...text.latex.vocabulary import Declarations
+from ...text.toml_source import Source
+from ..arrays import name_in, spread
+from ..consistency import check_leads
+from ..model import Model, model_of
+from ..sums.system_with_sums import system_for, trial_hamiltonian
+from ..system import System, ordered_for
 from .file_reader import ModelReader
-from .model import Model, model_of
-from .sums.system_with_sums import system_for, trial_hamiltonian
-from .system import System, ordered_for
 
 Names: TypeAlias = OperatorLike | Iterable[OperatorLike] | None
 

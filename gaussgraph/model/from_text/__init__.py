@@ -1,0 +1,1 @@
+"""Models from text: the model file, and a Hamiltonian in LaTeX."""
