@@ -67,6 +67,10 @@ def _eigensystem(h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([mean - radius, mean + radius], axis=-1), states
 
 
+def _at_corner(matrices: np.ndarray, corner: tuple[int, ...]) -> np.ndarray:
+    return np.asarray(np.moveaxis(matrices, 0, len(corner))[corner])
+
+
 def _lowest(h: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The lowest energy of h among some states."""
     if states.shape[-1] == 1:
@@ -104,27 +108,27 @@ class ZoneMesh:
         shape = (len(cells.owner), *[3] * d, n, n)
         h: np.ndarray = np.empty(shape, complex)
         states = np.empty_like(h)
-        corners = (slice(None),) + (slice(None, None, 2),) * d
+        corners: tuple[slice, ...] = (slice(None),) + (slice(None, None, 2),) * d
         h[corners], states[corners] = cells.h, cells.states
         for point in (x for x in itertools.product(range(3), repeat=d) if 1 in x):
             k = (2 * cells.place + point) * (np.pi / count)
-            h[:, *point], states[:, *point] = self._at(cells.owner, k)
+            for matrices, new in zip((h, states), self._at(cells.owner, k)):
+                _at_corner(matrices, point)[...] = new
         return cells._replace(h=h, states=states)
 
     def _parts(self, halved: Cells) -> Cells:
         parts = []
         for corner in self._corners:
-            at, place = (slice(None), *(slice(x, x + 2) for x in corner)), 2 * halved.place + corner
+            at: tuple[slice, ...] = (slice(None), *(slice(x, x + 2) for x in corner))
+            place = 2 * halved.place + corner
             parts.append(Cells(halved.owner, place, halved.h[at], halved.states[at]))
         return Cells(*map(np.concatenate, zip(*parts)))
 
     def _is_gapped(self, cells: Cells, count: int) -> np.ndarray:
         margin = self._curvature[cells.owner] * (2 * np.pi / count) ** 2 / 8
-        below, above = np.split(cells.states[:, *self._corners[0]], [self.filled], axis=-1)
-        gaps = (
-            np.minimum(_lowest(-cells.h[:, *x], below), _lowest(cells.h[:, *x], above))
-            for x in self._corners
-        )
+        below, above = np.split(_at_corner(cells.states, self._corners[0]), [self.filled], axis=-1)
+        at_corners = (_at_corner(cells.h, corner) for corner in self._corners)
+        gaps = (np.minimum(_lowest(-h, below), _lowest(h, above)) for h in at_corners)
         return np.asarray(np.min(list(gaps), axis=0) > margin)
 
     def _look_for_zeros(self, cells: Cells, count: int) -> None:
