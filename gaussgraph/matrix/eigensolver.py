@@ -13,7 +13,7 @@ from ..errors import ParameterError
 from .operator_matrix import OperatorMatrix
 from .parity import ground_state_parity
 from .shift_invert import nearest_eigenpairs
-from .zero_modes import ZERO, with_conjugate_pairs
+from .zero_modes import ZERO, with_both_signs, with_conjugate_pairs
 
 #: Up to this many rows, LAPACK finds all levels as fast as ARPACK finds a few.
 _LARGEST_SMALL = 400
@@ -94,6 +94,12 @@ class Eigensystem:
                     matrix, self._matrix.fermion_count, energies, columns
                 )
             places = _window(energies, self._count, near)
+            is_lopsided = abs(np.sign(energies[places]).sum()) > 1
+            if self._matrix.is_nambu and near == 0 and is_lopsided:
+                energies, columns = with_both_signs(
+                    self._matrix.fermion_count, energies[places], columns[:, places]
+                )
+                places = _window(energies, self._count, near)
             levels[k], vectors[k] = energies[places], columns[:, places]
         return levels, vectors.reshape(*self._shape, *vectors.shape[1:])
 

@@ -4,6 +4,9 @@ ARPACK finds the largest eigenvalues of (M − σ)⁻¹. One run can miss copies
 so the levels in the window are counted independently, by Sylvester's law of inertia. While some
 are missing, ARPACK runs again on the space orthogonal to those that are known.
 
+ARPACK converges slowly where levels crowd far from σ, as at the edge of a band. For a long, thin
+model, LAPACK's band solver then gives the levels, and inverse iteration their vectors.
+
 M has been divided by its norm, and all tolerances here are in that unit.
 """
 
@@ -12,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 #: σ lies this far from the target, which may be a level itself, as 0 is for a Majorana. A smaller
@@ -29,6 +33,10 @@ _RESTARTS = 50
 _SMALLEST_KRYLOV = 40
 #: Once the Krylov spaces add up to this share of the rows, a dense solver is the faster way on.
 _MOST_KRYLOV = 0.1
+#: Inverse iteration takes place this far from a level, which is a little more than its error.
+_BESIDE_A_LEVEL = 1e-13 / np.pi
+#: Each of its steps gains a factor of 100 or more on the levels that `_RESIDUAL` tells apart.
+_INVERSE_ITERATIONS = 4
 
 
 def _shifted(matrix: scipy.sparse.sparray, energy: float) -> scipy.sparse.csc_array:
@@ -80,6 +88,43 @@ def _eigenpairs_in(matrix: scipy.sparse.sparray, span: np.ndarray) -> tuple[np.n
     return energies[accurate], vectors[:, accurate]
 
 
+def _lower_band(matrix: scipy.sparse.sparray) -> scipy.sparse.coo_array:
+    """The lower triangle of the reordered matrix, with a row for each of its diagonals."""
+    order = reverse_cuthill_mckee(scipy.sparse.csr_array(matrix), symmetric_mode=True)
+    lower = scipy.sparse.tril(matrix[order][:, order], format="coo")
+    diagonals = lower.row - lower.col
+    shape = (diagonals.max(initial=0) + 1, len(order))
+    return scipy.sparse.coo_array((lower.data, (diagonals, lower.col)), shape)
+
+
+def _by_inverse_iteration(matrix: scipy.sparse.sparray, levels: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span the eigenvectors of these levels."""
+    vectors = np.random.default_rng(0).normal(size=(matrix.shape[0], len(levels)))
+    vectors = vectors.astype(matrix.dtype, order="F")
+    for k, level in enumerate(levels):
+        solve, known = splu(_shifted(matrix, level + _BESIDE_A_LEVEL)).solve, vectors[:, :k]
+        for _ in range(_INVERSE_ITERATIONS):
+            x = solve(vectors[:, k])
+            x -= known @ (known.conj().T @ x)
+            vectors[:, k] = x / np.linalg.norm(x)
+    return vectors
+
+
+def _from_the_band(
+    matrix: scipy.sparse.sparray, band: np.ndarray, count: int, near: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The `count` nearest eigenpairs, or None if some vector is not accurate."""
+    levels = scipy.linalg.eigvals_banded(band, lower=True, check_finite=False)
+    # Some more, so that the caller can share a tie between both sides.
+    nearest = np.sort(levels[np.argsort(abs(levels - near))[: 2 * count]])
+    try:
+        energies, vectors = _eigenpairs_in(matrix, _by_inverse_iteration(matrix, nearest))
+    except RuntimeError:  # A shift is exactly a level.
+        return None
+    is_complete = len(energies) == len(nearest) and abs(energies - nearest).max() < _RESIDUAL
+    return (energies, vectors) if is_complete else None
+
+
 def nearest_eigenpairs(
     matrix: scipy.sparse.sparray, count: int, near: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -110,6 +155,11 @@ def nearest_eigenpairs(
             if inside == np.count_nonzero(distances < radius):
                 return energies, vectors
         if not converged:
+            band = _lower_band(matrix)
+            # Per row, LAPACK's work is about the size of the band, and ARPACK's next run this.
+            is_cheaper = np.prod(band.shape) < _RESTARTS * (2 * krylov) ** 2
+            if is_cheaper and (pairs := _from_the_band(matrix, band.toarray(), count, near)):
+                return pairs
             krylov *= 2
     return np.linalg.eigh(matrix.toarray())
 

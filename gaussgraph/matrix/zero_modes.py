@@ -66,3 +66,19 @@ def with_conjugate_pairs(
         np.concatenate([energies[:first], levels, energies[last:]]),
         np.hstack([vectors[:, :first], rebuilt, vectors[:, last:]]),
     )
+
+
+def with_both_signs(
+    fermion_count: int, energies: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ascending eigenpairs, with those of the rarer sign replaced by the others' conjugates.
+
+    Where many levels are equally far from zero, an eigensolver may return those of one sign only.
+    """
+    below, above = energies < -NEAR_ZERO, energies >= NEAR_ZERO
+    more, fewer = (below, above) if below.sum() > above.sum() else (above, below)
+    change, back = _unitary(len(vectors), fermion_count)
+    energies = np.append(energies[~fewer], -energies[more])
+    vectors = np.hstack([vectors[:, ~fewer], back @ (change @ vectors[:, more]).conj()])
+    order = np.argsort(energies, kind="stable")
+    return energies[order], vectors[:, order]

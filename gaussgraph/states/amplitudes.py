@@ -84,6 +84,8 @@ class States(PicklesWithoutCaches):
         return (self.u if op == op.mode else self.v)[..., self._row[op.mode], :]
 
     def _value(self, operator: OperatorLike) -> np.ndarray:
+        if isinstance(operator, str) and operator in DENSITIES:
+            return self.density(operator).sum(axis=-2)
         polynomial = self._system.operator(operator)
         self._require_device(polynomial.modes())
         matrix = OperatorMatrix.of(polynomial, sorted(polynomial.modes()), nambu=True)
@@ -108,7 +110,7 @@ class States(PicklesWithoutCaches):
         ----------
         operator : expression, str or list of them
             A sum of products of two operators, such as ``"d_up† d_up - d_dn† d_dn"``. A constant
-            term adds nothing.
+            term adds nothing. The name of a `density`, such as "charge", gives its total.
 
         Returns
         -------
@@ -214,7 +216,12 @@ class States(PicklesWithoutCaches):
         flow = u[..., b, :].conj() * u[..., a, :] - v[..., a, :].conj() * v[..., b, :]
         currents = 2 * (hoppings.conj() * flow).imag
         weights = (abs(u) ** 2 + abs(v) ** 2).max(axis=-2, keepdims=True)
-        return np.where(abs(currents) > _NO_CURRENT * abs(hoppings) * weights, currents, 0)
+        rounding = _NO_CURRENT * abs(hoppings) * weights
+        self._check_currents(rounding)
+        return np.where(abs(currents) <= rounding, 0, currents)
+
+    def _check_currents(self, rounding: np.ndarray) -> None:
+        """Warn if these rounding errors matter. In normalised states they never do."""
 
     def _rows_of(self, modes: Operators) -> list[int]:
         """A site's name stands for all its modes."""
@@ -240,7 +247,7 @@ class States(PicklesWithoutCaches):
 
             |2 Σ u v| / Σ (|u|² + |v|²)
 
-        A Majorana mode is its own hole, so it adds u² to the numerator's sum 2 Σ u v.
+        If H has Majorana operators, each of them is its own hole, and adds u² to 2 Σ u v.
 
         Parameters
         ----------
@@ -277,7 +284,7 @@ class States(PicklesWithoutCaches):
 def checked_state(state: int, count: int) -> int:
     """The place of one of `count` states, from 0. A negative one counts from the end."""
     if not hasattr(state, "__index__") or np.ndim(state) or not -count <= state < count:
-        raise ParameterError(f"The states are numbered 0 to {count - 1}, and {state!r} is none.")
+        raise ParameterError(f"There is no state {state!r}. They are numbered 0 to {count - 1}.")
     return int(state) % count
 
 

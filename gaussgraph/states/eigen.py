@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..algebra.polynomial import Op, is_interaction
 from ..aliases import Params
-from ..errors import ModelError, ParameterError
+from ..errors import ModelError, ParameterError, warn
 from ..matrix.eigensolver import Eigensystem
 from ..matrix.operator_matrix import OperatorMatrix, device_matrix
 from ..model.exact_values import exact_values
@@ -321,6 +321,8 @@ def eigenstates(
     target = as_reals(near, "near")
     if target.ndim:
         raise ParameterError("near is one energy, and no array.")
+    if count is None and target != 0:
+        warn("near has no effect without count: all levels are found. Give both, as in count=10.")
 
     def numbers(system: System, params: Params) -> Eigenstates:
         size = _closed_device(model, system).size

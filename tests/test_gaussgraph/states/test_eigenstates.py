@@ -314,3 +314,33 @@ def test_an_interaction_that_vanishes_is_no_obstacle():
 def test_bad_input_names_its_cause(call, words):
     with pytest.raises(gg.GaussGraphError, match=words):
         call(open_chain())
+
+
+@slow
+@pytest.mark.parametrize("mu", [1e-3, 1e-9, 0])
+def test_crowded_levels_come_in_pairs_and_need_no_dense_solver(mu, monkeypatch):
+    chain, sizes, eigh = gg.models.kitaev_chain(300), [], np.linalg.eigh
+    matrix = gg.hamiltonian_matrix(chain, {"mu": mu})[0]
+    levels = np.linalg.eigvalsh(matrix.toarray())[295:305]
+    monkeypatch.setattr(np.linalg, "eigh", lambda x: sizes.append(len(x)) or eigh(x))
+    states = gg.eigenstates(chain, {"mu": mu}, count=10)
+    vectors = np.vstack([states.u, states.v])
+    assert max(sizes) <= 20
+    assert states.energies == pytest.approx(levels, abs=1e-9)
+    assert matrix @ vectors == pytest.approx(vectors * states.energies, abs=1e-10)
+    assert vectors.conj().T @ vectors == pytest.approx(np.eye(10), abs=1e-12)
+
+
+def test_the_polarisation_on_fermions_is_the_plain_formula():
+    a, b = gg.fermions("a b")
+    H = dag(b) * b + plus_hc(dag(a) * b + 0.6j * dag(a) * dag(b) + dag(b) * gg.majoranas("g"))
+    states = gg.eigenstates(gg.Model(H))
+    u, v = states.u[:2], states.v[:2]
+    expected = abs(2 * (u * v).sum(axis=0)) / (abs(u) ** 2 + abs(v) ** 2).sum(axis=0)
+    assert states.majorana_polarization([a, b]) == pytest.approx(expected)
+    assert states.value("charge") == pytest.approx(states.value("a† a + b† b"))
+
+
+def test_near_needs_a_count():
+    with pytest.warns(gg.InputWarning, match="without count"):
+        gg.eigenstates(gg.models.kitaev_chain(2), near=1)
