@@ -7,8 +7,12 @@ closes in on every pole, inside a continuum too. Two things shorten the search:
 - An interval on which G is one pole and a smooth rest is left at once, or shrinks onto that pole.
 - G has a square root at each band edge of a lead, which would never look smooth. Between two edges
   the search runs in an angle θ with ω = a − b cos θ. G dω/dθ has the same poles, and no roots.
+
+The rounding errors of a strong pole can hide a weak one beside it from this search. The weak one
+shows once the strong one has been fitted, with more digits, and subtracted.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +20,7 @@ import numpy as np
 
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import Values
+from ..errors import warn
 from .crystal_levels import has_crystal, possible_levels
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
@@ -75,6 +80,8 @@ _FIT_POINTS = 5
 _CONVERGED = 1e-9
 #: At a band edge G diverges more weakly, and the weights of two fits differ by more than this.
 _STEADY = 0.1
+#: What is left beside a pole holds another if two fits agree on its weight to this fraction.
+_NEIGHBOUR = 0.01
 
 
 def poles(program: Program, values: Values) -> list[Peaks]:
@@ -154,13 +161,18 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
         to_edges = abs(edges - x)
         distances = np.append(np.delete(abs(places - x), k), to_edges[to_edges > width])
         highest = min(distances.min(initial=np.inf) / 3, ceiling)
-        offsets, weights = _fitted_pole(spectrum, x, highest, width)
+        pole = _fitted_pole(spectrum, x, highest, width)
+        offsets, weights = pole.offsets, pole.weights
         is_peak = (weights.real > spectrum.smallest) & (abs(offsets) < RESOLUTION * scale + width)
         # The entry with most weight gives all of them one energy.
         energy = x + offsets[np.argmax(is_peak * weights.real / whole_weights)].real
         for own in np.flatnonzero(is_peak):
             peaks[own].append((energy, weights[own].real))
-    return peaks
+        if is_peak.any() and not has_crystal(program):
+            reach = min(distances.min(initial=np.inf) / 3, scale * _HIGHEST_SLOW_FIT)
+            for entry, peak in _hidden_neighbours(spectrum, pole, is_peak, reach):
+                peaks[entry].append(peak)
+    return [sorted(own) for own in peaks]
 
 
 def _band_edges(program: Program, values: Values, scale: float) -> np.ndarray:
@@ -170,10 +182,27 @@ def _band_edges(program: Program, values: Values, scale: float) -> np.ndarray:
     return edges[[x[0] for x in _clusters(edges, RESOLUTION * scale)]]
 
 
+@dataclass(frozen=True)
+class _FittedPole:
+    """For each entry, a pole at x + offset with its weight, which is 0 if there is none."""
+
+    x: float
+    offsets: np.ndarray
+    weights: np.ndarray
+    #: The relative error of each weight.
+    errors: np.ndarray
+    #: The heights above x at which G was taken, in descending order, and G there.
+    heights: np.ndarray
+    g: np.ndarray
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        return np.asarray(self.weights / ((z - self.x)[:, None] - self.offsets))
+
+
 def _fitted_pole(
-    spectrum: _Spectrum, x: float, highest: float, lowest: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry, the offset from x and the weight of a pole near x, or 0 if there is none.
+    spectrum: _Spectrum, x: float, highest: float, lowest: float, known: _FittedPole | None = None
+) -> _FittedPole:
+    """The pole of G near x, apart from one that is `known`.
 
     A band edge close by spoils a fit from high above, and rounding one from too low. So the fits
     descend, and the one that agrees best with the one before is taken.
@@ -184,7 +213,8 @@ def _fitted_pole(
     best, least_change = np.zeros((2, count), complex), np.full(count, _STEADY)
     tolerance = _CONVERGED if spectrum.program.is_slow else TOLERANCE / 10
     for end in range(_FIT_POINTS, len(heights) + 1):
-        g = np.vstack([g, spectrum(x + 1j * heights[len(g) : end], tolerance)])
+        z = x + 1j * heights[len(g) : end]
+        g = np.vstack([g, spectrum(z, tolerance) - (known(z) if known else 0)])
         fit = _fit(1j * heights[end - _FIT_POINTS : end], g[-_FIT_POINTS:])
         with np.errstate(all="ignore"):
             change = abs(before - fit[1]) / abs(fit[1])
@@ -194,7 +224,40 @@ def _fitted_pole(
         best[:, has_no_pole] = 0
         if (has_no_pole | (least_change < _CONVERGED)).all():
             break
-    return best[0], best[1]
+    return _FittedPole(x, best[0], best[1], least_change, heights[: len(g)], g)
+
+
+def _hidden_neighbours(
+    spectrum: _Spectrum, pole: _FittedPole, entries: np.ndarray, reach: float
+) -> Iterator[tuple[int, tuple[float, float]]]:
+    """The weak peaks within `reach` of a strong `pole` of some `entries`, each with its entry."""
+    count = int(np.log(reach / pole.heights[0]) / np.log(_DESCENT)) if reach > 0 else 0
+    above = pole.heights[0] * float(_DESCENT) ** np.arange(count, 0, -1)
+    g = np.vstack([spectrum(pole.x + 1j * above, TOLERANCE), pole.g]) if len(above) else pole.g
+    z = 1j * np.append(above, pole.heights)
+    rest = g - pole(pole.x + z)
+    windows = [slice(k, k + _FIT_POINTS) for k in range(len(z) - _FIT_POINTS + 1)]
+    offsets, weights = np.stack([_fit(z[own], rest[own]) for own in windows], axis=1)
+    with np.errstate(all="ignore"):
+        changes = abs(weights[:-1] / weights[1:] - 1)
+    least = spectrum.smallest + pole.errors * abs(pole.weights) / _STEADY
+    is_pole = (changes < _NEIGHBOUR) & ((weights.real > least) & (abs(offsets) < reach))[1:]
+    resolution = RESOLUTION * spectrum.scale
+    for entry in np.flatnonzero(entries & is_pole.any(axis=0)).tolist():
+        k = 1 + np.where(is_pole[:, entry], changes[:, entry], np.inf).argmin()
+        x, expected = pole.x + offsets[k, entry].real, weights[k, entry]
+        for _ in range(2):  # The first fit finds the place from which the second is accurate.
+            highest = max(abs(offsets[k, entry]), resolution)
+            fit = _fitted_pole(spectrum, x, highest, _FINEST * resolution, pole)
+            offset, weight = fit.offsets[entry], fit.weights[entry]
+            x += offset.real
+        if abs(weight / expected - 1) > _STEADY:
+            warn(
+                f"Beside the peak at {pole.x:.9g} lie weaker peaks or narrow resonances that "
+                f"cannot be resolved. Their total weight of {expected.real:.1e} is left out."
+            )
+        elif abs(offset.imag) < resolution:
+            yield entry, (x, weight.real)
 
 
 @dataclass(frozen=True)

@@ -70,8 +70,8 @@ def test_a_dark_state_in_the_bands_of_a_ladder_and_on_their_edges(level):
 
 
 @pytest.mark.slow
-@settings(max_examples=10, derandomize=True)
-@given(st.floats(-3, -1), st.floats(-8, -1))
+@settings(max_examples=25, derandomize=True)
+@given(st.floats(-7, -1), st.floats(-8, -1))
 def test_a_weak_pole_beside_a_strong_one(distance, weight):
     """The two levels of a dimer, seen through a combination, with a lead on a dark third mode."""
     gap, amplitude = 10**distance, 10 ** (weight / 2)
@@ -85,3 +85,17 @@ def test_close_poles_are_resolved_down_to_the_resolution(gap, count):
     H = 0.4 * dag(a) * a + (0.4 + gap) * dag(b) * b + plus_hc(dag(d) * f)
     peaks = gg.bound_states(gg.Model(H, {"L": gg.WideBand(f)}), a + b + d)
     assert [weight for _, weight in peaks] == pytest.approx([2 / count] * count, rel=1e-4)
+
+
+def test_weak_poles_on_both_sides_of_a_strong_one_are_warned_of():
+    H = sum((0.4 + k * 1e-7) * dag(c) * c for k, c in enumerate((b, a, x), -1))
+    model = gg.Model(H + plus_hc(dag(d) * f), {"L": gg.WideBand(f)})
+    with pytest.warns(gg.InputWarning, match="total weight of 2.0e-06"):
+        gg.bound_states(model, a + (b + x) / 1000 + d)
+
+
+@pytest.mark.parametrize(("width", "count"), [(1e-8, 0), (1e-9, 0), (1e-11, 1)])
+def test_a_resonance_below_the_resolution_is_a_peak(width, count):
+    H = 0.4 * dag(a) * a + plus_hc(dag(f) * (width**0.5 * a) + dag(w) * d)
+    model = gg.Model(H, {"L": gg.WideBand(f, w)})
+    assert gg.bound_states(model, 0.1 * a + d) == [pytest.approx((0.4, 0.01))] * count
