@@ -108,8 +108,12 @@ def spectrum(arguments: argparse.Namespace) -> None:
     count, operators = arguments.count, arguments.of or []
     near = float(as_reals(shell.number(arguments.near), "--near"))
     if kind != "csv":
-        if not scan or len(operators) > 1:
-            raise ParameterError("A plot needs --scan NAME=START:STOP:COUNT, and one --of at most.")
+        if not scan:
+            raise ParameterError("A plot needs --scan NAME=START:STOP:COUNT for its x axis.")
+        if len(operators) > 1 or arguments.parity:
+            raise ParameterError(
+                "A plot has one --of for its colour, and no --parity. Write a .csv table for more."
+            )
         color = operators[0] if operators else None
         draw = partial(plot.spectrum, model, scan, params, count=count, near=near, color=color)
         return shell.write_plot(lambda ax: draw(unit=arguments.unit, ax=ax), arguments.output)

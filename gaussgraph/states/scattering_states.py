@@ -6,6 +6,7 @@ import numpy as np
 
 from ..algebra.polynomial import ANNIHILATION, MAJORANA
 from ..aliases import ArrayLike, Params
+from ..errors import warn
 from ..matrix.operator_matrix import device_modes
 from ..model.model import Model
 from ..model.parameters import as_reals
@@ -16,6 +17,11 @@ from ..observables.channels.channel_labels import Channels
 from ..observables.entry import lead_names, numbers_only
 from ..symbolic.graph import close
 from .amplitudes import States
+
+#: A current of at most one unit of flux has too few digits if its rounding error may exceed this.
+_LOST_CURRENT = 1e-6
+#: In units of 1/√(largest energy): a larger amplitude is what the limit makes of a divergence.
+_DIVERGENT = 1e16
 
 
 class ScatteringStates(States):
@@ -44,12 +50,19 @@ class ScatteringStates(States):
         """The hole amplitudes, with the last axes (mode, channel)."""
         return self._v
 
+    def _check_currents(self, rounding: np.ndarray) -> None:
+        if (rounding > _LOST_CURRENT).any():
+            warn(
+                f"These currents may be wrong by up to {np.nanmax(rounding):.0e}, since the waves "
+                "are very large on a narrow resonance or near a threshold. Move the energy away."
+            )
+
     def _label(self, index: int) -> str:
         """What a plot's legend calls one state."""
         return f"channel {index}" + (" (hole)" if self.channels.is_hole[index] else "")
 
     def __repr__(self) -> str:
-        return f"<scattering states of {len(self.channels)} channels on {len(self.modes)} modes>"
+        return f"ScatteringStates({len(self.channels)} channels on {len(self.modes)} modes)"
 
 
 def _has_holes(system: System) -> bool:
@@ -58,6 +71,17 @@ def _has_holes(system: System) -> bool:
     return any(lead.superconducting for lead in system.leads.values()) or any(
         v.kind != ANNIHILATION for v in close(system, particles).vertices
     )
+
+
+def _mark_divergent(amplitudes: np.ndarray, scale: np.ndarray) -> None:
+    """A wave at unit flux grows as 1/√velocity. One that diverges spoils all at its energy."""
+    diverges = abs(amplitudes).max(axis=(-2, -1), initial=0) * np.sqrt(scale) > _DIVERGENT
+    if diverges.any():
+        amplitudes[diverges] = np.nan
+        warn(
+            "An energy lies exactly on a threshold, where a wave of unit flux has no velocity and "
+            "diverges. The states are NaN there. Move the energy a little."
+        )
 
 
 def scattering_states(
@@ -89,7 +113,8 @@ def scattering_states(
     ScatteringStates
         `.u` and `.v` have the last axes (mode, channel), for the device's `.modes`, in units of
         1/√energy. `.currents` has the current on each of the `.bonds`, and `.channels` the labels.
-        A channel that is closed at some of the energies has the amplitudes 0 there.
+        A channel that is closed at some of the energies has the amplitudes 0 there. Exactly on a
+        threshold the waves can diverge. Then they are NaN, with a warning.
 
     Examples
     --------
@@ -118,6 +143,7 @@ def scattering_states(
         problem = scattering(system, tuple(incoming), (*modes, *holes))
         z, values = as_reals(energy, "energy"), system.values(params, problem.symbols)
         amplitudes, channels, _ = in_channels(problem, z, values, on_the_device=True)
+        _mark_divergent(amplitudes, problem.program.energy_scale(values))
         norms = np.array([float(mode.norm) for mode in modes])
         u = amplitudes[..., : len(modes), :] / np.sqrt(norms)[:, None]
         v = np.zeros_like(u)

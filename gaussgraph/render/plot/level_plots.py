@@ -37,7 +37,7 @@ def values_of(states: Eigenstates, color: Colouring) -> tuple[np.ndarray, str]:
     The basis of a degenerate level is arbitrary, so its states all get their mean.
     """
     if isinstance(color, str) and color in DENSITIES:
-        values, label = states.density(color).sum(axis=-2), DENSITY_LABELS[color]
+        values, label = states.value(color), DENSITY_LABELS[color]
     elif callable(color) and not hasattr(color, "free_symbols"):
         values, label = as_reals(color(states), "What color returns"), ""
     else:

@@ -38,7 +38,8 @@ def scanned_values(model: Model, scanned: Params, count: int) -> list[tuple[str,
     scans = [(name, as_reals(x, name)) for name, x in given.items()]
     if len(scans) != count or any(x.ndim != 1 or not x.size for _, x in scans):
         raise ParameterError(
-            f"The plot runs over {count} parameter(s), each with a list of values."
+            f"This plot scans {count} parameter{'s' if count > 1 else ''}. Give a list of values "
+            'for each, as in {"mu": [0, 1, 2]}, and put the fixed ones into params.'
         )
     return scans
 

@@ -285,7 +285,8 @@ def _draw_flow(ax: Axes, segments: np.ndarray, currents: np.ndarray) -> None:
             scale_units="xy",
             scale=1,
             units="xy",
-            width=0.11 * longest,
+            # On a small lattice a wider arrow would cover its bond.
+            width=min(0.11 * longest, np.ptp(segments, axis=(0, 1)).max() / 45),
             pivot="middle",
             zorder=3,
         )

@@ -226,3 +226,21 @@ def test_states_of_an_infinite_chain_and_bad_input():
         gg.scattering_states(model, "nowhere", 0)
     with pytest.raises(gg.ParameterError):
         gg.scattering_states(model, lead, 1j)
+
+
+def test_waves_that_diverge_on_a_threshold_are_nan():
+    clean = strip(np.zeros((1, 1)), -np.eye(1), [[0], [0]])
+    with pytest.warns(gg.InputWarning, match="threshold"):
+        states = gg.scattering_states(clean, "L", [-2, 0])
+    assert np.isnan(states.u[0]).all()
+    assert states.currents.ravel() == pytest.approx([np.nan, 1], nan_ok=True)
+    # An impurity reflects the slow wave, which then vanishes in the device.
+    dirty = strip(np.zeros((1, 1)), -np.eye(1), [[1], [0]])
+    assert gg.scattering_states(dirty, "L", -2).u == pytest.approx(0)
+
+
+def test_currents_that_drown_in_rounding_are_warned_of():
+    a, b, c = gg.fermions("a b c")
+    model = gg.Model(plus_hc(dag(a) * b + 1e-6 * dag(c) * a), {"L": gg.WideBand(c)})
+    with pytest.warns(gg.InputWarning, match="narrow resonance"):
+        assert gg.scattering_states(model, "L", 1).currents == pytest.approx(0, abs=1e-2)
