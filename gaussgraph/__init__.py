@@ -30,7 +30,7 @@ Levels and wavefunctions
 Crystals
     Model.from_bloch, bloch, bands, invariant
 Expectation values
-    occupation, pair_amplitude, expect, josephson_current
+    occupation, pair_amplitude, expect, josephson_current, free_energy, response
 Transport
     conductance, transmission, scattering_matrix, current, noise, fano
 Interactions in mean field
@@ -82,6 +82,8 @@ if TYPE_CHECKING:
     from .observables.self_consistency import self_consistent
     from .observables.signatures import signatures
     from .observables.spectra import bound_states, ldos, site_ldos
+    from .observables.thermal.free_energy import free_energy
+    from .observables.thermal.response import response
     from .observables.transport import conductance, transmission
     from .render import plot
     from .states.eigen import eigenstates, hamiltonian_matrix
@@ -123,6 +125,7 @@ __all__ = [
     "fano",
     "fermions",
     "flow_graph",
+    "free_energy",
     "from_latex",
     "green",
     "hamiltonian_matrix",
@@ -140,6 +143,7 @@ __all__ = [
     "plot",
     "plus_hc",
     "reduce_to",
+    "response",
     "scattering_matrix",
     "scattering_states",
     "self_consistent",

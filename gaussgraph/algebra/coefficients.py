@@ -1,5 +1,6 @@
 """The commuting side of the algebra: the frequency, conjugation, and the retarded branch."""
 
+import sys
 from functools import cache
 from typing import ClassVar, cast
 
@@ -137,9 +138,15 @@ def with_our_frequency(x: sp.Expr) -> sp.Expr:
     return x.xreplace({s: omega for s in x.free_symbols if is_frequency(s)})
 
 
+def decimal_text(x: sp.Float) -> str:
+    """The shortest that gives the same double. Beyond the range of doubles, it has 16 digits."""
+    is_a_double = x.is_zero or sys.float_info.min <= abs(x) <= sys.float_info.max
+    return repr(float(x)) if is_a_double else str(sp.Float(x, 16))
+
+
 def exact(x: sp.Expr) -> sp.Expr:
     """With each float as the decimal that it prints as."""
-    return x.xreplace({f: sp.Rational(repr(float(f))) for f in x.atoms(sp.Float)})
+    return x.xreplace({f: sp.Rational(decimal_text(f)) for f in x.atoms(sp.Float)})
 
 
 class Mean(sp.Symbol):

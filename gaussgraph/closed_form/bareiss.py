@@ -9,6 +9,7 @@ Cancelling after each step instead would spend its time on greatest common divis
 """
 
 from collections.abc import Sequence
+from math import prod
 from typing import TypeAlias
 
 import sympy as sp
@@ -57,10 +58,10 @@ def _polynomial_rows(
     return rows, scales
 
 
-def schur_complement(
+def _eliminated(
     entries: Entries, steps: Sequence[Step], most_terms: int
-) -> dict[tuple[Op, Op], Fraction]:
-    """What remains of a matrix after the steps, by the rule of `eliminate`."""
+) -> tuple[dict[tuple[Op, Op], Fraction], Fraction]:
+    """What remains of a matrix after the steps, and the determinant of the eliminated part."""
     if (
         len(steps) > limits.EXACT_VERTICES
         or sum(len(s.neighbours) ** 2 for s in steps) > _MOST_WALKS
@@ -91,11 +92,25 @@ def schur_complement(
             if max(map(weight, [pivot, *rows[u].values()])) > most_terms:
                 raise TooLarge(f"is past the limit of {most_terms:,} terms")
         pivots.append(pivot)
-    return {
+    remaining = {
         (u, v): field.fraction(x, pivots[age[u]] * scales[u])
         for u, row in rows.items()
         for v, x in row.items()
     }
+    return remaining, Fraction(field, pivots[-1], prod((scales[n] for n, _ in steps), start=field.one))
+
+
+def schur_complement(
+    entries: Entries, steps: Sequence[Step], most_terms: int
+) -> dict[tuple[Op, Op], Fraction]:
+    """What remains of a matrix after the steps, by the rule of `eliminate`."""
+    return _eliminated(entries, steps, most_terms)[0]
+
+
+def determinant(entries: Entries, steps: Sequence[Step], most_terms: int) -> Fraction:
+    """The product of the pivots of steps that eliminate all vertices."""
+    x = _eliminated(entries, steps, most_terms)[1]
+    return x.field.fraction(x.numerator, x.denominator)
 
 
 def exact_results(

@@ -164,6 +164,15 @@ def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
                 yield x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
 
 
+def rationalised(x: Fraction) -> Fraction:
+    """With no root but i in the denominator. Sums of such fractions hide no common factor."""
+    for k in x.roots():
+        if x.denominator.degrees()[k] > 0:
+            factor = mirrored(x.denominator, k)
+            x = x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
+    return x
+
+
 def lowest_terms(x: Fraction, allowed: Callable[[Fraction], bool] = lambda x: True) -> Fraction:
     """With roots there is no one such form, and this is the shortest that a few steps reach."""
     if not x:

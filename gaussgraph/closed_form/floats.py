@@ -11,7 +11,7 @@ from decimal import Decimal
 
 import sympy as sp
 
-from ..algebra.coefficients import exact
+from ..algebra.coefficients import decimal_text, exact
 from ..symbolic.graph import Graph
 
 #: A decimal of this many digits was computed, and not typed.
@@ -27,7 +27,7 @@ def _is_long(x: sp.Expr) -> bool:
     if x.is_Pow:
         return bool(x.base.is_Integer and x.base >= 10**_COMPUTED_DIGITS)
     if x.is_Float:
-        return len(Decimal(repr(float(x))).normalize().as_tuple().digits) >= _COMPUTED_DIGITS
+        return len(Decimal(decimal_text(x)).normalize().as_tuple().digits) >= _COMPUTED_DIGITS
     if x.is_Integer:
         is_a_double = (
             2**_DOUBLE_BITS < abs(x) < sys.float_info.max and exact(sp.Float(float(x))) == x
@@ -52,10 +52,11 @@ def _large_numbers(x: sp.Basic) -> list[sp.Rational]:
 
 
 def _double(number: sp.Expr) -> sp.Expr:
-    if not number.is_Float:
-        return number
+    """With the digits of a double, but not its range: sympy's floats never underflow."""
+    if not number.is_Float or number.is_zero:
+        return number if number else sp.S.Zero
     double = sp.Float(number, precision=_DOUBLE_BITS)
-    return sp.Integer(double) if float(abs(double)) in (0, 1) else double
+    return sp.Integer(double) if (abs(double) - 1).is_zero else double
 
 
 def _split(x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import erfc
 
 from ..aliases import Values
+from ..closed_form.frequency_sums.unsummed import DIRECT_TERMS, STEP, WINDOW_CENTRE, WINDOW_WIDTH
 from ..errors import warn
 from .program import Program
 from .routes import TOLERANCE, solve
@@ -26,7 +27,7 @@ Summand = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 #: In units of the energy scale: the T that stands for 0. Levels beyond 100 times it are resolved.
 _COLDEST = 1e-13
 #: That takes more digits, so this T is tried first. It will do unless a level lies near it.
-_COLD = 1e-9
+COLD = 1e-9
 #: If S(T) and S(3T) differ by more than this even at the coldest T, a level is not resolved.
 _UNRESOLVED = 0.02
 #: The sums run to this multiple of the largest energy, which leaves out a weight of its inverse.
@@ -39,22 +40,16 @@ _CANCELLED = 1e-11
 _NODE_NOISE = 1e-13
 #: No node may be off by more than this, so that it shows whether a level lies near.
 _ROUGHEST = 1e-3
-_DIRECT_TERMS = 160
-#: The window's centre, in units of πT, and its width in ln y.
-_WINDOW_CENTRE = 80
-_WINDOW_WIDTH = 0.25
-#: The step of the trapezoidal rule in ln y.
-_STEP = 0.14
 
 
-def _rule(temperature: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
+def matsubara_rule(temperature: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes y, and their weights at T and at 3T, whose frequencies are every third of these."""
-    n, centre = np.arange(_DIRECT_TERMS), _WINDOW_CENTRE * np.pi * temperature
+    n, centre = np.arange(DIRECT_TERMS), WINDOW_CENTRE * np.pi * temperature
     direct = (2 * n + 1) * np.pi * temperature
-    u = np.arange(-5.5 * _WINDOW_WIDTH, np.log(highest / centre), _STEP)
+    u = np.arange(-5.5 * WINDOW_WIDTH, np.log(highest / centre), STEP)
     spread = centre * np.exp(u)
-    of_direct = temperature * erfc(np.log(direct / centre) / _WINDOW_WIDTH) / 2
-    of_spread = _STEP * spread * erfc(-u / _WINDOW_WIDTH) / (4 * np.pi)
+    of_direct = temperature * erfc(np.log(direct / centre) / WINDOW_WIDTH) / 2
+    of_spread = STEP * spread * erfc(-u / WINDOW_WIDTH) / (4 * np.pi)
     weights = [np.append(of_direct, of_spread), np.append(3 * (n % 3 == 1) * of_direct, of_spread)]
     return np.append(direct, spread), np.array(weights)
 
@@ -64,7 +59,7 @@ def _sums(
 ) -> tuple[complex, complex, float]:
     """S(T) and S(3T), and the size that such a sum has if nothing cancels."""
     extent = max(extent, temperature)
-    y, weights = _rule(temperature, _HIGHEST * extent)
+    y, weights = matsubara_rule(temperature, _HIGHEST * extent)
     f, terms = summand(y)
     # Far out, rounding in terms that cancel would add up. There the known tail takes their place.
     has_digits = (abs(f) > _CANCELLED * terms) | (y < _ASYMPTOTIC * extent)
@@ -88,7 +83,7 @@ def matsubara_sum(summand: Summand, temperature: float, scale: float, extent: fl
     """T Σ_{n≥0} F(ω_n). The device's largest energy is `scale`, and with its leads `extent`."""
     if temperature > 0:
         return _sums(summand, temperature, scale, extent)[0]
-    cold, warmer, size = _sums(summand, _COLD * scale, scale, extent)
+    cold, warmer, size = _sums(summand, COLD * scale, scale, extent)
     if np.max(abs(cold - warmer)) <= TOLERANCE * size:
         return cold
     cold, warmer, size = _sums(summand, float(coldest_temperature(scale)), scale, extent)

@@ -41,8 +41,10 @@ from ..numeric.matsubara import (
 from ..numeric.program import Program
 from ..numeric.scattering import Scattering, scattering
 from .bias import Bias, Temperature, reservoirs
-from .entry import lead_names, numbers_only
+from .entry import formula_or_numbers, lead_names
+from .formulas import mean_formulas
 from .programs import program_between, singles
+from .thermal.bilinears import current_operator
 
 #: A longer operator is split into groups of this many terms, so that each matrix G stays small.
 _TERMS_AT_ONCE = 8
@@ -207,6 +209,17 @@ def _by_wick(
     return (total.real if operator == operator.dagger() else total)[()]
 
 
+def _require_normalised(system: System, operator: Polynomial) -> Polynomial:
+    for mode in operator.modes():
+        name = system.lead_of.get(mode.name)
+        if name is not None and not system.leads[name].normalised:
+            raise ModelError(
+                f"{mode} stands for a whole band, so an expectation value that contains it "
+                "depends on the cutoff. Use a Chain or a Periodic lead for it."
+            )
+    return operator
+
+
 def _of_a_product(
     model: Model,
     factors: Sequence[OperatorLike],
@@ -214,21 +227,24 @@ def _of_a_product(
     params: Params,
     temperature: Temperature,
     bias: Bias,
-) -> Evaluated:
+    symbolic: bool,
+) -> Evaluated | sp.Expr:
     """The expectation value of some `product` of the user's operators."""
 
+    def formula(system: System, params: Params) -> sp.Expr:
+        def checked(*operators: Polynomial) -> Polynomial:
+            return _require_normalised(system, product(*operators))
+
+        return mean_formulas.expectation_value(system, factors, checked, params, temperature, bias)
+
     def numbers(system: System, params: Params) -> Evaluated:
-        operator = product(*map(system.operator, factors))
-        for mode in operator.modes():
-            name = system.lead_of.get(mode.name)
-            if name is not None and not system.leads[name].normalised:
-                raise ModelError(
-                    f"{mode} stands for a whole band, so an expectation value that contains it "
-                    "depends on the cutoff. Use a Chain or a Periodic lead for it."
-                )
+        operator = _require_normalised(system, product(*map(system.operator, factors)))
         return _by_wick(system, operator, params, temperature, bias)
 
-    return numbers_only(model, params, numbers, operators=factors)
+    variables = [temperature, bias]
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, variables=variables, operators=factors
+    )
 
 
 def expect(
@@ -238,7 +254,8 @@ def expect(
     *,
     temperature: Temperature = 0,
     bias: Bias = None,
-) -> Reals | Complexes:
+    symbolic: bool = False,
+) -> Reals | Complexes | sp.Expr:
     """The expectation value of an operator, in equilibrium or in the steady state.
 
     Bound states are included. In equilibrium each pair is a sum over Matsubara frequencies::
@@ -263,10 +280,13 @@ def expect(
         k_B T of all leads, or of each by name. At 0, a zero mode is half filled.
     bias : dict, optional
         eV of each lead, by name. A lead that is not named has 0.
+    symbolic : bool
+        Whether to return a formula, in the parameters that `params` does not give. A sympy symbol
+        as the temperature or as a bias asks for it too.
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sympy.Expr
         With the broadcast shape of the parameters, the temperatures and the biases. It is real if
         the operator is Hermitian.
 
@@ -283,7 +303,7 @@ def expect(
     >>> print(abs(gg.expect(dimer, "a† a b† b")).round(9))
     0.0
     """
-    return _of_a_product(model, [operator], lambda x: x, params, temperature, bias)
+    return _of_a_product(model, [operator], lambda x: x, params, temperature, bias, symbolic)
 
 
 def occupation(
@@ -293,7 +313,8 @@ def occupation(
     *,
     temperature: Temperature = 0,
     bias: Bias = None,
-) -> Reals:
+    symbolic: bool = False,
+) -> Reals | sp.Expr:
     """The occupation ⟨a†a⟩ of a mode, bound states included.
 
     Parameters
@@ -304,12 +325,12 @@ def occupation(
         A mode, or a linear combination of modes.
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast.
-    temperature, bias
+    temperature, bias, symbolic
         As in `expect`.
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sympy.Expr
         With the broadcast shape of the parameters, the temperatures and the biases.
 
     Examples
@@ -321,8 +342,12 @@ def occupation(
     >>> level = gg.Model(gg.dag(d) * d + gg.plus_hc(gg.dag(c) * d), {"L": gg.WideBand(c)})
     >>> print(gg.occupation(level, d).round(9))
     0.25
+    >>> import sympy as sp
+    >>> gg.occupation(level, d, temperature=sp.Symbol("T"))
+    -im(polygamma(0, 1/2 + (1 + I)/(2*pi*T)))/pi + 1/2
     """
-    return _of_a_product(model, [a], lambda x: x.dagger() * x, params, temperature, bias).real
+    value = _of_a_product(model, [a], lambda x: x.dagger() * x, params, temperature, bias, symbolic)
+    return value if isinstance(value, sp.Expr) else value.real
 
 
 def pair_amplitude(
@@ -333,7 +358,8 @@ def pair_amplitude(
     *,
     temperature: Temperature = 0,
     bias: Bias = None,
-) -> Reals | Complexes:
+    symbolic: bool = False,
+) -> Reals | Complexes | sp.Expr:
     """The pair amplitude ⟨ab⟩ of two modes, bound states included.
 
     Parameters
@@ -344,12 +370,12 @@ def pair_amplitude(
         Two modes, or linear combinations of modes.
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast.
-    temperature, bias
+    temperature, bias, symbolic
         As in `expect`.
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sympy.Expr
         With the broadcast shape of the parameters, the temperatures and the biases.
 
     Examples
@@ -360,12 +386,12 @@ def pair_amplitude(
     >>> print(gg.pair_amplitude(paired, up, dn).real.round(9))
     0.5
     """
-    return _of_a_product(model, [a, b], lambda x, y: x * y, params, temperature, bias)
+    return _of_a_product(model, [a, b], lambda x, y: x * y, params, temperature, bias, symbolic)
 
 
 def josephson_current(
-    model: Model, lead: str, params: Params = None, *, temperature: ArrayLike = 0
-) -> Reals:
+    model: Model, lead: str, params: Params = None, *, temperature: ArrayLike = 0, symbolic: bool = False
+) -> Reals | sp.Expr:
     """The equilibrium particle current from a lead into the device, in energy/ħ.
 
     For a superconductor with the phase φ it is a derivative of the free energy F::
@@ -381,11 +407,13 @@ def josephson_current(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast.
     temperature : ArrayLike
-        k_B T.
+        k_B T. A sympy symbol gives the formula.
+    symbolic : bool
+        Whether to return a formula, in the parameters that `params` does not give.
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sympy.Expr
         With the broadcast shape of the parameters and the temperature.
 
     Examples
@@ -401,18 +429,20 @@ def josephson_current(
     """
     (lead,) = lead_names(model, lead)
 
+    def formula(system: System, params: Params) -> sp.Expr:
+        return mean_formulas.particle_current(system, lead, params, temperature, None)
+
     def numbers(system: System, params: Params) -> Reals:
         return particle_current(system, lead, params, temperature, None)
 
-    return numbers_only(model, params, numbers)
+    return formula_or_numbers(
+        model, params, formula, numbers, symbolic=symbolic, variables=[temperature]
+    )
 
 
 def particle_current(
     system: System, lead: str, params: Params, temperature: Temperature, bias: Bias
 ) -> Reals:
-    """−dN/dt = i[N, H] through the lead's contact."""
-    modes = system.lead(lead).particles
-    number = Polynomial({(c.dagger, c): sp.S.One for c in modes})
-    contact = system.hamiltonian.where(lambda monomial: any(op.mode in modes for op in monomial))
-    operator = (number * contact - contact * number).scaled(sp.I)
+    """−dN/dt through the lead's contact."""
+    operator = current_operator(system, lead)
     return _expectation_value(system, operator, params, temperature, bias).real

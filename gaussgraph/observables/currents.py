@@ -24,7 +24,7 @@ from ..numeric.scattering import Scattering, scattering
 from .averages import particle_current
 from .bias import Bias, Temperature, reservoirs
 from .entry import formula_or_numbers, lead_names
-from .formulas import transport_formulas
+from .formulas import mean_formulas, transport_formulas
 
 #: Below this conductance no current flows, as far as doubles can tell.
 _NO_CURRENT = 1e-28
@@ -63,7 +63,8 @@ def current(
     heat : bool
         Whether to return the heat current that leaves the lead, in energy²/h.
     symbolic : bool
-        Whether to return a sympy `Integral` over the energy, with its integrand in closed form.
+        Whether to return a formula. With wide bands it is in digamma functions, or at T = 0 in
+        arctangents. With other leads it is an `Integral` over the energy of a closed form.
 
     Returns
     -------
@@ -82,6 +83,8 @@ def current(
     (lead,) = lead_names(model, lead)
 
     def formula(system: System, params: Params) -> sp.Expr:
+        if lead in system.leads and system.leads[lead].superconducting and not heat:
+            return 2 * sp.pi * mean_formulas.particle_current(system, lead, params, temperature, bias)
         return transport_formulas.current(system, lead, bias, params, temperature, heat)
 
     def numbers(system: System, params: Params) -> Reals:

@@ -25,6 +25,11 @@ Numbers = TypeVar("Numbers")
 Formula = TypeVar("Formula")
 
 
+def wants_formula(symbolic: bool, variables: Iterable[object]) -> bool:
+    """Whether it is asked for, or one of the `variables`, such as ω or T, holds a symbol."""
+    return symbolic or any(map(is_symbolic, variables))
+
+
 def formula_or_numbers(
     model: Model,
     params: Params,
@@ -36,8 +41,8 @@ def formula_or_numbers(
     operators: Iterable[OperatorLike] = (),
     many_sizes: bool = True,
 ) -> Formula | Numbers:
-    """The formula if it is asked for, or if one of the `variables`, such as ω, holds a symbol."""
-    if symbolic or any(map(is_symbolic, variables)):
+    """The formula if the call wants one, and else the numbers."""
+    if wants_formula(symbolic, variables):
         return formula(any_system_of(model), params)
     return numbers_only(model, params, numbers, operators=operators, many_sizes=many_sizes)
 

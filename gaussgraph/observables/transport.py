@@ -16,7 +16,6 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import ArrayLike, Params, Reals, Values
-from ..errors import ParameterError
 from ..model.model import Model
 from ..model.parameters import as_reals, as_temperature, common_shape
 from ..model.system import System
@@ -64,7 +63,7 @@ def conductance(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast against `energy`.
     temperature : ArrayLike
-        k_B T of the leads, in the unit of the energies. A formula needs 0.
+        k_B T of the leads, in the unit of the energies. A sympy symbol gives the formula.
     symbolic : bool
         Whether to return a formula, in the parameters that `params` does not give.
 
@@ -85,11 +84,7 @@ def conductance(
     i, j = lead_names(model, i, j)
 
     def formula(system: System, params: Params) -> sp.Expr:
-        if as_temperature(temperature).any():
-            raise ParameterError(
-                "There is a closed form at zero temperature only. Give numbers as energies."
-            )
-        return transport_formulas.conductance(system, i, j, energy, params)
+        return transport_formulas.conductance(system, i, j, energy, params, temperature)
 
     def numbers(system: System, params: Params) -> Reals:
         system.require_normal(i, j)
@@ -102,7 +97,7 @@ def conductance(
         return _sum_of_probabilities(system, params, j, factors, energy, temperature)
 
     return formula_or_numbers(
-        model, params, formula, numbers, symbolic=symbolic, variables=[energy]
+        model, params, formula, numbers, symbolic=symbolic, variables=[energy, temperature]
     )
 
 

@@ -38,12 +38,15 @@ def _roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[mpmath.mpc]:
     """In order. A part that is only rounding is zero."""
     with precision(2 * bits):
         values = [mp.convert(c._to_mpmath(2 * bits)) for c in coefficients]
-        start = np.roots([complex(x / values[0]) for x in values])
+        # In units of the roots' size, so that no coefficient leaves the range of doubles.
+        unit = max(mp.root(abs(x / values[0]), n) for n, x in enumerate(values) if n) or 1
+        values = [x / values[0] / unit**n for n, x in enumerate(values)]
+        start = np.roots([complex(x) for x in values])
         # Off the axis and apart, so that the iteration can split a pair.
         guesses = [mp.mpc(z) * (1 + _NUDGE * 1j**k * (k + 1)) for k, z in enumerate(start)]
     with precision(bits):
         roots = mp.polyroots(values, _MOST_ITERATIONS, extraprec=2 * bits, roots_init=guesses)
-        return [mp.mpc(roots[k]) for k in _in_order(roots)]
+        return [unit * mp.mpc(roots[k]) for k in _in_order(roots)]
 
 
 class PolynomialRoot(sp.Function):

@@ -71,7 +71,7 @@ def _rate(g: sp.Expr) -> sp.Expr:
     return sp.factor(unwrapped(g).diff(omega)) if isinstance(g, sp.log) else g.diff(omega)
 
 
-def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
+def residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
     """A function of ω that is x's residue at each zero of the `factor` of its denominator.
 
     With the factor f as the variable, it is the (m − 1)-th Taylor coefficient of x f^m/f′.
@@ -88,14 +88,14 @@ def _residue_function(x: Fraction, factor: Poly, multiplicity: int) -> Fraction:
     return residue
 
 
-def _modulo(function: Fraction, polynomial: Fraction) -> Fraction:
+def modulo(function: Fraction, polynomial: Fraction) -> Fraction:
     """The same at the zeros of the polynomial, and of a lower degree if that is shorter."""
     function, polynomial = substituted([function, polynomial], lambda g: g)
     lower = (p % polynomial.numerator for p in (function.numerator, function.denominator))
     return min(function, function.field.fraction(*lower), key=lambda y: y.size)
 
 
-def _factors(x: Fraction) -> tuple[Factors, Factors]:
+def denominator_factors(x: Fraction) -> tuple[Factors, Factors]:
     """The denominator's factors that are polynomials in ω, and those with a lead's function."""
     plain, others = Factors(), Factors()
     for factor, n in factors_in(x.field, x.denominator):
@@ -122,7 +122,7 @@ def _on_the_axis(x: Fraction, p: Poly, region: Region) -> Fraction:
     return substituted([_whole(x, p)], in_region(region, REAL_OMEGA))[0]
 
 
-def _gap_regions(x: Fraction, p: Poly) -> list[Region]:
+def gap_regions(x: Fraction, p: Poly) -> list[Region]:
     """The regions outside the continuum, where the factor p is real and so may vanish."""
     real_regions = []
     for region in regions(edges_of([_whole(x, p)])):
@@ -133,8 +133,8 @@ def _gap_regions(x: Fraction, p: Poly) -> list[Region]:
 
 
 def _may_be_real(number: sp.Expr) -> bool:
-    value = complex(number.evalf(30))
-    return abs(value.imag) <= _IMAGINARY * abs(value.real)
+    real, imaginary = number.evalf(30).as_real_imag()
+    return bool(abs(imaginary) <= _IMAGINARY * abs(real))
 
 
 def _on_the_sheet(root: sp.Expr) -> sp.Basic:
@@ -168,7 +168,7 @@ def _beside_one_root(
     norm, value = _whole(x, factor) * _whole(x, mirrored(factor, k)), (a / b).scaled(-1)
     pairs, held = list[Pole](), sp.Dummy()
     (function,) = substituted([residue], lambda g: held if g == cut else g)
-    for p, _ in _factors(Fraction(x.field, x.field.one, norm.numerator))[0]:
+    for p, _ in denominator_factors(Fraction(x.field, x.field.one, norm.numerator))[0]:
         roots = in_radicals(x, p, x.field.index[omega])
         if roots is None and _bare(x, p).free_symbols != {omega}:
             return None
@@ -221,7 +221,7 @@ def secular(x: Fraction) -> sp.Expr:
     """The product of the factors of the denominator whose zeros are poles."""
     _require_own_poles(x)
     x = lowest_terms(x)
-    plain, others = _factors(x)
+    plain, others = denominator_factors(x)
     k = x.field.index.get(omega, 0)
 
     def has_edges_only(p: Poly) -> bool:
@@ -229,13 +229,13 @@ def secular(x: Fraction) -> sp.Expr:
         return roots is not None and all(_is_an_edge(x, z) for z in roots)
 
     kept = [(p, n) for p, n in plain if not has_edges_only(p)]
-    equations = (_equation(x, p, _gap_regions(x, p)) ** n for p, n in others)
+    equations = (_equation(x, p, gap_regions(x, p)) ** n for p, n in others)
     return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *equations)
 
 
 def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, gaps: list[Region]) -> list[Pole]:
     """The poles of a factor that holds a lead's function: solved for, or as their equation."""
-    residue = _residue_function(x, p, multiplicity)
+    residue = residue_function(x, p, multiplicity)
     if len(gaps) == 1:
         if (solved := _beside_one_root(x, p, residue, gaps[0])) is not None:
             return solved
@@ -246,13 +246,13 @@ def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, gaps: list[Region]) 
 
 def _of_a_polynomial(x: Fraction, p: Poly, multiplicity: int) -> list[Pole]:
     """The poles of a factor that is a polynomial in ω."""
-    residue = _residue_function(x, p, multiplicity)
+    residue = residue_function(x, p, multiplicity)
     roots = [z for z in roots_of(x, p, x.field.index[omega]) if not _is_an_edge(x, z)]
     if x.has(sp.chebyshevu):
         # For some lengths, a chain may have a level of its own at the same energy.
         weights = [value_at(residue, z) for z in roots]
     else:
-        reduced = _modulo(residue, _whole(x, p))
+        reduced = modulo(residue, _whole(x, p))
         weights = [_put_in(reduced, {omega: z}) for z in roots]
     return [(z, weight) for z, weight in zip(roots, weights) if weight != 0 or multiplicity > 1]
 
@@ -261,12 +261,12 @@ def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     """Where a root's sheet depends on the parameters, the residue is 0 on the wrong one."""
     _require_own_poles(x)
     x, pairs = lowest_terms(x), list[Pole]()
-    plain, others = _factors(x)
+    plain, others = denominator_factors(x)
     for p, n in plain:
-        if not only_real or _gap_regions(x, p):
+        if not only_real or gap_regions(x, p):
             pairs += _of_a_polynomial(x, p, n)
     for p, n in others:
-        gaps = _gap_regions(x, p)
+        gaps = gap_regions(x, p)
         generators = (x.field.generators[k].expr for k in _with_omega(x, p))
         if only_real and not all(isinstance(g, Cut) or g == omega for g in generators):
             raise ModelError(

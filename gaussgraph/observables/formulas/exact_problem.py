@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ...algebra.coefficients import omega
+from ...algebra.coefficients import exact, omega
 from ...algebra.polynomial import Op, Polynomial
-from ...algebra.sums import put_in
+from ...algebra.sums import put_in, written_out
 from ...aliases import Params
 from ...closed_form.axis import require_retarded
 from ...closed_form.field import Fraction
@@ -18,6 +18,7 @@ from ...model.exact_values import exact_value
 from ...model.system import System
 from ...symbolic.definitions import guarded
 from ...symbolic.elimination import Combination
+from ...symbolic.graph import Graph
 from ..programs import Frozen, between, singles
 
 
@@ -30,6 +31,7 @@ class ExactProblem:
 
     def __init__(self, system: System, params: Params, energy: object, *more: sp.Symbol) -> None:
         known = system.symbols_with(more)
+        self._known = dict(known)
         if isinstance(energy, str):
             known[omega.name] = omega
         system, values = system.given(params, *more)
@@ -47,6 +49,40 @@ class ExactProblem:
         self._condition = sp.true
         self._is_rounded = has_long_decimals([self.energy])
 
+    def value(self, x: object, name: str) -> sp.Expr:
+        """One more of the user's numbers or expressions, with the parameters' values put in."""
+        value = exact_value(x, name, self._known).xreplace(self.values)
+        if value.has(sp.oo, -sp.oo):
+            raise ParameterError(f"{name} must be finite.")
+        self._is_rounded |= has_long_decimals([value])
+        return value
+
+    def real(self, x: object, name: str) -> sp.Expr:
+        """The same for one that is real, such as a bias."""
+        value = self.value(x, name)
+        unmarked = (s for s in value.free_symbols if s.name not in self.system.symbols)
+        real = {s: sp.Symbol(s.name, real=True) for s in unmarked if s.is_real is None}
+        self._original_symbols |= {new: old for old, new in real.items()}
+        if value.is_extended_real is False:
+            raise ParameterError(f"{name} must be real.")
+        return value.xreplace(real)
+
+    def temperature(self, x: object) -> sp.Expr:
+        """A symbol stands for T > 0."""
+        if (value := self.real(x, "temperature")).is_negative:
+            raise ParameterError("temperature must not be negative.")
+        return value
+
+    def polynomial(self, operator: Polynomial) -> Polynomial:
+        """An operator with the values put into its indices and coefficients."""
+        terms = (put_in((m, exact(c)), self.values) for m, c in operator.terms.items())
+        self._is_rounded |= has_long_decimals(operator.terms.values())
+        return self.system.operator(Polynomial.collect(written_out(terms)))
+
+    def note_numbers(self, graph: Graph) -> None:
+        """The formula is given in floats if this graph holds long ones."""
+        self._is_rounded |= has_long_decimals(numbers_of(graph))
+
     def operator(self, a: Combination) -> Frozen:
         """A linear combination of operators, with the values put into its coefficients."""
         terms = Polynomial.collect(put_in(((v,), c), self.values) for v, c in a.items())
@@ -60,7 +96,8 @@ class ExactProblem:
         require_retarded(elimination.graph, self.energy)
         self._condition &= elimination.graph.condition()
         coefficients = (c for operator in (*rows, *columns) for _, c in operator)
-        self._is_rounded |= has_long_decimals([*numbers_of(elimination.graph), *coefficients])
+        self._is_rounded |= has_long_decimals(coefficients)
+        self.note_numbers(elimination.graph)
         return [x for row in fractions(elimination, most_terms) for x in row]
 
     def green_matrix(

@@ -27,6 +27,7 @@ from ...algebra.polynomial import Op
 from ...closed_form.axis import Part, on_the_axis
 from ...closed_form.cuts import lead_entry
 from ...closed_form.field import Fraction, TooLarge, fraction_of
+from ...closed_form.frequency_sums.real_axis import PartialFractions, partial_fractions
 from ..programs import singles
 from .exact_problem import ExactProblem
 from .named_green import named_green
@@ -97,7 +98,7 @@ def _linked_pairs(problem: ExactProblem, green: Iterable[tuple[Op, Op]]) -> list
     return [pair for pair in problem.system.lead_block if reached.issuperset(pair)]
 
 
-def _inverse_g(problem: ExactProblem, u: Op, v: Op) -> Fraction:
+def inverse_g(problem: ExactProblem, u: Op, v: Op) -> Fraction:
     return fraction_of(lead_entry(problem.system, problem.system.lead_block[u, v]))
 
 
@@ -115,7 +116,7 @@ def _in_fractions(problem: ExactProblem, traces: Sequence[Trace]) -> Part:
         values = [x.real if len(flows) > 1 else x for x, flows in zip(values, traces)]
         return reduce(Fraction.__truediv__, values)
 
-    inverses = (_inverse_g(problem, *pair) for pair in pairs)
+    inverses = (inverse_g(problem, *pair) for pair in pairs)
     return Part([*green.values(), *inverses, fraction_of(sp.I)], len(green), combine)
 
 
@@ -167,7 +168,7 @@ def _put_in(x: sp.Expr, meanings: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
 def width(problem: ExactProblem, u: Op, v: Op) -> sp.Expr:
     """The entry of Γ between two vertices of a lead."""
     if u == v:
-        part = Part([_inverse_g(problem, u, u)], 0, lambda x: x[0].imag.scaled(2))
+        part = Part([inverse_g(problem, u, u)], 0, lambda x: x[0].imag.scaled(2))
         return on_the_axis([part], problem.energy)
     block, at = problem.system.lead_block, {omega: problem.energy}
     return -sp.I * (block[u, v].xreplace(at) - conjugate(block[v, u].xreplace(at)))
@@ -187,7 +188,7 @@ def _open_channels(problem: ExactProblem, channels: Sequence[Op]) -> tuple[list[
     def is_open(inputs: list[Fraction]) -> Fraction:
         return inputs[0].field(sp.S.One if inputs[0].imag else sp.S.Zero)
 
-    return [Part([_inverse_g(problem, v, v)], 0, is_open) for v in channels], sp.S.Zero
+    return [Part([inverse_g(problem, v, v)], 0, is_open) for v in channels], sp.S.Zero
 
 
 def mean_flow(problem: ExactProblem, flow: Flow, counted: Sequence[Op] = ()) -> sp.Expr:
@@ -201,6 +202,16 @@ def mean_flow(problem: ExactProblem, flow: Flow, counted: Sequence[Op] = ()) -> 
         return on_the_axis([*counts, *parts], problem.energy) + steps
     except TooLarge:
         return on_the_axis(counts, problem.energy) + _in_named_functions(problem, flow) + steps
+
+
+def flow_in_partial_fractions(
+    problem: ExactProblem, flow: Flow, weight: sp.Expr = sp.S.One
+) -> PartialFractions | None:
+    """Tr ΓB times a polynomial in ω, if that is rational and within the size limit."""
+    try:
+        return partial_fractions(_in_fractions(problem, [[flow]]), weight)
+    except TooLarge:
+        return None
 
 
 def trace_ratio(problem: ExactProblem, *traces: Trace) -> sp.Expr:

@@ -7,31 +7,28 @@ the weights τ, and with N_α open channels in the incoming block α,
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable
 
 import sympy as sp
 
 from ... import limits
 from ...algebra.coefficients import omega
 from ...algebra.polynomial import Op
-from ...aliases import ArrayLike, Params
+from ...aliases import Params
 from ...closed_form.expansion import value_at
 from ...closed_form.field import Fraction, Singular, TooLarge, substituted
+from ...closed_form.frequency_sums.pole_sums import PoleSum, Reservoir
 from ...closed_form.writing import formula
 from ...errors import ModelError, ParameterError
-from ...model.exact_values import exact_value
 from ...model.sums.wires import with_wires
 from ...model.system import System
 from ...numeric.scattering import ChannelBlock, channel_blocks
-from ..bias import Bias, Temperature, by_channel_block
+from ..bias import Bias, Temperature
 from ..programs import singles
 from .exact_problem import ExactProblem
 from .named_green import named_green
-from .traces import Flow, is_diagonal, mean_flow, trace_ratio, width
-
-#: A chemical potential and a temperature.
-Reservoir: TypeAlias = tuple[sp.Expr, sp.Expr]
+from .steady_state import SteadyState
+from .traces import Flow, flow_in_partial_fractions, is_diagonal, mean_flow, trace_ratio, width
 
 
 def _problem_for(system: System, params: Params, energy: object, *leads: str) -> ExactProblem:
@@ -74,10 +71,22 @@ def transmission(
     return problem.result(mean_flow(problem, flow, counted=flow.incoming))
 
 
-def conductance(system: System, i: str, j: str, energy: object, params: Params) -> sp.Expr:
-    """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij at zero temperature."""
+def conductance(
+    system: System, i: str, j: str, energy: object, params: Params, temperature: object = 0
+) -> sp.Expr:
+    """dI_i/dV_j = δ_ij N_i − T^ee_ij + T^he_ij, averaged with the weight −∂f/∂E."""
     problem = _problem_for(system, params, energy, j, i)
-    return problem.result(mean_flow(problem, _charge_flow(problem, i, [(j, 0)])))
+    flow, warmth = _charge_flow(problem, i, [(j, 0)]), problem.temperature(temperature)
+    if warmth == 0:
+        return problem.result(mean_flow(problem, flow))
+    bias = problem.energy
+    if (rational := flow_in_partial_fractions(problem, flow)) is not None:
+        rational.add_average(total := PoleSum(), Reservoir(bias, warmth))
+        return problem.result(total.written())
+    state = SteadyState(problem, {j: bias}, warmth)
+    problem.energy = state.energy
+    weight = 1 / (4 * warmth * sp.cosh((state.energy - bias) / (2 * warmth)) ** 2)
+    return problem.result(state.integral(mean_flow(problem, flow) * weight))
 
 
 def fano(system: System, lead: str, params: Params) -> sp.Expr:
@@ -91,55 +100,35 @@ def fano(system: System, lead: str, params: Params) -> sp.Expr:
         raise ModelError(f"No current flows from {lead}, so it has no Fano factor.") from None
 
 
-class _SteadyState:
-    """The blocks of channels sorted by their reservoirs, and the energy to integrate over."""
-
-    def __init__(
-        self, system: System, params: Params, bias: Bias, temperature: Temperature, *leads: str
-    ) -> None:
-        taken = set(system.symbols)
-        for given in (bias, temperature):
-            for x in given.values() if isinstance(given, Mapping) else [given or 0]:
-                taken |= {s.name for s in exact_value(x, "bias", {}).free_symbols}
-        name = next(x for x in ("E", "E'", "E''", omega.name) if x not in taken)
-        self.energy = sp.Symbol(name, real=True)
-        self.problem = _problem_for(system, params, self.energy, *leads)
-
-        def read(x: ArrayLike, name: str) -> sp.Expr:
-            return exact_value(x, name, system.symbols).xreplace(self.problem.values)
-
-        self.reservoir_of = by_channel_block(self.problem.system, bias, temperature, read)
-        self.blocks_of: dict[Reservoir, list[ChannelBlock]] = {}
-        for block, reservoir in self.reservoir_of.items():
-            self.blocks_of.setdefault(reservoir, []).append(block)
-        self.is_cold = not any(t for _, t in self.blocks_of)
-
-    def fermi(self, reservoir: Reservoir) -> sp.Expr:
-        mu, t = reservoir
-        if t == 0:
-            return sp.Heaviside(mu - self.energy)
-        return 1 / (sp.exp((self.energy - mu) / t) + 1)
-
-    def integral(self, integrand: sp.Expr, low: sp.Expr = -sp.oo, high: sp.Expr = sp.oo) -> sp.Expr:
-        return self.problem.result(sp.Integral(integrand, (self.energy, low, high)))
+def _steady_state(
+    system: System, params: Params, bias: Bias, temperature: Temperature, *leads: str
+) -> SteadyState:
+    """Its problem has the energy to integrate over."""
+    state = SteadyState(_problem_for(system, params, 0, *leads), bias, temperature)
+    state.problem.energy = state.energy
+    return state
 
 
 def current(
     system: System, lead: str, bias: Bias, params: Params, temperature: Temperature, heat: bool
 ) -> sp.Expr:
     """I = Σ_α ∫ dE T_eα (f_e − f_α) for the lead's electrons e; with `heat`, times E − μ."""
-    state = _SteadyState(system, params, bias, temperature, lead)
-    own, terms = state.reservoir_of[lead, 0], []
-    carried = state.energy - own[0] if heat else 1
+    state = _steady_state(system, params, bias, temperature, lead)
+    problem, own, integrals = state.problem, state.reservoir_of[lead, 0], []
+    carried = omega - own.mu if heat else sp.S.One
+    total = PoleSum(unequal_temperatures=len(state.temperatures) > 1)
     for other, blocks in state.blocks_of.items():
         if other == own:
             continue
-        flow = carried * mean_flow(state.problem, _arrivals(state.problem, (lead, 0), blocks))
-        if not state.is_cold:
-            terms.append(flow * (state.fermi(own) - state.fermi(other)))
-        elif flow != 0:
-            terms.append(state.integral(flow, other[0], own[0]))
-    return sp.Add(*terms) if state.is_cold else state.integral(sp.Add(*terms))
+        flow = _arrivals(problem, (lead, 0), blocks)
+        if (rational := flow_in_partial_fractions(problem, flow, carried)) is not None:
+            rational.add_window(total, own, other)
+        else:
+            function = carried.xreplace({omega: state.energy}) * mean_flow(problem, flow)
+            integrals.append(state.window(function, own, other))
+    if not state.is_cold:
+        integrals = [state.integral(sp.Add(*(x.function for x in integrals if x != 0)))]
+    return problem.result(total.written() + sp.Add(*integrals))
 
 
 def noise(
@@ -149,7 +138,7 @@ def noise(
 
     At zero temperature with one bias V, it is written as an integral from 0 to |V|.
     """
-    state = _SteadyState(system, params, bias, temperature, i, j)
+    state = _steady_state(system, params, bias, temperature, i, j)
     problem, blocks_of = state.problem, state.blocks_of
 
     def correlation(filled: list[ChannelBlock], empty: list[ChannelBlock]) -> sp.Expr:
@@ -161,7 +150,7 @@ def noise(
         mu, t = min(biased, key=lambda reservoir: reservoir[0].could_extract_minus_sign())
         empty = [block for block in state.reservoir_of if block not in blocks_of[mu, t]]
         integral = state.integral(2 * correlation(blocks_of[mu, t], empty), 0, mu)
-        return integral if mu.is_nonnegative else sp.sign(mu) * integral
+        return problem.result(integral if mu.is_nonnegative else sp.sign(mu) * integral)
     terms = []
     for a, b in itertools.combinations_with_replacement(blocks_of, 2):
         f, g = state.fermi(a), state.fermi(b)
@@ -169,7 +158,7 @@ def noise(
             terms.append(correlation(blocks_of[a], blocks_of[b]) * (f * (1 - g) + g * (1 - f)))
         elif a[1] != 0:
             terms.append(correlation(blocks_of[a], blocks_of[a]) * (f * (1 - f)))
-    return state.integral(sp.Add(*terms))
+    return problem.result(state.integral(sp.Add(*terms)))
 
 
 def _amplitude(green: Fraction, energy: sp.Expr, factor: sp.Expr, delta: int) -> sp.Expr:

@@ -1,0 +1,1 @@
+"""The free energy and the linear response of a quadratic model in equilibrium."""
