@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.coefficients import omega
+from ..closed_form.frequency_sums.unsummed import OverFrequencies
 from ..closed_form.poles.residues import Pole
 from ..derivation import inside_of, reduce_to
 from ..errors import ParameterError
@@ -162,25 +163,32 @@ def bound_states(arguments: argparse.Namespace) -> None:
     write_formulas(_of_poles(poles), arguments, real=True)
 
 
+def _exportable(formula: Formula, k: int, arguments: argparse.Namespace) -> list[Formula]:
+    """For an integral over the real energy, code gets the integrands instead."""
+    integrals = [x for x in formula.value.atoms(sp.Integral) if not isinstance(x, OverFrequencies)]
+    if arguments.format not in LANGUAGES or not integrals:
+        return [formula]
+    return [
+        Formula(formula.symbol, f"integrand_{k}_{n}", integral.function)
+        for n, integral in enumerate(sorted(integrals, key=str), 1)
+    ]
+
+
 def _between_leads(
     arguments: argparse.Namespace, letter: str, name: str, observable: Callable[..., sp.Expr]
 ) -> None:
     """Write the `observable` of each pair of leads, named `letter`, or in code `name`."""
     model, values = shell.model_and_values(arguments, str)
-    pairs, energy = terminals.pairs(arguments, model), _energy(arguments.energy)
-    formulas = [
-        Formula(
-            f"{letter}_{{{i},{j}}}",
-            _numbered(name, k, len(pairs)),
-            observable(model, i, j, energy, values, symbolic=True),
-        )
-        for k, (i, j) in enumerate(pairs)
-    ]
+    pairs, energy, formulas = terminals.pairs(arguments, model), _energy(arguments.energy), []
+    for k, (i, j) in enumerate(pairs):
+        x = observable(model, i, j, energy, values, symbolic=True)
+        formula = Formula(f"{letter}_{{{i},{j}}}", _numbered(name, k, len(pairs)), x)
+        formulas += _exportable(formula, k + 1, arguments)
     write_formulas(formulas, arguments, real=True)
 
 
 def conductance(arguments: argparse.Namespace) -> None:
-    observable = partial(transport.conductance, temperature=shell.number(arguments.temperature))
+    observable = partial(transport.conductance, temperature=arguments.temperature)
     _between_leads(arguments, "G", "conductance", observable)
 
 
@@ -195,7 +203,7 @@ def _under_bias(
     observable: Callable[..., sp.Expr],
     chosen_leads: Callable[[Model], Sequence[Sequence[str]]],
 ) -> None:
-    """Write the `observable` of each lead or pair of leads. Code gets the integrands instead."""
+    """Write the `observable` of each lead or pair of leads."""
     model, values = shell.model_and_values(arguments, str)
     read = partial(exact_value, name="a bias", known=model.symbols)
     bias = shell.assignments(arguments.bias, read)
@@ -204,11 +212,7 @@ def _under_bias(
     for k, leads in enumerate(chosen_leads(model), 1):
         symbol = f"{letter}_{{{','.join(leads)}}}"
         x = observable(model, *leads, bias, values, temperature=temperature, symbolic=True)
-        if arguments.format in LANGUAGES and x.has(sp.Integral):
-            for n, integral in enumerate(sorted(x.atoms(sp.Integral), key=str), 1):
-                formulas.append(Formula(symbol, f"integrand_{k}_{n}", integral.function))
-        else:
-            formulas.append(Formula(symbol, f"integral_{k}", x))
+        formulas += _exportable(Formula(symbol, f"integral_{k}", x), k, arguments)
     write_formulas(formulas, arguments, real=True)
 
 

@@ -97,7 +97,9 @@ def _eliminated(
         for u, row in rows.items()
         for v, x in row.items()
     }
-    return remaining, Fraction(field, pivots[-1], prod((scales[n] for n, _ in steps), start=field.one))
+    return remaining, Fraction(
+        field, pivots[-1], prod((scales[n] for n, _ in steps), start=field.one)
+    )
 
 
 def schur_complement(

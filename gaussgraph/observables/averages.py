@@ -390,7 +390,12 @@ def pair_amplitude(
 
 
 def josephson_current(
-    model: Model, lead: str, params: Params = None, *, temperature: ArrayLike = 0, symbolic: bool = False
+    model: Model,
+    lead: str,
+    params: Params = None,
+    *,
+    temperature: ArrayLike = 0,
+    symbolic: bool = False,
 ) -> Reals | sp.Expr:
     """The equilibrium particle current from a lead into the device, in energy/ħ.
 

@@ -84,7 +84,9 @@ def current(
 
     def formula(system: System, params: Params) -> sp.Expr:
         if lead in system.leads and system.leads[lead].superconducting and not heat:
-            return 2 * sp.pi * mean_formulas.particle_current(system, lead, params, temperature, bias)
+            return (
+                2 * sp.pi * mean_formulas.particle_current(system, lead, params, temperature, bias)
+            )
         return transport_formulas.current(system, lead, bias, params, temperature, heat)
 
     def numbers(system: System, params: Params) -> Reals:

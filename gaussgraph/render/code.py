@@ -12,6 +12,8 @@ from .. import limits
 from ..algebra.coefficients import BandSum, omega
 from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..algebra.names import spelt_out
+from ..closed_form.frequency_sums.functions import LogGamma, Polygamma, by_stirling
+from ..closed_form.frequency_sums.unsummed import OverFrequencies
 from ..errors import ModelError, suggestion
 from ..symbolic.definitions import Definition
 from ..symbolic.open_sums.recursion import Loop, Recursion
@@ -58,19 +60,22 @@ class _Statement(NamedTuple):
     values: tuple[sp.Expr, ...]
 
 
-def _as_loop(x: sp.Sum) -> Recursion:
+def _as_loop(x: sp.Sum | OverFrequencies) -> Recursion:
+    if isinstance(x, OverFrequencies):
+        return x.as_loop()
     ((k, first, last),), total = x.limits, sp.Dummy("sum")
     return Recursion(Loop.of((k, first, last, 1, 0), [total], [0], [], [total + x.function]), 0)
 
 
-def _statements(definitions: Sequence[Definition]) -> Iterator[_Statement]:
-    """Each recursion and each sum is a loop, which stands before its first use."""
+def _statements(definitions: Sequence[Definition], has_polygamma: bool) -> Iterator[_Statement]:
+    """Each recursion and each sum is a loop, which stands before its first use. In a language
+    without a complex ψ(z) and ln Γ(z), each of those is written out there too."""
     done: dict[sp.Expr, sp.Symbol] = {}
 
     def looped(loop: Loop) -> Iterator[_Statement]:
         if loop.length.is_infinite:
             raise ModelError("An infinite sum without a closed form cannot be exported as code.")
-        own = {s: sp.Dummy(s.name) for s in loop.bound_symbols}
+        own = {s: sp.Dummy(s.name, **s.assumptions0) for s in loop.bound_symbols}
         inner, ahead = loop.xreplace(own), [sp.Dummy("next") for _ in loop.states]
         for state, start in zip(inner.states, inner.starts):
             yield from assigned("variable", state, start)
@@ -84,8 +89,15 @@ def _statements(definitions: Sequence[Definition]) -> Iterator[_Statement]:
         yield _Statement("end", inner.index, (loop.first, loop.last, loop.step))
 
     def assigned(kind: str, symbol: sp.Symbol, x: sp.Expr) -> Iterator[_Statement]:
-        for part in [x] if isinstance(x, Recursion) else sorted(x.atoms(sp.Sum), key=str):
-            recursion = _as_loop(part) if isinstance(part, sp.Sum) else part
+        for function in [] if has_polygamma else sorted(x.atoms(Polygamma, LogGamma), key=str):
+            if function not in done:
+                n = int(function.args[0]) if isinstance(function, Polygamma) else -1
+                z, done[function] = sp.Dummy("z"), sp.Dummy("log_gamma" if n < 0 else "psi")
+                yield _Statement("constant", z, (function.args[-1],))
+                yield _Statement("constant", done[function], (by_stirling(n, z, sp.log),))
+        sums = x.atoms(sp.Sum, OverFrequencies)
+        for part in [x] if isinstance(x, Recursion) else sorted(sums, key=str):
+            recursion = part if isinstance(part, Recursion) else _as_loop(part)
             if part not in done:
                 yield from () if recursion in done else looped(recursion.loop)
                 done[part] = done[recursion]
@@ -220,7 +232,7 @@ def _function(name: str, definitions: Sequence[Definition], language: str, real:
     if value.is_Matrix:
         entries = [[sp.Dummy("entry") for _ in range(value.cols)] for _ in range(value.rows)]
         definitions = [*subexpressions, *map(Definition, itertools.chain(*entries), value)]
-    statements = list(_statements(definitions))
+    statements = list(_statements(definitions, has_polygamma=language == "mathematica"))
     _check_indices(statements)
     local = list(dict.fromkeys(s.symbol for s in statements))
     values = [x for s in statements for x in s.values]

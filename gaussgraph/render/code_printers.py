@@ -16,6 +16,7 @@ from sympy.printing.numpy import NumPyPrinter
 from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
+from ..closed_form.frequency_sums.functions import LogGamma, Polygamma, im, re
 from ..closed_form.poles.polynomial_root import ROOT_DIGITS, PolynomialRoot
 from ..errors import ModelError
 from .double_range import Scaled, fits_a_double, rescaled
@@ -54,9 +55,13 @@ _FUNCTIONS: dict[str, tuple[str | None, str | None, str | None]] = {
     "erfc": ("scipy.special.erfc({z})", "erfc({x})", "Erfc[{z}]"),
     "erfi": ("scipy.special.erfi({z})", None, "Erfi[{z}]"),
     "gamma": ("scipy.special.gamma({z})", "tgamma({x})", "Gamma[{z}]"),
+    "Polygamma": (None, None, "PolyGamma[{z}, {w}]"),
+    "LogGamma": (None, None, "LogGamma[{z}]"),
     "elliptic_k": ("scipy.special.elliprf(0, (1 - ({z}) + 1e-300j), 1)", None, "EllipticK[{z}]"),
     "besselj": ("scipy.special.jv({x}, {w} + 0j)", None, "BesselJ[{x}, {w}]"),
 }
+#: Those among them that are not sympy's own classes.
+_OF_OURS = (re, im, Polygamma, LogGamma)
 #: The functions that are 1/f(z), and their inverses, which are those of f at 1/z.
 _RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin"}
 _RECIPROCALS |= {f"{name}h": f"{f}h" for name, f in _RECIPROCALS.items()}
@@ -132,7 +137,7 @@ class Printer(CodePrinter):
 
     def _function(self, x: sp.Expr) -> str:
         name, arguments = type(x).__name__, x.args
-        known = type(x) is getattr(sp, name, None)
+        known = type(x) is getattr(sp, name, None) or isinstance(x, _OF_OURS)
         if known and name in _RECIPROCALS:
             return (
                 f"(1/{self._function(getattr(sp, _RECIPROCALS[name])(*arguments, evaluate=False))})"
@@ -189,6 +194,10 @@ class _DoublePrinter(Printer):
     """What Python and C share: no arithmetic is left to the machine's integers."""
 
     def _print(self, x: sp.Basic, **more: Option) -> str:
+        if isinstance(x, sp.log) and isinstance(cosh := x.args[0] / 2, sp.cosh):
+            # A free energy's ln 2cosh(E/2T), whose cosh would overflow at a low temperature.
+            size = sp.Abs(cosh.args[0], evaluate=False)
+            return f"({self._print(size + sp.log(1 + sp.exp(-2 * size)))})"
         if isinstance(x, sp.Rational) and max(abs(x.p), x.q) >= _INTEGER_LIMIT:
             return self._print_Float(x)
         if isinstance(x, sp.Add | sp.Mul) and x.free_symbols and x.is_rational:

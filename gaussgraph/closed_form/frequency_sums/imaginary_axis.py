@@ -127,5 +127,7 @@ def _zeros_and_poles(x: Fraction) -> list[PoleTerm]:
     for sign, p in ((1, x.numerator), (-1, x.denominator)):
         for factor, n in denominator_factors(Fraction(x.field, x.field.one, p))[0]:
             roots, is_real = roots_with_reality(x, factor)
-            terms += [PoleTerm(root, is_real, -1, fraction_of(sp.Integer(sign * n))) for root in roots]
+            terms += [
+                PoleTerm(root, is_real, -1, fraction_of(sp.Integer(sign * n))) for root in roots
+            ]
     return terms

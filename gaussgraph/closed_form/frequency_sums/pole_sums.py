@@ -72,7 +72,9 @@ def _laurent_functions(x: Fraction, factor: Poly, multiplicity: int) -> Iterator
     """Functions of ω that give Res x(ω)(ω − p)^k/k! at each zero p of the factor, for each k."""
     frequency = x.field.ring.gen(x.field.index[omega])
     moments = [
-        residue_function(Fraction(x.field, x.numerator * frequency**n, x.denominator), factor, multiplicity)
+        residue_function(
+            Fraction(x.field, x.numerator * frequency**n, x.denominator), factor, multiplicity
+        )
         for n in range(multiplicity)
     ]
     yield moments[0]
@@ -149,7 +151,9 @@ class PoleSum:
         phase = sp.I if factor.has(sp.I) else sp.S.One
         factor /= phase
         if term.is_real:
-            function = _of_a_real_pole(term.energy - reservoir.mu, term.order, reservoir.temperature)
+            function = _of_a_real_pole(
+                term.energy - reservoir.mu, term.order, reservoir.temperature
+            )
             self.add(times(term.coefficient, sp.I * phase), sp.pi * factor * function / 2)
         else:
             coefficient = times(term.coefficient, phase * sp.I**term.order)

@@ -24,7 +24,9 @@ class PartialFractions(NamedTuple):
     polynomial: dict[int, Fraction]
     poles: list[PoleTerm]
 
-    def add_window(self, total: PoleSum, filled: Reservoir, empty: Reservoir, factor: sp.Expr = sp.S.One) -> None:
+    def add_window(
+        self, total: PoleSum, filled: Reservoir, empty: Reservoir, factor: sp.Expr = sp.S.One
+    ) -> None:
         """Add factor × ∫ dE R(E) (f_filled − f_empty). The polynomial is at most linear."""
         for sign, (mu, temperature) in ((factor, filled), (-factor, empty)):
             moments = [mu, mu**2 / 2 + sp.pi**2 * temperature**2 / 6]

@@ -38,7 +38,9 @@ _TAIL_NODES = (0, 5, 10, 15)
 def _tail_weights() -> np.ndarray:
     """What the nodes beyond the highest add to the weights of the `_TAIL_NODES`."""
     powers = np.arange(1, len(_TAIL_NODES) + 1)
-    return np.linalg.solve(np.exp(STEP * np.outer(powers, _TAIL_NODES)), 1 / np.expm1(STEP * powers))
+    return np.linalg.solve(
+        np.exp(STEP * np.outer(powers, _TAIL_NODES)), 1 / np.expm1(STEP * powers)
+    )
 
 
 def _rule(
@@ -53,7 +55,9 @@ def _rule(
         return node, weight, 0, last
     u = re(sp.log(y / (WINDOW_CENTRE * math.pi * temperature))) / WINDOW_WIDTH
     node = sp.Piecewise(((-2 * k - 1) * math.pi * temperature, k < 0), (node, True))
-    weight = sp.Piecewise((temperature * sp.erfc(u), k < 0), (weight * sp.erfc(-u, evaluate=False), True))
+    weight = sp.Piecewise(
+        (temperature * sp.erfc(u), k < 0), (weight * sp.erfc(-u, evaluate=False), True)
+    )
     return node, weight / 2, -DIRECT_TERMS, last
 
 
@@ -96,7 +100,9 @@ class OverFrequencies(sp.Expr):
         return self.func(self.args[0].subs(old, new), self.args[1], sp.Tuple(temperature, scale))
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
-        return self.func(self.args[0].diff(x), *self.args[1:]) if x in self.free_symbols else sp.S.Zero
+        return (
+            self.func(self.args[0].diff(x), *self.args[1:]) if x in self.free_symbols else sp.S.Zero
+        )
 
     def _eval_expand_basic(self, **hints: object) -> sp.Expr:
         return self

@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 from ...algebra.coefficients import omega
 from ...algebra.evaluation.precise import mp, precision
 from ...aliases import ArrayLike, Evaluated
+from .root_series import ordered_roots, root_series
 
 #: Real parts that agree to this many digits count as equal when the roots are put in order.
 ROOT_DIGITS = 9
@@ -53,7 +54,7 @@ class PolynomialRoot(sp.Function):
     """A root of a polynomial that has none in square roots. It prints as `RootOf(polynomial, k)`.
 
     `GreenFunction.poles` gives such energies. Unlike sympy's `CRootOf`, the coefficients may hold
-    symbols and complex numbers. It works with `subs`, `diff`, `evalf` and `sympy.lambdify`.
+    symbols and complex numbers. It works with `subs`, `diff`, `series`, `evalf` and `sympy.lambdify`.
 
     Parameters
     ----------
@@ -70,6 +71,14 @@ class PolynomialRoot(sp.Function):
     >>> energy, energy.evalf(6)
     (RootOf(omega**3 - omega**2 - 2*omega + 1, 0), -1.24698)
     """
+
+    @classmethod
+    def eval(cls, k: sp.Expr, *coefficients: sp.Expr) -> sp.Expr | None:
+        """Where values for the parameters have made 0 a root, the others may be plain too."""
+        if coefficients[-1] != 0 or coefficients[0] == 0:
+            return None
+        roots = ordered_roots(coefficients)
+        return None if roots is None else roots[int(k)]
 
     @property
     def polynomial(self) -> sp.Expr:
@@ -89,6 +98,12 @@ class PolynomialRoot(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         slope = self.polynomial.diff(omega).xreplace({omega: self})
         return -(self ** (len(self.args) - argindex)) / slope
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: object, cdir: int = 0) -> sp.Expr:
+        return root_series(self.args[1:], int(self.args[0]), x, n) + sp.Order(x**n, x)
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: object, cdir: int) -> sp.Expr:
+        return root_series(self.args[1:], int(self.args[0]), x, None)
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         if not all(c.is_number for c in self.args):

@@ -2,6 +2,7 @@
 
 import flint
 import sympy as sp
+from flint.utils.flint_exceptions import DomainError
 
 from ..field import Fraction, Poly, coefficients
 from ..writing import formula
@@ -32,6 +33,19 @@ def _quadratic(a: Fraction, b: Fraction, c: Fraction) -> list[sp.Expr]:
     return [centre - spread, centre + spread]
 
 
+def _denested(quarter_sum: Fraction, product: Fraction) -> list[sp.Expr] | None:
+    """a and b for the roots ±a ± b, from the sum and the product of the two values of (±a ± b)².
+
+    The product is (a² − b²)², so a² and b² are free of roots if it is a perfect square.
+    """
+    try:
+        sides = (product.numerator * product.denominator).sqrt(), product.denominator
+    except DomainError:
+        return None
+    half = product.field.fraction(*sides).scaled(flint.fmpq(1, 2))
+    return [square_root(quarter_sum + half), square_root(quarter_sum - half)]
+
+
 def in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
     """The roots if p is at most quadratic in the unknown k, or in the square of k less a shift."""
     n, by_power = int(p.degrees()[k]), coefficients(p, k)
@@ -46,7 +60,10 @@ def in_radicals(x: Fraction, p: Poly, k: int) -> list[sp.Expr] | None:
             c[j] = c[j] + middle * c[j + 1]
     if c[1]:
         return None
-    centre, squares = formula(middle), _quadratic(c[4], c[2], c[0])
+    centre = formula(middle)
+    if (parts := _denested((c[2] / c[4]).scaled(flint.fmpq(-1, 4)), c[0] / c[4])) is not None:
+        return [centre + s * parts[0] + r * parts[1] for s in (-1, 1) for r in (-1, 1)]
+    squares = _quadratic(c[4], c[2], c[0])
     return [centre + sign * sp.sqrt(square) for square in squares for sign in (-1, 1)]
 
 

@@ -15,9 +15,10 @@ from ...errors import ModelError
 from ..axis import REAL_OMEGA, Region, edges_of, in_region, regions
 from ..cuts import Held, Positive, unwrapped
 from ..expansion import value_at
-from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts
-from ..field import Fraction, Poly, Singular, TooLarge, fraction_of, substituted
+from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts, with_real_lead
+from ..field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
 from ..writing import formula
+from .cosines import standing_waves
 from .polynomial_root import PolynomialRoot
 from .radicals import in_radicals, roots_of
 
@@ -42,6 +43,14 @@ def _bare(x: Fraction, p: Poly) -> sp.Expr:
     value = formula(_whole(x, p))
     kept = (f for f in sp.Mul.make_args(value) if f.has(omega, REAL_OMEGA))
     return sp.Mul(*kept).xreplace({REAL_OMEGA: omega})
+
+
+def _in_powers_of_omega(x: Fraction, p: Poly) -> sp.Expr:
+    """A polynomial in ω, with a leading coefficient that is as plain as can be."""
+    by_power = coefficients(p, x.field.index[omega])
+    leading = by_power[max(by_power)]
+    unit = leading.term_content() * with_real_lead(leading, x.field.i)[0]
+    return sp.Add(*(formula(x.field.fraction(c, unit)) * omega**n for n, c in by_power.items()))
 
 
 def _slope(x: Fraction) -> Fraction:
@@ -230,12 +239,14 @@ def secular(x: Fraction) -> sp.Expr:
 
     kept = [(p, n) for p, n in plain if not has_edges_only(p)]
     equations = (_equation(x, p, gap_regions(x, p)) ** n for p, n in others)
-    return sp.Mul(*(_bare(x, p) ** n for p, n in kept), *equations)
+    return sp.Mul(*(_in_powers_of_omega(x, p) ** n for p, n in kept), *equations)
 
 
 def _beside_a_lead(x: Fraction, p: Poly, multiplicity: int, gaps: list[Region]) -> list[Pole]:
     """The poles of a factor that holds a lead's function: solved for, or as their equation."""
     residue = residue_function(x, p, multiplicity)
+    if multiplicity == 1 and (levels := standing_waves(_whole(x, p), residue)) is not None:
+        return levels
     if len(gaps) == 1:
         if (solved := _beside_one_root(x, p, residue, gaps[0])) is not None:
             return solved
@@ -268,7 +279,7 @@ def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     for p, n in others:
         gaps = gap_regions(x, p)
         generators = (x.field.generators[k].expr for k in _with_omega(x, p))
-        if only_real and not all(isinstance(g, Cut) or g == omega for g in generators):
+        if only_real and not all(isinstance(g, Cut | sp.chebyshevu) or g == omega for g in generators):
             raise ModelError(
                 "The bound states need a lead whose g is made of a band's roots and logarithms. "
                 "Leave out symbolic=True."

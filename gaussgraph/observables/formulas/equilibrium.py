@@ -49,7 +49,9 @@ def energy_scale(system: System) -> sp.Expr:
     """A sum of the model's energies, beyond which its Green's functions are series in 1/ω."""
     energies = set[sp.Expr]()
     for term in system.hamiltonian.terms.items():
-        leads = [system.leads[system.lead_of[op.name]] for op in term[0] if op.name in system.lead_of]
+        leads = [
+            system.leads[system.lead_of[op.name]] for op in term[0] if op.name in system.lead_of
+        ]
         roots = sum(not lead.normalised for lead in leads)
         is_an_energy = roots < 2 and all(x.normalised or x.dimensionless for x in leads)
         if term[0] and is_an_energy and not term[1].has(*bound_in(term)):
@@ -83,7 +85,9 @@ def green_entries(problem: ExactProblem, products: Products) -> Mapping[Pair, Fr
     rows, columns = (sorted({pair[k] for pair in pairs}) for k in (0, 1))
     green = problem.green_matrix(rows, columns, limits.SQUARED_TERMS)
     coefficients = (c for c, _ in products)
-    return dict(zip(pairs, substituted([green[pair] for pair in pairs], lambda g: g, *coefficients)))
+    return dict(
+        zip(pairs, substituted([green[pair] for pair in pairs], lambda g: g, *coefficients))
+    )
 
 
 def matsubara_sum(

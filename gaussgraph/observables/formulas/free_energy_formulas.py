@@ -1,6 +1,6 @@
 """The free energy as a formula, from the determinant of the transport matrix.
 
-    F = H_∞ − (N/2) T ln 2 − T Σ_{n≥0} ln|det T(iω_n)/det T₀(iω_n)|
+F = H_∞ − (N/2) T ln 2 − T Σ_{n≥0} ln|det T(iω_n)/det T₀(iω_n)|
 """
 
 from collections import Counter

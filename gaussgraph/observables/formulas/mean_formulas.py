@@ -1,6 +1,6 @@
 """Expectation values of quadratic operators as formulas, in equilibrium and under bias.
 
-    ⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n) + Σ_β ∫ dE/2π (f_β − f_equilibrium) (G Γ_β G†)[A, B†]
+⟨BA⟩ = {A, B}/2 + T Σ_n ⟨⟨A; B⟩⟩(iω_n) + Σ_β ∫ dE/2π (f_β − f_equilibrium) (G Γ_β G†)[A, B†]
 """
 
 import operator

@@ -64,7 +64,12 @@ def _dynamic(problem: ExactProblem, A: Polynomial, B: Polynomial, temperature: s
     def shifted(shift: sp.Expr) -> list[Fraction]:
         return substituted(list(green.values()), lambda g: g.xreplace({omega: REAL_OMEGA + shift}))
 
-    copies = [*shifted(sp.S.Zero), *shifted(_Z), *shifted(-_Z), *(x.conjugate() for x in shifted(-_Z))]
+    copies = [
+        *shifted(sp.S.Zero),
+        *shifted(_Z),
+        *shifted(-_Z),
+        *(x.conjugate() for x in shifted(-_Z)),
+    ]
     coefficients = (c for c, _ in products)
     moved = iter(substituted(copies, lambda g: g.xreplace({REAL_OMEGA: omega}), _Z, *coefficients))
     here, above, below, conjugates = (dict(zip(green, moved)) for _ in range(4))

@@ -73,10 +73,14 @@ def _require_cancelling_chains(model: System, terms: Sequence[_Term]) -> None:
             raise bulk_error()
 
 
-def _at_one_point(terms: Sequence[_Term], constants: Sequence[sp.Expr], temperature: float) -> float:
+def _at_one_point(
+    terms: Sequence[_Term], constants: Sequence[sp.Expr], temperature: float
+) -> float:
     programs = [_program(term.system) for term in terms]
     scale = max(float(x.energy_scale(term.values)) for x, term in zip(programs, terms))
-    bands = (max(x.band_scale(t.values), x.intrinsic_scale(t.values)) for x, t in zip(programs, terms))
+    bands = (
+        max(x.band_scale(t.values), x.intrinsic_scale(t.values)) for x, t in zip(programs, terms)
+    )
     extent = max(scale, temperature, *map(float, bands))
     temperature = temperature or float(coldest_temperature(scale))
     count = sum(x.size for x in programs)
@@ -87,7 +91,16 @@ def _at_one_point(terms: Sequence[_Term], constants: Sequence[sp.Expr], temperat
 
     def summand(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         near, f = y < _FARTHEST * extent, np.zeros(len(y))
-        f[near] = logarithms(y[near])
+        with np.errstate(all="ignore"):
+            f[near] = logarithms(y[near])
+        # Right beside its zero mode a wire has no g in doubles. Those nodes weigh next to nothing.
+        if (lost := ~np.isfinite(f)).any():
+            if (highest := y[lost].max()) > _NEGLIGIBLE * extent:
+                raise ParameterError(
+                    f"A coefficient of H, or a lead's g at ω = {highest:.3g}i, is not finite. Look "
+                    "for a division by zero."
+                )
+            f[lost] = f[y > highest][y[y > highest].argmin()]
         return f, np.full(len(y), count)
 
     def constant(weight: float) -> np.ndarray:
@@ -115,10 +128,14 @@ def _numbers(model: Model, settings: Mapping[int, Params], temperature: ArrayLik
     out = np.empty(common_shape([temperatures, *(x for t in terms for x in t.values.values())]))
     for at in counted(np.ndindex(out.shape), out.size):
         here = [
-            term._replace(values={s: np.broadcast_to(x, out.shape)[at] for s, x in term.values.items()})
+            term._replace(
+                values={s: np.broadcast_to(x, out.shape)[at] for s, x in term.values.items()}
+            )
             for term in terms
         ]
-        out[at] = _at_one_point(here, constants, float(np.broadcast_to(temperatures, out.shape)[at]))
+        out[at] = _at_one_point(
+            here, constants, float(np.broadcast_to(temperatures, out.shape)[at])
+        )
     return out[()]
 
 

@@ -32,7 +32,12 @@ def _require_finite_weights(system: System, operator: Polynomial) -> None:
 
 
 def _numbers(
-    system: System, A: Polynomial, B: Polynomial, z: ArrayLike, params: Params, temperature: ArrayLike
+    system: System,
+    A: Polynomial,
+    B: Polynomial,
+    z: ArrayLike,
+    params: Params,
+    temperature: ArrayLike,
 ) -> Complexes:
     system.require_quadratic()
     points, temperatures = as_numbers(z, "z"), as_temperature(temperature)
@@ -128,5 +133,11 @@ def response(
         return _numbers(system, *operators(system), z, params, temperature)
 
     return formula_or_numbers(
-        model, params, formula, numbers, symbolic=symbolic, variables=[z, temperature], operators=typed
+        model,
+        params,
+        formula,
+        numbers,
+        symbolic=symbolic,
+        variables=[z, temperature],
+        operators=typed,
     )
