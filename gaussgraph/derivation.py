@@ -27,6 +27,7 @@ from .holding import PicklesWithoutCaches
 from .model.exact_values import exact_value
 from .model.interactions.means import Means, with_numbers
 from .model.model import Model, any_system_of, system_of
+from .model.sums.system_with_sums import SystemWithSums
 from .model.system import System
 from .observables.formulas import effective
 from .render import latex
@@ -36,6 +37,7 @@ from .symbolic.continued_fraction import ContinuedFraction
 from .symbolic.elimination import Combination, Elimination, Step, adjoint, sources
 from .symbolic.graph import Graph
 from .symbolic.hierarchy import Equation, hierarchy
+from .symbolic.open_sums.bulk import skeleton
 from .symbolic.open_sums.segments import flow, whole_rows
 from .symbolic.reduction import Reduction
 
@@ -279,7 +281,7 @@ class FlowGraph(UserFacing):
         >>> graph.energy("d")
         -I*Gamma + epsilon
         """
-        return self._reduction.link(self._reduction.find(v), self._reduction.find(v))
+        return effective.link(self._reduction, self._reduction.find(v), self._reduction.find(v))
 
     def coupling(self, u: OperatorLike, v: OperatorLike) -> sp.Expr:
         """The coupling of two vertices, with what the eliminated vertices have added to it::
@@ -304,7 +306,7 @@ class FlowGraph(UserFacing):
         t
         """
         u, v = self._reduction.find(u), self._reduction.find(v)
-        return self._reduction.link(u, v) - (omega if u == v else 0)
+        return effective.link(self._reduction, u, v) - (omega if u == v else 0)
 
     @cached_property
     def matrix(self) -> sp.Matrix:
@@ -318,7 +320,7 @@ class FlowGraph(UserFacing):
         I*Gamma - epsilon + omega
         """
         bare = effective.bare_matrix(self._reduction)
-        return bare - self.self_energy if self.steps else bare
+        return bare - self.self_energy if self.steps or self._reduction.spans_chains else bare
 
     @cached_property
     def self_energy(self) -> sp.Matrix:
@@ -412,11 +414,11 @@ class FlowGraph(UserFacing):
                 str(v),
                 operator=v.as_sympy(),
                 kind=self._reduction.graph.kind(v),
-                energy=self._reduction.link(v, v),
+                energy=effective.link(self._reduction, v, v),
             )
         for u, v in self._reduction.replay.links:
             if u != v and {u, v} <= self._reduction.remaining.keys():
-                graph.add_edge(str(u), str(v), coupling=self._reduction.link(u, v))
+                graph.add_edge(str(u), str(v), coupling=effective.link(self._reduction, u, v))
         return graph
 
     def draw(
@@ -451,6 +453,10 @@ class FlowGraph(UserFacing):
         >>> graph = gg.flow_graph(gg.models.dot_majorana(), "d")
         >>> picture = graph.draw(grey=True)
         """
+        if self._reduction.spans_chains:
+            raise ModelError(
+                "A graph across a chain of open length has no picture. Give N a number."
+            )
         fraction = ContinuedFraction(Elimination(self._reduction.graph, self.steps, (), ()))
         style = Style.checked(self._reduction.graph.system, positions, width, grey=grey)
         last = len(fraction.moves)
@@ -461,7 +467,7 @@ class FlowGraph(UserFacing):
 
     def _repr_png_(self) -> bytes | None:
         is_small = len(self._reduction.graph.vertices) <= _MOST_DRAWN
-        return self.draw()._repr_png_() if is_small else None
+        return self.draw()._repr_png_() if is_small and not self._reduction.spans_chains else None
 
 
 def equations(model: Model, a: OperatorLike, depth: int | None = None) -> Equations:
@@ -535,7 +541,8 @@ def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
     model : Model or FlowGraph
         A quadratic model, or a flow graph to continue from.
     vertices : list of operators or str
-        The vertices to keep. Keep d† beside d to see an induced pairing.
+        The vertices to keep. Keep d† beside d to see an induced pairing. They may lie at both ends
+        of a uniform chain of open length.
 
     Returns
     -------
@@ -551,10 +558,16 @@ def reduce_to(model: Model | FlowGraph, vertices: Operators) -> FlowGraph:
     listed = as_list(vertices)
     if isinstance(model, FlowGraph):
         model, reduction = inside_of(model)
-    else:
-        system = any_system_of(model)
-        reduction = Reduction(flow(system, map(system.vertex, listed)))
-    return FlowGraph(model, reduction.keeping(listed))
+        return FlowGraph(model, reduction.keeping(listed))
+    system = any_system_of(model)
+    kept = list(map(system.vertex, listed))
+    try:
+        return FlowGraph(model, Reduction(flow(system, kept)).keeping(listed))
+    except ModelError:
+        # A recursion runs from one end of a chain, and cannot keep the other.
+        if not isinstance(system, SystemWithSums) or not (frame := skeleton(system, kept)):
+            raise
+    return FlowGraph(model, Reduction(frame.graph, spans_chains=True).keeping(listed))
 
 
 def inside_of(graph: FlowGraph) -> tuple[Model, Reduction]:

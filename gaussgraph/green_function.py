@@ -7,7 +7,7 @@ a formula, a picture or numbers.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,15 +18,14 @@ from sympy.printing.latex import LatexPrinter
 from . import limits
 from .algebra import printing
 from .algebra.coefficients import is_frequency, omega
+from .algebra.polynomial import Op, Polynomial
 from .algebra.spinors import as_list, is_list
 from .algebra.sums import Rule
 from .aliases import ExprLike, Name, OperatorLike, Operators, Params
 from .closed_form import writing
 from .closed_form.axis import require_retarded
-from .closed_form.expansion import series, value_at
 from .closed_form.field import Fraction
 from .closed_form.floats import has_long_decimals, numbers_of, rounded, rounded_in_place
-from .closed_form.open_sums.exact import fractions
 from .closed_form.open_sums.uniform import solved
 from .closed_form.poles import of_matrices, residues, two_levels
 from .closed_form.poles.residues import Pole
@@ -40,6 +39,7 @@ from .model.model import Model, any_system_of, model_of
 from .model.parameters import by_name
 from .model.system import System
 from .numeric.compiled import AnySize, Compiled, lambdified
+from .observables.formulas.green_forms import GreenForms
 from .render import code, latex, listing
 from .render.pictures.picture import Picture, Positions, Style, drawn, tikz_panels
 from .render.pictures.scene import Scene
@@ -50,6 +50,7 @@ from .symbolic.correlator import Correlator
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
 from .symbolic.open_sums.recursion import as_one
+from .symbolic.open_sums.sites import other_orders, with_sites
 from .symbolic.reduction import Reduction
 from .symbolic.replay import current_name
 
@@ -168,9 +169,8 @@ class GreenFunction(UserFacing, StandsForExpression):
     def _without_matrices(self, closed: bool) -> list[Definition]:
         """The definitions entry by entry. With `closed`, a uniform chain is its closed form."""
         fraction = self._continued_fraction
-        if fraction.blocks:
-            return solved(self._definitions_of(replace(fraction, blocks=())), finite=closed)
-        return solved(self.definitions, finite=closed)
+        plain = self._definitions_of(replace(fraction, blocks=())) if fraction.blocks else None
+        return self._forms.without_named_chain(solved(plain or self.definitions, finite=closed))
 
     @property
     def definitions(self) -> list[Definition]:
@@ -244,17 +244,14 @@ class GreenFunction(UserFacing, StandsForExpression):
         return result
 
     @cached_property
+    def _forms(self) -> GreenForms:
+        others = map(self._correlator.graph, other_orders(self._system))
+        eliminations = [self._elimination, *map(self._correlator.elimination, others)]
+        return GreenForms(eliminations, self._correlator.matrix, self._is_rounded)
+
+    @property
     def _fractions(self) -> list[list[Fraction]]:
-        return fractions(self._elimination, limits.EXACT_TERMS)
-
-    def _finished(self, x: sp.Expr, *given: sp.Expr) -> sp.Expr:
-        """A closed form as the user gets it. `given` is what went into it beside the model."""
-        is_rounded = self._is_rounded or has_long_decimals(given)
-        return guarded(rounded(x) if is_rounded else x, self._condition)
-
-    def _each_entry(self, derive: Callable[[Fraction], sp.Expr], *given: sp.Expr) -> sp.Expr:
-        rows = [[self._finished(derive(x), *given) for x in row] for row in self._fractions]
-        return sp.ImmutableMatrix(rows) if self._correlator.matrix else rows[0][0]
+        return self._forms.first.entries
 
     @property
     def _symbols(self) -> dict[str, sp.Symbol]:
@@ -280,7 +277,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         >>> G.subs({"epsilon": 0, "Gamma": 0}).as_ratio()
         (omega**2 - t**2)/(omega**3 - 2*omega*t**2)
         """
-        return self._each_entry(writing.ratio)
+        return self._forms.each_entry(writing.ratio)
 
     def at(self, value: ExprLike | str) -> sp.Expr:
         """The exact value at one frequency, cancelled and factored::
@@ -313,7 +310,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         """
         frequency = exact_value(value, "the frequency", self._symbols)
         require_retarded(self._elimination.graph, frequency)
-        return self._each_entry(lambda x: value_at(x, frequency), frequency)
+        return self._forms.at(frequency)
 
     def secular(self) -> sp.Expr:
         """The left side of the secular equation: an expression in ω whose zeros are the poles.
@@ -321,17 +318,17 @@ class GreenFunction(UserFacing, StandsForExpression):
         Returns
         -------
         sympy.Expr
-            The factors of G's cancelled denominator that depend on ω.
+            The factors of G's cancelled denominator that depend on ω, each in powers of ω.
 
         Examples
         --------
         >>> import gaussgraph as gg
         >>> G = gg.green(gg.models.dot_majorana(), "d")
         >>> G.subs({"epsilon": 0}).secular()
-        (I*Gamma + omega)*(omega*(I*Gamma + omega) - 2*t**2)
+        (I*Gamma + omega)*(I*Gamma*omega + omega**2 - 2*t**2)
         """
         entries = [residues.secular(x) for row in self._fractions for x in row]
-        return self._finished(of_matrices.common_multiple(entries))
+        return self._forms.finished(of_matrices.common_multiple(entries))
 
     def poles(self) -> list[Pole]:
         """The poles E_n and their residues Z_n, in closed form. Near a simple pole::
@@ -358,11 +355,13 @@ class GreenFunction(UserFacing, StandsForExpression):
         >>> G.subs({"epsilon": 0, "Gamma": 0, "t": 1}).poles()
         [(-sqrt(2), 1/4), (0, 1/2), (sqrt(2), 1/4)]
         """
+        if (zero_modes := self._forms.zero_modes_alone()) is not None:
+            return zero_modes
         if self._correlator.matrix:
             poles = of_matrices.poles(self._fractions)
         else:
             poles = two_levels.as_typed(residues.poles(self._fractions[0][0]), self._elimination)
-        return [(rounded(z) if self._is_rounded else z, self._finished(x)) for z, x in poles]
+        return [(rounded(z) if self._is_rounded else z, self._forms.finished(x)) for z, x in poles]
 
     def series(self, symbol: Name = omega, point: ExprLike | str = 0, order: int = 6) -> sp.Expr:
         """Expand G in the frequency or in a parameter, as sympy's `series` does.
@@ -404,7 +403,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         if variable == omega:
             require_retarded(self._elimination.graph, centre)
         shown = symbol if is_frequency(symbol) and not isinstance(symbol, str) else variable
-        return self._each_entry(lambda x: series(x, variable, centre, order, shown), centre)
+        return self._forms.series(variable, centre, order, shown)
 
     def subs(
         self, params: Params | Name, value: ExprLike | str | None = None
@@ -449,6 +448,7 @@ class GreenFunction(UserFacing, StandsForExpression):
 
     def _for(self, model: Model, values: Rule) -> GreenFunction:
         """This function of another model, in the same order if the graph is the same."""
+        model = _with_sites(model, self._correlator.vertices(values))
         correlator = self._correlator.of(any_system_of(model), values)
         graph = correlator.graph(any_system_of(model))
         same = set(graph.vertices) == set(self._elimination.graph.vertices)
@@ -685,6 +685,11 @@ class GreenFunction(UserFacing, StandsForExpression):
         return latex.for_notebook(self._rows(_MOST_SHOWN)) if self._shows_quickly() else None
 
 
+def _with_sites(model: Model, operators: Iterable[Op]) -> Model:
+    system = with_sites(any_system_of(model), operators)
+    return model if system is any_system_of(model) else model_of(system)
+
+
 def _checked_blocks(system: System, blocks: bool | Sequence[Operators] | None) -> Choice:
     if isinstance(blocks, bool | None):
         return blocks
@@ -744,12 +749,15 @@ def green(
     G = 1/(omega - epsilon + I*Gamma - t**2/(omega - t**2/(omega + epsilon + I*Gamma)))
     """
     model, reduction = inside_of(model) if isinstance(model, FlowGraph) else (model, None)
+    typed = (x for x in (*as_list(a), *as_list(b)) if isinstance(x, sp.Expr))
+    model = _with_sites(model, (op for x in typed for op in Polynomial.of(x).modes()))
     system, start = any_system_of(model), reduction and reduction.start
     if (a is None and not start) or [] in (as_list(a), as_list(b)):
         raise ModelError('Name the operator, as in gg.green(model, "d1").')
     rows = (start or {},) if a is None else tuple(map(system.linear, as_list(a)))
     seconds = tuple(map(adjoint, rows) if b is None else map(system.linear, as_list(b)))
     correlator = Correlator(rows, seconds, is_list(a) or is_list(b))
+    reduction = None if reduction and reduction.spans_chains else reduction
     steps = reduction.steps if reduction else ()
     if reduction is None or reduction.graph.segments:
         reduction = Reduction(correlator.graph(system), steps)

@@ -8,8 +8,8 @@ step with the pivot p′, gives
 Cancelling after each step instead would spend its time on greatest common divisors.
 """
 
+import math
 from collections.abc import Sequence
-from math import prod
 from typing import TypeAlias
 
 import sympy as sp
@@ -22,11 +22,16 @@ from ..symbolic.elimination import Elimination, Step
 from ..symbolic.graph import Graph
 from ..symbolic.replay import COLUMN, ROW
 from .cuts import lead_entry
-from .field import Field, Fraction, Poly, TooLarge, fraction_of, times, weight
+from .field import MOST_WORK, Field, Fraction, Poly, TooLarge, fraction_of, times, weight
 
 Entries: TypeAlias = dict[tuple[Op, Op], sp.Expr]
 #: The walks u → n → v of all steps together.
 _MOST_WALKS = 20_000
+#: From this many steps and terms on, the growth of the pivots tells their final size.
+_TELLING_STEPS = 8
+_TELLING_WEIGHT = 200
+#: The last step multiplies two polynomials as large as its pivot. This leaves a margin.
+_HOPELESS = 1.3 * math.sqrt(MOST_WORK)
 
 
 def transport_entries(graph: Graph) -> Entries:
@@ -58,6 +63,18 @@ def _polynomial_rows(
     return rows, scales
 
 
+def _check_growth(weights: Sequence[int], steps: int) -> None:
+    """Give up early if the pivots, of these `weights` so far, would pass the limit within `steps`.
+
+    They grow at least as a power of the number of steps, whose exponent the last half shows.
+    """
+    done = len(weights)
+    if weights[-1] >= _TELLING_WEIGHT and done >= _TELLING_STEPS:
+        exponent = math.log(weights[-1] / weights[done // 2 - 1], done / (done // 2))
+        if weights[-1] * (steps / done) ** exponent > _HOPELESS:
+            raise TooLarge("would take too long to multiply out")
+
+
 def _eliminated(
     entries: Entries, steps: Sequence[Step], most_terms: int
 ) -> tuple[dict[tuple[Op, Op], Fraction], Fraction]:
@@ -73,6 +90,9 @@ def _eliminated(
     rows, scales = _polynomial_rows(field, entries)
     # A row that a step does not touch is only rescaled, which waits until it is next used.
     pivots, age = [field.one], dict.fromkeys(rows, 0)
+
+    parameters = {u for (u, _), x in entries.items() if x.free_symbols - {omega}}
+    with_parameters, weights = parameters.intersection(n for n, _ in steps), list[int]()
 
     def current(u: Op) -> dict[Op, Poly]:
         return {v: times(x, pivots[-1]) / pivots[age[u]] for v, x in rows[u].items()}
@@ -92,13 +112,16 @@ def _eliminated(
             if max(map(weight, [pivot, *rows[u].values()])) > most_terms:
                 raise TooLarge(f"is past the limit of {most_terms:,} terms")
         pivots.append(pivot)
+        if n in with_parameters:
+            weights.append(weight(pivot))
+            _check_growth(weights, len(with_parameters))
     remaining = {
         (u, v): field.fraction(x, pivots[age[u]] * scales[u])
         for u, row in rows.items()
         for v, x in row.items()
     }
     return remaining, Fraction(
-        field, pivots[-1], prod((scales[n] for n, _ in steps), start=field.one)
+        field, pivots[-1], math.prod((scales[n] for n, _ in steps), start=field.one)
     )
 
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 
+import sympy as sp
+
 from .field import Field, Fraction, Poly, Singular, TooLarge, coefficients, times, weight
 
 #: A polynomial of more terms, or of a higher degree, is not factored.
@@ -148,6 +150,15 @@ def _without_gaussian_factors(x: Fraction) -> Fraction:
     return x.field.fraction(gaussian_product(numerator, inverse, i), denominator)
 
 
+def _may_vanish(x: Fraction, p: Poly) -> bool:
+    """Whether p is 0 for a whole range of the parameters, as |μ| − μ is. Its norm is 0 then."""
+    if not (x.has(sp.Abs) or x.has(sp.sign)):
+        return False
+    for k in x.roots():
+        (p,) = x.field.reduced(times(p, mirrored(p, k)) if p.degrees()[k] > 0 else p)
+    return bool(p.is_zero())
+
+
 def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
     """x, expanded by each multiplier that takes a root out of one of its factors."""
     roots = x.roots()
@@ -161,13 +172,14 @@ def _with_other_roots(x: Fraction) -> Iterator[Fraction]:
         own = [mirrored(f, k) for f in factors if f.degrees()[k] > 0 and len(f) > 1]
         for factor in [x.field.ring.gen(k), *own]:
             with suppress(Singular, TooLarge):
-                yield x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
+                if not _may_vanish(x, factor):
+                    yield x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
 
 
 def rationalised(x: Fraction) -> Fraction:
     """With no root but i in the denominator. Sums of such fractions hide no common factor."""
     for k in x.roots():
-        if x.denominator.degrees()[k] > 0:
+        if x.denominator.degrees()[k] > 0 and not _may_vanish(x, x.denominator):
             factor = mirrored(x.denominator, k)
             x = x.field.fraction(times(x.numerator, factor), times(x.denominator, factor))
     return x

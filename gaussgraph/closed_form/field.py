@@ -17,7 +17,7 @@ from .generators import Scan
 Poly: TypeAlias = flint.fmpq_mpoly
 
 #: One product of two polynomials may take this many products of machine words: under a second.
-_MOST_WORK = 30_000_000
+MOST_WORK = 30_000_000
 
 
 class TooLarge(LimitError):
@@ -50,7 +50,7 @@ def weight(p: Poly) -> int:
 
 
 def times(a: Poly, b: Poly) -> Poly:
-    if weight(a) * weight(b) > _MOST_WORK:
+    if weight(a) * weight(b) > MOST_WORK:
         raise TooLarge
     return a * b
 
@@ -97,7 +97,7 @@ class Field:
             else:
                 unknown, power = self._meanings[x]
                 numerator, denominator = self.ring.gen(self.index[unknown]), self.one
-            if len(numerator) ** min(abs(power), 4) * abs(power) > _MOST_WORK:
+            if len(numerator) ** min(abs(power), 4) * abs(power) > MOST_WORK:
                 raise TooLarge
             return (
                 (numerator**power, denominator**power)
@@ -175,7 +175,7 @@ def composed(polys: Sequence[Poly], images: Sequence[tuple[Poly, Poly]]) -> list
         for n, (a, b) in zip(degrees, images)
         if len(a)
     )
-    if growth * max(map(weight, polys)) > 100 * _MOST_WORK:
+    if growth * max(map(weight, polys)) > 100 * MOST_WORK:
         raise TooLarge
     if divided:
         larger = ring(len(images) + len(divided))

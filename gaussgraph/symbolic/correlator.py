@@ -34,6 +34,10 @@ class Correlator:
         """Those in the coefficients of a and b."""
         return {s for x in (*self.a, *self.b) for c in x.values() for s in c.free_symbols}
 
+    def vertices(self, values: Rule) -> list[Op]:
+        """Those of a and b, with these values put into their indices."""
+        return [moved(v, values) for x in (*self.a, *self.b) for v in x]
+
     def graph(self, system: System) -> Graph:
         columns = (v.dagger for b in self.b for v in b)
         return flow(system, (v for a in self.a for v in a), columns)

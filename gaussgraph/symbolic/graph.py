@@ -222,7 +222,8 @@ class Graph:
         for length in (x.length for x in self.segments if not x.length.is_infinite):
             number, rest = length.as_coeff_Add()
             factor, rest = rest.as_coeff_Mul()
-            if length.xreplace(dict.fromkeys(length.free_symbols, sp.S.One)) < 0:
+            is_a_difference = any(length.diff(s).is_negative for s in length.free_symbols)
+            if is_a_difference or length.xreplace(dict.fromkeys(length.free_symbols, sp.S.One)) < 0:
                 bounds.append((rest, sp.ceiling(-number / factor)))
         strictest = dict(sorted(bounds, key=itemgetter(1)))
         return sp.And(*(sp.Ge(x, least) for x, least in strictest.items()))

@@ -20,11 +20,16 @@ from .replay import Replay
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(PicklesWithoutCaches):
-    """`graph` after `steps`. It was closed from the operator `start`, if that is given."""
+    """`graph` after `steps`. It was closed from the operator `start`, if that is given.
+
+    With `spans_chains`, the graph holds only the cells of its chains that are written out. The others
+    count as eliminated, and only closed forms know what they add.
+    """
 
     graph: Graph
     steps: tuple[Step, ...] = ()
     start: Combination | None = None
+    spans_chains: bool = False
 
     @cached_property
     def remaining(self) -> dict[Op, None]:

@@ -10,8 +10,7 @@ With τ² = βγ, a = (βγ − αδ)/τ, x = (1/τ + a)/2 and Q = U_n(x) − a 
     s = α U_{n−1}/τQ on the first side,    δ U_{n−1}/τQ on the second,    and (β/τ)^±n/Q across.
 """
 
-import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -23,10 +22,11 @@ from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import plan
 from ...symbolic.graph import Links
 from ...symbolic.open_sums.bulk import Bulk, Skeleton, skeleton
+from ...symbolic.replay import is_port
 from ..bareiss import Entries, determinant, schur_complement, transport_entries
 from ..cuts import with_cuts
 from ..expansion import limit
-from ..field import Field, Fraction, Singular, TooLarge, fraction_of, substituted
+from ..field import Field, Fraction, TooLarge, fraction_of, substituted
 from ..poles.radicals import square_root
 from ..writing import formula
 from .chebyshev import ChebyshevU, as_number, period_at
@@ -39,10 +39,8 @@ class NoClosedFormError(TooLarge):
     """The chain's cell does not decouple."""
 
     def __init__(self, sizes: Collection[str]) -> None:
-        if sizes:
-            super().__init__("of this chain is not known for an open length", f"{min(sizes)} a number")
-        else:
-            super().__init__("of this chain is not known for an open length", "its length a number")
+        name = "N" if "N" in sizes else min(sizes, default="its length")
+        super().__init__("of this chain is not known for an open length", f"{name} a number")
 
 
 def sectors_of(bulk: Bulk, frequency: sp.Expr = omega) -> list[Sector] | None:
@@ -63,13 +61,16 @@ class _Bridges:
     sizes: Collection[str]
     links: Links = field(default_factory=dict)
     meanings: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    _shared: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = field(default_factory=dict)
     bounds: list[sp.Basic] = field(default_factory=list)
 
     def _unknown(self, meaning: sp.Expr) -> sp.Symbol:
         self.meanings[unknown := sp.Dummy()] = meaning
         return unknown
 
-    def _chebyshev(self, n: sp.Expr, x: sp.Expr, a: sp.Expr, across: bool) -> tuple[sp.Expr, sp.Expr]:
+    def _chebyshev(
+        self, n: sp.Expr, x: sp.Expr, a: sp.Expr, across: bool
+    ) -> tuple[sp.Expr, sp.Expr]:
         """Q and U_{n−1}. `across`, the two are tied by U_n² − 2x U_n U_{n−1} + U_{n−1}² = 1."""
         lower = ChebyshevU(n - 1, x)
         q = self._unknown(ChebyshevU(n, x) - a * lower)
@@ -79,7 +80,9 @@ class _Bridges:
         self.meanings[root] = curvature * lower + (a - x) * self.meanings[q]
         return q, (root - (a - x) * q) / curvature
 
-    def _amplitudes(self, bulk: Bulk, alpha: sp.Expr, beta: sp.Expr, gamma: sp.Expr, delta: sp.Expr) -> list[sp.Expr]:
+    def _amplitudes(
+        self, bulk: Bulk, alpha: sp.Expr, beta: sp.Expr, gamma: sp.Expr, delta: sp.Expr
+    ) -> list[sp.Expr]:
         """The share of α and δ that each side gets, and what passes forward and backward."""
         n, across = bulk.length, bool(bulk.before and bulk.behind)
         number, rest = n.as_coeff_Add()
@@ -107,15 +110,36 @@ class _Bridges:
             # Some lengths have a level right here, and the limit needs the frequency.
             raise NoClosedFormError(self.sizes)
         q, lower = self._chebyshev(n, x, cancelled((trace - 1) / tau), across)
-        ratio = formula(fraction_of(beta / tau))
-        power = sp.S.One if ratio == 1 else self._unknown(ratio**rest) * ratio**number
-        return [lower / (tau * q), power / q, 1 / (power * q)]
+        forward, backward = self._powers(cancelled(beta / tau), n) if across else (0, 0)
+        return [lower / (tau * q), forward / q, backward / q]
+
+    def _powers(self, ratio: sp.Expr, n: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """ratio^n and its inverse. Sectors whose ratios are equal or inverse share an unknown."""
+        (number, rest), sign = n.as_coeff_Add(), sp.S.One
+        base = formula(fraction_of(ratio))
+        # The sign is chosen as if the symbols that come later in the alphabet were the larger ones.
+        trial = {s: sp.Integer(k) for k, s in enumerate(sorted(base.free_symbols, key=str), 2)}
+        if base.xreplace(trial).is_negative:
+            base = -base
+            sign = self._shared.setdefault((sp.S.NegativeOne, rest), sp.sign(sp.Dummy(real=True)))
+            self.meanings[sign] = (-1) ** rest
+        known = (
+            unknown**way
+            for (other, exponent), unknown in self._shared.items()
+            for way in (1, -1)
+            if exponent == rest and cancelled(base - other**way) == 0
+        )
+        if (power := sp.S.One if base == 1 else next(known, None)) is None:
+            power = self._shared[base, rest] = self._unknown(base**rest)
+        return sign * power * ratio**number, sign / (power * ratio**number)
 
     def add(self, bulk: Bulk, sector: Sector) -> None:
         (u, v), (p, q) = _column_and_row(sector.forward), _column_and_row(sector.backward)
         if (g := inverse(sector.onsite)) is None:
             raise NoClosedFormError(self.sizes)
-        alpha, beta, gamma, delta = (product(r, g, c)[0] for r, c in ((v, p), (v, u), (q, p), (q, u)))
+        alpha, beta, gamma, delta = (
+            product(r, g, c)[0] for r, c in ((v, p), (v, u), (q, p), (q, u))
+        )
         share, forward, backward = self._amplitudes(bulk, alpha, beta, gamma, delta)
         for rows, columns, matrix, factor in (
             (bulk.before, bulk.before, alpha * u * q, share),
@@ -130,7 +154,9 @@ class _Bridges:
                     self.links[pair] = self.links.get(pair, 0) + x * factor
 
 
-def _bridges(frame: Skeleton, sizes: Collection[str], frequency: sp.Expr | None) -> tuple[_Bridges, bool]:
+def _bridges(
+    frame: Skeleton, sizes: Collection[str], frequency: sp.Expr | None
+) -> tuple[_Bridges, bool]:
     """For any ω, or else at the `frequency`; and whether they hold only there."""
     bridges, is_frozen = _Bridges(sizes), False
     for bulk in frame.bulks:
@@ -156,7 +182,7 @@ def across_chains(
     only there, and is then finite.
     """
     sizes = system.open_sizes
-    vertices = [v for pair in ports for v in pair if system.has_vertex(v)]
+    vertices = [v for pair in ports for v in pair if not is_port(v)]
     if (frame := skeleton(system, [*kept, *vertices])) is None:
         raise NoClosedFormError(sizes)
     bridges, is_frozen = _bridges(frame, sizes, frequency)
@@ -172,8 +198,11 @@ def across_chains(
         if not limit(whole, omega, frequency):
             raise NoClosedFormError(sizes)
     remaining = schur_complement(entries | ports, steps, limits.EXACT_TERMS)
-    meanings = bridges.meanings
-    walks = {
-        pair: substituted([x], lambda g: meanings.get(g, g))[0].scaled(-1) for pair, x in remaining.items()
-    }
+
+    def finished(x: Fraction) -> Fraction:
+        if is_frozen and all(g == omega or not g.has(omega) for g in x.unknowns().values()):
+            x = limit(x, omega, frequency) or x.scaled(0)
+        return substituted([x], lambda g: bridges.meanings.get(g, g))[0].scaled(-1)
+
+    walks = {pair: finished(x) for pair, x in remaining.items()}
     return walks, sp.And(*bridges.bounds)

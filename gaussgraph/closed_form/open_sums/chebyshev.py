@@ -129,7 +129,7 @@ def chebyshev_at(n: sp.Expr, x: sp.Expr) -> sp.Expr:
     return ChebyshevU(n, x)
 
 
-def _in_two_degrees(n: sp.Expr, x: sp.Expr) -> sp.Expr:
+def in_two_degrees(n: sp.Expr, x: sp.Expr) -> sp.Expr:
     """U_{m+k} = U_k U_m − U_{k−1} U_{m−1}, so that no relation among the U is left hidden."""
     if period_at(x) or n.is_Integer:
         return chebyshev_at(n, x)
@@ -140,12 +140,12 @@ def _in_two_degrees(n: sp.Expr, x: sp.Expr) -> sp.Expr:
 def taylor_coefficients(n: sp.Expr, x: sp.Expr, count: int) -> list[sp.Expr]:
     """At least `count` of U_n about x, from (1 − x²) U″ − 3x U′ + n(n + 2) U = 0."""
     x, degree = as_number(x), without_remainders(n)
-    c = [_in_two_degrees(n, x)]
+    c = [in_two_degrees(n, x)]
     if x in (1, -1):
         for k in range(count - 1):
             c.append((degree - k) * (degree + k + 2) * c[k] / (x * (2 * k + 3) * (k + 1)))
         return c
-    c.append((degree * x * c[0] - (degree + 1) * _in_two_degrees(n - 1, x)) / (x**2 - 1))
+    c.append((degree * x * c[0] - (degree + 1) * in_two_degrees(n - 1, x)) / (x**2 - 1))
     for k in range(count - 2):
         rest = x * (2 * k + 3) * (k + 1) * c[k + 1] - (degree - k) * (degree + k + 2) * c[k]
         c.append(rest / ((1 - x**2) * (k + 2) * (k + 1)))

@@ -22,7 +22,10 @@ def _expression(x: Fraction) -> sp.Expr:
     def written(p: Poly) -> sp.Expr:
         return sp.Add(
             *(
-                sp.Mul(sp.Rational(int(c.p), int(c.q)), *(g ** int(n) for g, n in zip(unknowns, m) if n))
+                sp.Mul(
+                    sp.Rational(int(c.p), int(c.q)),
+                    *(g ** int(n) for g, n in zip(unknowns, m) if n),
+                )
                 for m, c in p.terms()
             )
         )

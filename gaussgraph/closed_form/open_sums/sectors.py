@@ -47,7 +47,10 @@ def _commuting(matrices: Sequence[sp.Matrix]) -> Iterator[sp.Matrix]:
 
 def _eigenspaces(matrix: sp.Matrix) -> list[sp.Matrix] | None:
     """Their bases, if there are several, in square roots, and they span the whole space."""
-    x, unit = fraction_of((omega * sp.eye(matrix.rows) - matrix).det("berkowitz")), sp.eye(matrix.rows)
+    x, unit = (
+        fraction_of((omega * sp.eye(matrix.rows) - matrix).det("berkowitz")),
+        sp.eye(matrix.rows),
+    )
     k, spaces = x.field.index[omega], []
     for factor, _ in factors_in(x.field, x.numerator):
         if factor.degrees()[k] > 0:

@@ -64,7 +64,7 @@ def _has_omega(x: Fraction, p: Poly) -> bool:
     return omega in Fraction(x.field, p, x.field.one).unknowns().values()
 
 
-def _retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
+def retarded_root(trace: Fraction, determinant: Fraction) -> sp.Expr:
     """√(trace² − 4 determinant), on the branch that is the trace far above the real axis."""
     x = trace * trace - determinant.scaled(4)
     k, roots = x.field.index[omega], []
@@ -114,7 +114,7 @@ def _exact_solution(loop: Loop) -> list[sp.Expr] | None:
         if (m := _map_of(loop)) is not None:
             if not loop.first.is_infinite:
                 return _finite(loop, m)
-            root = _retarded_root(m.a + m.d, m.a * m.d - m.b * m.c)
+            root = retarded_root(m.a + m.d, m.a * m.d - m.b * m.c)
             return [(formula(m.d - m.a) - root) / formula(m.c.scaled(-2))]
     return None
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...algebra.coefficients import conjugate, exact, omega
+from ...algebra.coefficients import conjugate, exact
+from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import Elimination
 from ...symbolic.graph import Graph
-from ...symbolic.open_sums.bulk import Bulk, Skeleton, skeleton
+from ...symbolic.open_sums.bulk import Bulk, Skeleton, is_one_plain_chain, skeleton
 from ..field import fraction_of
 from ..writing import formula
 from .bridges import NoClosedFormError, sectors_of
@@ -34,7 +35,7 @@ def _is_positive(x: sp.Expr) -> sp.Basic:
         if not (factor.is_nonnegative or n.is_even):
             kept.append(base)
     rest = sp.expand(sp.Mul(*kept))
-    return sp.false if x == 0 else sp.Gt(rest, 0)
+    return sp.false if x == 0 else sp.Gt(rest.primitive()[1], 0)
 
 
 def _phases(sector: Sector) -> dict[int, sp.Basic]:
@@ -60,9 +61,9 @@ def _adjoint(matrix: sp.Matrix) -> sp.Matrix:
     return matrix.T.applyfunc(conjugate)
 
 
-def _norms(vertices: Sequence) -> sp.Matrix:
+def _norms(vertices: Sequence[Op]) -> sp.Matrix:
     """The metric in which the transport matrix is Hermitian."""
-    return sp.diag(*(sp.Rational(1) / sp.nsimplify(v.norm) for v in vertices))
+    return sp.diag(*(sp.Rational(1, v.norm) for v in vertices))
 
 
 def _geometric_sum(first: sp.Matrix, step: sp.Matrix, left: sp.Matrix) -> sp.Matrix:
@@ -93,7 +94,11 @@ class _Phase:
             if count == 2:
                 self.waves.append((first.col_join(last), sp.Matrix([[d / x, -y / x], [1, 0]])))
                 continue
-            decay = 2 * y / (d * (1 + sp.sqrt(formula(fraction_of(1 - 4 * x * y / d**2))))) if count else 0
+            decay = (
+                2 * y / (d * (1 + sp.sqrt(formula(fraction_of(1 - 4 * x * y / d**2)))))
+                if count
+                else 0
+            )
             self.waves.append((first, sp.Matrix([[decay]])))
             conditions = [first - decay * last] if count else [first, last]
             self.equations = sp.Matrix.vstack(self.equations, *conditions)
@@ -109,7 +114,9 @@ class _Phase:
         for (a, left, back), (b, right, step) in itertools.product(decaying, repeat=2):
             if a.bulk is b.bulk:
                 first = sp.zeros(back.rows, step.rows)
-                first[0] = (_adjoint(a.sector.columns) * _norms(a.bulk.before) * b.sector.columns)[0]
+                first[0] = (_adjoint(a.sector.columns) * _norms(a.bulk.before) * b.sector.columns)[
+                    0
+                ]
                 total += _adjoint(left) * _geometric_sum(first, step, _adjoint(back)) * right
         return total
 
@@ -146,7 +153,7 @@ def _frame_and_tails(elimination: Elimination) -> tuple[Skeleton, list[_Tail]]:
     return frame, tails
 
 
-class AtZero(NamedTuple):
+class _AtZero(NamedTuple):
     """In the phase where the `condition` holds: whether there is a zero mode, and the residue of
     each ⟨⟨a; b⟩⟩ if so, or else its value."""
 
@@ -155,7 +162,7 @@ class AtZero(NamedTuple):
     entries: sp.Matrix
 
 
-def at_zero_frequency(elimination: Elimination) -> Iterator[AtZero]:
+def _at_zero_frequency(elimination: Elimination) -> Iterator[_AtZero]:
     """For each phase that has a gap."""
     frame, tails = _frame_and_tails(elimination)
     rows, columns = (
@@ -170,26 +177,43 @@ def at_zero_frequency(elimination: Elimination) -> Iterator[AtZero]:
         if condition != sp.false and not any(in_each_bulk.values()):
             has_pole, matrix = _Phase(frame.graph, tails, counts).leading_term()
             entries = (rows * matrix * columns.T).applyfunc(lambda x: formula(fraction_of(x)))
-            yield AtZero(condition, has_pole, entries)
+            yield _AtZero(condition, has_pole, entries)
 
 
-def has_only_zero_modes(elimination: Elimination) -> bool:
-    """Whether the model is one chiral chain of two bands with a plain end.
+def weights(elimination: Elimination) -> sp.Matrix:
+    """The residue of each ⟨⟨a; b⟩⟩ at ω = 0."""
+    phases = [phase for phase in _at_zero_frequency(elimination) if phase.has_pole]
+    return sp.ImmutableMatrix(
+        len(elimination.rows),
+        len(elimination.columns),
+        lambda i, j: sp.Piecewise(*((x.entries[i, j], x.condition) for x in phases), (0, True)),
+    )
 
-    A state at that end is made of two waves with the same spinor. Away from ω = 0 that needs
-    λ₁λ₂ = y/x in both sectors, which are each other's inverse, so not both waves decay.
+
+def values(elimination: Elimination) -> list[tuple[sp.Matrix, sp.Basic]]:
+    """Each ⟨⟨a; b⟩⟩ at ω = 0, with the condition of its phase. It is `sympy.zoo` on a pole."""
+    phases = list(_at_zero_frequency(elimination))
+    if not phases or any(phase.has_pole and 0 in phase.entries for phase in phases):
+        raise NoClosedFormError(())
+    return [
+        (x.entries.applyfunc(lambda _: sp.zoo) if x.has_pole else x.entries, x.condition)
+        for x in phases
+    ]
+
+
+def poles(elimination: Elimination) -> list[tuple[sp.Expr, sp.Matrix]]:
+    """All real poles, if the model is one chiral chain of two bands with a plain end.
+
+    A state at that end is made of two waves with the same spinor. Away from ω = 0 that needs both
+    λ₁λ₂ = y/x and λ₁λ₂ = x/y, so the two waves cannot both decay, and zero modes are all there is.
     """
     frame, tails = _frame_and_tails(elimination)
-    if len(frame.bulks) > 1 or len(tails) != 2:
-        return False
-    (_, first), (_, second) = tails
-    system = elimination.graph.system
-    bare = skeleton(system, tails[0].bulk.before[:1])
-    is_chiral = cancelled(first.forward[0] * second.backward[0] - first.backward[0] * second.forward[0]) != 0
-    return is_chiral and _is_plain(frame, tails[0].bulk)
-
-
-def _is_plain(frame: Skeleton, bulk: Bulk) -> bool:
-    """Whether the written-out cells are like those of the bulk."""
-    cells, size = [bulk.before], len(bulk.before)
-    return False
+    is_chiral = len(tails) == 2 and not any(
+        any(product(sector.to_columns, m.applyfunc(exact), sector.columns))
+        for bulk, sector in tails
+        for m in bulk[:3]
+    )
+    if not (is_chiral and len(frame.bulks) == 1 and is_one_plain_chain(elimination.graph.system)):
+        raise NoClosedFormError(())
+    residues = weights(elimination)
+    return [(sp.S.Zero, residues)] if any(residues) else []

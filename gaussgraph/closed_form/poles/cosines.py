@@ -12,15 +12,28 @@ from ..open_sums.chebyshev import ChebyshevU
 from ..writing import formula
 from .radicals import in_radicals
 
+#: A factor may be written in degrees that are lower than the chain's length by up to this.
+_MOST_SHIFT = 2
 
-def _angle(factor: Fraction, u: ChebyshevU, k: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
-    """θ of the k-th zero, and U_n/U_{n−1} there, for the highest U = U_n of the factor."""
-    n, x = u.args
-    lower = ChebyshevU(n - 1, x)
-    for ratio, theta in ((0, k / (n + 1)), (-1, 2 * k / (2 * n + 1)), (1, (2 * k - 1) / (2 * n + 1))):
-        if not substituted([factor], lambda g, r=ratio: r * lower if g == u else g)[0]:  # type: ignore[misc]
-            return sp.pi * theta, sp.Integer(ratio)
-    return None
+
+def _in_units_of_the_lower(m: sp.Expr, ratio: int, x: sp.Expr) -> sp.Expr:
+    """U_{n+m}/U_{n−1}, where U_n/U_{n−1} = ratio."""
+    return ratio * sp.chebyshevu(m, x) - sp.chebyshevu(m - 1, x)
+
+
+def _boundary_condition(factor: Fraction, highest: ChebyshevU) -> tuple[sp.Expr, int] | None:
+    """n and the ratio for which the factor is U_n − ratio·U_{n−1}."""
+    degree, x = highest.args
+
+    def vanishes(n: sp.Expr, ratio: int) -> bool:
+        def rule(g: sp.Expr) -> sp.Expr:
+            is_own = isinstance(g, ChebyshevU) and g.args[1] == x and (g.args[0] - n).is_Integer
+            return _in_units_of_the_lower(g.args[0] - n, ratio, x) if is_own else g
+
+        return not substituted([factor], rule)[0]
+
+    tries = ((degree + m, ratio) for m in range(_MOST_SHIFT + 1) for ratio in (0, 1, -1))
+    return next((pair for pair in tries if vanishes(*pair)), None)
 
 
 def standing_waves(factor: Fraction, residue: Fraction) -> list[tuple[sp.Expr, sp.Expr]] | None:
@@ -32,15 +45,16 @@ def standing_waves(factor: Fraction, residue: Fraction) -> list[tuple[sp.Expr, s
     if not chains:
         return None
     u = max(chains, key=lambda g: g.args[0].as_coeff_Add()[0])
-    (n, x), unknowns = u.args, residue.unknowns().values()
+    x, unknowns = u.args[1], residue.unknowns().values()
     name, taken = "k", {s.name for g in (*unknowns, u) for s in g.free_symbols}
     while name in taken:
         name += "'"
     k, cosine = sp.Symbol(name, integer=True, positive=True), sp.Dummy(real=True)
     others = [g for g in unknowns if isinstance(g, ChebyshevU)]
-    if (zero := _angle(factor, u, k)) is None or any(g.args[1] != x for g in others):
+    if (zero := _boundary_condition(factor, u)) is None or any(g.args[1] != x for g in others):
         return None
-    theta, ratio = zero
+    n, ratio = zero
+    theta = sp.pi * ((2 * k - int(ratio > 0)) / (2 * n + 1) if ratio else k / (n + 1))
     band = fraction_of(x - cosine)
     if any(g.has(omega) and g != omega for g in band.unknowns().values()):
         return None
@@ -56,7 +70,7 @@ def standing_waves(factor: Fraction, residue: Fraction) -> list[tuple[sp.Expr, s
         if not isinstance(g, ChebyshevU):
             return g.xreplace({omega: energy})
         if (m := g.args[0] - n).is_Integer:
-            return lower * size * (ratio * sp.chebyshevu(m, cosine) - sp.chebyshevu(m - 1, cosine))
+            return lower * size * _in_units_of_the_lower(m, ratio, cosine)
         # A site counts from the near end or from the far one, where sin(θ(n + 1 − j)) = ±sin θj.
         is_far = not ratio and g.args[0].has(*n.free_symbols)
         wave = sp.sin(((n - g.args[0]) if is_far else (g.args[0] + 1)) * theta)
@@ -68,5 +82,10 @@ def standing_waves(factor: Fraction, residue: Fraction) -> list[tuple[sp.Expr, s
         sines = {1 - cosine**2: sine**2, cosine**2 - 1: -(sine**2), lower: (-1) ** (k + 1)}
         written = formula(weight).xreplace(sines)
         meanings = {cosine: sp.cos(theta), sine: sp.sin(theta)} | {d: w for w, d in waves.items()}
-        pairs.append((energy.xreplace(meanings), sp.Piecewise((written.xreplace(meanings), k <= n), (0, True))))
+        pairs.append(
+            (
+                energy.xreplace(meanings),
+                sp.Piecewise((written.xreplace(meanings), k <= n), (0, True)),
+            )
+        )
     return pairs

@@ -15,8 +15,17 @@ from ...errors import ModelError
 from ..axis import REAL_OMEGA, Region, edges_of, in_region, regions
 from ..cuts import Held, Positive, unwrapped
 from ..expansion import value_at
-from ..factors import Factors, exact_quotient, factors_in, lowest_terms, mirrored, parts, with_real_lead
+from ..factors import (
+    Factors,
+    exact_quotient,
+    factors_in,
+    lowest_terms,
+    mirrored,
+    parts,
+    with_real_lead,
+)
 from ..field import Fraction, Poly, Singular, TooLarge, coefficients, fraction_of, substituted
+from ..open_sums.chebyshev import ChebyshevU
 from ..writing import formula
 from .cosines import standing_waves
 from .polynomial_root import PolynomialRoot
@@ -73,6 +82,9 @@ def _slope(x: Fraction) -> Fraction:
 def _rate(g: sp.Expr) -> sp.Expr:
     if isinstance(g, sp.sign):
         return sp.S.Zero
+    if isinstance(g, ChebyshevU):
+        n, x = g.args
+        return x.diff(omega) * (n * x * g - (n + 1) * ChebyshevU(n - 1, x)) / (x**2 - 1)
     if isinstance(g, Held):
         return Held(g.args[0].diff(omega))
     if g.is_Pow and isinstance(g.base, Positive):
@@ -279,7 +291,9 @@ def poles(x: Fraction, only_real: bool = False) -> list[Pole]:
     for p, n in others:
         gaps = gap_regions(x, p)
         generators = (x.field.generators[k].expr for k in _with_omega(x, p))
-        if only_real and not all(isinstance(g, Cut | sp.chebyshevu) or g == omega for g in generators):
+        if only_real and not all(
+            isinstance(g, Cut | sp.chebyshevu) or g == omega for g in generators
+        ):
             raise ModelError(
                 "The bound states need a lead whose g is made of a band's roots and logarithms. "
                 "Leave out symbolic=True."

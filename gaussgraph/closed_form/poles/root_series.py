@@ -65,7 +65,9 @@ def _leading_terms(c: Sequence[sp.Expr], x: sp.Symbol, count: int) -> list[tuple
     start = min(lowest)
     terms = [(sp.S.Zero, sp.oo)] * start
     while start < count:
-        slopes = {k: (lowest[start][1] - e) / (k - start) for k, (_, e) in lowest.items() if k > start}
+        slopes = {
+            k: (lowest[start][1] - e) / (k - start) for k, (_, e) in lowest.items() if k > start
+        }
         exponent = max(slopes.values())
         edge = [start, *(k for k, slope in slopes.items() if slope == exponent)]
         polynomial = sp.Poly(sum(lowest[k][0] * _U ** (k - start) for k in edge), _U)
@@ -82,7 +84,9 @@ def _leading_terms(c: Sequence[sp.Expr], x: sp.Symbol, count: int) -> list[tuple
     return sorted(terms, key=cmp_to_key(compare))
 
 
-def root_series(coefficients: Sequence[sp.Expr], k: int, x: sp.Symbol, order: int | None) -> sp.Expr:
+def root_series(
+    coefficients: Sequence[sp.Expr], k: int, x: sp.Symbol, order: int | None
+) -> sp.Expr:
     """The terms below x^order of the k-th root, or for None the first one."""
     count, series = len(coefficients) - 1, sp.S.Zero
     enough = count * ((order or count) + _SPARE_ORDERS)
@@ -104,4 +108,7 @@ def root_series(coefficients: Sequence[sp.Expr], k: int, x: sp.Symbol, order: in
         for first in range(len(c) - 1):  # Horner's shift of the origin.
             for j in range(len(c) - 2, first - 1, -1):
                 c[j] = sp.expand(c[j] + term * c[j + 1])
-        c = [sp.Add(*(sp.cancel(y) * p for p, y in sp.collect(z, x, evaluate=False).items())) for z in c]
+        c = [
+            sp.Add(*(sp.cancel(y) * p for p, y in sp.collect(z, x, evaluate=False).items()))
+            for z in c
+        ]

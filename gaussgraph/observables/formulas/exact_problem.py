@@ -10,9 +10,9 @@ from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import put_in, written_out
 from ...aliases import Params
 from ...closed_form.axis import require_retarded
-from ...closed_form.field import Fraction
+from ...closed_form.field import Fraction, TooLarge
 from ...closed_form.floats import has_long_decimals, numbers_of, rounded
-from ...closed_form.open_sums.exact import fractions
+from ...closed_form.open_sums.exact import closed_form
 from ...errors import ParameterError
 from ...model.exact_values import exact_value
 from ...model.system import System
@@ -89,22 +89,34 @@ class ExactProblem:
         return tuple(self.system.linear(terms).items()) if terms.terms else ()
 
     def green(
-        self, rows: Sequence[Frozen], columns: Sequence[Frozen], most_terms: int
+        self,
+        rows: Sequence[Frozen],
+        columns: Sequence[Frozen],
+        most_terms: int,
+        at_energy: bool = False,
     ) -> list[Fraction]:
-        """⟨⟨a; b†⟩⟩ as a function of ω for each a in `rows` and b in `columns`, row by row."""
+        """⟨⟨a; b†⟩⟩ as a function of ω for each a in `rows` and b in `columns`, row by row.
+
+        With `at_energy`, it need only be right at the problem's energy.
+        """
         elimination = between(self.system, tuple(rows), tuple(columns))
         require_retarded(elimination.graph, self.energy)
-        self._condition &= elimination.graph.condition()
         coefficients = (c for operator in (*rows, *columns) for _, c in operator)
         self._is_rounded |= has_long_decimals(coefficients)
         self.note_numbers(elimination.graph)
-        return [x for row in fractions(elimination, most_terms) for x in row]
+        try:
+            form = closed_form(elimination, most_terms, self.energy if at_energy else None)
+        except TooLarge:
+            self._condition &= elimination.graph.condition()  # That of the continued fraction.
+            raise
+        self._condition &= form.condition
+        return [x for row in form.entries for x in row]
 
     def green_matrix(
-        self, rows: Sequence[Op], columns: Sequence[Op], most_terms: int
+        self, rows: Sequence[Op], columns: Sequence[Op], most_terms: int, at_energy: bool = False
     ) -> dict[tuple[Op, Op], Fraction]:
         """The same between single vertices."""
-        entries = self.green(singles(rows), singles(columns), most_terms)
+        entries = self.green(singles(rows), singles(columns), most_terms, at_energy)
         return dict(zip(itertools.product(rows, columns), entries))
 
     def for_user(self, x: sp.Expr) -> sp.Expr:

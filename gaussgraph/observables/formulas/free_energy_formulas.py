@@ -6,7 +6,6 @@ F = H_∞ − (N/2) T ln 2 − T Σ_{n≥0} ln|det T(iω_n)/det T₀(iω_n)|
 from collections import Counter
 from collections.abc import Iterator
 
-import networkx as nx
 import sympy as sp
 
 from ... import limits
@@ -54,6 +53,8 @@ def _relative_determinant(graph: Graph) -> Fraction:
 
 def _determinants(problem: ExactProblem) -> Iterator[tuple[Fraction, int]]:
     """That of each connected part. Of two parts that are each other's holes, one counts twice."""
+    import networkx as nx  # slow to load
+
     graph, seen = whole_graph(problem.system), set()
     problem.note_numbers(graph)
     for part in sorted(nx.connected_components(graph.pattern()), key=max, reverse=True):

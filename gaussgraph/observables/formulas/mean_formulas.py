@@ -5,12 +5,13 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 
 import sympy as sp
 
 from ... import limits
 from ...algebra.polynomial import Op, Polynomial
+from ...algebra.terms.wick import wick
 from ...aliases import OperatorLike, Params
 from ...closed_form.axis import Part, on_the_axis
 from ...closed_form.field import Fraction, fraction_of
@@ -83,8 +84,17 @@ def expectation_value(
     if bias or isinstance(temperature, Mapping):
         problem.system = with_wires(problem.system, observable.modes())
     state = SteadyState(problem, bias, temperature)
-    parts = hermitian_parts(observable)
-    return problem.result(sp.Add(*(c * _of_a_hermitian_operator(state, x) for c, x in parts)))
+
+    def of_a_pair(quadratic: Polynomial) -> sp.Expr:
+        parts = hermitian_parts(quadratic)
+        return sp.Add(*(c * _of_a_hermitian_operator(state, x) for c, x in parts))
+
+    @cache
+    def contraction(a: Op, b: Op) -> sp.Expr:
+        return of_a_pair(Polynomial({(a, b): sp.S.One}))
+
+    longer = (c * wick(m, contraction) for m, c in observable.terms.items() if len(m) > 2)
+    return problem.result(of_a_pair(observable.where(lambda m: len(m) in (0, 2))) + sp.Add(*longer))
 
 
 def particle_current(

@@ -1,14 +1,19 @@
 """The spectral function ρ_a(ω) = −Im⟨⟨a; a†⟩⟩/π and its delta peaks, as formulas."""
 
+from contextlib import suppress
+
 import sympy as sp
 
 from ... import limits
 from ...aliases import OperatorLike, Params
 from ...closed_form.axis import Part, on_the_axis
 from ...closed_form.field import TooLarge
+from ...closed_form.open_sums import zero_modes
+from ...closed_form.open_sums.bridges import NoClosedFormError
+from ...closed_form.open_sums.exact import names_a_chain
 from ...closed_form.poles import residues
 from ...model.system import System
-from ..programs import Frozen
+from ..programs import Frozen, between
 from .exact_problem import ExactProblem
 from .named_green import named_green
 
@@ -32,7 +37,7 @@ def ldos(system: System, a: OperatorLike, energy: object, params: Params) -> sp.
     """The continuous part of ρ_a. Past the size limit, ⟨⟨a; a†⟩⟩ stands in it by name."""
     problem, operator = _problem_for(system, a, energy, params)
     try:
-        green = problem.green([operator], [operator], limits.SQUARED_TERMS)
+        green = problem.green([operator], [operator], limits.SQUARED_TERMS, at_energy=True)
         density = on_the_axis([Part(green, 1, lambda g: g[0].imag.scaled(-1))], problem.energy)
     except TooLarge:
         density = -sp.im(
@@ -45,5 +50,11 @@ def bound_states(system: System, a: OperatorLike, params: Params) -> list[residu
     """The real poles of ⟨⟨a; a†⟩⟩, each with its residue."""
     problem, operator = _problem_for(system, a, 0, params)
     (green,) = problem.green([operator], [operator], limits.EXACT_TERMS)
-    poles = residues.poles(green, only_real=True)
+    poles = None
+    if problem.system.has_open_sums and names_a_chain(green, problem.system):
+        with suppress(NoClosedFormError):
+            elimination = between(problem.system, (operator,), (operator,))
+            poles = [(energy, weights[0]) for energy, weights in zero_modes.poles(elimination)]
+    if poles is None:
+        poles = residues.poles(green, only_real=True)
     return [(problem.for_user(energy), problem.result(weight)) for energy, weight in poles]

@@ -102,9 +102,9 @@ def inverse_g(problem: ExactProblem, u: Op, v: Op) -> Fraction:
     return fraction_of(lead_entry(problem.system, problem.system.lead_block[u, v]))
 
 
-def _in_fractions(problem: ExactProblem, traces: Sequence[Trace]) -> Part:
+def _in_fractions(problem: ExactProblem, traces: Sequence[Trace], at_energy: bool = False) -> Part:
     """One trace, or the ratio of two."""
-    entries = problem.green_matrix(*_rows_and_columns(traces), limits.SQUARED_TERMS)
+    entries = problem.green_matrix(*_rows_and_columns(traces), limits.SQUARED_TERMS, at_energy)
     green = {pair: x for pair, x in entries.items() if x}
     pairs = _linked_pairs(problem, green)
 
@@ -198,7 +198,7 @@ def mean_flow(problem: ExactProblem, flow: Flow, counted: Sequence[Op] = ()) -> 
     apart = is_diagonal(problem, flow.incoming)
     flows = [Flow([v], flow.weights) for v in flow.incoming] if apart else [flow]
     try:
-        parts = [_in_fractions(problem, [[x]]) for x in flows]
+        parts = [_in_fractions(problem, [[x]], at_energy=True) for x in flows]
         return on_the_axis([*counts, *parts], problem.energy) + steps
     except TooLarge:
         return on_the_axis(counts, problem.energy) + _in_named_functions(problem, flow) + steps

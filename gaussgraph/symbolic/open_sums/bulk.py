@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import networkx as nx
 import sympy as sp
 
 from ...algebra.polynomial import Op, Polynomial
@@ -70,7 +69,9 @@ def _boundary(stretch: Stretch, touched: Iterable[sp.Expr], way: int) -> tuple[s
 def _cell_matrices(system: SystemWithSums, stretch: Stretch) -> list[sp.Matrix]:
     terms = (bond.at(cell) for bond in stretch.bonds for cell in (0, 1))
     here, ahead = (_vertices(stretch, sp.Integer(cell)) for cell in (0, 1))
-    links = close(replace(system, hamiltonian=Polynomial.collect(terms), leads={}), here + ahead).links
+    links = close(
+        replace(system, hamiltonian=Polynomial.collect(terms), leads={}), here + ahead
+    ).links
     return [
         sp.Matrix([[named_entries(links.get((u, v), sp.S.Zero)) for v in columns] for u in rows])
         for rows, columns in ((here, here), (here, ahead), (ahead, here))
@@ -89,6 +90,8 @@ def _outside(bond: Bond, inside: Iterable[tuple[sp.Expr, sp.Expr]]) -> Iterator[
 
 def _joints(bulk: Bulk) -> Iterator[tuple[Op, Op]]:
     """The pairs of vertices at its ends that a walk through the bulk may join."""
+    import networkx as nx  # slow to load
+
     pattern = nx.Graph(pair for m in bulk[:3] for pair in m.todok())
     for part in nx.connected_components(pattern):
         ends = [side[k] for side in (bulk.before, bulk.behind) if side for k in sorted(part)]
@@ -125,3 +128,11 @@ def _within(bulk: Bulk, present: set[Op]) -> Bulk | None:
         return None
     before, behind = (tuple(side[k] for k in kept) if side else () for side in ends)
     return Bulk(*(m.extract(kept, kept) for m in bulk[:3]), bulk.length, before, behind)
+
+
+def is_one_plain_chain(system: SystemWithSums) -> bool:
+    """Whether H is one chain whose sums all start in the same cell, with nothing attached."""
+    layout, single = survey(system, [])
+    if single or system.leads or len(layout.stretches) != 1:
+        return False
+    return not any(_boundary(layout.stretches[0], [], way)[1] for way in (-1, 1))

@@ -60,6 +60,7 @@ def flow(system: System, start: Iterable[Op], also: Iterable[Op] = ()) -> Graph:
     for stretch in layout.stretches:
         primes = sum(other.line is stretch.line for other in segments)
         j = stretch.line.index
+        primes += j.name in system.open_sizes  # A symbolic site may have the index's name.
         j = sp.Symbol(j.name + "'" * primes, **j.assumptions0) if primes else j
         segments[stretch] = _segment(stretch, j)
         terms += [bond.at(stretch.start_of(bond, j)) for bond in stretch.bonds]

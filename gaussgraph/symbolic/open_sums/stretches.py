@@ -16,6 +16,7 @@ from ...algebra.polynomial import Op
 from ...algebra.sums import Term, holds, span
 from ...model.sums.lines import CELL, Bond, CellChain, lines_of, no_recursion
 from ...model.sums.system_with_sums import SystemWithSums
+from .sites import sites_of
 
 #: A mode that stands in no line, or a line's number with one of its origins.
 Node: TypeAlias = Op | tuple[int, sp.Expr]
@@ -25,9 +26,14 @@ def origin_of(position: sp.Expr) -> sp.Expr:
     return position if position.is_infinite else position.as_coeff_Add()[1]
 
 
-def _in_order(origins: Iterable[sp.Expr], line: CellChain, sizes: Collection[str]) -> list[sp.Expr]:
+def _in_order(
+    origins: Iterable[sp.Expr], line: CellChain, sizes: Collection[str], sites: Sequence[sp.Symbol]
+) -> list[sp.Expr]:
     def compare(a: sp.Expr, b: sp.Expr) -> int:
-        gap = (a - b).xreplace({s: sp.Dummy(positive=True) for s in (a - b).free_symbols})
+        gap = (a - b).xreplace(dict.fromkeys(sites, sp.S.Zero))
+        if gap == 0:
+            gap = (a - b).xreplace({site: sp.Integer(k) for k, site in enumerate(sites, 1)})
+        gap = gap.xreplace({s: sp.Dummy(positive=True) for s in gap.free_symbols})
         if not (gap.is_extended_positive or gap.is_extended_negative):
             raise no_recursion(f"{line.name}[…] has two open extents, {a} and {b}", sizes)
         return 1 if gap.is_extended_positive else -1
@@ -91,8 +97,9 @@ class Survey:
         joined: Sequence[Sequence[Op]],
         touched: Sequence[Op],
         sizes: Collection[str],
+        sites: Sequence[sp.Symbol],
     ) -> None:
-        self.lines, self.sizes = lines, sizes
+        self.lines, self.sizes, self.sites = lines, sizes, sites
         self.cells = [
             [cell for op in touched if (cell := line.cell_of(op)) is not None] for line in lines
         ]
@@ -115,7 +122,7 @@ class Survey:
             cause = f"{fixed[0].mode} is linked to every cell of the chain {line.name}"
             raise no_recursion(cause, self.sizes)
         ends = [end for bond in line.bonds for end in (bond.first, bond.last)]
-        origins = _in_order(map(origin_of, [*ends, *self.cells[k]]), line, self.sizes)
+        origins = _in_order(map(origin_of, [*ends, *self.cells[k]]), line, self.sizes, self.sites)
         for n, (low, high) in enumerate(pairwise(origins)):
             bonds = [
                 bond
@@ -206,7 +213,8 @@ def survey(system: SystemWithSums, mentioned: Iterable[Op]) -> tuple[Survey, lis
     ]
     touched = [*mentioned, *(op for modes in joined for op in modes)]
     touched += [op for line in lines for op in fixed_in(line)]
-    while pair := (layout := Survey(lines, joined, touched, system.open_sizes)).side_by_side():
+    sizes = system.open_sizes, sites_of(system)
+    while pair := (layout := Survey(lines, joined, touched, *sizes)).side_by_side():
         a, b = pair
         both = CellChain(a.index, a.strides | b.strides, a.origins | b.origins, a.bonds + b.bonds)
         lines = [both if line is a else line for line in lines if line is not b]

@@ -103,7 +103,7 @@ def test_andreev_level_is_the_energy_of_a_point_contact():
     model = gg.Model(plus_hc(dag(left[0]) * right[0] + dag(left[1]) * right[1]) / 2, leads)
     phases = np.array([1, np.pi, 5])
     F = gg.free_energy(model, {"phi": phases}, reference={phi: 0})
-    assert F == pytest.approx(1 - np.sqrt(1 - 0.64 * np.sin(phases / 2) ** 2), abs=1e-9)
+    assert pytest.approx(1 - np.sqrt(1 - 0.64 * np.sin(phases / 2) ** 2), abs=1e-9) == F
 
 
 @pytest.mark.slow

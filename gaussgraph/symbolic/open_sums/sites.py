@@ -1,0 +1,46 @@
+"""Operators on symbolic sites of a chain, as in ⟨⟨c_i; c_j†⟩⟩.
+
+Each such index becomes one more size of the model. The sites lie in the order of the sizes, above
+all numbered cells and below all that count from an end such as N.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import sympy as sp
+
+from ...algebra.polynomial import Op
+from ...algebra.sums import Index, places
+from ...errors import ModelError
+from ...model.system import System
+
+#: Each further site multiplies the number of their orders.
+_MOST_SITES = 2
+
+
+def sites_of(system: System) -> list[sp.Symbol]:
+    """The sizes that H does not hold, in their order along the chain."""
+    if not system.has_open_sums:
+        return []
+    used = {s.name for s in system.used_symbols()}
+    return [system.symbols[n] for n in system.sizes if n in system.open_sizes and n not in used]
+
+
+def with_sites(system: System, operators: Iterable[Op]) -> System:
+    """With the indices of these operators as sizes, where they are new symbols."""
+    indices = (x for op in operators for x in places(op) if not x.has(Index))
+    new = {s.name: s for x in indices for s in x.free_symbols if s.name not in system.symbols}
+    if not (new and system.has_open_sums):
+        return system
+    if len(new) > _MOST_SITES:
+        raise ModelError(f"At most {_MOST_SITES} sites can be symbols. Give the others numbers.")
+    return replace(system, sizes={**system.sizes, **new}, symbols={**system.symbols, **new})
+
+
+def other_orders(system: System) -> Iterator[System]:
+    """The same system with its sites in each other order."""
+    sites = sites_of(system)
+    rest = {name: x for name, x in system.sizes.items() if x not in sites}
+    for order in itertools.islice(itertools.permutations(sites), 1, None):
+        yield replace(system, sizes=rest | {s.name: s for s in order})
