@@ -16,7 +16,7 @@ from scipy.special import erfc
 
 from ..aliases import Values
 from ..closed_form.frequency_sums.unsummed import DIRECT_TERMS, STEP, WINDOW_CENTRE, WINDOW_WIDTH
-from ..errors import warn
+from ..errors import ParameterError, warn
 from .program import Program
 from .routes import TOLERANCE, solve
 
@@ -32,6 +32,8 @@ COLD = 1e-9
 _UNRESOLVED = 0.02
 #: The sums run to this multiple of the largest energy, which leaves out a weight of its inverse.
 _HIGHEST = 1e12
+#: The nodes may span this ratio, beyond which the square of one would leave the range of doubles.
+_LEAST = 1e-140
 #: From this multiple of the largest energy on, F falls as 1/y².
 _ASYMPTOTIC = 1e3
 #: Where F is less than this fraction of its terms, too few of its digits are left.
@@ -44,6 +46,11 @@ _ROUGHEST = 1e-3
 
 def matsubara_rule(temperature: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes y, and their weights at T and at 3T, whose frequencies are every third of these."""
+    if temperature < _LEAST * highest:
+        raise ParameterError(
+            f"The temperature {temperature:.3g} is too far below the model's energies for doubles. "
+            "Give temperature=0."
+        )
     n, centre = np.arange(DIRECT_TERMS), WINDOW_CENTRE * np.pi * temperature
     direct = (2 * n + 1) * np.pi * temperature
     u = np.arange(-5.5 * WINDOW_WIDTH, np.log(highest / centre), STEP)

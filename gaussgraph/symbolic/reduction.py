@@ -22,8 +22,8 @@ from .replay import Replay
 class Reduction(PicklesWithoutCaches):
     """`graph` after `steps`. It was closed from the operator `start`, if that is given.
 
-    With `spans_chains`, the graph holds only the cells of its chains that are written out. The others
-    count as eliminated, and only closed forms know what they add.
+    With `spans_chains`, the graph holds only the cells of its chains that are written out. The
+    others count as eliminated, and only closed forms know what they add.
     """
 
     graph: Graph

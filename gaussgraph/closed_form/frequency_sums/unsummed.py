@@ -159,7 +159,7 @@ class MatsubaraIntegral(OverFrequencies, sp.Integral):
 
 
 def unsummed(summand: sp.Expr, y: sp.Symbol, temperature: sp.Expr, scale: sp.Expr) -> sp.Expr:
-    """T Σ_{n≥0} of a real summand at y = ω_n. Those terms of the `scale` count that it depends on."""
+    """T Σ_{n≥0} of a real summand at y = ω_n. Of the `scale`, only its own symbols count."""
     if summand == 0:
         return sp.S.Zero
     symbols = summand.free_symbols

@@ -12,6 +12,7 @@ With τ² = βγ, a = (βγ − αδ)/τ, x = (1/τ + a)/2 and Q = U_n(x) − a 
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import sympy as sp
 
@@ -19,7 +20,7 @@ from ... import limits
 from ...algebra.coefficients import exact, omega
 from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
-from ...symbolic.elimination import plan
+from ...symbolic.elimination import Elimination, plan
 from ...symbolic.graph import Links
 from ...symbolic.open_sums.bulk import Bulk, Skeleton, skeleton
 from ...symbolic.replay import is_port
@@ -46,6 +47,13 @@ class NoClosedFormError(TooLarge):
 def sectors_of(bulk: Bulk, frequency: sp.Expr = omega) -> list[Sector] | None:
     onsite, forward, backward = (m.applyfunc(exact) for m in bulk[:3])
     return sectors(frequency * sp.eye(onsite.rows) - onsite, forward, backward)
+
+
+def decouples(elimination: Elimination) -> bool:
+    """Whether all its chains have sectors for any ω."""
+    system = cast(SystemWithSums, elimination.graph.system)
+    frame = skeleton(system, [v for x in (*elimination.rows, *elimination.columns) for v in x])
+    return frame is not None and all(map(sectors_of, frame.bulks))
 
 
 def _column_and_row(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:

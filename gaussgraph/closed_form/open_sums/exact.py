@@ -66,7 +66,7 @@ def _offsets(x: Fraction) -> int:
 
 def _in_fewer_terms(x: Fraction) -> Fraction:
     """In U_{n+1} and U_n, and so on, if that is shorter than in U_n and U_{n−1}."""
-    for chain in sorted({_chain_of(g) for g in x.unknowns().values()} - {None}, key=str):
+    for chain in sorted(set(filter(None, map(_chain_of, x.unknowns().values()))), key=str):
         forms = [x]
         with suppress(TooLarge):
             while len(forms) <= _MOST_SHIFTS and chain in map(
@@ -82,8 +82,8 @@ def _in_fewer_terms(x: Fraction) -> Fraction:
 def _with_whole_denominator(x: Fraction, sites: Sequence[sp.Symbol]) -> Fraction:
     """The determinant of a chain does not depend on where symbolic sites cut it into stretches.
 
-    So the denominator is taken with the sites at the chain's start. Beside an infinite end, it gains
-    a constant factor for each cell that a site moves.
+    So the denominator is taken with the sites at the chain's start. Beside an infinite end, it
+    gains a constant factor for each cell that a site moves.
     """
     held = [g for g in x.unknowns().values() if isinstance(g, ChebyshevU) and g.has(*sites)]
     if not held:
@@ -168,7 +168,7 @@ def _with_open_sums(
     kept: Sequence[Op],
     frequency: sp.Expr | None,
 ) -> tuple[dict[tuple[Op, Op], Fraction], sp.Basic]:
-    """By the `steps` if each chain is a scalar recursion in them, and else in a basis where it is."""
+    """By the `steps` if each chain is a scalar recursion there, and else in a better basis."""
     system = cast(SystemWithSums, graph.system)
     links, condition = None, graph.condition()
     if steps is not None:

@@ -11,9 +11,11 @@ recursions of a chiral chain at ω = 0, in which the equations of one Majorana h
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ...algebra.coefficients import omega
+from ...algebra.evaluation.evaluator import Evaluator
 from ..factors import factors_in
 from ..field import fraction_of
 from ..poles.radicals import in_radicals
@@ -21,16 +23,17 @@ from .exact_matrices import echelon, inverse, null_space, product
 
 #: A larger cell is not searched.
 _LARGEST_CELL = 8
+#: A singular value below this share of the largest entry is rounding.
+_VANISHING = 1e-10
 
 
 class Sector(NamedTuple):
-    """D, X and Y in a basis, as `rows` · matrix · `columns`. In the cell's own basis, a matrix M of
-    this sector is `to_rows` · M · `to_columns`."""
+    """D, X and Y on the vectors `columns`. In the cell's own basis, a matrix M of this sector is
+    `to_rows` · M · `to_columns`."""
 
     onsite: sp.Matrix
     forward: sp.Matrix
     backward: sp.Matrix
-    rows: sp.Matrix
     columns: sp.Matrix
     to_rows: sp.Matrix
     to_columns: sp.Matrix
@@ -60,8 +63,21 @@ def _eigenspaces(matrix: sp.Matrix) -> list[sp.Matrix] | None:
     return spaces if len(spaces) > 1 and sum(x.cols for x in spaces) == matrix.rows else None
 
 
+def _may_split(matrices: Sequence[sp.Matrix]) -> bool:
+    """A quick test at generic numbers: each link needs a commuting matrix of its own."""
+    symbols = sorted(set().union(*(m.free_symbols for m in matrices)), key=str)
+    evaluate = Evaluator({s: (1 + 0.3719 * k) ** -0.5 for k, s in enumerate(symbols, 1)})
+    numbers = [np.array([[evaluate(x) for x in row] for row in m.tolist()]) for m in matrices]
+    numbers, unit = [m / (abs(m).max() or 1) for m in numbers], np.eye(matrices[0].rows)
+    equations = np.vstack([np.kron(m, unit) - np.kron(unit, m.T) for m in numbers])
+    commuting = unit.size - np.linalg.matrix_rank(equations, _VANISHING)
+    return bool(commuting >= np.linalg.matrix_rank(numbers[-1], _VANISHING))
+
+
 def _split(matrices: Sequence[sp.Matrix]) -> list[sp.Matrix] | None:
     """The bases of invariant subspaces in which the last two matrices have at most the rank 1."""
+    if not _may_split(matrices):
+        return None
     if all(len(echelon(m)[1]) <= 1 for m in matrices[-2:]):
         return [sp.eye(matrices[0].rows)]
     candidates = sorted(_commuting(matrices), key=sp.count_ops)
@@ -102,13 +118,8 @@ def sectors(onsite: sp.Matrix, forward: sp.Matrix, backward: sp.Matrix) -> list[
     constant = [matrices[0] - omega * unit, *matrices[1:]] if onsite.has(omega) else matrices
     if (spaces := _split(constant)) is None:
         return None
-    return [
-        Sector(
-            *(product(dual, m, space) for m in matrices),
-            product(dual, undo),
-            space,
-            product(reference, space),
-            dual,
-        )
-        for space, dual in zip(spaces, _duals(spaces))
-    ]
+    parts = []
+    for space, dual in zip(spaces, _duals(spaces)):
+        d, x, y = (product(dual, m, space) for m in matrices)
+        parts.append(Sector(d, x, y, space, product(reference, space), dual))
+    return parts

@@ -1,8 +1,8 @@
 """The zero modes of half-infinite chains that are scalar recursions at ω = 0, as Kitaev's is.
 
-In each sector, x ψ_{j+1} = d ψ_j − y ψ_{j−1} has the solutions λ^j. Two, one or none of the λ lie in
-the unit circle, depending on the parameters. In each such phase, the zero modes are the null vectors
-Ψ among the decaying solutions, and the residue of G is the projector Ψ (Ψ†Ψ)⁻¹ Ψ†.
+In each sector, x ψ_{j+1} = d ψ_j − y ψ_{j−1} has the solutions λ^j. Two, one or none of the λ lie
+in the unit circle, depending on the parameters. In each such phase, the zero modes are the null
+vectors Ψ among the decaying solutions, and the residue of G is the projector Ψ (Ψ†Ψ)⁻¹ Ψ†.
 """
 
 import itertools
@@ -83,7 +83,7 @@ class _Phase:
         self.equations = sp.zeros(size, self.width)
         for (u, v), x in graph.links.items():
             self.equations[place[u], place[v]] = -exact(x)
-        #: For each tail, the rows that give its decaying amplitudes, and their step to the next cell.
+        #: For each tail, the rows that give its first amplitudes, and their step to the next.
         self.waves: list[tuple[sp.Matrix, sp.Matrix]] = []
         for k, ((bulk, sector), count) in enumerate(zip(tails, counts)):
             last, first = sp.zeros(1, self.width), sp.eye(self.width)[size + k, :]

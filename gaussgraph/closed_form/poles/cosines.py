@@ -61,7 +61,7 @@ def standing_waves(factor: Fraction, residue: Fraction) -> list[tuple[sp.Expr, s
     if (energies := in_radicals(band, band.numerator, band.field.index[omega])) is None:
         return None
 
-    # By U_n² − 2x U_n U_{n−1} + U_{n−1}² = 1, U_{n−1} is ±1 or ±1/√(2 ∓ 2x), with alternating signs.
+    # By U_n² − 2x U_n U_{n−1} + U_{n−1}² = 1, U_{n−1} is ±1 or ±1/√(2 ∓ 2x), by turns.
     size = 1 / sp.sqrt(2 - 2 * ratio * cosine) if ratio else sp.S.One
     sine, lower = sp.Dummy(real=True), sp.sign(sp.Dummy(real=True))
     waves: dict[sp.Expr, sp.Expr] = {}

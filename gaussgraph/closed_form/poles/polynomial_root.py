@@ -54,7 +54,8 @@ class PolynomialRoot(sp.Function):
     """A root of a polynomial that has none in square roots. It prints as `RootOf(polynomial, k)`.
 
     `GreenFunction.poles` gives such energies. Unlike sympy's `CRootOf`, the coefficients may hold
-    symbols and complex numbers. It works with `subs`, `diff`, `series`, `evalf` and `sympy.lambdify`.
+    symbols and complex numbers. It works with `subs`, `diff`, `series`, `evalf` and
+    `sympy.lambdify`.
 
     Parameters
     ----------

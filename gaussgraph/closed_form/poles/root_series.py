@@ -12,7 +12,7 @@ import sympy as sp
 from ...errors import ModelError
 
 _U = sp.Dummy("u")
-#: A coefficient that is no polynomial in x is expanded this far beyond what is asked, for each root.
+#: A coefficient that is no polynomial in x is expanded this far beyond the order, for each root.
 _SPARE_ORDERS = 2
 
 

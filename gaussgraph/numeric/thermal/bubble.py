@@ -1,8 +1,8 @@
 """The response χ(z) of two quadratic operators with the matrices a and b, as numbers.
 
 At a bosonic frequency z = iν it is the bubble −(T/2) Σ_n g(iω_n), with g(w) = Tr a G(w + z) b G(w).
-For any z above the real axis, g has cuts at Im w = 0 and at Im w = −Im z. Outside them, the sum runs
-over w = iω_n and w = −z − iω_n. Between them it is an integral along a line half way,
+For any z above the real axis, g has cuts at Im w = 0 and at Im w = −Im z. Outside them, the sum
+runs over w = iω_n and w = −z − iω_n. Between them it is an integral along a line half way,
 
     ∫ dw [f(w) − f(w + z)] g(w)/2πi,
 
@@ -142,8 +142,8 @@ class Bubble:
         while len(low):
             if len(low) > _MOST_INTERVALS:
                 raise LimitError(
-                    f"The response at z = {z.real:.6g} has too many poles to integrate over. Give z "
-                    "an imaginary part."
+                    f"The response at z = {z.real:.6g} has too many poles to integrate over. Give "
+                    "z an imaginary part."
                 )
             split = low + _SPLIT * (high - low)
             low, high = np.append(low, split), np.append(split, high)

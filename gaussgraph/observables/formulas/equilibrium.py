@@ -104,9 +104,10 @@ def matsubara_sum(
             return sp.S.Zero
         function = summand.written()
     except TooLarge:
-        terms = (
-            c * sp.Mul(*(named_green(problem.system, *singles(x), sp.I * HEIGHT) for x in pairs))
-            for c, pairs in products
-        )
-        function = 2 * re(sp.Add(*terms))
+
+        def named(pair: Pair) -> sp.Expr:
+            a, b = singles(pair)
+            return named_green(problem.system, a, b, sp.I * HEIGHT)
+
+        function = 2 * re(sp.Add(*(c * sp.Mul(*map(named, pairs)) for c, pairs in products)))
     return unsummed(function, HEIGHT, temperature, energy_scale(problem.system))

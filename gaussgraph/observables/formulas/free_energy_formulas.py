@@ -12,6 +12,7 @@ from ... import limits
 from ...algebra.coefficients import BandSum, omega
 from ...algebra.evaluation.evaluator import Evaluator
 from ...algebra.evaluation.precise import precision
+from ...algebra.polynomial import Op
 from ...aliases import Params
 from ...closed_form.bareiss import determinant, transport_entries
 from ...closed_form.cuts import lead_entry
@@ -55,7 +56,7 @@ def _determinants(problem: ExactProblem) -> Iterator[tuple[Fraction, int]]:
     """That of each connected part. Of two parts that are each other's holes, one counts twice."""
     import networkx as nx  # slow to load
 
-    graph, seen = whole_graph(problem.system), set()
+    graph, seen = whole_graph(problem.system), set[Op]()
     problem.note_numbers(graph)
     for part in sorted(nx.connected_components(graph.pattern()), key=max, reverse=True):
         if seen.isdisjoint(part):

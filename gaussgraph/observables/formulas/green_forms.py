@@ -14,7 +14,7 @@ from ...closed_form.expansion import series, value_at
 from ...closed_form.field import Fraction, TooLarge
 from ...closed_form.floats import has_long_decimals, rounded
 from ...closed_form.open_sums import zero_modes
-from ...closed_form.open_sums.bridges import NoClosedFormError
+from ...closed_form.open_sums.bridges import NoClosedFormError, decouples
 from ...closed_form.open_sums.exact import ClosedForm, closed_form, names_a_chain
 from ...closed_form.poles.residues import Pole
 from ...closed_form.writing import formula
@@ -84,7 +84,7 @@ class GreenForms(PicklesWithoutCaches):
         """The closed form in place of a continued fraction that names an infinite chain's g."""
         if self._is_infinite and any(x.has(NumericEntry) for _, x in definitions):
             with suppress(TooLarge):
-                if not self.has_named_chain:
+                if decouples(self.eliminations[0]) and not self.has_named_chain:
                     return [Definition(definitions[-1].symbol, self.each_entry(formula))]
         return definitions
 

@@ -57,8 +57,8 @@ def _dynamic(problem: ExactProblem, A: Polynomial, B: Polynomial, temperature: s
     green = green_entries(problem, [*products, *mirrored])
     if not all(map(is_rational, green.values())):
         raise ModelError(
-            "The response at z ≠ 0 has a formula only for a finite model with no leads or with wide "
-            "bands. Take z = 0, or give numbers and leave out symbolic=True."
+            "The response at z ≠ 0 has a formula only for a finite model with no leads or with "
+            "wide bands. Take z = 0, or give numbers and leave out symbolic=True."
         )
 
     def shifted(shift: sp.Expr) -> list[Fraction]:

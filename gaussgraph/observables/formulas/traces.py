@@ -70,8 +70,9 @@ def _gamma_b(flow: Flow, green: Sparse[Entry], gamma: Sparse[Entry], i: Entry) -
     outgoing: Sparse[Entry] = {(u, v): x * -tau[u] for (u, v), x in gamma.items() if u in tau}
     g: Sparse[Entry] = {(u, v): x for (u, v), x in green.items() if u in tau}
     direct: Sparse[Entry] = {(u, v): i * x * tau[u] for (u, v), x in g.items()}
-    reflected = _times(incoming, _matrix([*direct.items(), *_adjoint(direct).items()]))
-    scattered = _times(_times(incoming, _adjoint(g)), _times(outgoing, g))
+    both: Sparse[Entry] = _matrix([*direct.items(), *_adjoint(direct).items()])
+    reflected: Sparse[Entry] = _times(incoming, both)
+    scattered: Sparse[Entry] = _times(_times(incoming, _adjoint(g)), _times(outgoing, g))
     return _matrix([*reflected.items(), *scattered.items()])
 
 

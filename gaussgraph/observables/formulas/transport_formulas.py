@@ -148,8 +148,8 @@ def noise(
     biased = [(mu, t) for mu, t in blocks_of if mu]
     if state.is_cold and len({abs(mu) for mu, _ in biased}) == 1:
         mu, t = min(biased, key=lambda reservoir: reservoir[0].could_extract_minus_sign())
-        empty = [block for block in state.reservoir_of if block not in blocks_of[mu, t]]
-        integral = state.integral(2 * correlation(blocks_of[mu, t], empty), 0, mu)
+        empty = [block for block in state.reservoir_of if block not in blocks_of[Reservoir(mu, t)]]
+        integral = state.integral(2 * correlation(blocks_of[Reservoir(mu, t)], empty), 0, mu)
         return problem.result(integral if mu.is_nonnegative else sp.sign(mu) * integral)
     terms = []
     for a, b in itertools.combinations_with_replacement(blocks_of, 2):

@@ -21,7 +21,7 @@ def quadratic_terms(operator: Polynomial) -> list[Term]:
 
 
 def trace_constant(operator: Polynomial, weights: Mapping[str, sp.Expr] = {}) -> sp.Expr:
-    """O_∞, the expectation value at infinite temperature. `weights` has {c, c†} where it is not 1."""
+    """O_∞, the expectation value at infinite temperature. `weights` has each {c, c†} ≠ 1."""
     diagonal = (
         c * weights.get(a.name, a.norm) / 2
         for (b, a), c in quadratic_terms(operator)

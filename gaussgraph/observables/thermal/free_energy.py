@@ -78,10 +78,10 @@ def _at_one_point(
 ) -> float:
     programs = [_program(term.system) for term in terms]
     scale = max(float(x.energy_scale(term.values)) for x, term in zip(programs, terms))
-    bands = (
-        max(x.band_scale(t.values), x.intrinsic_scale(t.values)) for x, t in zip(programs, terms)
-    )
-    extent = max(scale, temperature, *map(float, bands))
+    extent = max(scale, temperature)
+    for program, term in zip(programs, terms):
+        bands = float(program.band_scale(term.values)), program.intrinsic_scale(term.values)
+        extent = max(extent, *bands)
     temperature = temperature or float(coldest_temperature(scale))
     count = sum(x.size for x in programs)
 

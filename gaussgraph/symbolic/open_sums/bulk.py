@@ -7,7 +7,7 @@ last, are one `Bulk`, which is known by the three matrices of its generic cell.
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy as sp
 
@@ -15,6 +15,7 @@ from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import Term, named_entries, span
 from ...model.sums.lines import CELL, Bond
 from ...model.sums.system_with_sums import SystemWithSums
+from ...model.system import System
 from ..graph import Graph, close
 from .stretches import Stretch, origin_of, survey
 
@@ -111,7 +112,8 @@ def skeleton(system: SystemWithSums, start: Iterable[Op]) -> Skeleton | None:
             sides = [_boundary(stretch, touched, way) for way in (-1, 1)]
             between[stretch] = low, high = sides[0][0], sides[1][0]
             before, behind = (_vertices(stretch, cell) if exists else () for cell, exists in sides)
-            bulks.append(Bulk(*_cell_matrices(system, stretch), high - low - 1, before, behind))
+            onsite, forward, backward = _cell_matrices(system, stretch)
+            bulks.append(Bulk(onsite, forward, backward, high - low - 1, before, behind))
         for bond in line.bonds:
             terms += _outside(bond, (cells for x, cells in between.items() if bond in x.bonds))
     joints = {pair: sp.S.Zero for bulk in bulks for pair in _joints(bulk)}
@@ -127,12 +129,13 @@ def _within(bulk: Bulk, present: set[Op]) -> Bulk | None:
     if not kept:
         return None
     before, behind = (tuple(side[k] for k in kept) if side else () for side in ends)
-    return Bulk(*(m.extract(kept, kept) for m in bulk[:3]), bulk.length, before, behind)
+    onsite, forward, backward = (m.extract(kept, kept) for m in bulk[:3])
+    return Bulk(onsite, forward, backward, bulk.length, before, behind)
 
 
-def is_one_plain_chain(system: SystemWithSums) -> bool:
+def is_one_plain_chain(system: System) -> bool:
     """Whether H is one chain whose sums all start in the same cell, with nothing attached."""
-    layout, single = survey(system, [])
+    layout, single = survey(cast(SystemWithSums, system), [])
     if single or system.leads or len(layout.stretches) != 1:
         return False
     return not any(_boundary(layout.stretches[0], [], way)[1] for way in (-1, 1))

@@ -65,7 +65,7 @@ def value(x):
 
 
 def agree(call, model, temperature):
-    """`call(params, number, **options)` as a formula, by `subs` and by `lambdify`, and as numbers."""
+    """`call(params, number, **options)` as a formula, by `subs` and `lambdify`, and in numbers."""
     formula = call(None, lambda x: x, temperature=temperature, symbolic=True)
     params = {s: x for s, x in VALUES.items() if s.name in model.symbols}
     expected = call(params, VALUES.get, temperature=VALUES.get(temperature, 0))

@@ -151,3 +151,8 @@ def test_what_is_infinite_is_refused_with_the_cause(symbolic):
 def test_a_frequency_on_a_pole_warns():
     with pytest.warns(gg.InputWarning, match="pole or a threshold"):
         gg.response(gg.Model(plus_hc(dag(d) * b)), "d† d", 2, temperature=0.5)
+
+
+def test_a_temperature_below_the_range_of_doubles_is_refused():
+    with pytest.raises(gg.ParameterError, match="temperature=0"):
+        gg.occupation(dot_on(LEADS["wide"]), d, {"epsilon": 0.3, "V": 0.7}, temperature=1e-300)
