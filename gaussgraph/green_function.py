@@ -7,7 +7,7 @@ a formula, a picture or numbers.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,13 +18,11 @@ from sympy.printing.latex import LatexPrinter
 from . import limits
 from .algebra import printing
 from .algebra.coefficients import is_frequency, omega
-from .algebra.polynomial import Op, Polynomial
 from .algebra.spinors import as_list, is_list
 from .algebra.sums import Rule
 from .aliases import ExprLike, Name, OperatorLike, Operators, Params
 from .closed_form import writing
 from .closed_form.axis import require_retarded
-from .closed_form.field import Fraction
 from .closed_form.floats import has_long_decimals, numbers_of, rounded, rounded_in_place
 from .closed_form.open_sums.uniform import solved
 from .closed_form.poles import of_matrices, residues, two_levels
@@ -50,7 +48,7 @@ from .symbolic.correlator import Correlator
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
 from .symbolic.open_sums.recursion import as_one
-from .symbolic.open_sums.sites import other_orders, with_sites
+from .symbolic.open_sums.sites import modes_in, other_orders, with_sites
 from .symbolic.reduction import Reduction
 from .symbolic.replay import current_name
 
@@ -250,10 +248,6 @@ class GreenFunction(UserFacing, StandsForExpression):
         return GreenForms(eliminations, self._correlator.matrix, self._is_rounded)
 
     @property
-    def _fractions(self) -> list[list[Fraction]]:
-        return self._forms.first.entries
-
-    @property
     def _symbols(self) -> dict[str, sp.Symbol]:
         """The model's, and those in the coefficients of a and b."""
         return self._system.symbols_with(self._correlator.symbols)
@@ -327,7 +321,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         >>> G.subs({"epsilon": 0}).secular()
         (I*Gamma + omega)*(I*Gamma*omega + omega**2 - 2*t**2)
         """
-        entries = [residues.secular(x) for row in self._fractions for x in row]
+        entries = [residues.secular(x) for row in self._forms.first.entries for x in row]
         return self._forms.finished(of_matrices.common_multiple(entries))
 
     def poles(self) -> list[Pole]:
@@ -339,7 +333,8 @@ class GreenFunction(UserFacing, StandsForExpression):
         -------
         list of (sympy.Expr, sympy.Expr)
             The pairs (E_n, Z_n). An energy is written in square roots if its factor is at most
-            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise.
+            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise. A uniform chain of
+            open length N has one pair, with cosines of an index k = 1, …, N.
 
         Notes
         -----
@@ -357,10 +352,11 @@ class GreenFunction(UserFacing, StandsForExpression):
         """
         if (zero_modes := self._forms.zero_modes_alone()) is not None:
             return zero_modes
+        entries = self._forms.first.entries
         if self._correlator.matrix:
-            poles = of_matrices.poles(self._fractions)
+            poles = of_matrices.poles(entries)
         else:
-            poles = two_levels.as_typed(residues.poles(self._fractions[0][0]), self._elimination)
+            poles = two_levels.as_typed(residues.poles(entries[0][0]), self._elimination)
         return [(rounded(z) if self._is_rounded else z, self._forms.finished(x)) for z, x in poles]
 
     def series(self, symbol: Name = omega, point: ExprLike | str = 0, order: int = 6) -> sp.Expr:
@@ -448,7 +444,7 @@ class GreenFunction(UserFacing, StandsForExpression):
 
     def _for(self, model: Model, values: Rule) -> GreenFunction:
         """This function of another model, in the same order if the graph is the same."""
-        model = _with_sites(model, self._correlator.vertices(values))
+        model = with_sites(model, self._correlator.vertices(values))
         correlator = self._correlator.of(any_system_of(model), values)
         graph = correlator.graph(any_system_of(model))
         same = set(graph.vertices) == set(self._elimination.graph.vertices)
@@ -685,11 +681,6 @@ class GreenFunction(UserFacing, StandsForExpression):
         return latex.for_notebook(self._rows(_MOST_SHOWN)) if self._shows_quickly() else None
 
 
-def _with_sites(model: Model, operators: Iterable[Op]) -> Model:
-    system = with_sites(any_system_of(model), operators)
-    return model if system is any_system_of(model) else model_of(system)
-
-
 def _checked_blocks(system: System, blocks: bool | Sequence[Operators] | None) -> Choice:
     if isinstance(blocks, bool | None):
         return blocks
@@ -749,8 +740,7 @@ def green(
     G = 1/(omega - epsilon + I*Gamma - t**2/(omega - t**2/(omega + epsilon + I*Gamma)))
     """
     model, reduction = inside_of(model) if isinstance(model, FlowGraph) else (model, None)
-    typed = (x for x in (*as_list(a), *as_list(b)) if isinstance(x, sp.Expr))
-    model = _with_sites(model, (op for x in typed for op in Polynomial.of(x).modes()))
+    model = with_sites(model, modes_in([*as_list(a), *as_list(b)]))
     system, start = any_system_of(model), reduction and reduction.start
     if (a is None and not start) or [] in (as_list(a), as_list(b)):
         raise ModelError('Name the operator, as in gg.green(model, "d1").')

@@ -118,14 +118,36 @@ def period_at(x: sp.Expr) -> int | None:
     return 2 * angle.denominator if is_rational else None
 
 
+def _rational_decay(x: sp.Expr) -> sp.Expr | None:
+    """λ for x = (λ + 1/λ)/2, if it is rational in the parameters, as beside a chain's zero mode.
+
+    Then the powers of λ cancel exactly, where the U would cancel all digits of a long chain.
+    """
+    if x.is_number or not x.is_rational_function():
+        return None
+    number, factors = sp.factor(x**2 - 1).as_coeff_Mul()
+    powers = [f.as_base_exp() for f in sp.Mul.make_args(factors)]
+    if not (sp.sqrt(number).is_Rational and all(n.is_even for _, n in powers)):
+        return None
+    return sp.factor(x + sp.sqrt(number) * sp.Mul(*(base ** (n / 2) for base, n in powers)))
+
+
 def chebyshev_at(n: sp.Expr, x: sp.Expr) -> sp.Expr:
-    """U_n(x), worked out if it is periodic in n and the remainder of n is known."""
+    """U_n(x), worked out if it is periodic in n and the remainder of n is known, or in powers."""
     x = as_number(x)
     if x in (1, -1):
         return (without_remainders(n) + 1) * x**n
     remainder, multiple = n.as_coeff_Add()
     if (period := period_at(x)) and (multiple / period).is_integer:
         return sp.expand(sp.chebyshevu(remainder % period, x))
+    if (decay := _rational_decay(x)) is not None and n.free_symbols:
+        remainder, multiple = without_remainders(n).as_coeff_Add()
+        # A product would join its powers into one, which counts as another unknown.
+        terms = (
+            sp.Mul(y**multiple, sp.cancel(y ** (remainder + 1) / (y - 1 / y)), evaluate=False)
+            for y in (decay, 1 / decay)
+        )
+        return sp.Add(*terms, evaluate=False)
     return ChebyshevU(n, x)
 
 

@@ -44,7 +44,11 @@ def log_determinant(graph: Graph, y: np.ndarray, values: Values) -> np.ndarray:
 
     if size <= _DENSE:
         matrices = np.zeros((len(y), size, size), complex)
-        np.add.at(matrices, (np.arange(len(y))[:, None], np.array(rows), np.array(columns)), entries(slice(None)))
+        np.add.at(
+            matrices,
+            (np.arange(len(y))[:, None], np.array(rows), np.array(columns)),
+            entries(slice(None)),
+        )
         return np.asarray(np.linalg.slogdet(matrices).logabsdet - uncoupled)
     sparse = (scipy.sparse.csc_array((entries(k), (rows, columns))) for k in range(len(y)))
     return np.array([np.log(abs(splu(x).U.diagonal())).sum() for x in sparse]) - uncoupled

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ...algebra.polynomial import Op
+from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import Index, places
 from ...errors import ModelError
+from ...model.model import Model, any_system_of, model_of
 from ...model.system import System
 
 #: Each further site multiplies the number of their orders.
@@ -27,15 +28,24 @@ def sites_of(system: System) -> list[sp.Symbol]:
     return [system.symbols[n] for n in system.sizes if n in system.open_sizes and n not in used]
 
 
-def with_sites(system: System, operators: Iterable[Op]) -> System:
+def modes_in(operators: Iterable[object]) -> list[Op]:
+    """Those of the sympy expressions among the user's operators."""
+    return [
+        op for x in operators if isinstance(x, sp.Expr) for op in sorted(Polynomial.of(x).modes())
+    ]
+
+
+def with_sites(model: Model, operators: Iterable[Op]) -> Model:
     """With the indices of these operators as sizes, where they are new symbols."""
+    system = any_system_of(model)
     indices = (x for op in operators for x in places(op) if not x.has(Index))
     new = {s.name: s for x in indices for s in x.free_symbols if s.name not in system.symbols}
     if not (new and system.has_open_sums):
-        return system
+        return model
     if len(new) > _MOST_SITES:
         raise ModelError(f"At most {_MOST_SITES} sites can be symbols. Give the others numbers.")
-    return replace(system, sizes={**system.sizes, **new}, symbols={**system.symbols, **new})
+    sizes, symbols = {**system.sizes, **new}, {**system.symbols, **new}
+    return model_of(replace(system, sizes=sizes, symbols=symbols))
 
 
 def other_orders(system: System) -> Iterator[System]:
