@@ -56,6 +56,7 @@ validate: .venv/installed-dev
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/symbolic.py
 	$(BIN)/python benchmarks/closed_forms.py
+	$(BIN)/python benchmarks/frequency_sums.py
 	$(BIN)/python benchmarks/numeric.py
 	$(BIN)/python benchmarks/wide.py
 	$(BIN)/python benchmarks/states.py

@@ -61,7 +61,7 @@ class Equations(UserFacing):
         Σ_B matrix[A, B] ⟨⟨B; a†⟩⟩ = source[A]
 
     A and B run over the `operators`. Make one with `gg.equations`. A notebook shows the equations
-    typeset, and `len` counts them.
+    typeset, `sympy.latex` gives their LaTeX, and `len` counts them.
 
     Examples
     --------
@@ -135,6 +135,10 @@ class Equations(UserFacing):
 
     def __repr__(self) -> str:
         return printable(f"Equations(for {listing(self._vertices)})")
+
+    def _latex(self, printer: object) -> str:
+        """What `sympy.latex` gives."""
+        return self._repr_latex_().strip("$")
 
     def _repr_latex_(self) -> str:
         rows = latex.equation_rows(self._graph, self._b, sources(self._b), _MOST_SHOWN)

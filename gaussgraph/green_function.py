@@ -256,7 +256,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         """Write G as one cancelled ratio of polynomials in ω.
 
         The highest power of ω in the denominator has the coefficient 1. A lead's square root or
-        logarithm stands in the coefficients. A uniform chain of open length gives a ratio of
+        logarithm stands in the coefficients. A uniform chain of symbolic length gives a ratio of
         Chebyshev polynomials U_N.
 
         Returns
@@ -288,7 +288,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         sympy.Expr
             The limit from above, or `sympy.zoo` on a pole. It holds for generic values of the
             parameters that stay symbols, so put special values in first, with `subs`. For a chain
-            of open length N it is a `Piecewise` if some lengths have a level at that frequency.
+            of symbolic length N it is a `Piecewise` if some lengths have a level at that frequency.
 
         Raises
         ------
@@ -333,8 +333,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         -------
         list of (sympy.Expr, sympy.Expr)
             The pairs (E_n, Z_n). An energy is written in square roots if its factor is at most
-            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise. A uniform chain of
-            open length N has one pair, with cosines of an index k = 1, …, N.
+            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise. A uniform chain of symbolic length N has one pair, with cosines of an index k = 1, …, N.
 
         Notes
         -----
@@ -375,7 +374,7 @@ class GreenFunction(UserFacing, StandsForExpression):
         -------
         sympy.Expr
             The series with its `O` term. At a band edge it has half-integer powers or logarithms.
-            For a chain of open length it may be a `Piecewise`, as the result of `at` may.
+            For a chain of symbolic length it may be a `Piecewise`, as the result of `at` may.
 
         Raises
         ------
@@ -720,8 +719,8 @@ def green(
         The order changes the shape of the formula, and not its value.
     blocks : bool or list of lists, optional
         Write the formula in matrices. `True` joins the spins and holes of each site into one
-        vertex, and a list of lists joins those vertices. By default only a chain of open length,
-        and a list given as `a`, use matrices.
+        vertex, and a list of lists joins those vertices. By default only a chain of symbolic
+        length, and a list given as `a`, use matrices.
 
     Returns
     -------

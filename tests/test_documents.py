@@ -160,3 +160,10 @@ def test_sympy_gives_the_latex_of_a_whole_model():
     text = sp.latex(gg.models.kitaev_chain(60))
     assert r"c_{59}^{\dagger} c_{59}" in text
     assert r"\dots" not in text
+
+
+def test_sympy_gives_the_latex_of_equations():
+    for model, mode in [(gg.models.dot_majorana(), "d"), (gg.models.anderson(), "d_up")]:
+        text = sp.latex(gg.equations(model, mode))
+        assert r"\langle\!\langle" in text
+        assert "$" not in text

@@ -281,14 +281,14 @@ def expect(
     bias : dict, optional
         eV of each lead, by name. A lead that is not named has 0.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give. A sympy symbol
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols. A sympy symbol
         as the temperature or as a bias asks for it too.
 
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the parameters, the temperatures and the biases. It is real if
-        the operator is Hermitian.
+        Values with the broadcast shape of the parameters, the temperatures and the biases. They
+        are real if the operator is Hermitian.
 
     Examples
     --------
@@ -331,7 +331,7 @@ def occupation(
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the parameters, the temperatures and the biases.
+        Values with the broadcast shape of the parameters, the temperatures and the biases.
 
     Examples
     --------
@@ -376,7 +376,7 @@ def pair_amplitude(
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the parameters, the temperatures and the biases.
+        Values with the broadcast shape of the parameters, the temperatures and the biases.
 
     Examples
     --------
@@ -414,12 +414,12 @@ def josephson_current(
     temperature : ArrayLike
         k_B T. A sympy symbol gives the formula.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the parameters and the temperature.
+        Values with the broadcast shape of the parameters and the temperature.
 
     Examples
     --------

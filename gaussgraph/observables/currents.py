@@ -69,7 +69,7 @@ def current(
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the biases, the temperatures and the parameters.
+        Values with the broadcast shape of the biases, the temperatures and the parameters.
 
     Examples
     --------
@@ -168,7 +168,7 @@ def noise(
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the biases, the temperatures and the parameters.
+        Values with the broadcast shape of the biases, the temperatures and the parameters.
 
     Examples
     --------
@@ -221,12 +221,12 @@ def fano(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of the parameters.
+        Values with the broadcast shape of the parameters.
 
     Examples
     --------

@@ -65,12 +65,12 @@ def conductance(
     temperature : ArrayLike
         k_B T of the leads, in the unit of the energies. A sympy symbol gives the formula.
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of `energy`, `temperature` and the parameters.
+        Values with the broadcast shape of `energy`, `temperature` and the parameters.
 
     Examples
     --------
@@ -132,12 +132,12 @@ def transmission(
     andreev : bool
         Whether the electron leaves as a hole (T^he) rather than as an electron (T^ee).
     symbolic : bool
-        Whether to return a formula, in the parameters that `params` does not give.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols.
 
     Returns
     -------
     numpy.ndarray or sympy.Expr
-        With the broadcast shape of `energy` and the parameters.
+        Values with the broadcast shape of `energy` and the parameters.
 
     Examples
     --------
