@@ -333,7 +333,8 @@ class GreenFunction(UserFacing, StandsForExpression):
         -------
         list of (sympy.Expr, sympy.Expr)
             The pairs (E_n, Z_n). An energy is written in square roots if its factor is at most
-            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise. A uniform chain of symbolic length N has one pair, with cosines of an index k = 1, …, N.
+            quadratic in ω or in ω², and as `RootOf(polynomial, k)` otherwise. A uniform chain of
+            symbolic length N has one pair, with cosines of an index k = 1, …, N.
 
         Notes
         -----

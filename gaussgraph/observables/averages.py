@@ -281,8 +281,8 @@ def expect(
     bias : dict, optional
         eV of each lead, by name. A lead that is not named has 0.
     symbolic : bool
-        Whether to return a formula. The parameters that `params` leaves out then stay symbols. A sympy symbol
-        as the temperature or as a bias asks for it too.
+        Whether to return a formula. The parameters that `params` leaves out then stay symbols. A
+        sympy symbol as the temperature or as a bias asks for it too.
 
     Returns
     -------

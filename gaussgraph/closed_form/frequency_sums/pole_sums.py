@@ -224,15 +224,16 @@ class PoleSum:
         terms = []
         for coefficient, shared in functions.items():
             total = sp.Add(*shared)
-            terms.append(coefficient * (total if coefficient == 1 else _common_factor_out(total)))
+            terms.append(total if coefficient == 1 else sp.Mul(coefficient, *_factors(total)))
         return sp.Add(*terms)
 
 
-def _common_factor_out(x: sp.Expr) -> sp.Expr:
-    """Such as 1/πT, without touching the arguments of functions."""
+def _factors(x: sp.Expr) -> list[sp.Expr]:
+    """With what its terms share, such as 1/πT, taken out, without touching the arguments of functions."""
     blanks = {f: sp.Dummy() for f in x.atoms(sp.Function, sp.Pow) if not f.is_Pow or f.base.is_Add}
     factored = sp.factor_terms(x.xreplace(blanks), clear=False)
-    return factored.xreplace({blank: f for f, blank in blanks.items()})
+    meanings = {blank: f for f, blank in blanks.items()}
+    return [factor.xreplace(meanings) for factor in sp.Mul.make_args(factored)]
 
 
 def _of_a_real_pole(energy: sp.Expr, order: int, temperature: sp.Expr) -> sp.Expr:

@@ -22,7 +22,7 @@ from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import Elimination, plan
 from ...symbolic.graph import Links
-from ...symbolic.open_sums.bulk import Bulk, Skeleton, skeleton
+from ...symbolic.open_sums.bulk import Skeleton, UniformCells, skeleton
 from ...symbolic.replay import is_port
 from ..bareiss import Entries, determinant, schur_complement, transport_entries
 from ..cuts import with_cuts
@@ -32,7 +32,7 @@ from ..poles.radicals import square_root
 from ..writing import formula
 from .chebyshev import ChebyshevU, as_number, period_at
 from .exact_matrices import cancelled, echelon, inverse, product
-from .sectors import Sector, sectors
+from .sectors import ChainSector, sectors
 from .uniform import retarded_root
 
 
@@ -44,7 +44,7 @@ class NoClosedFormError(TooLarge):
         super().__init__("of this chain is not known for an open length", f"{name} a number")
 
 
-def sectors_of(bulk: Bulk, frequency: sp.Expr = omega) -> list[Sector] | None:
+def sectors_of(bulk: UniformCells, frequency: sp.Expr = omega) -> list[ChainSector] | None:
     onsite, forward, backward = (m.applyfunc(exact) for m in bulk[:3])
     return sectors(frequency * sp.eye(onsite.rows) - onsite, forward, backward)
 
@@ -89,7 +89,7 @@ class _Bridges:
         return q, (root - (a - x) * q) / curvature
 
     def _amplitudes(
-        self, bulk: Bulk, alpha: sp.Expr, beta: sp.Expr, gamma: sp.Expr, delta: sp.Expr
+        self, bulk: UniformCells, alpha: sp.Expr, beta: sp.Expr, gamma: sp.Expr, delta: sp.Expr
     ) -> list[sp.Expr]:
         """The share of α and δ that each side gets, and what passes forward and backward."""
         n, across = bulk.length, bool(bulk.before and bulk.behind)
@@ -141,7 +141,7 @@ class _Bridges:
             power = self._shared[base, rest] = self._unknown(base**rest)
         return sign * power * ratio**number, sign / (power * ratio**number)
 
-    def add(self, bulk: Bulk, sector: Sector) -> None:
+    def add(self, bulk: UniformCells, sector: ChainSector) -> None:
         (u, v), (p, q) = _column_and_row(sector.forward), _column_and_row(sector.backward)
         if (g := inverse(sector.onsite)) is None:
             raise NoClosedFormError(self.sizes)

@@ -27,7 +27,7 @@ _LARGEST_CELL = 8
 _VANISHING = 1e-10
 
 
-class Sector(NamedTuple):
+class ChainSector(NamedTuple):
     """D, X and Y on the vectors `columns`. In the cell's own basis, a matrix M of this sector is
     `to_rows` · M · `to_columns`."""
 
@@ -99,7 +99,7 @@ def _duals(spaces: Sequence[sp.Matrix]) -> Iterator[sp.Matrix]:
         yield whole[first : (first := first + space.cols), :]
 
 
-def sectors(onsite: sp.Matrix, forward: sp.Matrix, backward: sp.Matrix) -> list[Sector] | None:
+def sectors(onsite: sp.Matrix, forward: sp.Matrix, backward: sp.Matrix) -> list[ChainSector] | None:
     """Those of D, X and Y, or None if some part keeps more than one link.
 
     D is ω − h, or that at one frequency.
@@ -121,5 +121,5 @@ def sectors(onsite: sp.Matrix, forward: sp.Matrix, backward: sp.Matrix) -> list[
     parts = []
     for space, dual in zip(spaces, _duals(spaces)):
         d, x, y = (product(dual, m, space) for m in matrices)
-        parts.append(Sector(d, x, y, space, product(reference, space), dual))
+        parts.append(ChainSector(d, x, y, space, product(reference, space), dual))
     return parts

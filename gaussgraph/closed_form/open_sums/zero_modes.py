@@ -16,12 +16,12 @@ from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import Elimination
 from ...symbolic.graph import Graph
-from ...symbolic.open_sums.bulk import Bulk, Skeleton, is_one_plain_chain, skeleton
+from ...symbolic.open_sums.bulk import Skeleton, UniformCells, is_one_plain_chain, skeleton
 from ..field import fraction_of
 from ..writing import formula
 from .bridges import NoClosedFormError, sectors_of
 from .exact_matrices import cancelled, inverse, null_space, product
-from .sectors import Sector
+from .sectors import ChainSector
 
 #: Each sector triples the number of phases to try.
 _MOST_SECTORS = 4
@@ -38,7 +38,7 @@ def _is_positive(x: sp.Expr) -> sp.Basic:
     return sp.false if x == 0 else sp.Gt(rest.primitive()[1], 0)
 
 
-def _phases(sector: Sector) -> dict[int, sp.Basic]:
+def _phases(sector: ChainSector) -> dict[int, sp.Basic]:
     """When that many roots of xλ² − dλ + y lie in the unit circle, by the Schur-Cohn test."""
     d, x, y = (m[0] for m in sector[:3])
     gap = cancelled(x * conjugate(x) - y * conjugate(y))
@@ -53,8 +53,8 @@ def _phases(sector: Sector) -> dict[int, sp.Basic]:
 class _Tail(NamedTuple):
     """One sector of a bulk that goes on from the vertices `before` to infinity."""
 
-    bulk: Bulk
-    sector: Sector
+    bulk: UniformCells
+    sector: ChainSector
 
 
 def _adjoint(matrix: sp.Matrix) -> sp.Matrix:

@@ -29,7 +29,7 @@ from ...numeric.program import Program
 from ...numeric.thermal.determinant import log_determinant
 from ...symbolic.elimination import solve_for
 from ..entry import numbers_only, wants_formula
-from ..formulas import free_energy_formulas
+from . import free_energy_formulas
 from .partition_function import (
     WHOLE_BAND,
     at_infinite_temperature,

@@ -15,8 +15,8 @@ from ...model.parameters import as_numbers, as_temperature, common_shape
 from ...model.system import System
 from ...numeric.thermal.bubble import Bubble
 from ..entry import formula_or_numbers
-from ..formulas import response_formulas
 from ..programs import program_between, singles
+from . import response_formulas
 from .bilinears import nambu_matrix
 from .partition_function import WHOLE_BAND, lead_weights
 

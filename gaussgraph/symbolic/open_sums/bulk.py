@@ -1,7 +1,7 @@
 """A model with uniform chains as a finite graph, and the bulk that lies between its cells.
 
 The cells that anything else touches are written out. All cells between two of those, or beyond the
-last, are one `Bulk`, which is known by the three matrices of its generic cell.
+last, are one `UniformCells`, which is known by the three matrices of its generic cell.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from ..graph import Graph, close
 from .stretches import Stretch, origin_of, survey
 
 
-class Bulk(NamedTuple):
+class UniformCells(NamedTuple):
     """`length` cells with the equations (ω − onsite) ψ_j − forward ψ_{j+1} − backward ψ_{j−1}.
 
     `before` and `behind` are the vertices of the next cell on each side, if there is one.
@@ -33,15 +33,17 @@ class Bulk(NamedTuple):
     before: tuple[Op, ...]
     behind: tuple[Op, ...]
 
-    def mirrored(self) -> "Bulk":
-        return Bulk(self.onsite, self.backward, self.forward, self.length, self.behind, self.before)
+    def mirrored(self) -> "UniformCells":
+        return UniformCells(
+            self.onsite, self.backward, self.forward, self.length, self.behind, self.before
+        )
 
 
 class Skeleton(NamedTuple):
     """The `graph` has a link with the coupling 0 wherever a bulk adds a self-energy."""
 
     graph: Graph
-    bulks: list[Bulk]
+    bulks: list[UniformCells]
 
 
 def _vertices(stretch: Stretch, cell: sp.Expr) -> tuple[Op, ...]:
@@ -89,7 +91,7 @@ def _outside(bond: Bond, inside: Iterable[tuple[sp.Expr, sp.Expr]]) -> Iterator[
             yield from map(bond.at, span(first, last) or ())
 
 
-def _joints(bulk: Bulk) -> Iterator[tuple[Op, Op]]:
+def _joints(bulk: UniformCells) -> Iterator[tuple[Op, Op]]:
     """The pairs of vertices at its ends that a walk through the bulk may join."""
     import networkx as nx  # slow to load
 
@@ -113,7 +115,7 @@ def skeleton(system: SystemWithSums, start: Iterable[Op]) -> Skeleton | None:
             between[stretch] = low, high = sides[0][0], sides[1][0]
             before, behind = (_vertices(stretch, cell) if exists else () for cell, exists in sides)
             onsite, forward, backward = _cell_matrices(system, stretch)
-            bulks.append(Bulk(onsite, forward, backward, high - low - 1, before, behind))
+            bulks.append(UniformCells(onsite, forward, backward, high - low - 1, before, behind))
         for bond in line.bonds:
             terms += _outside(bond, (cells for x, cells in between.items() if bond in x.bonds))
     joints = {pair: sp.S.Zero for bulk in bulks for pair in _joints(bulk)}
@@ -122,7 +124,7 @@ def skeleton(system: SystemWithSums, start: Iterable[Op]) -> Skeleton | None:
     return Skeleton(graph, [x for bulk in bulks if (x := _within(bulk, set(graph.vertices)))])
 
 
-def _within(bulk: Bulk, present: set[Op]) -> Bulk | None:
+def _within(bulk: UniformCells, present: set[Op]) -> UniformCells | None:
     """The part of a bulk that is joined to these vertices, such as its particles."""
     ends = (bulk.before, bulk.behind)
     kept = sorted({k for side in ends for k, v in enumerate(side) if v in present})
@@ -130,7 +132,7 @@ def _within(bulk: Bulk, present: set[Op]) -> Bulk | None:
         return None
     before, behind = (tuple(side[k] for k in kept) if side else () for side in ends)
     onsite, forward, backward = (m.extract(kept, kept) for m in bulk[:3])
-    return Bulk(onsite, forward, backward, bulk.length, before, behind)
+    return UniformCells(onsite, forward, backward, bulk.length, before, behind)
 
 
 def is_one_plain_chain(system: System) -> bool:

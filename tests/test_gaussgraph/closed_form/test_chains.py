@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import gaussgraph as gg
 from gaussgraph import dag, omega, plus_hc
+from gaussgraph.closed_form.field import fraction_of
+from gaussgraph.closed_form.writing import formula
 
 mu, B, e1, e2, phi = sp.symbols("mu B epsilon_1 epsilon_2 phi", real=True)
 t, Delta, Gamma = sp.symbols("t Delta Gamma", positive=True)
@@ -191,3 +193,9 @@ def test_series_of_levels_without_radicals(sites):
 def test_a_formula_that_will_be_too_large_says_so_early():
     with pytest.raises(gg.LimitError, match="would take too long"):
         gg.green(gg.models.kitaev_chain(60), "c0").as_ratio()
+
+
+def test_a_sum_of_moduli_is_not_simplified_to_zero():
+    """|μ||B| + μB times its mirror image |μ||B| − μB vanishes, though neither does."""
+    x = abs(mu) * abs(B) + mu * B
+    assert formula(fraction_of(x)).subs({mu: 2, B: 3}) == 12

@@ -196,7 +196,8 @@ def test_a_level_in_closed_form():
         a / (a + b) * step / np.pi
     )
     T = gg.transmission(LEVEL, "R", "L", E)
-    assert gg.current(LEVEL, "L", {"L": V}) == sp.Integral(T, (E, 0, V))
+    current = gg.current(LEVEL, "L", {"L": V})
+    assert current.subs(V, 0) == 0 and sp.cancel(current.diff(V) - T.subs(E, V)) == 0
     assert sp.cancel(gg.noise(LEVEL, "L", "L", {"L": V}).function - 2 * T * (1 - T)) == 0
     assert sp.cancel(gg.fano(LEVEL, "L", symbolic=True) - 1 + T.subs(E, 0)) == 0
     assert gg.fano(LEVEL, "L") == pytest.approx(1 - gg.transmission(LEVEL, "R", "L", 0))

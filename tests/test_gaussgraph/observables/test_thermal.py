@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from oracles import Exact, random_hamiltonian
 
 import gaussgraph as gg
+import nrg
 from gaussgraph import dag, plus_hc
 
 d, c, b = gg.fermions("d c b")
@@ -156,3 +157,16 @@ def test_a_frequency_on_a_pole_warns():
 def test_a_temperature_below_the_range_of_doubles_is_refused():
     with pytest.raises(gg.ParameterError, match="temperature=0"):
         gg.occupation(dot_on(LEADS["wide"]), d, {"epsilon": 0.3, "V": 0.7}, temperature=1e-300)
+
+
+@pytest.mark.slow
+def test_without_interaction_they_agree_with_nrg():
+    """To its discretisation error."""
+    model, T = dot_on(gg.FlatBand(c, half_width=1)).subs({"epsilon": 0.02, "V": 0.2}), 0.01
+    result = nrg.solve(model, temperature=T, spectra=[dag(d) * d])
+    z = [0, 2j * np.pi * T]
+    chi = gg.response(model, "d† d", z, temperature=T)
+    assert result.response(dag(d) * d, z) == pytest.approx(chi, rel=0.01)
+    dimer = gg.Model(0.3 * dag(d) * d + plus_hc(dag(d) * b + 0.4 * d * b))
+    partition = np.exp(-nrg.diagonalize(dimer).energies / 0.5).sum()
+    assert gg.free_energy(dimer, temperature=0.5) == pytest.approx(-0.5 * np.log(partition))

@@ -24,7 +24,9 @@ from ...model.sums.wires import with_wires
 from ...model.system import System
 from ...symbolic.elimination import plan
 from ...symbolic.graph import Graph
-from ..thermal.partition_function import (
+from ..formulas.equilibrium import energy_scale
+from ..formulas.exact_problem import ExactProblem
+from .partition_function import (
     WHOLE_BAND,
     at_infinite_temperature,
     cutoff_error,
@@ -32,8 +34,6 @@ from ..thermal.partition_function import (
     require_same_bulk,
     whole_graph,
 )
-from .equilibrium import energy_scale
-from .exact_problem import ExactProblem
 
 #: Two heights far above any energy. y × summand falls between them unless the sum diverges.
 _FAR = (10**40, 10**50)

@@ -21,9 +21,15 @@ from ...closed_form.frequency_sums.pole_sums import PoleSum, Reservoir, is_ratio
 from ...closed_form.poles.residues import denominator_factors
 from ...errors import ModelError, ParameterError
 from ...model.system import System
-from ..thermal.bilinears import nambu_matrix
-from .equilibrium import Products, by_denominator, green_entries, matsubara_sum, problem_with
-from .exact_problem import ExactProblem
+from ..formulas.equilibrium import (
+    Products,
+    by_denominator,
+    green_entries,
+    matsubara_sum,
+    problem_with,
+)
+from ..formulas.exact_problem import ExactProblem
+from .bilinears import nambu_matrix
 
 #: The frequency z while the formula is derived. The result is analytic in it.
 _Z = sp.Dummy("z", real=True)
