@@ -37,8 +37,8 @@ from .symbolic.continued_fraction import ContinuedFraction
 from .symbolic.elimination import Combination, Elimination, Step, adjoint, sources
 from .symbolic.graph import Graph
 from .symbolic.hierarchy import Equation, hierarchy
-from .symbolic.open_sums.bulk import skeleton
 from .symbolic.open_sums.segments import flow, whole_rows
+from .symbolic.open_sums.uniform_cells import skeleton
 from .symbolic.reduction import Reduction
 
 #: A notebook shows this many equations.

@@ -48,7 +48,7 @@ from .symbolic.correlator import Correlator
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
 from .symbolic.open_sums.recursion import as_one
-from .symbolic.open_sums.sites import modes_in, other_orders, with_sites
+from .symbolic.open_sums.symbolic_sites import modes_in, other_orders, with_sites
 from .symbolic.reduction import Reduction
 from .symbolic.replay import current_name
 

@@ -12,7 +12,7 @@ from .. import limits
 from ..algebra.coefficients import BandSum, omega
 from ..algebra.evaluation.numeric_matrix import NumericEntry
 from ..algebra.names import spelt_out
-from ..closed_form.frequency_sums.functions import LogGamma, Polygamma, by_stirling
+from ..closed_form.frequency_sums.special_functions import LogGamma, Polygamma, by_stirling
 from ..closed_form.frequency_sums.unsummed import OverFrequencies
 from ..errors import ModelError, suggestion
 from ..symbolic.definitions import Definition

@@ -16,7 +16,7 @@ from sympy.printing.numpy import NumPyPrinter
 from ..algebra.branches import Cut
 from ..algebra.coefficients import Above
 from ..aliases import Option
-from ..closed_form.frequency_sums.functions import LogGamma, Polygamma, im, re
+from ..closed_form.frequency_sums.special_functions import LogGamma, Polygamma, im, re
 from ..closed_form.poles.polynomial_root import ROOT_DIGITS, PolynomialRoot
 from ..errors import ModelError
 from .double_range import Scaled, fits_a_double, rescaled

@@ -17,7 +17,6 @@ from ..factors import lowest_terms, rationalised
 from ..field import Fraction, Singular, TooLarge, fraction_of, substituted
 from ..poles.residues import denominator_factors
 from ..writing import formula, real_formula
-from .functions import re
 from .pole_sums import (
     PoleSum,
     PoleTerm,
@@ -27,6 +26,7 @@ from .pole_sums import (
     pole_terms,
     roots_with_reality,
 )
+from .special_functions import re
 
 #: The frequency on the imaginary axis, ω = iy.
 HEIGHT = sp.Dummy("y", positive=True)

@@ -31,7 +31,7 @@ from ..poles.polynomial_root import PolynomialRoot
 from ..poles.radicals import roots_of
 from ..poles.residues import denominator_factors, gap_regions, modulo, residue_function
 from ..writing import formula
-from .functions import LogGamma, Polygamma, im, re
+from .special_functions import LogGamma, Polygamma, im, re
 
 #: In a residue of more terms than this, a pole in square roots stays in one piece.
 _MULTIPLIED_OUT = 40
@@ -229,7 +229,7 @@ class PoleSum:
 
 
 def _factors(x: sp.Expr) -> list[sp.Expr]:
-    """With what its terms share, such as 1/πT, taken out, without touching the arguments of functions."""
+    """With what its terms share, such as 1/πT, taken out. Functions keep their arguments."""
     blanks = {f: sp.Dummy() for f in x.atoms(sp.Function, sp.Pow) if not f.is_Pow or f.base.is_Add}
     factored = sp.factor_terms(x.xreplace(blanks), clear=False)
     meanings = {blank: f for f, blank in blanks.items()}

@@ -18,7 +18,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from ...algebra.evaluation.evaluator import Evaluator
 from ...algebra.evaluation.precise import precision
 from ...symbolic.open_sums.recursion import Loop, Recursion
-from .functions import re
+from .special_functions import re
 
 DIRECT_TERMS = 160
 #: The window's centre, in units of πT, and its width in ln y.

@@ -22,7 +22,7 @@ from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import Elimination, plan
 from ...symbolic.graph import Links
-from ...symbolic.open_sums.bulk import Skeleton, UniformCells, skeleton
+from ...symbolic.open_sums.uniform_cells import Skeleton, UniformCells, skeleton
 from ...symbolic.replay import is_port
 from ..bareiss import Entries, determinant, schur_complement, transport_entries
 from ..cuts import with_cuts

@@ -20,7 +20,7 @@ from ...symbolic.definitions import Definition, needed, nested
 from ...symbolic.elimination import Elimination, Step
 from ...symbolic.graph import Graph, Links
 from ...symbolic.open_sums.recursion import Recursion
-from ...symbolic.open_sums.sites import sites_of
+from ...symbolic.open_sums.symbolic_sites import sites_of
 from ...symbolic.reduction import Reduction
 from ...symbolic.replay import Replay, is_port
 from ..bareiss import exact_results, schur_complement, transport_entries

@@ -13,9 +13,9 @@ from ...algebra.polynomial import Op, Polynomial
 from ...algebra.sums import bound_in
 from ...aliases import OperatorLike, Params
 from ...closed_form.field import Fraction, TooLarge, substituted
-from ...closed_form.frequency_sums.functions import re
 from ...closed_form.frequency_sums.imaginary_axis import HEIGHT, Summand
 from ...closed_form.frequency_sums.pole_sums import PoleSum
+from ...closed_form.frequency_sums.special_functions import re
 from ...closed_form.frequency_sums.unsummed import unsummed
 from ...model.system import System
 from ..programs import singles

@@ -13,7 +13,7 @@ from ...algebra.evaluation.numeric_matrix import NumericEntry
 from ...closed_form.expansion import series, value_at
 from ...closed_form.field import Fraction, TooLarge
 from ...closed_form.floats import has_long_decimals, rounded
-from ...closed_form.open_sums import zero_modes
+from ...closed_form.open_sums import end_states
 from ...closed_form.open_sums.bridges import NoClosedFormError, decouples
 from ...closed_form.open_sums.exact import ClosedForm, closed_form, names_a_chain
 from ...closed_form.poles.residues import Pole
@@ -97,14 +97,14 @@ class GreenForms(PicklesWithoutCaches):
         else:
             with suppress(NoClosedFormError):
                 if frequency == 0 and self.has_named_chain:
-                    return self._by_cases(zero_modes.values(self.eliminations[0]))
+                    return self._by_cases(end_states.values(self.eliminations[0]))
         return self.each_entry(lambda x: value_at(x, frequency), frequency, forms=forms)
 
     def series(self, variable: sp.Symbol, point: sp.Expr, order: int, shown: sp.Symbol) -> sp.Expr:
         """Without a closed form in ω, the pole of a zero mode may still be known."""
         if (variable, point, order) != (omega, 0, 0) or not self.has_named_chain:
             return self.each_entry(lambda x: series(x, variable, point, order, shown), point)
-        weights = self._in_floats(zero_modes.weights(self.eliminations[0]))
+        weights = self._in_floats(end_states.weights(self.eliminations[0]))
         terms = weights.applyfunc(lambda x: x / shown + sp.Order(1, shown))
         return terms if self.is_matrix else terms[0]
 
@@ -112,6 +112,6 @@ class GreenForms(PicklesWithoutCaches):
         """The poles of an infinite chain that is known to have no others than zero modes."""
         with suppress(NoClosedFormError):
             if self.has_named_chain:
-                poles = zero_modes.poles(self.eliminations[0])
+                poles = end_states.poles(self.eliminations[0])
                 return [(z, self._in_floats(x if self.is_matrix else x[0])) for z, x in poles]
         return None

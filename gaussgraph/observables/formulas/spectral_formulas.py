@@ -8,7 +8,7 @@ from ... import limits
 from ...aliases import OperatorLike, Params
 from ...closed_form.axis import Part, on_the_axis
 from ...closed_form.field import TooLarge
-from ...closed_form.open_sums import zero_modes
+from ...closed_form.open_sums import end_states
 from ...closed_form.open_sums.bridges import NoClosedFormError
 from ...closed_form.open_sums.exact import names_a_chain
 from ...closed_form.poles import residues
@@ -54,7 +54,7 @@ def bound_states(system: System, a: OperatorLike, params: Params) -> list[residu
     if problem.system.has_open_sums and names_a_chain(green, problem.system):
         with suppress(NoClosedFormError):
             elimination = between(problem.system, (operator,), (operator,))
-            poles = [(energy, weights[0]) for energy, weights in zero_modes.poles(elimination)]
+            poles = [(energy, weights[0]) for energy, weights in end_states.poles(elimination)]
     if poles is None:
         poles = residues.poles(green, only_real=True)
     return [(problem.for_user(energy), problem.result(weight)) for energy, weight in poles]

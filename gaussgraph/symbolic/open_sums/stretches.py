@@ -16,7 +16,7 @@ from ...algebra.polynomial import Op
 from ...algebra.sums import Term, holds, span
 from ...model.sums.lines import CELL, Bond, CellChain, lines_of, no_recursion
 from ...model.sums.system_with_sums import SystemWithSums
-from .sites import sites_of
+from .symbolic_sites import sites_of
 
 #: A mode that stands in no line, or a line's number with one of its origins.
 Node: TypeAlias = Op | tuple[int, sp.Expr]

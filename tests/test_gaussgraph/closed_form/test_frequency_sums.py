@@ -16,7 +16,7 @@ from oracles import Exact
 import gaussgraph as gg
 from gaussgraph import dag, plus_hc
 from gaussgraph.cli import main
-from gaussgraph.closed_form.frequency_sums.functions import by_stirling
+from gaussgraph.closed_form.frequency_sums.special_functions import by_stirling
 from gaussgraph.render.formula_list import Formula, written
 
 e, V, t, phi, z = sp.symbols("epsilon V t phi z", real=True)

@@ -16,7 +16,7 @@ from ...algebra.polynomial import Op
 from ...model.sums.system_with_sums import SystemWithSums
 from ...symbolic.elimination import Elimination
 from ...symbolic.graph import Graph
-from ...symbolic.open_sums.bulk import Skeleton, UniformCells, is_one_plain_chain, skeleton
+from ...symbolic.open_sums.uniform_cells import Skeleton, UniformCells, is_one_plain_chain, skeleton
 from ..field import fraction_of
 from ..writing import formula
 from .bridges import NoClosedFormError, sectors_of
