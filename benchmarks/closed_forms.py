@@ -4,13 +4,15 @@ import itertools
 import time
 from functools import partial
 
-from harness import fresh, report
+from harness import fresh, load, report
 
 # isort: split
 import sympy as sp
 
 import gaussgraph as gg
 from gaussgraph import dag, plus_hc
+
+load(gg)
 
 e, E, t, V, phi = sp.symbols("epsilon E t V phi", real=True)
 Gamma, Gamma_S, Delta, alpha = sp.symbols("Gamma Gamma_S Delta alpha", positive=True)

@@ -45,3 +45,9 @@ def unit():
     matrix = np.random.default_rng(0).normal(size=(2000, 2000))
     matrix += matrix.T
     return seconds(lambda: scipy.linalg.eigh(matrix, driver="evd"))
+
+
+def load(package):
+    """Import all public names now, so that a first call is timed without its imports."""
+    for name in package.__all__:
+        getattr(package, name)

@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 
-from harness import PATIENCE, fresh, report
+from harness import PATIENCE, fresh, load, report
 
 # isort: split
 import itertools
@@ -12,6 +12,8 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 import gaussgraph as gg
+
+load(gg)
 
 
 def kitaev(sites):
