@@ -114,6 +114,11 @@ _PLAIN = r"[^_^{}†']+"
 _SCRIPT = rf"([_^])(?:\{{((?:[^{{}}]|\{{[^{{}}]*\}})+)\}}|({_PLAIN}))|\^?([†'])"
 
 
+def _with_tilde(match: re.Match[str]) -> str:
+    letter = (GREEK | _VARIANTS).get(match[1], match[1])
+    return letter + _ACCENTS["tilde"] if len(letter) == 1 else match[0]
+
+
 # One formula asks for each name some ten times, and working it out takes 15 µs.
 @lru_cache(maxsize=10_000)
 def typeset(name: str) -> Typeset:
@@ -126,6 +131,7 @@ def typeset(name: str) -> Typeset:
     text = re.sub(r"\\(?:mathrm|text)\{(\w+)\}", r"\1", name)
     text = re.sub(r"\\([A-Za-z]+) ?", lambda m: _MACROS.get(m[1], m[0]), text)
     text = re.sub(r"\\(tilde|bar|hat)\{(\w)\}", lambda m: m[2] + _ACCENTS[m[1]], text)
+    text = re.sub(r"^([A-Za-z]+)_tilde(?![^_†'[])", _with_tilde, text)
     text = re.sub(r"\[([^][]+)\](?=†?$)", lambda m: "_{" + m[1].replace(" ", "") + "}", text)
     whole = re.fullmatch(rf"({_PLAIN})((?:{_SCRIPT})*)", text) if len(text) < 200 else None
     if whole is None:

@@ -161,12 +161,18 @@ def equation(left: str, terms: list[str], per_line: int = 4) -> str:
     return f"{left} &= " + " \\\\\n&\\quad ".join(lines)
 
 
+#: A factor δ or Δ before another. Without a dot between them, δt and ΔE look like one parameter.
+_BEFORE_A_LETTER = re.compile(
+    r"(?<!mathrm\{)(\\[Dd]elta) (?=[A-Za-z]|\\[A-Za-z])(?!e\^|\\(?:left|right|sqrt|sin|cos|tan))"
+)
+
+
 def hamiltonian_rows(hamiltonian: Polynomial, most: int, per_line: int) -> list[str]:
     """H with its first terms, and γ† = γ and γ² for the letter of each Majorana."""
     terms = polynomial_terms(islice(hamiltonian.terms.items(), most))
     if len(hamiltonian.terms) > most:
         terms.append(r"+ \dots")
-    rows = [equation("H", terms, per_line)]
+    rows = [_BEFORE_A_LETTER.sub(r"\1 \\cdot ", equation("H", terms, per_line))]
     majoranas = sorted(op for op in hamiltonian.modes() if op.kind == MAJORANA)
     letters = {Typeset(typeset(op.name).base).latex(): op.square for op in majoranas}
     for letter, square in letters.items():

@@ -15,9 +15,10 @@ from ...algebra.members import Member
 from ...algebra.names import spelt_out, spin_of, typeset, without_spin
 from ...algebra.operators import Family, split_names
 from ...algebra.polynomial import BOSON, SPIN, Op, Polynomial
+from ...algebra.spins_and_bosons import checked_cutoff, spin_size
 from ...algebra.sums import is_open
 from ...algebra.terms.sympy_operators import MajoranaOp
-from ...aliases import OperatorLike, Params
+from ...aliases import ExprLike, OperatorLike, Params
 from ...console import printable
 from ...errors import LimitError, ModelError, ParameterError, ParseError, listing, suggestion, warn
 from ...leads.lead import Lead, Setting
@@ -110,6 +111,9 @@ def _model(read: Understood, system: System) -> Model:
                 f"A {lead.kind.replace('_', ' ')} lead replaces the levels of {listing(held)}, "
                 f"and all terms among them.{coupling}"
             )
+    written = {x.name for x in read.hamiltonian.symbols()} & read.symbols.keys()
+    if gone := [f"`{name}`" for name in sorted(written - system.symbols.keys())]:
+        conventions.append(f"The model does not depend on {listing(gone)}.")
     model = model_of(system, ModelFromLatex)
     model.__dict__["_conventions"] = tuple(conventions)
     return model
@@ -128,6 +132,18 @@ def _names(names: Names, argument: str) -> dict[str, float | None]:
     if not isinstance(names, Iterable) or isinstance(names, Mapping | bytes):
         raise ModelError(f'{argument} names letters, as in {argument}="a b".')
     return {name: x for item in names for name, x in _names(item, argument).items()}
+
+
+def _sized(sizes: Mapping[str, ExprLike | str] | None, kind: int) -> dict[str, Op]:
+    """The spins or the bosons by name."""
+    if not isinstance(sizes, Mapping | None):
+        raise ModelError('Give each its size, as in spins={"S": "1/2"} or bosons={"b": 10}.')
+    checked = spin_size if kind == SPIN else checked_cutoff
+    return {
+        name: Op(kind, name, float(checked(size)))
+        for names, size in (sizes or {}).items()
+        for name in _names(names, "spins or bosons")
+    }
 
 
 def _placed(text: str, offset: int, message: str) -> str:
@@ -163,6 +179,8 @@ def from_latex(
     complex: Names = (),
     leads: Mapping[str, Lead] | None = None,
     params: Params = None,
+    spins: Mapping[str, ExprLike | str] | None = None,
+    bosons: Mapping[str, int] | None = None,
 ) -> Model:
     r"""Read a model from a Hamiltonian in LaTeX, as a paper prints it.
 
@@ -187,6 +205,10 @@ def from_latex(
         `c_{k\sigma}`, and gg.WideBand("c_L") that of `c_{kL\sigma}`.
     params : mapping, optional
         Default values by name: numbers, or expressions as text, such as "-U/2".
+    spins : mapping, optional
+        The size of each local spin, as in {"S": "1/2"} or {"S_1 S_2": 1}.
+    bosons : mapping, optional
+        The cutoff of each phonon, as in {"b": 10}. It is that of `gg.bosons`.
 
     Returns
     -------
@@ -247,6 +269,7 @@ def from_latex(
         lead_modes=[mode for lead in leads.values() for mode in lead.modes],
         size=lambda name: sp.Symbol(name, integer=True, positive=True),
         symbols=symbols,
+        spins_and_bosons=_sized(spins, SPIN) | _sized(bosons, BOSON),
     )
     with _pointing_into(text):
         read = _understood(text, declared)
@@ -263,7 +286,8 @@ def from_latex(
             defaults = spread(name, entries, defaults.pop(name)) | defaults
     leads = {name: _completed(lead, read.hamiltonian) for name, lead in leads.items()}
     hamiltonian = ordered_for(leads, read.again, read.hamiltonian)
-    system = system_for(hamiltonian, leads, defaults, _declared_modes(read))
+    modes = [*_declared_modes(read), *declared.spins_and_bosons.values()]
+    system = system_for(hamiltonian, leads, defaults, modes)
     for offset, message in read.warnings:
         warn(_placed(text, offset, message))
     return _model(read, system)

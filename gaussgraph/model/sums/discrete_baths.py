@@ -3,9 +3,13 @@
 If a lead names the family c, the sum over its levels becomes one coupling to the lead's mode::
 
     Σ_k [ε_k c_k† c_k + (V_k c_k† d + h.c.)]   →   V c† d + h.c.
+
+Each operator with a sum of its own becomes that mode, so Σ_kq J c_k† c_q S → J c† c S.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
+from functools import reduce
+from operator import mul
 from typing import cast
 
 import sympy as sp
@@ -53,13 +57,16 @@ def with_bands(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> Polynomial
             raise ModelError(f"The term {text} picks one level out of a lead's band. Leave it out.")
         if not own:
             terms.append((monomial, coefficient))
-        elif len(own) == 1 and len(indices := carried(monomial)) == 1:
-            if sum(bool(carried((op,))) for op in monomial) > 1:
-                raise _not_a_bath(text)
-            ops = tuple(op._replace(name=mode_of(op) or op.name) for op in monomial)
-            terms.append((ops, _coupling(coefficient, indices.pop(), text)))
+        elif _have_their_own_sums(own, monomial):
+            ops = (Polynomial.of(op._replace(name=mode_of(op) or op.name)) for op in monomial)
+            coupling = _coupling(coefficient, carried(monomial), text)
+            terms += reduce(mul, ops).scaled(coupling).terms.items()
         elif not _is_of_the_band(monomial, [leads[owner[str(mode_of(op))]] for op in own]):
-            raise _not_a_bath(text)
+            raise ModelError(
+                f"A lead can take the place of a bath's levels, but not of the term {text}. Each "
+                "of its operators needs a sum of its own, as in Σ_kq c_k† c_q. A gap is a setting "
+                "of gg.Superconductor."
+            )
     return Polynomial.collect(terms)
 
 
@@ -69,10 +76,13 @@ def _same_labels(bath: Member, op: Op) -> bool:
     return all(a == b for a, b in pairs if a not in bath.open_indices)
 
 
-def _not_a_bath(term: str) -> ModelError:
-    return ModelError(
-        f"A lead can take the place of a bath's levels, but not of the term {term}. Give the lead "
-        "a mode of its own, as in gg.WideBand(l), and couple that."
+def _have_their_own_sums(operators: Sequence[Op], monomial: Monomial) -> bool:
+    """Whether each has one index that no other operator has, and no further sum is in the term."""
+    indices = carried(monomial)
+    return (
+        all(len(carried((op,))) == (op in operators) for op in monomial)
+        and len(indices) == len(operators)
+        and not any(end.has(Index) for k in indices for end in k.ends)
     )
 
 
@@ -84,17 +94,20 @@ def _is_of_the_band(monomial: Monomial, leads: Sequence[Lead]) -> bool:
     return a == b.dagger or (a.kind == b.kind and leads[0].superconducting)
 
 
-def _coupling(coefficient: sp.Expr, k: Index, term: str) -> sp.Expr:
-    """Without the index, and without the 1/√N that keeps the band's weight finite."""
+def _coupling(coefficient: sp.Expr, indices: Set[Index], term: str) -> sp.Expr:
+    """Without the indices, and without the 1/√N for each that keeps the band's weight finite."""
     rule = {}
-    for entry in (i for i in coefficient.atoms(sp.Indexed) if i.has(k)):
-        rest = [x for x in entry.indices if not x.has(k)]
+    for entry in (i for i in coefficient.atoms(sp.Indexed) if i.has(*indices)):
+        rest = [x for x in entry.indices if not x.has(*indices)]
         rule[entry] = sp.Symbol(indexed(entry.base.name, rest), **entry.assumptions0)
-    coupling, (first, last) = coefficient.xreplace(rule), k.ends
-    for factor in (1, last - first + 1, last) if not coupling.has(Index) else ():
-        scaled = sp.powsimp(coupling * sp.sqrt(factor), force=True) if factor != 1 else coupling
-        if not scaled.free_symbols & k.free_symbols:
+    coupling, ends = coefficient.xreplace(rule), [k.ends for k in indices]
+    by_count = sp.prod(sp.sqrt(last - first + 1) for first, last in ends)
+    by_last = sp.prod(sp.sqrt(last) for _, last in ends)
+    for factor in (1, by_count, by_last) if not coupling.has(Index) else ():
+        scaled = sp.powsimp(coupling * factor, force=True) if factor != 1 else coupling
+        if not any(scaled.free_symbols & k.free_symbols for k in indices):
             return scaled
+    k = min(map(str, indices))
     raise ModelError(
         f"A lead has one coupling for all its levels, but that of {term} depends on {k} or on "
         f"their number. Write it as V[{k}] or V/sqrt(N), and put the dependence into the lead's g."

@@ -22,7 +22,7 @@ from .vocabulary import DefinedPart, letter_of, spelling
 
 _OPPOSITE = {a: b for pair in (SPINS, SIGNS) for a, b in (pair, pair[::-1])}
 _AXIS_NUMBERS = {"0": "0", "1": "x", "2": "y", "3": "z"}
-_DECLARE_SPIN = 'Define it on a further line, or use a model file with spins = {S = "1/2"}.'
+_DECLARE_SPIN = 'Define it on a further line, or declare it under spins, as "1/2".'
 
 
 class Choice(NamedTuple):
@@ -147,7 +147,8 @@ class LetterTranslator:
         raise ParseError(f"{letter} has no opposite, since it has not two values.", slot.offset)
 
     def letter(self, letter: Letter, scope: Scope) -> Node:
-        is_conjugate = letter.starred or (letter.barred and self.bar_conjugates(letter, scope))
+        is_starred = letter.starred and not self.is_effective(letter)
+        is_conjugate = is_starred or (letter.barred and self.bar_conjugates(letter, scope))
         inner = replace(scope, conjugated=True) if is_conjugate else scope
         if letter in self.vocabulary.powers and self.is_exponential(letter):
             node = self.exponential(letter, replace(scope, conjugated=False))
@@ -186,6 +187,16 @@ class LetterTranslator:
             "brackets.",
             letter.offset,
         )
+
+    def is_effective(self, letter: Letter) -> bool:
+        """Whether its star is that of an effective mass m* or g factor g*, and no conjugation."""
+        namesakes = (x for x in self.vocabulary.letters if x.name == letter.name)
+        if letter.name not in ("m", "g") or not all(x.starred for x in namesakes):
+            return False
+        choice = Choice(letter.offset, letter.name, ("complex", "real"), is_fallback=True)
+        if is_real := bool(self.choose(("star", letter.name), choice)):
+            self.assume(f"`{letter.name}` with a star is the real parameter `{letter.name}`.")
+        return is_real
 
     def bar_conjugates(self, letter: Letter, scope: Scope) -> bool:
         """A bar may make a name of its own, or the conjugate of the letter without it."""

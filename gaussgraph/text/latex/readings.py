@@ -325,6 +325,7 @@ class _Text:
             if isinstance(second, Letter)
             and second.letter in names
             and self.contents.has_operator(first)
+            and (second.offset > first.offset or second.letter in _OPERATOR_LETTERS)
         )
         suspect = max(
             itertools.islice(suspects, 10),
@@ -334,8 +335,8 @@ class _Text:
         letter = suspect.letter if suspect else "its letter"
         return ParseError(
             f"The term {term_text(monomial, coefficient)} has an odd number of fermions. If one "
-            f"bears no dagger, name {letter} under majoranas or fermions. Phonons need a model "
-            "file with bosons.",
+            f"bears no dagger, name {letter} under majoranas or fermions. If one is a phonon, "
+            "name it under bosons.",
             suspect.offset if suspect else None,
         )
 
@@ -384,7 +385,7 @@ class _Text:
                     suspects += letters[::-1]
             if suspects:
                 raise ParseError(
-                    f"This term has no operator, since {spelling(suspects[0])} is read as a "
+                    f"This term has no operator, since {suspects[0].name} is read as a "
                     f"parameter. Name {suspects[0].letter} under majoranas or fermions, or define "
                     "it on a further line. If the term is a constant, leave it out.",
                     suspects[0].offset,

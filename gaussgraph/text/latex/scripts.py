@@ -128,9 +128,12 @@ def unknown(token: TexToken, where: str = "") -> ParseError:
         r"\hat": "Write each direction of a lattice as an index of its own: c_{x+1,y}.",
         r"\dagger": r"Write it as a superscript: c^\dagger.",
         "*": r"Write a conjugate as t^*, and a product with no sign or with \cdot.",
+        r"\leftrightarrow": "Write out the exchanged terms.",
+        r"\prime": r"Write what a sum leaves out under its sign, as in \sum_{i \neq j}.",
         ":": "Write the operators in the order that you mean.",
     }
     hints |= {r"\rangle": hints[r"\langle"], r"\ket": hints[r"\langle"], r"\oint": hints[r"\int"]}
+    hints["'"] = hints[r"\prime"]
     own = re.fullmatch(r"\\[A-Za-z]+", text)
     hint = hints.get(
         text, r"If it is the author's macro, paste its \newcommand too." if own else ""
@@ -184,6 +187,12 @@ class SlotReader:
 
     def __call__(self, parts: Sequence[Piece]) -> list[Slot]:
         self.pending, slots = list(reversed(parts)), list[Slot]()
+        for before, mark, after in zip(parts, parts[1:], parts[2:]):
+            if mark.text == "(" and self.is_label(before) and self.is_label(after):
+                raise ParseError(
+                    f"{before.text}({after.text}) stands for two cases. Write each, or a sum.",
+                    mark.offset,
+                )
         while self.pending:
             if self.pending[-1].text in (",", ";", ".", "(", ")"):
                 self.pending.pop()
@@ -193,6 +202,9 @@ class SlotReader:
 
     def peek(self, ahead: int = 0) -> Piece:
         return self.pending[-1 - ahead] if len(self.pending) > ahead else Piece("", "", 0)
+
+    def is_label(self, piece: Piece) -> bool:
+        return piece.kind in ("label", "letter") and piece.text not in self.indices
 
     def counts(self, piece: Piece) -> bool:
         is_name = piece.kind == "letter" and piece.text in self.counting and not piece.barred

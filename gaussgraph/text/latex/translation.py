@@ -41,6 +41,9 @@ Signed = tuple[str, PrintedProduct]
 #: Brackets, sums and definitions may each be nested to the limit, but not all at once.
 _DEEPEST = 3 * limits.NESTING
 _REAL_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log", "ln", "abs")
+#: Energies, fields and phases. A Δ before one of them is seldom a gap that multiplies it.
+_DIFFERENCES = (*"BEJUVht", "epsilon", "varepsilon", "mu", "omega", "Gamma", "theta")
+_DIFFERENCES += ("phi", "varphi", "Phi")
 
 
 class Contents:
@@ -470,11 +473,18 @@ class Translator(LetterTranslator):
         is_letter = isinstance(factor, Letter) and not self.contents.has_operator(factor)
         return is_letter and isinstance(factor, Letter) and not self.kinds.pauli(factor)
 
+    def may_divide(self, factor: Factor) -> bool:
+        """Whether it is a number that an author might put into a denominator."""
+        if isinstance(factor, Letter | Summation | Array) or self.contents.has_operator(factor):
+            return self.is_scalar_letter(factor)
+        is_matrix = any(self.kinds.pauli(x) or x.font == "bf" for x in letters_in(factor))
+        return not (is_matrix or (isinstance(factor, Operation) and factor.kind == "exp"))
+
     def with_denominators(self, term: PrintedProduct) -> Iterator[tuple[str, Factor]]:
-        """Γ/2π has π below the stroke. In t/2a the print does not say where a is."""
+        """Γ/2π has π below the stroke. In t/2a or t/2(a + b) the print does not say where a is."""
         below = False
         for sign, factor in term.factors:
-            if below and not sign and self.is_scalar_letter(factor):
+            if below and not sign and self.may_divide(factor):
                 is_phase = (
                     isinstance(factor, Letter) and self.is_exponential(factor) and factor.upper
                 )
@@ -503,14 +513,26 @@ class Translator(LetterTranslator):
                     "around the argument.",
                     second.offset,
                 )
-            is_increment = isinstance(first, Letter) and spelling(first) == "delta"
-            if is_increment and isinstance(second, Letter) and goes_on:
-                self.assume(f"`delta` and `{spelling(second)}` after it are two factors.")
+            if isinstance(first, Letter) and isinstance(second, Letter) and goes_on and not sign:
+                self.check_increment(first, second)
             if isinstance(first, Letter) and isinstance(second, Terms) and not sign:
                 self.check_bracket(first, second)
 
+    def check_increment(self, first: Letter, second: Letter) -> None:
+        """Raise for δt and ΔE, which are more often one parameter than a product."""
+        is_number = second.name in ("i", "pi", "delta", *self.vocabulary.indices)
+        is_small = first.name == "delta" and not is_number
+        is_difference = first.name == "Delta" and second.letter in _DIFFERENCES
+        if (is_small or is_difference) and first.is_bare and not first.upper:
+            name = "\\" * (len(second.letter) > 1) + second.letter
+            raise ParseError(
+                rf"\{first.name} {name} may be one parameter (write {name}_\{first.name}), or a "
+                rf"product (write \{first.name} \cdot {name}).",
+                first.offset,
+            )
+
     def check_bracket(self, letter: Letter, after: Terms) -> None:
-        """Raise for c(j+1), ε(0) and θ(j − 5), which are no products."""
+        """Raise for c(j+1), ε(0), V(ja) and θ(j − 5), which are no products."""
         if self.contents.has_operator(after):
             return
         names = [x.name for x in letters_in(after)]
@@ -519,12 +541,20 @@ class Translator(LetterTranslator):
         is_number = isinstance(only, Operation) and only.kind == "number"
         is_function = self.vocabulary.is_mode(letter) or letter.name in self.contents.functions
         is_step = letter.name in ("theta", "Theta", "delta") and indices
-        if is_number or is_step or (is_function and indices and indices == names):
+        is_position = (
+            len(after.terms) == 1
+            and any(self.kinds.kind(x).kind == SITE for x in indices if x in self.vocabulary.summed)
+            and not any(map(self.kinds.pauli, letters_in(after)))
+            and letter.name not in ("i", "pi")
+        )
+        if is_number or is_step or is_position or (is_function and indices and indices == names):
             raise ParseError(
                 f"The bracket after {letter.name} may be its argument or a factor. Write an index "
                 r"as a subscript, a step as the range of a sum, and a product with \cdot.",
                 after.offset,
             )
+        if indices and indices == names:
+            self.assume(f"The bracket after `{letter.name}` is a factor, and not its argument.")
 
     def operation(self, operation: Operation, scope: Scope) -> Node:
         kind, offset, parts = operation.kind, operation.offset, operation.parts

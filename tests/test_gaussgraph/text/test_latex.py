@@ -48,6 +48,8 @@ SAME = [
     (r"U/2\, d^\dagger d + 1.5 \times 10^{-3} e^2 d^\dagger d", "(U/2 + 0.0015 e^2) d† d"),
     (r"t e^{i\phi/2} a^\dagger b + t\,{\rm e}^{-{\rm i}\phi/2} b^\dagger a", "t exp(I phi/2) a† b + t exp(-I phi/2) b† a"),
     (r"H = t_1 a^\dagger b + t_2 b^\dagger b + t_1 b^\dagger a, \quad t_1 = t_2 = 2t", "2 t (a† b + b† a + b† b)"),
+    (r"(g^* \mu_B B + 1/m^*) d^\dagger d", "(g mu_B B + 1/m) d† d"),
+    (r"(t + \delta \cdot t + t_\delta) d^\dagger d", "(t + delta t + t_delta) d† d"),
     # The reach of h.c.
     (r"\epsilon a^\dagger a + t a^\dagger b + \Delta b^\dagger a^\dagger + H.c.", "epsilon a† a + (t a† b + Delta b† a† + h.c.)"),
     (r"t a^\dagger b + t b^\dagger a + \Delta a b + \text{Hermitian conjugate}", "t a† b + t b† a + (Delta a b + h.c.)"),
@@ -125,6 +127,12 @@ REFUSED = [
     (r"‸\sum_{<ij>} a_i^\dagger b_j + b_j^\dagger a_i", "which sites"),
     (r"‸\sum_\sigma [\epsilon d_\sigma^\dagger d_\sigma + U n_\uparrow n_\downarrow]", "once for each sigma"),
     (r"t/2‸x\, d^\dagger d", "above or below"),
+    (r"V^2/2‸(x + U) d^\dagger d", "above or below"),
+    (r"1/2 ‸\cos\phi\, d^\dagger d", "above or below"),
+    (r"\sum_j (t + (-1)^j ‸\delta t) c_j^\dagger c_j", r"one parameter .* \\delta \\cdot t"),
+    (r"‸\Delta\epsilon\, d^\dagger d", "one parameter .* or a product"),
+    (r"\sum_j V‸(ja) c_j^\dagger c_j", "argument or a factor"),
+    (r"d_{\uparrow‸(\downarrow)}^\dagger d_\uparrow", "two cases"),
     (r"\cos\theta/‸2\, d^\dagger d", "argument of the function"),
     (r"‸\epsilon(t) d^\dagger d", "function or a product"),
     (r"\sum_j c^\dagger(j) c‸(j+1) + h.c.", "argument or a factor"),
@@ -263,6 +271,55 @@ def test_a_superconductor_takes_the_pairing_of_k_with_minus_k():
     )
 
 
+def test_tunnelling_between_two_leads_gives_the_fano_line_shape():
+    """Hofstetter, König and Schoeller, Phys. Rev. Lett. 87, 156803 (2001), at U = 0."""
+    text = LEVEL + r"+ \sum_{kq} (W e^{i\phi} c_{kR}^\dagger c_{qL} + H.c.)"
+    model = gg.from_latex(text, leads={"L": gg.WideBand("c_L"), "R": gg.WideBand("c_R")})
+    W, level = 0.4, np.linspace(-3, 3, 7)
+    values = {"epsilon": level, "V_L": 0.5, "V_R": 0.5, "W": W, "phi": np.pi / 2}
+    background, e = 4 * W**2 / (1 + W**2) ** 2, level * (1 + W**2) / 0.5
+    expected = (background * e**2 + 1) / (e**2 + 1)
+    assert gg.transmission(model, "R", "L", 0, values) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("J", ["J", r"\frac{J}{N}"])
+def test_the_kondo_model_with_a_sum_over_two_momenta(J):
+    model = gg.from_latex(
+        rf"H = \sum_{{ks}} \xi_k c^\dagger_{{ks}} c_{{ks}} + {J}\, \vec S \cdot \vec s,"
+        r"\vec s = \frac12 \sum_{kk'ss'} c^\dagger_{ks} \vec\sigma_{ss'} c_{k's'}",
+        spins={"S": 1},
+        leads={"metal": gg.FlatBand("c", half_width=1)},
+    )
+    exchange = gg.spin("S", 1) * gg.spin_of(*gg.fermions("c_up c_dn"))
+    assert model == gg.Model(sp.Symbol("J", real=True) * exchange, model.leads)
+    assert "does not depend on xi." in repr(model)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        r"\sum_k W c_{kR}^\dagger c_{kL}",
+        r"\sum_k W c_{kR}^\dagger c_{kL}^\dagger",
+        r"\sum_{k \neq q} W c_{kR}^\dagger c_{qL}",
+    ],
+)
+def test_a_lead_refuses_a_term_that_ties_its_momenta(term):
+    leads = {"L": gg.WideBand("c_L"), "R": gg.WideBand("c_R")}
+    with pytest.raises(gg.ModelError, match="A lead"):
+        gg.from_latex(f"{LEVEL} + ({term} + h.c.)", leads=leads)
+
+
+def test_phonons_are_declared():
+    text = r"w b^\dagger b + g (b + b^\dagger) d^\dagger d"
+    (w, g), b, d = sp.symbols("w g", real=True), gg.bosons("b", cutoff=3), gg.fermions("d")
+    H = w * gg.dag(b) * b + g * (b + gg.dag(b)) * gg.dag(d) * d
+    assert gg.from_latex(text, bosons={"b": 3}) == gg.Model(H)
+    with pytest.raises(gg.ParseError, match="under bosons"):
+        gg.from_latex(text)
+    with pytest.raises(gg.ModelError, match="its size"):
+        gg.from_latex(text, bosons="b")
+
+
 def test_a_half_infinite_chain_has_the_semicircle():
     model = gg.from_latex(r"\sum_{n=0}^\infty (f_n^\dagger f_{n+1} + h.c.)")
     assert gg.ldos(model, "f_0", 1.0) == pytest.approx(np.sqrt(3) / (2 * np.pi))
@@ -331,6 +388,7 @@ def renamed(model):
         lambda: by_hand(
             "1e-7 eps a† a + (z exp(I phi/2) a† b + h.c.) - 0.25 b† b", "complex = ['z']"
         ),
+        lambda: by_hand("(delta t + Delta mu + t_tilde_so + epsilon_tilde) d† d"),
         lambda: gg.Model(sp.I * sp.prod(gg.majoranas("a b", square=1))),
     ],
 )
