@@ -219,10 +219,10 @@ class Vocabulary:
         self.inferred = self._conjugated_by_hc() - others - self.fermions
         self.fermions |= self.inferred
         present = dict.fromkeys(x.letter for x in everywhere)
-        for name in [*map(letter_of, self.declared.fermions), *self.majoranas]:
+        for name in [*map(letter_of, self.declared.fermions), *self.majoranas, *sorted(local)]:
             if name in self.fermions and name in self.majoranas:
                 raise ParseError(f"{name} is declared as a fermion and as a Majorana.")
-            if name not in present and (name in self.majoranas or "n" not in present):
+            if name not in present and (name in others or "n" not in present):
                 raise ParseError(
                     f"The operator {name} is declared, but is not in the text. "
                     + suggestion(name, present)

@@ -316,6 +316,8 @@ def test_phonons_are_declared():
     assert gg.from_latex(text, bosons={"b": 3}) == gg.Model(H)
     with pytest.raises(gg.ParseError, match="under bosons"):
         gg.from_latex(text)
+    with pytest.raises(gg.ParseError, match="S is declared, but is not in the text"):
+        gg.from_latex(text, bosons={"b": 3}, spins={"S": 1})
     with pytest.raises(gg.ModelError, match="its size"):
         gg.from_latex(text, bosons="b")
 
