@@ -107,9 +107,10 @@ def _model(read: Understood, system: System) -> Model:
     for lead in system.leads.values():
         if held := [f"`{mode}`" for mode in lead.modes if mode in baths]:
             coupling = " The coupling to it is √Γ." if lead.dimensionless else ""
+            pairing = " and their pairing" if lead.superconducting else ""
             conventions.append(
                 f"A {lead.kind.replace('_', ' ')} lead replaces the levels of {listing(held)}, "
-                f"and all terms among them.{coupling}"
+                f"with their energies{pairing}.{coupling}"
             )
     written = {x.name for x in read.hamiltonian.symbols()} & read.symbols.keys()
     if gone := [f"`{name}`" for name in sorted(written - system.symbols.keys())]:
