@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from .algebra.evaluation.cores import one_blas_thread
 from .algebra.evaluation.evaluator import Evaluator
 from .algebra.names import spin_of as spin_in_name
 from .algebra.polynomial import (
@@ -72,7 +73,7 @@ __all__ = [  # noqa: RUF022
     "commutator", "is_interaction", "is_odd", "spin_in_name", "symbol_named", "term_text",
     # Models, their leads, and their numbers.
     "Band", "Evaluator", "Lead", "System", "model_of", "sized_model", "system_of",
-    "classify", "compiled", "green_with_self_energy", "hilbert",
+    "classify", "compiled", "green_with_self_energy", "hilbert", "one_blas_thread",
     # Checks of the user's input.
     "as_list", "as_numbers", "as_reals", "as_temperature", "by_name", "scalar_params",
     "common_shape", "reservoirs",

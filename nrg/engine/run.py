@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gaussgraph.companion import one_blas_thread
+
 from ..problem.chain import BELOW_THE_GAP
 from ..problem.discretisation import Discretisation
 from ..problem.fock import Sparse
@@ -24,7 +26,6 @@ from .local import (
 from .spectra.binning import Poles
 from .spectra.weights import correlators
 from .spill import Shells
-from .threads import one_thread
 
 FLOW_LEVELS = 128
 _NEAR_THE_GAP = 10
@@ -165,7 +166,7 @@ def _with_half_the_states(iteration: Iteration, outlines: list[Shell]) -> np.nda
 def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOutput:
     """Diagonalise the shells, trace the density matrix back, and collect the spectral weights."""
     iteration = Iteration(problem, discretisation)
-    with one_thread(), closing(Shells(problem.settings.memory)) as shells:
+    with one_blas_thread(), closing(Shells(problem.settings.memory)) as shells:
         _forward(iteration, shells, tick)
         truncated = any(shell.truncated for shell in shells.outlines[:-1])
         per_shell, blocks = densities(problem, shells, discretisation)
@@ -179,7 +180,7 @@ def run(problem: Problem, discretisation: Discretisation, tick: Tick) -> ShiftOu
     outlines, scales = shells.outlines, discretisation.scales[: len(shells)]
     discarded = discarded_weight(problem, outlines, per_shell, discretisation)
     if _HARMLESS < discarded <= MOST_DISCARDED:
-        with one_thread():
+        with one_blas_thread():
             rough = _with_half_the_states(iteration, outlines)
         from_halving = min(_distance(impurity, rough) / _OF_HALVING, _OF_DISCARDED * discarded)
         density_error = max(density_error, from_halving)

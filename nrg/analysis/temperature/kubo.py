@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussgraph.companion import ANNIHILATION
+from gaussgraph.companion import ANNIHILATION, one_blas_thread
 
 from ...engine.blocks import EmbeddedOperator, Operator, Shell, bare
 from ...engine.density import Density, discarded_shares, discarded_weight, traced
@@ -20,7 +20,6 @@ from ...engine.run import Tick, least_cutoff
 from ...engine.spectra.binning import Binned
 from ...engine.spectra.pairs import collect
 from ...engine.spill import Shells
-from ...engine.threads import one_thread
 from ...problem.discretisation import Discretisation
 from ...problem.fock import diagonal
 from ...problem.problem import Problem
@@ -60,7 +59,7 @@ def _matsubara(
         added = (problem.site.occupations @ x[own] if n else None for x in charges)
         return [EmbeddedOperator(shell, *pair) for pair in zip(operators, added)]
 
-    with one_thread(), closing(Shells(problem.settings.memory)) as shells:
+    with one_blas_thread(), closing(Shells(problem.settings.memory)) as shells:
         for n, shell in enumerate(iteration):
             shells.append(shell, shell.vectors)
             sources.append([x.kept() for x in products(shell, n, sources[n])])

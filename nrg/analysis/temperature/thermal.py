@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from gaussgraph.companion import one_blas_thread
+
 from ...engine.blocks import EmbeddedOperator, Operator, Shell, adjoint, bare
 from ...engine.iteration import Iteration
 from ...engine.run import Tick
 from ...engine.spectra.patching import window
-from ...engine.threads import one_thread
 from ...problem.discretisation import Discretisation
 from ...problem.fock import Sparse, diagonal
 from ...problem.problem import Problem
@@ -84,7 +85,7 @@ def _curve(
     centres = np.outer(_LOWEST_T * np.sqrt(Lambda) ** np.arange(3), discretisation.scales)
     before = np.r_[centres[-1, 0] * np.sqrt(Lambda), centres[-1]]
     (values, restored), lost = np.zeros((2, 3, variants, len(T))), np.zeros((variants, len(T)))
-    with one_thread():
+    with one_blas_thread():
         for n, shell in enumerate(iteration):
             quantity = read(shell, n)
             tick()
