@@ -1,7 +1,7 @@
 """Iterative refinement, for a point so near a level of a wide device that doubles lose digits.
 
 The residual of y = T⁻¹b is taken in extended precision, and the blocks solve for the correction.
-Multi-precision would take minutes. Where numpy has no more digits than doubles, it still does.
+Multi-precision would take minutes.
 
 Selected inversion has no such residual. But at a real ω only the leads' widths Γ = −i(T − T†) make
 a density, and Im G = −GΓG†/2 needs no more than the columns of the leads.
@@ -18,12 +18,14 @@ from ..fallbacks.multiprecision import precise_inputs
 from ..kernel import ROUNDING
 from ..program import Inputs, generic_phases
 from . import fronts
+from .residual import add_product
 
-_EXTENDED_ROUNDING = float(np.finfo(np.longdouble).eps)
+#: The relative error that the entries of T are taken to have. It covers the height of the leads.
+_EXTENDED_ROUNDING = 1e-19
 #: In units of the energy scale: the leads' g is taken this far above the axis, with so many bits.
 #: Even the root of the height, as on a band edge, is below the rounding.
 _HEIGHT = 2.0**-140
-_BITS = 500
+_BITS = 300
 #: Each gains as many digits as the first solution had.
 _CORRECTIONS = 2
 #: The columns that are solved together hold about this many numbers, which bounds the memory.
@@ -42,17 +44,24 @@ class _ExtendedMatrix:
             precise = precise_inputs(program, Evaluator(values | {omega: above}, precise=True))
             self.table = np.array(precise, complex)
             rests = [complex(x - complex(x)) for x in precise]
-        self.extended = self.table.astype(np.clongdouble) + rests
+        device = np.flatnonzero(program.has_omega)
+        frequency = np.array([device, device, np.full_like(device, len(rests))])
+        #: −T as its links, its entries in doubles, and what those leave of the true entries.
+        self.extended = (
+            np.hstack([program.links, frequency]),
+            np.append(self.table, -z),
+            np.array([*rests, 0], complex),
+        )
         self.omega, self.doubts = z * program.has_omega, _EXTENDED_ROUNDING * abs(self.table)
-        self.links, self.variance = (
+        self.links, self.rests, self.variance = (
             scipy.sparse.csr_array((x[source], (u, v)), shape=(program.size,) * 2)
-            for x in (self.extended, self.doubts**2)
+            for x in (self.table, np.array(rests), self.doubts**2)
         )
 
     def _in_doubles(self, sources: np.ndarray) -> np.ndarray:
         """T⁻¹·sources, as a program whose rows are all vertices and whose columns are those."""
         program, (v, column) = self.program, np.nonzero(sources)
-        table = np.concatenate([self.table, [1], sources[v, column]]).astype(complex)
+        table = np.concatenate([self.table, [1], sources[v, column]])
         one, every = len(self.table), np.arange(program.size)
         rows = np.array([every, every, np.full_like(every, one)])
         columns = np.array([column, v, np.arange(one + 1, len(table))])
@@ -63,17 +72,19 @@ class _ExtendedMatrix:
 
     def solved(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """T⁻¹·sources, and a sample of its error: the last correction, which has the doubts too."""
-        y = np.zeros(sources.shape, np.clongdouble)
+        y = np.zeros(sources.shape, complex)
         for _ in range(1 + _CORRECTIONS):
             y += self._in_doubles(self._residual(sources, y))
-        squares = abs(y.astype(complex)) ** 2
+        squares = abs(y) ** 2
         own = abs(_EXTENDED_ROUNDING * self.omega[:, None]) ** 2 * squares
         phases = generic_phases(range(y.size)).reshape(y.shape)
         doubt = np.sqrt(self.variance @ squares + own) * phases
         return y, self._in_doubles(self._residual(sources, y) + doubt)
 
     def _residual(self, sources: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.asarray(sources - self.omega[:, None] * y + self.links @ y)
+        residual = sources.copy()
+        add_product(residual, *self.extended, y)
+        return residual
 
     def batches(self, count: int) -> list[slice]:
         step = max(1, _NUMBERS_AT_ONCE // self.program.size)
@@ -83,13 +94,14 @@ class _ExtendedMatrix:
 def _between_ports(matrix: _ExtendedMatrix) -> tuple[np.ndarray, float]:
     program = matrix.program
     rows, columns = (
-        scipy.sparse.csr_array((matrix.extended[k], (port, v)), shape=(count, program.size))
+        scipy.sparse.csr_array((matrix.table[k], (port, v)), shape=(count, program.size))
         for (port, v, k), count in zip((program.rows, program.columns), program.ports)
     )
     out, errors = np.empty((2, *program.ports), complex)
     for some in matrix.batches(program.ports[1]):
         y, error = matrix.solved(columns[some].toarray().T)
-        out[:, some], errors[:, some] = rows @ y, rows @ error
+        out[:, some] = rows @ y
+        errors[:, some] = abs(rows @ error) + ROUNDING * abs(rows) @ abs(y)
     return out.ravel(), float(np.hypot.reduce(abs(errors).ravel()) / np.sqrt(errors.size))
 
 
@@ -97,14 +109,14 @@ def _densities(matrix: _ExtendedMatrix) -> tuple[np.ndarray, float]:
     """i Im G[v, v] for all v."""
     program = matrix.program
     leads = np.flatnonzero(~program.has_omega)
-    among_leads = matrix.links[leads][:, leads].toarray()
-    widths, channels = np.linalg.eigh(1j * (among_leads - among_leads.conj().T).astype(complex))
+    parts = (x[leads][:, leads].toarray() for x in (matrix.links, matrix.rests))
+    widths, channels = np.linalg.eigh(1j * sum(x - x.conj().T for x in parts))
     doubt = ROUNDING * abs(widths).max() + 2 * matrix.doubts[program.first_of_leads :].max()
     density, errors = np.zeros((2, program.size))
     for some in matrix.batches(len(leads)):
         sources = np.zeros((program.size, len(widths[some])), complex)
         sources[leads] = channels[:, some]
-        y, error = (abs(x.astype(complex)) for x in matrix.solved(sources))
+        y, error = map(abs, matrix.solved(sources))
         density += y**2 @ widths[some]
         errors += (error * (2 * y + error)) @ abs(widths[some]) + doubt * (y**2).sum(axis=1)
     norms = 2 * np.array([v.norm for v in program.position])
