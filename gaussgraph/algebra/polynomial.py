@@ -10,7 +10,7 @@ so equal operators are equal polynomials.
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -181,6 +181,10 @@ class Polynomial:
 
     def where(self, keep: Callable[[Monomial], bool]) -> "Polynomial":
         return Polynomial({m: c for m, c in self.terms.items() if keep(m)})
+
+    def touching(self, modes: Collection[Op]) -> "Polynomial":
+        """The terms that act on one of these modes."""
+        return self.where(lambda monomial: any(op.mode in modes for op in monomial))
 
     def dagger(self) -> "Polynomial":
         conjugates = {c: conjugate(c) for c in set(self.terms.values())}

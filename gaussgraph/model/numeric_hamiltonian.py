@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -50,7 +50,19 @@ class NumericHamiltonian(PicklesWithoutCaches, Polynomial):
         return polynomial_of(self.h, self.delta, self.ops).terms
 
     def __eq__(self, other: object) -> bool:
+        if isinstance(other, NumericHamiltonian) and self.ops == other.ops:
+            return not ((self.h != other.h).nnz or (self.delta != other.delta).nnz)
         return isinstance(other, Polynomial) and self.terms == other.terms
+
+    def touching(self, modes: Collection[Op]) -> Polynomial:
+        is_given = np.array([op in modes for op in self.ops])
+
+        def part(matrix: scipy.sparse.coo_array) -> scipy.sparse.coo_array:
+            kept = is_given[matrix.row] | is_given[matrix.col]
+            places = matrix.row[kept], matrix.col[kept]
+            return scipy.sparse.coo_array((matrix.data[kept], places), matrix.shape)
+
+        return polynomial_of(part(self.h.tocoo()), part(self.delta.tocoo()), self.ops)
 
     def modes(self) -> set[Op]:
         used = np.flatnonzero(np.diff(self.h.indptr) + np.diff(self.delta.indptr))

@@ -192,7 +192,7 @@ class System(PicklesWithoutCaches):
         return isinstance(other, System) and all(vars(self)[p] == vars(other)[p] for p in parts)
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.hamiltonian.terms))
+        return hash(frozenset(self.modes))
 
     @property
     def is_numeric(self) -> bool:

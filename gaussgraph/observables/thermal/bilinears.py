@@ -43,5 +43,5 @@ def current_operator(system: System, lead: str) -> Polynomial:
     """−dN/dt = i[N, H] through the lead's contact."""
     modes = system.lead(lead).particles
     number = Polynomial({(c.dagger, c): sp.S.One for c in modes})
-    contact = system.hamiltonian.where(lambda monomial: any(op.mode in modes for op in monomial))
+    contact = system.hamiltonian.touching(set(modes))
     return (number * contact - contact * number).scaled(sp.I)
