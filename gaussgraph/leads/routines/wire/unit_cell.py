@@ -84,14 +84,14 @@ class Wire(NumericMatrix):
     def shared(self) -> tuple[_SharedBulk, bool]:
         """The bulk that it has in common with other wires, and whether it runs backward in that."""
         backward = among(adjoint(dict(self.hopping)), range(self.size))
-        if (bulk := _BULKS.get((self.size, self.cell, self.hopping))) is not None:
+        if (bulk := _BULKS.get(self)) is not None:
             return bulk, False
-        if (bulk := _BULKS.get((self.size, self.cell, backward))) is not None:
+        if (bulk := _BULKS.get(Wire(self.size, self.cell, backward))) is not None:
             bulk.both_ways = True
             return bulk, True
         # A copy, so that the bulk is freed with the last wire that uses it.
         bulk = _SharedBulk(Wire(self.size, self.cell, self.hopping))
-        _BULKS[self.size, self.cell, self.hopping] = bulk
+        _BULKS[bulk.wire] = bulk
         return bulk, False
 
     def in_doubles(self, arguments: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -130,4 +130,5 @@ class _SharedBulk(PicklesWithoutCaches):
         return blocks, errors
 
 
-_BULKS: WeakValueDictionary[tuple[int, Listed, Listed], _SharedBulk] = WeakValueDictionary()
+#: A wire keeps its hash, which sympy could not compute again while Python shuts down.
+_BULKS: WeakValueDictionary[Wire, _SharedBulk] = WeakValueDictionary()
