@@ -42,7 +42,13 @@ def _hamiltonian(system: Option, params: Values) -> tuple[scipy.sparse.csr_array
         raise ParameterError(
             f"The Kwant system needs values for {', '.join(sorted(missing))}. Give them in params."
         )
-    h, orbitals, _ = system.hamiltonian_submatrix(sparse=True, return_norb=True, params=params)
+    try:
+        h, orbitals, _ = system.hamiltonian_submatrix(sparse=True, return_norb=True, params=params)
+    except ValueError as error:
+        raise ModelError(
+            f"Kwant cannot build this Hamiltonian: {error} To scan a parameter, call from_kwant "
+            "once for each value."
+        ) from error
     h = scipy.sparse.csr_array(h)
     return h if h.data.imag.any() else h.real, np.append(0, np.cumsum(orbitals))
 

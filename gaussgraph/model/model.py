@@ -153,9 +153,12 @@ class Model:
             modes = np.atleast_1d(fermions(modes)).tolist()
         names = [f"c{i}" for i in range(n)] if modes is None else modes
         ops = [Op(ANNIHILATION, str(getattr(name, "name", name))) for name in names]
-        if not n == m == len(ops) == len(set(ops)):
+        if m != n:
+            raise ModelError(f"h is {n}×{n}, so delta must be too. It is {m}×{m}.")
+        if not n == len(ops) == len(set(ops)):
             raise ModelError(
-                f"h is {n}×{n}, so delta must be too, and there must be {n} distinct modes."
+                f"h is {n}×{n}, so there must be {n} distinct modes, those of the leads included. "
+                f"There are {len(ops)} names, and {len(set(ops))} distinct ones."
             )
         whole = NumericHamiltonian(*plain, ops) if plain else polynomial_of(h, delta, ops)
         return model_of(System.checked(whole, leads, params, ops), cls)

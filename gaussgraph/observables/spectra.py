@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
@@ -29,6 +29,14 @@ from .programs import program_between
 
 #: So many operators share one search for poles, which computes G between all of them.
 _OPERATORS_AT_ONCE = 16
+
+
+class PlacedDensities(dict[str, Reals]):
+    """The result of `site_ldos` for a model with positions, which it keeps for plots."""
+
+    def __init__(self, densities: Mapping[str, Reals], positions: Mapping[str, ArrayLike]) -> None:
+        super().__init__(densities)
+        self.positions = positions
 
 
 def _diagonal_program(system: System, a: OperatorLike) -> Program:
@@ -209,7 +217,8 @@ def site_ldos(
         values = system.values(params, program.symbols)
         table = broadcast(program, density, z, values, float, (len(vertices),))
         _warn_if_no_density(program, vertices, z, values, table)
-        return {str(v): table[..., k][()] for k, v in enumerate(vertices)}
+        densities = {str(v): table[..., k][()] for k, v in enumerate(vertices)}
+        return PlacedDensities(densities, system.positions) if system.positions else densities
 
     modes = None if modes is None else list(modes)
     return numbers_only(model, params, numbers, operators=modes or (), many_sizes=False)

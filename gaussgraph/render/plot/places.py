@@ -45,12 +45,15 @@ def family_of(name: str) -> str:
     return re.sub(r"[][_, ]+", "_", "_".join(split_indices(name)[0])).strip("_") or name
 
 
-def _given_positions(modes: Sequence[str], positions: Positions) -> dict[str, ArrayLike]:
+def _given_positions(
+    modes: Sequence[str], positions: Positions, own: Mapping[str, ArrayLike]
+) -> dict[str, ArrayLike]:
     """The user's positions by the name of the mode."""
     if positions is None:
         return {}
     if callable(positions):
-        return {x: positions(family_of(site_of(x)), *split_indices(x)[1]) for x in modes}
+        points = {x: np.ravel(own[x]) if x in own else split_indices(x)[1] for x in modes}
+        return {x: positions(family_of(site_of(x)), *point) for x, point in points.items()}
     sites = list(dict.fromkeys(map(site_of, modes)))
     if isinstance(positions, Mapping):
         named = {str(getattr(key, "name", key)): x for key, x in positions.items()}
@@ -81,7 +84,7 @@ class Places:
     @staticmethod
     def of(modes: Sequence[str], positions: Positions, own: Mapping[str, ArrayLike]) -> Places:
         """From the user's `positions`, or else the model's `own`, or else the modes' indices."""
-        given = {**own, **_given_positions(modes, positions)}
+        given = {**own, **_given_positions(modes, positions, own)}
         points = {
             x: np.ravel(as_reals(given[x], "A position")) if x in given else split_indices(x)[1]
             for x in modes

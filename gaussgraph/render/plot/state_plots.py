@@ -193,7 +193,8 @@ def density(
     positions : dict, array or function, optional
         Where the modes lie, as x or (x, y). A dict moves the modes or sites that it names. An array
         has a row for each of the states' `modes` or `sites`. A function gets the family's name and
-        the indices, as in ``lambda family, i, j: (i + j / 2, j)``.
+        the indices, as in ``lambda family, i, j: (i + j / 2, j)``. For a model from Kwant, it gets
+        the site's coordinates in place of the indices.
     label : str, optional
         The label of the quantity.
     ax : matplotlib.axes.Axes, optional
@@ -222,8 +223,9 @@ def density(
     if isinstance(states, Mapping):
         values = as_reals(list(states.values()), "A density")
         if values.ndim != 1 or not values.size:
-            raise ParameterError("A density is one number for each mode.")
-        places = Places.of([str(getattr(x, "name", x)) for x in states], positions, {})
+            raise ParameterError("A density is one number for each mode. Take it at one energy.")
+        names = [str(getattr(x, "name", x)) for x in states]
+        places = Places.of(names, positions, getattr(states, "positions", {}))
         columns, quantity = [("", values)], "density"
     else:
         chosen, places = _chosen(states, state), _places(states, positions).of_sites()
