@@ -19,7 +19,7 @@ from ..errors import ParameterError, listing
 from .broadcasting import at_points, scalars
 from .fallbacks import closed_limit
 from .fallbacks.limit import from_above
-from .fallbacks.multiprecision import run_precisely
+from .fallbacks.multiprecision import run_precisely, warn_if_slow
 from .program import Inputs, Program
 
 #: The relative error that the estimate may reach. The promise to users is 1e-9.
@@ -95,6 +95,7 @@ def recompute(inputs: Inputs, out: np.ndarray, points: np.ndarray, continuous: b
         return
     function = partial(run_precisely, program)
     for point, scale in zip(left, _scale(inputs, left)):
+        warn_if_slow(program, z[point].real, scale)
         here = scalars(values, point)
         out[point] = from_above(function, z[point], here, scale, without_poles=continuous)
 

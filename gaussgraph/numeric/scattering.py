@@ -27,7 +27,7 @@ from ..symbolic.elimination import solve_for
 from ..symbolic.graph import close
 from .broadcasting import scalars
 from .fallbacks.limit import Precise, along_the_axis
-from .fallbacks.multiprecision import run_precisely
+from .fallbacks.multiprecision import run_precisely, warn_if_slow
 from .integrals import Integrand
 from .program import Inputs, Program, generic_phases
 from .routes import recompute, solve_in_doubles
@@ -124,8 +124,10 @@ class Scattering:
         A side is 1 for higher energies or −1 for lower ones. Two sides are averaged.
         """
         here = scalars(values, point)
-        scale = max(self.program.energy_scale(here), self.program.band_scale(here))
-        return along_the_axis(function, z[point].real, here, float(scale), sides)
+        of_device = float(self.program.energy_scale(here))
+        warn_if_slow(self.program, z[point].real, of_device)
+        scale = max(of_device, float(self.program.band_scale(here)))
+        return along_the_axis(function, z[point].real, here, scale, sides)
 
     def fill_in_limits(
         self, out: np.ndarray, function: Precise, z: np.ndarray, values: Values, *sides: int

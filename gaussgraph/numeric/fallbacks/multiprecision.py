@@ -14,10 +14,28 @@ from ...errors import warn
 from ...symbolic.elimination import eliminate
 from ..program import Program
 
-#: With more multiplications, one run in multi-precision takes over half a minute.
-_LONG_WAIT = 2e7
+#: With more multiplications for one run, a limit takes over five seconds.
+_LONG_WAIT = 1e6
+#: A wire's g with n orbitals takes as long as so many times n³ multiplications.
+_WIRE_COST = 50
+#: In units of the energy scale: from this distance on, a pole of a lead's g needs no limit.
+_SAFE_DISTANCE = 1e-3
 #: A vertex's pivot, and each neighbour with the couplings to it and back.
 _Factor = tuple[gmpy2.mpc, list[tuple[int, gmpy2.mpc, gmpy2.mpc]]]
+
+
+def warn_if_slow(program: Program, energy: float, scale: float) -> None:
+    """Before a limit that will keep the user waiting."""
+    wires = {x.block.inverse: len(x.block.vertices) for x in program.leads if x.block.is_slow}
+    if program.operations + _WIRE_COST * sum(n**3 for n in wires.values()) > _LONG_WAIT:
+        # An integral meets many energies around 0, and equal warnings are shown once.
+        energy = energy if abs(energy) > _SAFE_DISTANCE**2 * scale else 0
+        warn(
+            f"The energy {energy:.6g} lies on or very near a level, a band edge or a state at the "
+            "end of a lead. That needs multi-precision, which takes seconds to hours for a model "
+            "this large. If you chose this energy and a nearby one will do, interrupt and move it "
+            f"by {_SAFE_DISTANCE * scale:.1g} or more."
+        )
 
 
 def precise_inputs(program: Program, evaluate: Evaluator) -> list[gmpy2.mpc]:
@@ -32,12 +50,6 @@ def precise_inputs(program: Program, evaluate: Evaluator) -> list[gmpy2.mpc]:
 
 def run_precisely(program: Program, evaluate: Evaluator) -> np.ndarray:
     """The program's result as gmpy2 numbers, at the point of a precise evaluator."""
-    if program.operations > _LONG_WAIT:
-        warn(
-            f"The energy {complex(evaluate(omega)).real:.6g} lies on a level or a band edge, or "
-            "very near one. For a device this large, the limit there takes minutes or more. "
-            "Shift that energy slightly if you do not need it."
-        )
     inputs = precise_inputs(program, evaluate)
     n, (rows, columns), frequency = program.size, program.ports, to_gmpy(evaluate(omega))
     links = {(u, v): inputs[k] for u, v, k in program.links.T.tolist()}

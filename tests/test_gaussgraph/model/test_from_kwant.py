@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -91,3 +92,41 @@ def test_what_is_no_finite_system_with_periodic_leads_is_refused():
     ]:
         with pytest.raises(gg.ModelError, match=message):
             gg.Model.from_kwant(wrong)
+
+
+def test_densities_are_drawn_at_their_sites():
+    cubic, builder = kwant.lattice.cubic(2, norbs=1), kwant.Builder()
+    builder[(cubic(*x) for x in np.ndindex(2, 3, 4))] = 0
+    builder[cubic.neighbors()] = -1
+    densities = pickle.loads(
+        pickle.dumps(gg.site_ldos(gg.Model.from_kwant(builder.finalized()), 1j))
+    )
+    with pytest.raises(gg.ParameterError, match="three dimensions"):
+        gg.plot.density(densities)
+    ax = gg.plot.density(densities, positions=lambda family, x, y, z: z)
+    plt.close(ax.figure)
+    assert set(ax.lines[0].get_xdata()) == {0, 2, 4, 6}
+
+
+def test_an_array_for_a_parameter_is_refused():
+    with pytest.raises(gg.ModelError, match="once for each value"):
+        gg.Model.from_kwant(
+            graphene_with_three_leads(), {"disorder": 0, "flux": np.ones((3, 1, 1))}
+        )
+
+
+def test_the_dirac_point_of_a_ribbon_is_announced_and_the_advice_works():
+    honeycomb, ribbon = kwant.lattice.honeycomb(norbs=1), kwant.Builder()
+    lead = kwant.Builder(kwant.TranslationalSymmetry(honeycomb.vec((1, -2))))
+    for part, length in ((ribbon, 15), (lead, np.inf)):
+        part[honeycomb.shape(lambda r, y=length: -0.1 < r[0] < 9.6 and abs(r[1]) < y, (0, 0))] = 0
+        part[honeycomb.neighbors()] = -1
+    ribbon.attach_lead(lead)
+    ribbon.attach_lead(lead.reversed())
+    model = gg.Model.from_kwant(ribbon.finalized())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for observable, leads in ((gg.transmission, "10"), (gg.site_ldos, "")):
+            with pytest.raises(gg.InputWarning, match=r"The energy 0 lies .* by 0\.001 or more"):
+                observable(model, *leads, 0)
+        assert gg.transmission(model, "1", "0", 0.001) == pytest.approx(1, abs=1e-9)

@@ -1,6 +1,8 @@
 """Wide graphs, which are eliminated in dense blocks, against dense inverses and closed forms."""
 
 import pickle
+import subprocess
+import sys
 import warnings
 
 import mpmath
@@ -15,7 +17,9 @@ from threadpoolctl import threadpool_limits
 
 import gaussgraph as gg
 from gaussgraph import limits
+from gaussgraph.model.model import system_of
 from gaussgraph.numeric import routes
+from gaussgraph.numeric.dense_blocks.residual import add_product
 from gaussgraph.numeric.program import Program
 
 pytestmark = pytest.mark.slow
@@ -121,11 +125,14 @@ def test_close_to_a_level_the_check_sends_a_point_on(in_blocks):
     assert corner(0).imag == -np.inf
 
 
-extended = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision")
+@pytest.fixture
+def short_longdouble(monkeypatch):
+    """As on Windows and on Apple's processors."""
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    monkeypatch.setattr(np, "clongdouble", np.complex128)
 
 
-@extended
-def test_refinement_near_a_level_of_a_closed_lattice(in_doubles):
+def test_refinement_near_a_level_of_a_closed_lattice(in_doubles, short_longdouble):
     n, t = 40, sp.Symbol("t", real=True)
     hopping = sp.SparseMatrix(n * n, n * n, dict.fromkeys(zip(*lattice(n, n).nonzero()), -t / 3))
     corner = gg.green(gg.Model.from_matrices(hopping), "c0").lambdify()
@@ -138,8 +145,7 @@ def test_refinement_near_a_level_of_a_closed_lattice(in_doubles):
             assert corner(z, {t: 1}) == pytest.approx(float(exact), 1e-10)
 
 
-@extended
-def test_densities_beside_a_localised_level(monkeypatch):
+def test_densities_beside_a_localised_level(monkeypatch, short_longdouble):
     """The real part of G is huge on an impurity that the leads barely reach."""
     n, impurity = 22, 11 * 22 + 11
     h = lattice(n, n).toarray() * np.exp(0.3j * np.subtract.outer(range(n * n), range(n * n)))
@@ -216,8 +222,46 @@ def test_the_work_grows_as_the_cube_of_the_side():
 def test_a_long_wait_on_a_band_edge_is_announced():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        with pytest.raises(gg.InputWarning, match="The energy 2 lies on a level or a band edge"):
+        with pytest.raises(gg.InputWarning, match="The energy 2 lies on or very near a level"):
             gg.transmission(strip(61, 150), "R", "L", 2)
+
+
+def test_the_residual_has_twice_the_digits_of_a_double():
+    random = np.random.default_rng(0)
+    (inputs, rests), y = (
+        random.normal(size=(2, 9, 2)) @ [1, 1j],
+        random.normal(size=(9, 2)) @ [1, 1j],
+    )
+    rests *= 1e-17
+    total, links = np.array([[-inputs @ y]]), np.array([[0] * 9, range(9), range(9)])
+    with mpmath.workdps(60):
+        exact = mpmath.fdot([*inputs, *rests, 1], [*y, *y, total[0, 0]])
+    add_product(total, links, inputs, rests, y.reshape(9, 1).copy())
+    assert abs(total[0, 0] - complex(exact)) < 1e-29 < 1e-18 < abs(exact)
+
+
+def test_a_matrix_is_hashed_compared_and_measured_without_its_terms():
+    h = lattice(4, 4).toarray() * np.exp(0.3j * np.sign(np.subtract.outer(range(16), range(16))))
+    leads = {"L": gg.Chain("c0", hopping=1), "R": gg.Chain("c15", hopping=1)}
+    h[0, 0] = h[15, 15] = 0
+    delta = 0.2 * (np.eye(16, k=1) - np.eye(16, k=-1))
+    a, b, c = (gg.Model.from_matrices(x, delta, leads=leads) for x in (h, h.copy(), 2 * h))
+    assert a == b != c and hash(a) == hash(b)
+    contact = system_of(a).hamiltonian.touching(set(leads["L"].particles))
+    assert not any("terms" in vars(system_of(x).hamiltonian) for x in (a, b, c))
+    written_out = gg.Model.from_matrices(h.tolist(), delta.tolist(), leads=leads)
+    assert a == written_out and hash(a) == hash(written_out)
+    assert contact == system_of(written_out).hamiltonian.touching(set(leads["L"].particles))
+
+
+def test_python_ends_quietly_after_a_periodic_lead():
+    program = """import gaussgraph as gg, sys
+lead = gg.Periodic("a", "b", cell=[[0, 0.5], [0.5, 0]], hopping=[[1.5, 0], [0, 1.5]])
+sys.kept = model = gg.Model(0, {"L": lead})
+gg.transmission(model, "L", "L", 0.1)"""
+    assert not subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, check=True
+    ).stderr
 
 
 def test_a_long_job_shows_its_progress(monkeypatch, capsys):
