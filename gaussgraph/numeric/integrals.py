@@ -41,7 +41,7 @@ Weights: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: The number of Lobatto's nodes in an interval. They include its ends, where a step could hide.
 _ORDER = 12
 _LAST = np.eye(_ORDER)[-1]
-_ROOTS = np.concatenate([[-1], legendre.legroots(legendre.legder(_LAST)), [1]])
+_ROOTS = np.concatenate([[-1], legendre.legroots(legendre.legder(_LAST)).real, [1]])
 #: They keep off the ends by a hair.
 _NODES = (1 - 1e-11) * _ROOTS
 _WEIGHTS = 2 / (_ORDER * (_ORDER - 1) * legendre.legval(_ROOTS, _LAST) ** 2)
