@@ -12,7 +12,7 @@ from ..algebra.polynomial import Op
 from ..algebra.spinors import as_list, is_list
 from ..aliases import ArrayLike, OperatorLike, Operators, Option, Params, Reals, Values
 from ..console import counted
-from ..errors import ModelError, warn
+from ..errors import ModelError, ParameterError, warn
 from ..holding import cached_on_owner
 from ..model.model import Model
 from ..model.parameters import as_numbers, common_shape
@@ -72,7 +72,7 @@ def _warn_if_no_density(
     program: Program, modes: Iterable[Op], z: np.ndarray, values: Values, density: np.ndarray
 ) -> None:
     """Below the real axis the result is negative, and on it a closed model gives zero."""
-    if np.any(z.imag < 0):
+    if np.iscomplexobj(z) and np.any(z.imag < 0):
         warn(
             "Below the real axis this is minus a density of states. To broaden, pass omega + 1j*η."
         )
@@ -188,7 +188,7 @@ def site_ldos(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast against `omega`.
     modes : list, optional
-        The modes, or their names. The default is all that belong to no lead.
+        The modes, or their names. The default is all that belong to no lead and no crystal.
 
     Returns
     -------
@@ -206,6 +206,10 @@ def site_ldos(
     def numbers(system: System, params: Params) -> dict[str, Reals]:
         vertices = tuple(system.device_modes() if modes is None else map(system.vertex, modes))
         z = as_numbers(omega, "omega")
+        if not vertices and modes is None and system.families:
+            raise ParameterError(
+                'Name the sites of the crystal that you want, as in modes=["c[0, 0]", "c[1, 0]"].'
+            )
         if not vertices:
             return {}
         program = program_of_all_sites(system, vertices)
