@@ -2,7 +2,7 @@
 
 1. The compiled kernel eliminates without pivoting, and estimates its own rounding error.
 2. A point whose error is too large is solved again in dense blocks, with pivoting. A wide graph
-   starts here, since blocks are then quicker too, and is refined where it lies near a level.
+   starts here, since blocks are then quicker too. A large one is refined near a level.
 3. What still fails lies on a pole, a zero or a band edge. There the limit ω + i0⁺ is taken: in
    closed form if many points share their frequency, and otherwise in multi-precision.
 """
@@ -30,8 +30,6 @@ _VANISHING = 1e-14
 _ONE_BLOCK = 100
 #: With fewer multiplications, the kernel is done before a thread has started.
 _WORTH_A_THREAD = 1e7
-#: With more multiplications for a point, multi-precision takes over a second.
-_WORTH_REFINING = 2e5
 
 
 class _Accuracy(NamedTuple):
@@ -142,7 +140,7 @@ def _with_pivoting(
     bad = ~_is_accurate(inputs, accuracy, points, out[points], error[points], scale)
     points, scale = points[bad], scale[bad]
     out[points], bound = pivoted(inputs, points, scale)
-    if inputs.program.size > _ONE_BLOCK and inputs.program.operations > _WORTH_REFINING:
+    if inputs.program.size > _ONE_BLOCK:
         from .dense_blocks.refinement import refine
 
         bad = ~_is_accurate(inputs, accuracy, points, out[points], bound, scale)

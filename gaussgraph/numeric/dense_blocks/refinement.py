@@ -53,6 +53,9 @@ class _ExtendedMatrix:
             np.array([*rests, 0], complex),
         )
         self.omega, self.doubts = z * program.has_omega, _EXTENDED_ROUNDING * abs(self.table)
+        # An entry of which doubles have no digit may be the height alone, which must not broaden.
+        is_new = abs(self.table - inputs.table(np.array([point]))[0]) > abs(self.table) / 2
+        self.doubts[is_new] = abs(self.table[is_new])
         self.links, self.rests, self.variance = (
             scipy.sparse.csr_array((x[source], (u, v)), shape=(program.size,) * 2)
             for x in (self.table, np.array(rests), self.doubts**2)

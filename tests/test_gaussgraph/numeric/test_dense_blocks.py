@@ -19,6 +19,7 @@ import gaussgraph as gg
 from gaussgraph import limits
 from gaussgraph.model.model import system_of
 from gaussgraph.numeric import routes
+from gaussgraph.numeric.dense_blocks import refinement
 from gaussgraph.numeric.dense_blocks.residual import add_product
 from gaussgraph.numeric.program import Program
 
@@ -153,11 +154,28 @@ def test_densities_beside_a_localised_level(monkeypatch, short_longdouble):
     model = gg.Model.from_matrices(h, leads={"L": gg.WideBand("c0", "c5")})
     z = np.linalg.eigvalsh(h[6:, 6:])[0] + 1e-7
     with monkeypatch.context() as patch:
-        patch.setattr(routes, "_WORTH_REFINING", np.inf)
+        patch.setattr(refinement, "refine", lambda *_: np.inf)
         expected = densities(model, z)
-    monkeypatch.setattr(routes, "_WORTH_REFINING", 0)
     monkeypatch.setattr(routes, "run_precisely", None)
     assert densities(model, z) == pytest.approx(expected, rel=1e-9, abs=1e-20)
+
+
+@pytest.mark.parametrize("sites", [120, 121])
+@pytest.mark.parametrize("ratio", [0.75, 1.25])
+def test_refinement_does_not_broaden_a_zero_mode_in_the_gap_of_a_lead(sites, ratio, monkeypatch):
+    """An SSH chain. Its symmetry keeps the zero mode in place when its hoppings are rounded."""
+    bonds = np.diag([*np.resize([1, 1.03125], sites), 0], 1)
+    lead = gg.Periodic(
+        f"c{sites}", f"c{sites + 1}", cell=[[0, 1], [1, 0]], hopping=[[0, 0], [ratio, 0]]
+    )
+    model = gg.Model.from_matrices(bonds + bonds.T, leads={"L": lead})
+
+    def results():
+        return [gg.green(model, "c0").lambdify()(0), gg.ldos(model, "c0", 0), *densities(model, 0)]
+
+    refined = results()
+    monkeypatch.setattr(refinement, "refine", lambda *_: np.inf)
+    assert refined == pytest.approx(results(), abs=1e-9)
 
 
 def test_a_level_that_the_result_does_not_see_does_no_harm(in_blocks, in_doubles):
