@@ -24,22 +24,22 @@ from gaussgraph import dag, plus_hc
 
 GAMMA, T = 1e-3, 0.02
 GATES, BIASES = np.linspace(-1.5, 0.5, 101), np.linspace(-2, 2, 101)
-#: The slower rivals compute every so many of the gates, and their time is scaled up.
+#: The plain loop computes every so many of the gates, and its time is scaled up.
 EVERY = 25
 
-#: The same dots in QmeQ: compiled, by sectors of charge, and diagonalised once for each gate.
+#: The same dots in QmeQ: compiled, with its spin symmetry, and diagonalised once for each gate.
 QMEQ = """
 import json, sys, time
 import numpy as np
 import qmeq
 
 dots, kerntype, gates, biases, Gamma, T = json.loads(sys.argv[1])
-start, t, last = time.perf_counter(), (Gamma / np.pi) ** 0.5, dots - 1
+start, t, last = time.process_time(), (Gamma / np.pi) ** 0.5, dots - 1
 hopping = {(s * dots + k, s * dots + k + 1): 0.3 for s in (0, 1) for k in range(last)}
 system = qmeq.Builder(
     2 * dots, hopping, {(k, dots + k, dots + k, k): 1 for k in range(dots)}, 4,
     {(0, 0): t, (1, last): t, (2, dots): t, (3, dots + last): t}, [0] * 4, [T] * 4, 1e3,
-    kerntype=kerntype, indexing="ssq" if dots > 1 else "charge", itype=2,
+    kerntype=kerntype, indexing="ssq", itype=2,
 )
 currents = []
 for gate in gates:
@@ -49,7 +49,7 @@ for gate in gates:
         system.change(mulst={0: V / 2, 1: -V / 2, 2: V / 2, 3: -V / 2})
         system.solve(qdq=False)
         currents.append(2 * np.pi * (system.current[0] + system.current[2]))
-print(json.dumps([time.perf_counter() - start, currents]))
+print(json.dumps([time.process_time() - start, currents]))
 """
 
 
@@ -72,7 +72,7 @@ def dots_in_series(count):
 
 
 def chain_hamiltonian(c, dagger, gate_left, gate_right):
-    """The three dots of Tsintzis, Seoane Souto and Leijnse, in operators or in matrices."""
+    """The three dots of the tutorial on interacting dots, in operators or in matrices."""
     dot = np.dot if isinstance(c[0], np.ndarray) else sp.Mul
     number = [dot(dagger(x), x) for x in c]
     H, links = -0.329 * (number[2] + number[3]), dot(dagger(c[2]), dagger(c[3]))
@@ -118,23 +118,20 @@ def plain_loop(gates):
 
 
 def beside_qmeq(python):
-    for dots, method, every in (
-        (1, "pauli", 1),
-        (1, "lindblad", 1),
-        (2, "lindblad", 5),
-        (3, "pauli", 5),
-    ):
-        ours = harness.seconds(
-            lambda d=dots, m=method: our_map(dots_in_series(d), m).current("L"), 2
-        )
-        task = [dots, method.title(), list(GATES[::every]), list(BIASES), GAMMA, T]
-        output = subprocess.check_output([python, "-c", QMEQ, json.dumps(task)], text=True)
-        theirs, currents = json.loads(output.splitlines()[-1])
-        theirs *= len(GATES) / len(GATES[::every])
-        own = our_map(dots_in_series(dots), method).current("L")[::every].ravel()
-        detail = (
-            f"{theirs:.2f} s against {ours:.2f} s; median |ΔI| {np.median(abs(own - currents)):.0e}"
-        )
+    """Both sides build the model and find the current at all points: CPU time, best of two."""
+    for dots, method in (1, "pauli"), (1, "lindblad"), (2, "lindblad"), (3, "pauli"):
+        task = json.dumps([dots, method.title(), list(GATES), list(BIASES), GAMMA, T])
+        ours = theirs = np.inf
+        for _ in range(2):
+            start = time.process_time()
+            own = our_map(dots_in_series(dots), method).current("L").ravel()
+            ours = min(ours, time.process_time() - start)
+            output = subprocess.check_output([python, "-c", QMEQ, task], text=True)
+            seconds, currents = json.loads(output.splitlines()[-1])
+            theirs = min(theirs, seconds)
+        errors = abs(own - currents)
+        detail = f"{theirs:.2f} s against {ours:.3f} s; |ΔI|: median {np.median(errors):.0e}, "
+        detail += f"largest {errors.max():.0e}"
         harness.report(f"QmeQ / ours, {dots} dot(s), {method}", theirs / ours, 10, detail=detail)
 
 

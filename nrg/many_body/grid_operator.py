@@ -32,14 +32,19 @@ from ..problem.fock import Fock, Sparse
 #: Each term's coefficient: one number for the whole grid, or one for each point.
 GridTerms: TypeAlias = dict[Monomial, np.ndarray]
 #: The arrays of one batch of points have about this many entries, so that they stay in the cache.
-_BATCH_ENTRIES = 500_000
+_BATCH_ENTRIES = 200_000
 #: So many terms are added one by one.
 _TERMS_AT_ONCE = 8
 
 
+def batch_length(entries: int) -> int:
+    """The number of points in a batch, if each takes that many entries of an array."""
+    return max(1, _BATCH_ENTRIES // entries)
+
+
 def batches(points: int, entries: int) -> Iterator[slice]:
-    """Slices of the points, if each point takes that many entries of an array."""
-    length = max(1, _BATCH_ENTRIES // entries)
+    """Slices of the points, each of that `batch_length`."""
+    length = batch_length(entries)
     starts = range(0, points, length)
     return (slice(start, start + length) for start in counted(starts, len(starts)))
 

@@ -11,13 +11,14 @@ The unknowns are y_ab = ρ_ab exp(−(s_a + s_b)/2), whose diagonal is the flux 
 A Hermitian y is stored as the real matrix Re y + Im y.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+
+from gaussgraph.companion import compiled
 
 from .arithmetic import exp, imag, real
 from .tunnelling import Transition
@@ -27,10 +28,7 @@ DEPHASING = 1e-14
 
 
 class Jump(NamedTuple):
-    """The steps from one sector to another, as a lead gives (`sign` = +1) or takes an electron.
-
-    The first axis of the arrays runs over the devices, which points with other biases may share.
-    """
+    """The steps from one sector to another, as a lead gives (`sign` = +1) or takes an electron."""
 
     lead: int
     sign: int
@@ -38,23 +36,41 @@ class Jump(NamedTuple):
     before: slice
     #: t, with the axes (device, channel, after, before).
     amplitudes: np.ndarray
-    #: Σ|t|² over the channels.
+    #: Its part of the list of all `Steps`, in the order of (after, before).
+    steps: slice
+
+
+class Steps(NamedTuple):
+    """All steps between two states, lead after lead. Nothing here depends on the biases.
+
+    A device is one point of the grid of parameters. Points with other biases share it.
+    """
+
+    jumps: list[Jump]
+    #: The rows hold the lead, the sign, the state after and the state before of each step.
+    labels: np.ndarray
+    #: Σ|t|² over the channels, with the axes (device, step).
     strengths: np.ndarray
     #: E_after − E_before, and ∞ for a forbidden step.
     costs: np.ndarray
 
-
-def jumps_of(transitions: Iterable[Transition], energies: np.ndarray) -> Iterator[Jump]:
-    """Each transition in both directions."""
-    for lead, target, source, t in transitions:
-        for sign, after, before, amplitudes in (
-            (-1, target, source, t),
-            (1, source, target, np.ascontiguousarray(t.conj().mT)),
-        ):
-            strengths = np.einsum("pkba,pkba->pba", amplitudes.conj(), amplitudes).real
-            costs = energies[:, after, None] - energies[:, None, before]
-            costs[strengths == 0] = np.inf
-            yield Jump(lead, sign, after, before, amplitudes, strengths, costs)
+    @staticmethod
+    def of(transitions: Iterable[Transition], energies: np.ndarray) -> "Steps":
+        """Each transition in both directions."""
+        jumps: list[Jump] = []
+        count = 0
+        for lead, target, source, t in transitions:
+            for sign, to, start, x in (-1, target, source, t), (1, source, target, t.conj().mT):
+                steps = slice(count, count := count + _size(to) * _size(start))
+                jumps.append(Jump(lead, sign, to, start, x, steps))
+        labels, strengths = np.empty((4, count), np.int32), np.empty((len(energies), count))
+        for lead, sign, to, start, x, steps in jumps:
+            labels[:2, steps] = [[lead], [sign]]
+            labels[2:, steps] = np.mgrid[to, start].reshape(2, -1)
+            strengths[:, steps] = np.einsum("pkba,pkba->pba", x.conj(), x).real.reshape(len(x), -1)
+        costs = energies.take(labels[2], axis=1) - energies.take(labels[3], axis=1)
+        costs[strengths == 0] = np.inf
+        return Steps(jumps, labels, strengths, costs)
 
 
 class LinearSystem(NamedTuple):
@@ -78,16 +94,17 @@ class Unknowns:
     coherent: bool
 
     @cached_property
-    def _starts(self) -> dict[int, int]:
+    def starts(self) -> dict[int, int]:
+        """The first unknown of each sector, by its first state."""
         sizes = [_size(states) ** (1 + self.coherent) for states in self.sectors]
         return dict(zip((x.start for x in self.sectors), np.cumsum([0, *sizes]).tolist()))
 
     def of(self, states: slice) -> slice:
         """The unknowns of a sector."""
-        start = self._starts[states.start]
+        start = self.starts[states.start]
         return slice(start, start + _size(states) ** (1 + self.coherent))
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.of(self.sectors[-1]).stop)
 
@@ -99,13 +116,98 @@ class Unknowns:
         return np.hstack([np.mgrid[states, states].reshape(2, -1) for states in self.sectors])
 
 
+@compiled()
+def _fill_exponents(
+    exponents: np.ndarray,
+    least: np.ndarray,
+    labels: np.ndarray,
+    costs: np.ndarray,
+    devices: np.ndarray,
+    biases: np.ndarray,
+    betas: np.ndarray,
+) -> None:
+    """The x of F = 1/(1 + e^x) for each step, and the `least` x of the steps out of each state."""
+    for point, device in enumerate(devices):
+        for step in range(labels.shape[1]):
+            lead, sign, before = labels[0, step], labels[1, step], labels[3, step]
+            x = (costs[device, step] - sign * biases[point, lead]) * betas[point, lead]
+            exponents[point, step], least[point, before] = x, min(least[point, before], x)
+
+
+def _add_rates(
+    rates: np.ndarray,
+    currents: np.ndarray,
+    labels: np.ndarray,
+    strengths: np.ndarray,
+    devices: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Pauli's rates[point, from, to]. Their diagonal is never needed."""
+    for point, device in enumerate(devices):
+        for step in range(labels.shape[1]):
+            rate, before = weights[point, step] * strengths[device, step], labels[3, step]
+            rates[point, before, labels[2, step]] += rate
+            currents[point, labels[0, step], before] += rate * labels[1, step]
+
+
+def _add_jump(
+    matrix: np.ndarray,
+    decay: np.ndarray,
+    t: np.ndarray,
+    roots: np.ndarray,
+    slopes: np.ndarray,
+    scales: np.ndarray,
+    starts: tuple[int, int, int],
+) -> None:
+    """Add L y L†, which leads from y_cd to y_ab, to the `matrix`, and add L†L to `decay`.
+
+    L = t × `roots`. Unless the `slopes` of ln F are empty, the derivatives are added instead.
+    `starts` has the first unknown after and before the jump, and the jump's first step.
+    """
+    (points, channels, m, n), (after, before, step) = t.shape, starts
+    for p, a, b in np.ndindex(points, m, m):
+        ab = after + a * m + b
+        for c in range(n):
+            for d in range(n):
+                ac, bd = step + a * n + c, step + b * n + d
+                cd, dc = before + c * n + d, before + d * n + c
+                z, weight = 0j, roots[p, ac] * roots[p, bd]
+                for k in range(channels):
+                    z += t[p, k, a, c] * t[p, k, b, d].conjugate()
+                if slopes.size:
+                    weight *= (slopes[p, ac] + slopes[p, bd]) / 2
+                matrix[p, ab, cd] += weight * z.real * scales[p, ab]
+                matrix[p, ab, dc] += weight * z.imag * scales[p, ab]
+                if a == b:
+                    decay[p, dc] += weight * z
+
+
+def _add_decay(
+    matrix: np.ndarray, decay: np.ndarray, scales: np.ndarray, start: int, n: int
+) -> None:
+    """Add −½{K, y} for a sector of n states, with K = `decay` and 2y = R + Rᵀ + i(R − Rᵀ)."""
+    for p, a, b in np.ndindex(len(matrix), n, n):
+        ab, ba = start + a * n + b, start + b * n + a
+        for c in range(n):
+            cb, bc = start + c * n + b, start + b * n + c
+            k = scales[p, ab] * decay[p, start + a * n + c] / 2
+            matrix[p, ab, cb] -= k.real
+            matrix[p, ab, bc] -= k.imag
+            matrix[p, ba, bc] -= k.real
+            matrix[p, ba, cb] += k.imag
+
+
+#: The loops compiled for doubles. With gmpy2's numbers they run as they are written.
+_IN_DOUBLES = {loop: compiled()(loop) for loop in (_add_rates, _add_jump, _add_decay)}
+
+
 @dataclass(frozen=True, eq=False)
 class Liouvillian:
     """The equations at a batch of points. All rates and energies are in units of a typical Γ."""
 
     unknowns: Unknowns
-    jumps: Sequence[Jump]
-    #: The number of each point's device in the `jumps`.
+    steps: Steps
+    #: The number of each point's device in the `steps`.
     devices: np.ndarray
     #: With the axes (point, state).
     energies: np.ndarray
@@ -120,131 +222,105 @@ class Liouvillian:
     def at(self, points: np.ndarray) -> "Liouvillian":
         """The same at some of the points."""
         arrays = self.devices, self.energies, self.biases, self.temperatures
-        return Liouvillian(self.unknowns, self.jumps, *(x[points] for x in arrays))
+        return Liouvillian(self.unknowns, self.steps, *(x[points] for x in arrays))
 
-    def _exponents(self, jump: Jump, costs: np.ndarray) -> np.ndarray:
-        """The x of F = 1/(1 + e^x), for steps that cost the device these energies."""
-        exponents = costs[self.devices]
-        exponents -= jump.sign * self.biases[:, jump.lead, None, None]
-        exponents *= 1 / self.temperatures[:, jump.lead, None, None]
-        return np.asarray(exponents)
+    @cached_property
+    def _exponents(self) -> tuple[np.ndarray, np.ndarray]:
+        """The x of F = 1/(1 + e^x) for each step, and the least x out of each state."""
+        _, labels, _, costs = self.steps
+        exponents = np.empty((len(self.devices), costs.shape[1]))
+        least = np.full(
+            self.energies.shape, -np.log(self.relaxation) if self.relaxation else np.inf
+        )
+        biases, betas = map(np.ascontiguousarray, (self.biases, 1 / self.temperatures))
+        _fill_exponents(exponents, least, labels, costs, self.devices, biases, betas)
+        return exponents, least
 
     @cached_property
     def barriers(self) -> np.ndarray:
         """The s of each state: the least activation energy of a step out of it, in units of T."""
-        least = np.full(
-            self.energies.shape, -np.log(self.relaxation) if self.relaxation else np.inf
-        )
-        for jump in self.jumps:
-            cheapest = self._exponents(jump, jump.costs.min(axis=1, keepdims=True))[:, 0]
-            least[:, jump.before] = np.minimum(least[:, jump.before], cheapest)
+        least = self._exponents[1]
         return np.where(np.isfinite(least), np.maximum(least, 0), 0)
 
-    def _inverse_weights(self, jump: Jump) -> np.ndarray:
-        """exp(−s_a)/F(b, a), which is at least 1."""
-        s, exponents = self.barriers[:, None, jump.before], self._exponents(jump, jump.costs)
-        exponents -= s
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """F(b, a) exp(s_a) for each step, which is at most 1."""
+        s, before = self.barriers, self.steps.labels[3]
         with np.errstate(over="ignore"):
-            inverse = exp(exponents, self.wide)
-        inverse += exp(-s, self.wide)
-        return inverse
+            inverse = exp(self._exponents[0] - s.take(before, axis=1), self.wide)
+        inverse += exp(-s, self.wide).take(before, axis=1)
+        return np.asarray(np.divide(1, inverse, out=inverse))
 
-    def _slopes(self, jump: Jump) -> np.ndarray:
-        """The derivative of ln F by μ/T."""
+    def _slopes(self, biased: int) -> np.ndarray:
+        """For each step, the derivative of ln F by μ/T of the lead number `biased`."""
+        (lead, sign, *_), exponents = self.steps.labels, self._exponents[0]
+        own, slopes = slice(*np.searchsorted(lead, [biased, biased + 1])), np.zeros_like(exponents)
         with np.errstate(over="ignore"):
-            return np.asarray(jump.sign / (1 + np.exp(-self._exponents(jump, jump.costs))))
+            slopes[:, own] = sign[own] / (1 + np.exp(-exponents[:, own]))
+        return slopes
+
+    def _run(self, loop: Callable[..., None], *arguments: object) -> None:
+        (loop if self.wide else _IN_DOUBLES[loop])(*arguments)
 
     def system(self, biased: int | None = None) -> LinearSystem:
         """The equations, or else their derivative by μ/T of the lead number `biased`."""
         points, size = len(self.energies), self.unknowns.count
         dtype = object if self.wide else float
-        system = LinearSystem(
-            np.zeros((points, size, size), dtype),
-            np.zeros((points, self.biases.shape[1], size), dtype),
-        )
-        jumps = [jump for jump in self.jumps if biased in (None, jump.lead)]
+        matrix = np.zeros((points, size, size), dtype)
+        currents = np.zeros((points, self.biases.shape[1], size), dtype)
         if self.unknowns.coherent:
-            self._add_dissipators(system, jumps, biased is not None)
+            self._add_dissipators(matrix, currents, biased)
             if biased is None:
-                self._add_precession(system.matrix)
-        else:
-            self._add_rates(system, jumps, biased is not None)
-        return system
+                self._add_precession(matrix)
+            return LinearSystem(matrix, currents)
+        weights = self._weights if biased is None else self._weights * self._slopes(biased)
+        _, labels, strengths, _ = self.steps
+        self._run(_add_rates, matrix, currents, labels, strengths, self.devices, weights)
+        return LinearSystem(matrix.mT, currents)
 
-    def _add_rates(self, system: LinearSystem, jumps: list[Jump], differentiated: bool) -> None:
-        """Pauli's rates. The diagonal, which only conserves the probability, is never needed."""
-        for jump in jumps:
-            rates = jump.strengths[self.devices] / self._inverse_weights(jump)
-            if differentiated:
-                rates *= self._slopes(jump)
-            system.matrix[:, jump.after, jump.before] += rates
-            system.currents[:, jump.lead, jump.before] += jump.sign * np.einsum("pba->pa", rates)
-
-    def _scales(self, states: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @cached_property
+    def _scales(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The equation of y_ab is divided by the largest of exp(−s_a), exp(−s_b) and |E_a − E_b|.
 
-        This gives those three after the division, the last with its sign.
+        After that, its decay has the factor exp(−s_a), its gain exp(−(s_a + s_b)/2), and its
+        precession E_a − E_b. This gives those three, with the axes (point, unknown).
         """
-        s, energies = self.barriers[:, states], self.energies[:, states]
-        splittings = energies[:, :, None] - energies[:, None]
+        a, b = self.unknowns.pairs
+        s_a, s_b = self.barriers.take(a, axis=1), self.barriers.take(b, axis=1)
+        splittings = self.energies.take(a, axis=1) - self.energies.take(b, axis=1)
         with np.errstate(divide="ignore"):
             logarithms = np.log(abs(splittings))
-        largest = np.maximum(np.maximum(-s[:, :, None], -s[:, None]), logarithms)
-        left = exp(-s[:, :, None] - largest, self.wide)
-        gain = exp(-(s[:, :, None] + s[:, None]) / 2 - largest, self.wide)
-        return left, gain, np.sign(splittings) * exp(logarithms - largest, self.wide)
+        largest = np.maximum(np.maximum(-s_a, -s_b), logarithms)
+        decay, gain = exp(-s_a - largest, self.wide), exp(-(s_a + s_b) / 2 - largest, self.wide)
+        return decay, gain, np.sign(splittings) * exp(logarithms - largest, self.wide)
 
     def _add_dissipators(
-        self, system: LinearSystem, jumps: list[Jump], differentiated: bool
+        self, matrix: np.ndarray, currents: np.ndarray, biased: int | None
     ) -> None:
-        """Σ (A y B† − ½{B†A, y}), with A = B = L, or with one of them differentiated."""
-        points = len(self.energies)
-        gains, losses = defaultdict(list), defaultdict(list)
-        for jump in jumps:
-            a = b = jump.amplitudes[self.devices] * self._inverse_weights(jump)[:, None] ** -0.5
-            if differentiated:
-                derivative = a * self._slopes(jump)[:, None] / 2
-                a, b = np.hstack([derivative, a]), np.hstack([a, derivative])
-            rows = (x.reshape(points, -1, _size(jump.before)) for x in (b.conj(), a))
-            decay = next(rows).mT @ next(rows)
-            flow = (real(decay) + imag(decay)).reshape(points, -1)
-            system.currents[:, jump.lead, self.unknowns.of(jump.before)] += jump.sign * flow
-            gains[jump.after.start, jump.before.start].append((a, b))
-            losses[jump.before.start].append(decay)
-        sectors = {states.start: states for states in self.unknowns.sectors}
-        scales = {start: self._scales(states) for start, states in sectors.items()}
-        for (after, before), factors in gains.items():
-            a, b = (np.hstack(x) for x in zip(*factors))
-            product = a.reshape(*a.shape[:2], -1).mT @ b.conj().reshape(*b.shape[:2], -1)
-            block = product.reshape(points, *a.shape[2:], *b.shape[2:]).swapaxes(2, 3)
-            block = real(block) + imag(block).mT if block.dtype != float else block
-            own = self._block(system.matrix, sectors[after], sectors[before])
-            own += block * scales[after][1][..., None, None]
-        for start, decays in losses.items():
-            # The entries of Ky + yK, for K = ½ Σ B†A and 2y = R + Rᵀ + i(R − Rᵀ).
-            decay, left = np.sum(decays, axis=0) / 2, scales[start][0]
-            own = self._block(system.matrix, sectors[start], sectors[start])
-            for each in range(own.shape[1]):
-                factor = left[:, :, each, None]
-                own[:, :, each, :, each] -= factor * real(decay)
-                own[:, :, each, each, :] -= factor * imag(decay)
-                own[:, each, :, each, :] -= factor * real(decay)
-                own[:, each, :, :, each] += factor * imag(decay)
-
-    def _block(self, matrix: np.ndarray, after: slice, before: slice) -> np.ndarray:
-        """A view of the entries that lead from y_cd to y_ab, with the axes (point, a, b, c, d)."""
-        block = matrix[:, self.unknowns.of(after), self.unknowns.of(before)]
-        return block.reshape(len(matrix), *[_size(after)] * 2, *[_size(before)] * 2)
+        """Σ (L y L† − ½{L†L, y}), or its derivative."""
+        roots, (of_decay, of_gain, _) = self._weights**0.5, self._scales
+        slopes = np.empty((len(matrix), 0)) if biased is None else self._slopes(biased)
+        first, (points, leads, size) = self.unknowns.starts, currents.shape
+        # Σ L†L of each lead's jumps that give an electron, and of those that take one.
+        decays = np.zeros((2, leads, points, size), object if self.wide else complex)
+        for lead, sign, after, before, amplitudes, steps in self.steps.jumps:
+            if biased in (None, lead):
+                own = decays[int(sign < 0), lead]
+                t = np.ascontiguousarray(amplitudes[self.devices], complex)
+                starts = first[after.start], first[before.start], steps.start
+                self._run(_add_jump, matrix, own, t, roots, slopes, of_gain, starts)
+        flow, decay = decays[0] - decays[1], decays.sum(axis=(0, 1))
+        currents += (real(flow) + imag(flow)).swapaxes(0, 1)
+        for states in self.unknowns.sectors:
+            self._run(_add_decay, matrix, decay, of_decay, first[states.start], _size(states))
 
     def _add_precession(self, matrix: np.ndarray) -> None:
         """−i[H, y], with the `relaxation` and the `DEPHASING` of the coherences."""
-        for states in self.unknowns.sectors:
-            own, (a, b) = self._block(matrix, states, states), np.indices([_size(states)] * 2)
-            left, _, splittings = self._scales(states)
-            decay = own[:, a, b, a, b] * (1 + DEPHASING)
-            if self.relaxation:
-                s = self.barriers[:, states, None]
-                decay -= self.relaxation * np.exp(s) * left
-            # Between two states that nothing reaches or leaves, the coherence is zero.
-            own[:, a, b, a, b] = np.where(decay == 0, -1, decay)
-            own[:, a, b, b, a] -= splittings
+        (a, b), (of_decay, _, splittings) = self.unknowns.pairs, self._scales
+        ab, ba = np.arange(len(a)), np.lexsort([a, b])
+        decay = matrix[:, ab, ab] * (1 + DEPHASING)
+        if self.relaxation:
+            decay -= self.relaxation * np.exp(self.barriers[:, a]) * of_decay
+        # Between two states that nothing reaches or leaves, the coherence is zero.
+        matrix[:, ab, ab] = np.where(decay == 0, -1, decay)
+        matrix[:, ab, ba] -= splittings

@@ -27,8 +27,8 @@ from gaussgraph.companion import (
 
 from ..analysis.checks import MOST_AT_CUTOFF, ConvergenceWarning
 from ..problem.fock import diagonal
-from .grid_operator import GridOperator, ParameterGrid, batches
-from .liouvillian import Liouvillian, Unknowns, jumps_of
+from .grid_operator import GridOperator, ParameterGrid, batch_length, batches
+from .liouvillian import Liouvillian, Steps, Unknowns
 from .stationary import BatchSolution, stationary
 from .tunnelling import OpenDevice, require_tunnelling
 
@@ -59,34 +59,40 @@ class _BiasedDevice:
     biases: np.ndarray
     temperatures: np.ndarray
 
-    def batches(self) -> Iterator[np.ndarray]:
-        """The points, such that those of a batch share their eigenstates as far as possible."""
-        order = np.argsort(self.of_device, kind="stable")
-        return (order[batch] for batch in batches(len(order), self.unknowns.count**2))
-
-    def equations(self, points: np.ndarray) -> tuple[Liouvillian, np.ndarray, np.ndarray]:
-        """The equations, their unit of energy, and the largest half-width Γ from each lead."""
-        distinct, each = np.unique(self.of_device[points], return_inverse=True)
-        transitions = list(self.device.transitions(distinct))
-        widths = np.zeros((len(distinct), self.biases.shape[1]))
+    def _steps(self, devices: np.ndarray) -> tuple[Steps, np.ndarray, np.ndarray]:
+        """The steps, their unit of energy, and the largest half-width Γ from each lead."""
+        transitions = list(self.device.transitions(devices))
+        widths = np.zeros((len(devices), self.biases.shape[1]))
         for lead, _, _, t in transitions:
             rates = np.einsum("pkba,pkba->pka", t.conj(), t).real
             widths[:, lead] = np.maximum(widths[:, lead], rates.max(axis=(1, 2)) / 2)
         # A power of 4 changes no digits, so levels that are equal stay so.
         roots = np.ldexp(1.0, np.frexp(widths.max(axis=1))[1] // 2)
-        energies = self.device.basis.energies[distinct] / roots[:, None] ** 2
         for transition in transitions:
             transition.amplitudes[...] /= roots[:, None, None, None]
-        unit = roots[each, None] ** 2
-        equations = Liouvillian(
-            self.unknowns,
-            list(jumps_of(transitions, energies)),
-            each,
-            energies[each],
-            self.biases[points] / unit,
-            self.temperatures[points] / unit,
-        )
-        return equations, unit, widths[each]
+        units = roots[:, None] ** 2
+        return Steps.of(transitions, self.device.basis.energies[devices] / units), units, widths
+
+    def batches(self) -> Iterator[tuple[np.ndarray, Liouvillian, np.ndarray, np.ndarray]]:
+        """Some points with their equations, their unit of energy, and the Γ from each lead.
+
+        The steps of a device are computed once, for all of its biases and temperatures.
+        """
+        energies, known = self.device.basis.energies, range(0)
+        order = np.argsort(self.of_device, kind="stable")
+        at_once = batch_length(energies.shape[1] ** 2)
+        for batch in batches(len(order), self.unknowns.count**2):
+            points = order[batch]
+            devices = self.of_device[points]
+            if devices[-1] >= known.stop:
+                stop = max(devices[-1] + 1, devices[0] + at_once)
+                known = range(devices[0], min(stop, len(energies)))
+                steps, units, widths = self._steps(np.array(known))
+            each = devices - known.start
+            unit = units[each]
+            arrays = energies[devices], self.biases[points], self.temperatures[points]
+            equations = Liouvillian(self.unknowns, steps, each, *(x / unit for x in arrays))
+            yield points, equations, unit, widths[each]
 
     def solve(self, equations: Liouvillian, biased: int | None = None) -> BatchSolution:
         """In doubles, or in gmpy2 where their range is too small, or else with relaxation."""
@@ -210,8 +216,7 @@ class StationaryState:
         setup, measured, biased = self._setup, self._number(i), self._number(j)
         if biased not in self._conductances:
             slopes = np.empty_like(self._currents)
-            for points in setup.batches():
-                equations = setup.equations(points)[0]
+            for points, equations, *_ in setup.batches():
                 by_mu_over_t = setup.solve(equations, biased).currents
                 slopes[points] = by_mu_over_t / equations.temperatures[:, biased, None]
             self._conductances[biased] = slopes
@@ -283,8 +288,8 @@ def _biased_device(
     for name, T in zip(system.leads, temperatures):
         if not T.all():
             raise ParameterError(
-                f"The temperature of the lead {name} is 0. The master equation holds for Γ ≪ T, so "
-                "give each lead a temperature above its Γ."
+                f"The temperature of the lead {name} is 0, or is not given. The master equation "
+                "holds for Γ ≪ T, so give each lead a temperature above its Γ."
             )
     grid = ParameterGrid.of(system, params, system.used_symbols())
     shape = common_shape([*grid.values.values(), *biases, *temperatures])
@@ -349,13 +354,13 @@ def master_equation(
     params : dict, optional
         Values of the model's parameters, by name or symbol. Arrays broadcast against the biases.
     bias : dict
-        eV of each lead, by name. A lead that is not named has 0, as has the condensate that any
-        pairing in H comes from.
+        eV of each lead, by name. A lead that is not named is grounded. So is the superconductor
+        that induces any pairing in H.
     temperature : ArrayLike or dict
         k_B T of all leads, or of each by name. It must be positive.
     method : {"lindblad", "pauli"}
         "lindblad" keeps the coherences between states with the same conserved charges. "pauli"
-        keeps only the populations. It is far faster, and needs such states more than Γ apart.
+        keeps only the populations. It is faster, but is wrong if two such states lie within Γ.
 
     Returns
     -------
@@ -365,8 +370,8 @@ def master_equation(
     Warns
     -----
     ConvergenceWarning
-        If the sum of Γ/T over the leads exceeds 0.25; if "pauli" meets occupied levels of one
-        sector within 2Γ; if a boson reaches its cutoff; or if the steady state is not unique.
+        If the sum of Γ/T over the leads exceeds 0.25; if "pauli" drops coherences that may matter;
+        if a boson reaches its cutoff; or if the steady state is not unique.
 
     References
     ----------
@@ -390,8 +395,7 @@ def master_equation(
     size = len(setup.of_device)
     density, currents = np.empty((size, setup.unknowns.count)), np.empty(setup.biases.shape)
     coupling, (is_unresolved, is_coherent) = np.empty(size), np.zeros((2, size), bool)
-    for points in setup.batches():
-        equations, unit, widths = setup.equations(points)
+    for points, equations, unit, widths in setup.batches():
         state = setup.solve(equations)
         density[points], currents[points] = state.density, state.currents * unit
         coupling[points] = (widths / setup.temperatures[points]).sum(axis=1)
@@ -408,7 +412,7 @@ def master_equation(
     )
     _warn(
         is_coherent,
-        "Levels of one sector lie within Γ of each other",
+        "Levels with the same conserved charges lie within Γ of each other",
         'Pauli\'s equation drops the coherence between them. Use method="lindblad".',
     )
     _warn(

@@ -72,8 +72,10 @@ def _eliminate(
                 rate[a, k], rate[a, fastest] = rate[a, fastest], rate[a, k]
             for a in range(n):
                 rate[k, a], rate[fastest, a] = rate[fastest, a], rate[k, a]
-            onward = rate[k]
+            onward, exits[fastest] = rate[k], exits[k]
             for a in range(k):
+                if rate[a, k] == 0:
+                    continue
                 row, share, total = rate[a], rate[a, k] / pivot, 0 * pivot
                 # A step that returns to its start is no step.
                 row[k], back, onward[a] = share, onward[a], 0
@@ -114,7 +116,7 @@ def _without_coherences(
     """
     parts = np.flatnonzero(is_population), np.flatnonzero(~is_population)
     (pp, pc, cp, cc), *derivatives = (
-        [matrix[:, rows[:, None], columns] for rows in parts for columns in parts]
+        [rows.take(columns, 2) for rows in (matrix.take(x, 1) for x in parts) for columns in parts]
         for matrix in matrices
     )
     coherences = -solve(cc, cp)

@@ -129,7 +129,7 @@ def random_device(seed):
 
 @settings(max_examples=4)
 @given(st.integers(0, 1000), st.sampled_from(METHODS))
-@pytest.mark.filterwarnings("ignore:Levels of one sector")
+@pytest.mark.filterwarnings("ignore:Levels with the same")
 def test_random_devices_against_the_whole_liouvillian(seed, method):
     H, modes, contacts = random_device(seed)
     bias, T = {"L": 0.06, "R": -0.03}, {"L": 0.02, "R": 0.03, "M": 0.05}
@@ -198,7 +198,7 @@ def test_majoranas_on_a_dot_or_on_the_lead(majoranas, method):
         assert state.expect(gammas[0]) == 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_linear_response_meets_nrg():
     d = gg.fermions("d_up d_dn")
     model = attached(
@@ -343,6 +343,22 @@ def test_all_arguments_broadcast(method):
 
     assert np.allclose(answers(t, V, T), np.vectorize(answers)(t, V, T), 1e-12, 1e-18)
     assert all(x.shape == (0,) for x in answers([], 0, 0.1) + answers(0.1, [], 0.1))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("entries", [16, 50, 120])
+def test_the_batches_do_not_change_a_map(monkeypatch, entries, method):
+    """A batch may end among the biases of one gate, and the next gate has another Γ."""
+    params = {"t": np.linspace(0.1, 0.3, 11), "Gamma": np.geomspace(1e-6, 1e-3, 11)}
+    setting = {"bias": split(np.linspace(0.1, 1, 5)[:, None]), "temperature": 0.02}
+
+    def answers():
+        state = nrg.master_equation(double_dot(), params, **setting, method=method)
+        return state.current("L"), state.conductance("L", "R")
+
+    whole = answers()
+    monkeypatch.setattr("nrg.many_body.grid_operator._BATCH_ENTRIES", entries)
+    assert np.allclose(answers(), whole, 1e-12, 0)
 
 
 def test_it_warns_unless_gamma_is_well_below_the_temperature():
