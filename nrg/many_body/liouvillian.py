@@ -14,7 +14,7 @@ A Hermitian y is stored as the real matrix Re y + Im y.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from .tunnelling import Transition
 
 #: Coherences decay faster by this fraction, which keeps their equations regular if some are steady.
 DEPHASING = 1e-14
+#: A function that adds terms to the arrays that it is given.
+Loop: TypeAlias = Callable[..., None]
 
 
 class Jump(NamedTuple):
@@ -177,7 +179,8 @@ def _add_jump(
                 if slopes.size:
                     weight *= (slopes[p, ac] + slopes[p, bd]) / 2
                 matrix[p, ab, cd] += weight * z.real * scales[p, ab]
-                matrix[p, ab, dc] += weight * z.imag * scales[p, ab]
+                if z.imag:
+                    matrix[p, ab, dc] += weight * z.imag * scales[p, ab]
                 if a == b:
                     decay[p, dc] += weight * z
 
@@ -198,7 +201,7 @@ def _add_decay(
 
 
 #: The loops compiled for doubles. With gmpy2's numbers they run as they are written.
-_IN_DOUBLES = {loop: compiled()(loop) for loop in (_add_rates, _add_jump, _add_decay)}
+_IN_DOUBLES: dict[Loop, Loop] = {x: compiled()(x) for x in (_add_rates, _add_jump, _add_decay)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,7 +262,7 @@ class Liouvillian:
             slopes[:, own] = sign[own] / (1 + np.exp(-exponents[:, own]))
         return slopes
 
-    def _run(self, loop: Callable[..., None], *arguments: object) -> None:
+    def _run(self, loop: Loop, *arguments: object) -> None:
         (loop if self.wide else _IN_DOUBLES[loop])(*arguments)
 
     def system(self, biased: int | None = None) -> LinearSystem:

@@ -80,12 +80,13 @@ class _BiasedDevice:
         """
         energies, known = self.device.basis.energies, range(0)
         order = np.argsort(self.of_device, kind="stable")
-        at_once = batch_length(energies.shape[1] ** 2)
-        for batch in batches(len(order), self.unknowns.count**2):
+        # A point takes its matrix, and about one step for each lead and each pair of states.
+        pairs, leads = energies.shape[1] ** 2, self.biases.shape[1]
+        for batch in batches(len(order), self.unknowns.count**2 + leads * pairs):
             points = order[batch]
             devices = self.of_device[points]
             if devices[-1] >= known.stop:
-                stop = max(devices[-1] + 1, devices[0] + at_once)
+                stop = max(devices[-1] + 1, devices[0] + batch_length(pairs))
                 known = range(devices[0], min(stop, len(energies)))
                 steps, units, widths = self._steps(np.array(known))
             each = devices - known.start
