@@ -39,8 +39,8 @@ def subscript(lead: str) -> str:
     return "_{" + plot_parts.math(lead).strip("$") + "}"
 
 
-def current_label(lead: str) -> str:
-    return f"$I{subscript(lead)}$ ($e/h$ × energy)"
+def current_label(lead: str, unit: str | None = None) -> str:
+    return f"$I{subscript(lead)}$ ($e/h$ × {plot_parts.math(unit) if unit else 'energy'})"
 
 
 def conductance_label(i: str, j: str | None) -> str:
@@ -214,7 +214,7 @@ def stability_diagram(
         if leads is None:
             values, label = state.expect(total_charge(model, grid)), CHARGE_LABEL
         elif isinstance(leads, str):
-            values, label = state.current(leads), current_label(leads)
+            values, label = state.current(leads), current_label(leads, unit)
         else:
             values, label = state.conductance(*leads), conductance_label(*leads)
     _require_shape(values, tuple(len(x) for _, x in reversed(axes)))

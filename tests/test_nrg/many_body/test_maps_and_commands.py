@@ -41,6 +41,13 @@ def test_stability_diagrams():
         assert np.allclose(shown(plot, SCAN, WEAK, leads=leads, **setting), values)
 
 
+def test_a_current_is_labelled_with_the_unit():
+    scan, weak = {"epsilon_1": [0, 1], "t": [1, 2]}, {"Gamma_L": 1e-3, "Gamma_R": 1e-3}
+    setting = {"leads": "L", "temperature": 0.1, "unit": "Delta", "ax": Figure().subplots()}
+    ax = nrg.plot.stability_diagram(gg.models.minimal_kitaev(), scan, weak, **setting)
+    assert r"\Delta" in ax.figure.axes[-1].get_ylabel()
+
+
 def test_a_bias_map_with_a_drain_is_the_slope_of_the_current():
     params, scan = WEAK | {"epsilon_1": X}, {"epsilon_1": X}
     above, below = (
