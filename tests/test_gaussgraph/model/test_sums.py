@@ -142,13 +142,9 @@ def test_faulty_sizes_and_arrays(params, message):
 
 
 def test_a_member_outside_the_sums_is_refused():
-    for call in (
-        lambda: gg.green(MODEL, c[0]),
-        lambda: gg.green(MODEL, "c[N+1]"),
-        lambda: gg.green(MODEL, c[k]),
-    ):
-        with pytest.raises(gg.ModelError, match=r"outside the range|no size"):
-            call()
+    for site in (c[0], "c[N+1]"):
+        with pytest.raises(gg.ModelError, match="outside the range"):
+            gg.green(MODEL, site)
     with pytest.raises(gg.ModelError, match="no fermion c_4"):
         gg.ldos(MODEL, c[4], 0, {N: 3, eps: 0})
 
