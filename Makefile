@@ -40,9 +40,10 @@ docs: .venv/installed-dev
 	$(BIN)/sphinx-build -W -q -d docs/_build/doctrees docs docs/_build/html
 	@echo "The manual is docs/_build/html/index.html."
 
-docs-fresh:
+# Runs every page, on all cores.
+docs-fresh: .venv/installed-dev
 	rm -rf docs/_build
-	$(MAKE) docs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build -W -q -j auto -D nb_execution_mode=force -d docs/_build/doctrees docs docs/_build/html
 
 figures: .venv/installed-dev
 	$(BIN)/python docs/draw.py
