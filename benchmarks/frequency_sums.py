@@ -22,6 +22,9 @@ a, b, left, right = gg.fermions("a b l r")
 c = gg.fermions("c", indexed=True)
 POINT = {e: 0.3, e1: 0.2, e2: -0.5, mu: 0.7, phi: 1, Gamma: 0.4, Delta: 0.3, t: 0.5, T: 0.2, N: 7}
 POINT[omega] = 0.4 + 0.3j
+# The package imports a module when one of its names is first used. That is not timed.
+for name in ("conductance", "green", "josephson_current", "occupation"):
+    getattr(gg, name)
 
 
 def level():
