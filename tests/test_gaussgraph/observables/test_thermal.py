@@ -50,7 +50,7 @@ def test_random_closed_models_agree_with_fock_space(seed):
 
 @pytest.mark.parametrize("temperature", [0, 0.15])
 @pytest.mark.parametrize(
-    "name", [n for n in LEADS if n != "wire"] + [pytest.param("wire", marks=pytest.mark.slow)]
+    "name", [n for n in LEADS if n != "wire"] + [pytest.param("wire", marks=pytest.mark.long)]
 )
 def test_derivatives_of_the_free_energy_are_the_occupation_and_the_response(name, temperature):
     model, h, more = dot_on(LEADS[name]), 1e-3, {"temperature": temperature}
