@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 import sympy as sp
@@ -11,10 +13,10 @@ import sympy as sp
 from ..algebra.evaluation.evaluator import Evaluator
 from ..algebra.evaluation.numeric_matrix import NumericMatrix
 from ..algebra.evaluation.precise import elementwise, inverse, mp
-from ..aliases import Evaluated, Operators
+from ..aliases import Evaluated, Operators, Values
 from ..errors import ModelError
 from ..holding import cached_on_owner
-from .lead import Band, Lead
+from .lead import Band, BulkSpectrum, Lead
 from .lead_block import LeadBlock
 from .routines.crystal.crystal_green import CrystalGreen
 from .routines.crystal.hoppings import Hoppings, Shift
@@ -33,6 +35,8 @@ class Crystal(Lead):
 
     kind = "crystal"
     normalised = True
+    # A smaller one would close in on each van Hove singularity, where g is slow and less accurate.
+    integration_error = 1e-6
 
     def __init__(
         self,
@@ -67,6 +71,19 @@ class Crystal(Lead):
         raise ModelError(
             "it is a crystal. Compute the density of states of the coupled site with gg.ldos, and "
             "give that as a Tabulated lead."
+        )
+
+    def bulk_spectrum(self, block: LeadBlock, values: Values) -> BulkSpectrum:
+        sites = cast(SitesOfCrystal, block.inverse)
+        own = tuple(complex(values[s]) for s in sites.symbols)
+        solver = sites.solver(own)[0]
+        return BulkSpectrum(
+            green=partial(sites.green, values=own),
+            bands=solver.bands,
+            flat_bands=solver.flat_bands,
+            unit=solver.unit,
+            has_surface=sites.surface is not None,
+            needs_broadening=solver.needs_broadening,
         )
 
     def blocks(self, label: str) -> list[LeadBlock]:

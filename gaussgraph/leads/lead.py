@@ -6,7 +6,7 @@ A new kind of lead is one subclass, in one file. It supplies `blocks`, which is 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -19,7 +19,7 @@ from ..algebra.evaluation.evaluator import CancellationCheck, Evaluator
 from ..algebra.members import Member, name_of
 from ..algebra.operators import Family, as_expression
 from ..algebra.polynomial import ANNIHILATION, Op
-from ..aliases import ExprLike, Operators
+from ..aliases import ExprLike, Operators, Values
 from ..console import printable
 from ..errors import ModelError, ParameterError
 from .channels.block_channels import BlockChannels, Limit
@@ -37,6 +37,23 @@ class Band:
 
     knots: np.ndarray
     density: Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class BulkSpectrum:
+    """The spectrum of a lead whose g is too costly to scan, at one value of each parameter."""
+
+    #: g between the vertices of one block, at some energies.
+    green: Callable[[Sequence[complex]], np.ndarray]
+    #: The lowest and the highest energy of each range that the bands cover.
+    bands: np.ndarray
+    flat_bands: np.ndarray
+    #: The size of its energies.
+    unit: float
+    #: A surface may have states outside the bands.
+    has_surface: bool
+    #: Whether g is out of reach at each of some real energies.
+    needs_broadening: Callable[[np.ndarray], np.ndarray]
 
 
 def _mode_name(mode: object) -> str:
@@ -59,6 +76,8 @@ class Lead:
     kind: ClassVar[str]
     #: Whether g → 1/ω, so that a coupling is an energy rather than the root of one.
     normalised: ClassVar[bool] = False
+    #: If g is a numerical integral: the relative error at which an integral over energy should aim.
+    integration_error: ClassVar[float] = 0
     #: Whether g is a pure number, so that a coupling is the root of an energy, √Γ.
     dimensionless: ClassVar[bool] = False
     #: Whether g is only a symbol for a sum over levels ε_k, and has no numbers.
@@ -181,6 +200,10 @@ class Lead:
         """The energies at which the g of one of its blocks may have a square root."""
         stated = (x for x in self.energies() if x.free_symbols <= block.symbols)
         return [sign * float(evaluate(x).real) for x in stated for sign in (1, -1)]
+
+    def bulk_spectrum(self, block: LeadBlock, values: Values) -> BulkSpectrum | None:
+        """That of one of its blocks, if the lead has an `integration_error`."""
+        return None
 
     def bands(self, evaluate: Evaluator) -> list[Band]:
         """One for each mode; equal ones are one object."""

@@ -181,6 +181,7 @@ class Model:
             H = Σ_k ψ_k† h(k) ψ_k
 
         A hole in the spinor ψ_k is c†_{−k}. If ψ holds each mode with its hole, H has a factor ½.
+        The constant from putting H in normal order is left out, which shifts the free energy.
 
         Parameters
         ----------
@@ -219,8 +220,8 @@ class Model:
         >>> gg.Model.from_bloch(-2 * sp.cos(k), k, ["c"], cells=2).H
         -Dagger(c_1)*c_2 - Dagger(c_2)*c_1
         """
-        hamiltonian, modes = in_real_space(h, k, basis, cells, spacing)
-        return model_of(system_for(hamiltonian, None, params, modes), cls)
+        hamiltonian, modes, spinor = in_real_space(h, k, basis, cells, spacing)
+        return model_of(system_for(hamiltonian, None, params, modes, spinor=spinor), cls)
 
     @classmethod
     def from_kwant(cls, system: Option, params: Mapping[str, object] | None = None) -> Model:

@@ -43,7 +43,9 @@ def bloch(model: Model, k: Name | Sequence[Name]) -> tuple[sp.Matrix, list[Opera
 
     With c_j = Σ_k exp(ik·j) c_k/√N, the term a_j† b_{j+1} puts exp(ik) into row a, column b::
 
-        H = Σ_k ψ_k† h(k) ψ_k,    or with pairing    H = ½ Σ_k ψ_k† h(k) ψ_k
+        H = Σ_k ψ_k† h(k) ψ_k
+
+    If ψ holds each mode with its hole, H has a factor ½.
 
     Parameters
     ----------
@@ -58,8 +60,9 @@ def bloch(model: Model, k: Name | Sequence[Name]) -> tuple[sp.Matrix, list[Opera
     h : sympy.Matrix
         The matrix, in k and the model's parameters.
     basis : list of str
-        The spinor ψ_k: the fermions by name, with spin up first. With pairing their holes c†_{−k}
-        follow in the same order. Majoranas come last, as operators, and are scaled to γ² = ½.
+        The spinor ψ_k: the fermions by name, with spin up first, and then their holes c†_{−k}.
+        Majoranas come last, as operators, and are scaled to γ² = ½. A model of `Model.from_bloch`
+        has the entries of its own basis. Any other has all holes if it has pairing, and else none.
 
     Examples
     --------
@@ -74,7 +77,7 @@ def bloch(model: Model, k: Name | Sequence[Name]) -> tuple[sp.Matrix, list[Opera
     bulk = PeriodicModel.of(model, None)
     momenta, original = _real_momenta(bulk, k)
     basis = []
-    for row in bulk.lattice.rows[: bulk.hoppings.size]:
+    for row in bulk.basis:
         name = bulk.lattice.name(row) + "†" * (row.op.kind == CREATION)
         basis.append(majoranas(name, row.op.square) if row.op.kind == MAJORANA else name)
     return bloch_matrix(bulk.hoppings, momenta).xreplace(original), basis
@@ -98,8 +101,8 @@ def bands(
 ) -> np.ndarray | list[sp.Expr]:
     """The energy bands of a crystal: the eigenvalues of its Bloch matrix h(k).
 
-    With pairing they are those of the Bogoliubov-de Gennes matrix, so each band E(k) comes with
-    its image −E(−k).
+    h is the matrix that was given to `Model.from_bloch`, or else that of `gg.bloch`. If its basis
+    holds each mode with its hole, each band E(k) comes with its image −E(−k).
 
     Parameters
     ----------

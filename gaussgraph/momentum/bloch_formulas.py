@@ -19,6 +19,8 @@ from ..leads.routines.crystal.hoppings import Hoppings, Shift, opposite
 
 #: The most rows of a block of h whose characteristic polynomial is factored.
 _LARGEST_BLOCK = 8
+#: Up to this product of hoppings and parameters, factoring det(E − h) in e^{ik} is quick.
+_MOST_MULTIPLIED_OUT = 50
 #: The most rows of a Pfaffian that is multiplied out.
 _LARGEST_PFAFFIAN = 16
 
@@ -149,7 +151,55 @@ def _factored(x: sp.Expr) -> sp.Expr:
     return _shortest(sp.factor(x), x)
 
 
+def _characteristic_factors(h: sp.Matrix) -> list[sp.Poly]:
+    """Those of det(E − h), each as often as it divides it."""
+    matrix, energy = DomainMatrix.from_Matrix(h), sp.Dummy(real=True)
+    coefficients = [sp.expand(matrix.domain.to_sympy(c)) for c in matrix.charpoly()]
+    _, factors = sp.factor_list(sp.Poly(coefficients, energy).as_expr())
+    return [sp.Poly(x, energy) for x, count in factors if x.has(energy) for _ in range(count)]
+
+
+def _multiplied_out(hoppings: Hoppings, k: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The bands from det(E − h) as a polynomial in e^{ik}. That knows sin² + cos² = 1, which the
+    pieces do not, and so finds a flat band such as the kagome lattice's."""
+    z, reach = [sp.Dummy() for _ in k], abs(hoppings.shifts).max(axis=0).tolist()
+    # Times this power of z, h has no negative ones.
+    power = sp.Mul(*map(pow, z, reach))
+    h = sp.zeros(hoppings.size)
+    for (shift, a, b), x in hoppings.entries:
+        h[a, b] += x * power * sp.Mul(*map(pow, z, shift))
+
+    def in_cosines(x: sp.Expr) -> sp.Expr:
+        terms = []
+        for term in sp.Add.make_args(sp.expand(x)):
+            size, wave = term.as_independent(*z, as_Add=False)
+            phase = _phase(tuple(wave.as_powers_dict()[x] for x in z), k)
+            terms.append(size * (sp.cos(phase) + sp.I * sp.sin(phase)))
+        return sp.expand(sp.Add(*terms))
+
+    energies: list[sp.Expr] = []
+    for factor in _characteristic_factors(h):
+        monic = (c / factor.LC() / power**n for n, c in enumerate(factor.all_coeffs()))
+        energies += _roots(sp.Poly(list(map(in_cosines, monic)), factor.gen))
+    return energies
+
+
 def _bands_of_block(hoppings: Hoppings, k: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """In the pieces of h, unless multiplying them out at least halves the formulas."""
+    whole = _in_pieces(hoppings, k)
+    is_simple = all(
+        x.is_polynomial() and not x.has(sp.Float, sp.Function) for _, x in hoppings.entries
+    )
+    is_small = len(hoppings.entries) * (1 + len(hoppings.symbols)) <= _MOST_MULTIPLIED_OUT
+    is_real = not any(x.has(sp.I) for _, x in hoppings.entries)
+    if hoppings.size > 1 and is_simple and is_small and is_real:
+        expanded = _multiplied_out(hoppings, k)
+        if 2 * sp.count_ops(expanded) <= sp.count_ops(whole):
+            return expanded
+    return whole
+
+
+def _in_pieces(hoppings: Hoppings, k: Sequence[sp.Expr]) -> list[sp.Expr]:
     if hoppings.size == 1:
         h, meanings = _with_symbols(hoppings, k)
         return [_shortest(bloch_matrix(hoppings, k)[0], h[0].xreplace(meanings))]
@@ -161,11 +211,7 @@ def _bands_of_block(hoppings: Hoppings, k: Sequence[sp.Expr]) -> list[sp.Expr]:
             "Give k as numbers."
         )
     h, meanings = _with_symbols(hoppings, k)
-    matrix, energy = DomainMatrix.from_Matrix(h), sp.Dummy(real=True)
-    coefficients = [sp.expand(matrix.domain.to_sympy(c)) for c in matrix.charpoly()]
-    _, factors = sp.factor_list(sp.Poly(coefficients, energy).as_expr())
-    roots = (root for x, count in factors for root in [*_roots(sp.Poly(x, energy))] * count)
-    return [root.xreplace(meanings) for root in roots]
+    return [root.xreplace(meanings) for x in _characteristic_factors(h) for root in _roots(x)]
 
 
 def band_formulas(hoppings: Hoppings, k: Sequence[sp.Expr]) -> list[sp.Expr]:

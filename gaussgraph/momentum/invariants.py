@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -88,7 +89,7 @@ def _phase_steps(step: Refinement, filled: int) -> Iterator[tuple[np.ndarray, np
 
 
 def _winding_numbers(bulk: PeriodicModel, matrices: np.ndarray) -> np.ndarray:
-    holes = bulk.lattice.fermion_count if bulk.lattice.has_pairing else 0
+    holes = bulk.hole_count
     shared = chiral_operator(matrices, holes)
     operators = [] if shared is None else [shared]
     for one in matrices if shared is None else ():
@@ -102,13 +103,26 @@ def _winding_numbers(bulk: PeriodicModel, matrices: np.ndarray) -> np.ndarray:
     return _turns(bulk, basis.conj().mT @ matrices @ basis, _phase_steps)
 
 
-def _majorana_basis(bulk: PeriodicModel) -> np.ndarray:
-    """The matrix from the rows of h to Majorana operators."""
-    if not bulk.lattice.has_pairing:
+def _among_majoranas(bulk: PeriodicModel) -> PeriodicModel:
+    """With all particles and all holes, which a Pfaffian needs."""
+    if not bulk.lattice.has_pairing and not bulk.hole_count:
         raise ModelError(
             "The model has no pairing, and so neither particle-hole symmetry nor a Majorana "
             'number. Give from_bloch a basis with holes, such as ["c", "c†"], or use "winding".'
         )
+    return replace(bulk, with_all_holes=True)
+
+
+def _is_two_copies(bulk: PeriodicModel) -> bool:
+    """Whether h was doubled unasked, as when a singlet superconductor is written as sums."""
+    if bulk.written_rows or not bulk.hole_count:
+        return False
+    basis = bulk.basis
+    return all(len({basis[k].mode for k in rows}) == len(rows) for rows in bulk.hoppings.groups())
+
+
+def _majorana_basis(bulk: PeriodicModel) -> np.ndarray:
+    """The matrix from the rows of h to Majorana operators."""
     if bulk.hoppings.size % 2:
         raise ModelError("A cell has an odd number of Majoranas, so the chain has no gap.")
     return np.asarray(to_majoranas(bulk.hoppings.size, bulk.lattice.fermion_count).toarray())
@@ -171,7 +185,10 @@ def invariant(
     Notes
     -----
     The sign of ν is that of Γ. It is +1 on the sublattice of the first orbital, or else it is τ_x
-    or τ_y in the basis (c, c†). With pairing, the bands are those of all particles and all holes.
+    or τ_y in the basis (c, c†).
+
+    ν and C are those of the matrix that was given to `Model.from_bloch`, or else of `gg.bloch`. So
+    d + id pairing has |C| = 2 in the basis ["c_up", "c_dn†"], and 4 with all particles and holes.
 
     References
     ----------
@@ -198,6 +215,8 @@ def invariant(
             f'"{kind}" is for a crystal of dimension {DIMENSIONS[kind]}, and this one has the '
             f"dimension {dimension}.{fix if dimension > DIMENSIONS[kind] else ''}"
         )
+    if kind == "majorana":
+        bulk = _among_majoranas(bulk)
     if symbolic:
         if kind != "majorana":
             raise ParameterError(f'Only "majorana" has a formula. Compute "{kind}" as a number.')
@@ -216,6 +235,14 @@ def invariant(
         warn(
             f"The gap at zero energy is closed{where}, or too small to resolve. There the "
             "invariant is not defined, and the result is NaN. If 0 lies inside a band, move it "
-            "into the gap with a chemical potential."
+            "into the gap with a chemical potential. For the lower of two bands that overlap in "
+            "energy, as in Haldane's model, use h - h.trace()/2 * sp.eye(2), with the same "
+            "eigenvectors."
+        )
+    if kind != "majorana" and _is_two_copies(bulk) and np.nan_to_num(numbers).any():
+        warn(
+            "This invariant counts all particles and all holes, which here form two copies of one "
+            'block, such as ["c_up", "c_dn†"]. For the invariant of one block, give that block to '
+            "gg.Model.from_bloch."
         )
     return numbers.reshape(shape)[()]

@@ -28,11 +28,13 @@ class Integrand(NamedTuple):
     """`function` takes energies and values, and gives rows of quantities and of amplitudes.
 
     A `slow` one is given few energies at a time. `bounded` quantities are at most of order 1.
+    `error` is the relative error of its values, if that is more than rounding.
     """
 
     function: Callable[[np.ndarray, Values], tuple[np.ndarray, np.ndarray]]
     slow: bool
     bounded: bool
+    error: float = 0
 
 
 #: Takes E − μ and T, by setting, reservoir and node; gives weights by setting, quantity and node.
@@ -172,6 +174,7 @@ def _moments(
     The second array is the same for what resonances that doubles cannot resolve might add.
     """
     count, length = panels.shape[1], panels[1] - panels[0]
+    tolerance = max(_RELATIVE, integrand.error)
 
     def by_panel(panel: np.ndarray, rows: np.ndarray) -> np.ndarray:
         gather = scipy.sparse.csr_array(
@@ -194,8 +197,8 @@ def _moments(
         change = abs(_both_halves(halves.sums) - np.tile(whole, (2, 1)))
         own_size = (settled + by_panel(panel, halves.sizes))[panel]
         size = np.maximum(own_size, _NOISE * own_size.max(axis=1, keepdims=True))
-        rough = (change > _RELATIVE * size).any(axis=1)
-        if (suspect := (change > _RELATIVE * own_size) & ~rough[:, None]).any():
+        rough = (change > tolerance * size).any(axis=1)
+        if (suspect := (change > tolerance * own_size) & ~rough[:, None]).any():
             rough |= _shows_a_resonance(halves, change, suspect)
         finest = high - low < np.maximum(_FINEST * abs(low), _FINEST_AT_ZERO * length[panel])
         finest = _both_halves(finest)

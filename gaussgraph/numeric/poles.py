@@ -21,7 +21,7 @@ import numpy as np
 from ..algebra.evaluation.evaluator import Evaluator
 from ..aliases import Values
 from ..errors import warn
-from .crystal_levels import has_crystal, possible_levels
+from .crystal_levels import possible_levels
 from .program import Inputs, Program
 from .routes import TOLERANCE, solve
 
@@ -149,7 +149,7 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
     edges = _band_edges(program, values, scale) if program.is_slow else np.zeros(0)
     noise = _POLE_NOISE * scale + _SLOW_LEAD_NOISE * min(abs(edges).max(initial=0), scale)
     spectrum = _Spectrum(program, values, scale, SMALLEST_WEIGHT * whole_weights, noise)
-    if has_crystal(program):
+    if program.integration_error:
         levels, edges = possible_levels(program, values, scale)
         places = np.array([levels[x].mean() for x in _clusters(levels, RESOLUTION * scale)])
         widths = np.full(len(places), RESOLUTION * scale / 10)
@@ -168,7 +168,7 @@ def _search(program: Program, values: Values, scale: float) -> list[Peaks]:
         energy = x + offsets[np.argmax(is_peak * weights.real / whole_weights)].real
         for own in np.flatnonzero(is_peak):
             peaks[own].append((energy, weights[own].real))
-        if is_peak.any() and not has_crystal(program):
+        if is_peak.any() and not program.integration_error:
             reach = min(distances.min(initial=np.inf) / 3, scale * _HIGHEST_SLOW_FIT)
             for entry, peak in _hidden_neighbours(spectrum, pole, is_peak, reach):
                 peaks[entry].append(peak)

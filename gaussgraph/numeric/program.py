@@ -205,6 +205,11 @@ class Program(PicklesWithoutCaches):
         """Whether a lead's g takes about a millisecond or more for each point."""
         return any(block.is_slow for block in self.blocks)
 
+    @property
+    def integration_error(self) -> float:
+        """The largest of its leads'. It is 0 unless one is a crystal."""
+        return max((self.system.lead_of_block(x).integration_error for x in self.blocks), default=0)
+
     @cached_property
     def _energy_inputs(self) -> dict[str | None, np.ndarray]:
         """The inputs that link the device to each lead, and under None those within the device."""

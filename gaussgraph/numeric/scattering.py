@@ -213,7 +213,8 @@ class Scattering:
             probes = s.reshape(len(z), -1) @ self._block_probes
             return quantities(s, values), np.column_stack([probes, *self._bands(evaluate, values)])
 
-        return Integrand(function, self.program.is_slow, self.program.shape[0] == self.device.start)
+        is_bounded = self.program.shape[0] == self.device.start
+        return Integrand(function, self.program.is_slow, is_bounded, self.program.integration_error)
 
     @cached_property
     def _block_probes(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from ..matrix.operator_matrix import OperatorMatrix, device_matrix
 from ..model.exact_values import exact_values
 from ..model.model import Model, any_system_of
 from ..model.parameters import as_reals
+from ..model.sums.lattices import is_infinite
 from ..model.sums.sizing import sized
 from ..model.system import System
 from ..observables.entry import numbers_only
@@ -29,10 +30,12 @@ _SELF_CONJUGATE = 0.5
 
 def _closed_device(model: Model, system: System) -> OperatorMatrix:
     """The matrix of `system`, which is the `model` with its sums written out."""
-    if system.leads.keys() != any_system_of(model).leads.keys():
+    written = any_system_of(model)
+    is_endless = written.has_open_sums and any(map(is_infinite, written.hamiltonian.terms.items()))
+    if is_endless or system.leads.keys() != written.leads.keys():
         raise ModelError(
-            "An infinite chain has no finite matrix, and no discrete levels. Give it a finite "
-            "length, or use gg.ldos and gg.bound_states."
+            "An infinite chain or crystal has no finite matrix, and no discrete levels. Give it a "
+            "finite size, or use gg.bands, gg.ldos and gg.bound_states."
         )
     matrix = device_matrix(system)
     if not matrix.size:

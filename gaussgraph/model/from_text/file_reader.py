@@ -35,7 +35,7 @@ from ...text.toml_source import Source, Table, for_the_grammar
 from ..arrays import bases_in, spread
 from ..model import Model, model_of
 from ..sums import bloch_table
-from ..sums.real_space import in_real_space
+from ..sums.real_space import RealSpace, in_real_space
 from ..sums.system_with_sums import symbols_in, system_for
 from ..system import System, ordered_for
 from .file_spelling import check_modes, check_spin_or_boson
@@ -266,10 +266,10 @@ class ModelReader:
             return parse(text)
 
     @cached_property
-    def crystal(self) -> Polynomial:
+    def crystal(self) -> RealSpace:
         """The terms that the table [bloch] stands for. Its basis declares their modes."""
         if "bloch" not in self.file:
-            return Polynomial({})
+            return RealSpace(Polynomial({}), [], frozenset())
         given = self.keys(self.table("bloch"), bloch_table.KEYS, "[bloch]")
         with self.blame("bloch"):
             for key in (key for key in ("h", "k", "basis") if key not in given):
@@ -288,19 +288,19 @@ class ModelReader:
             basis = [self.modes.pop(x).as_sympy() if x in self.modes else x for x in basis]
             spacing = self.scalar(given["spacing"]) if "spacing" in given else None
             k = self.names(given["k"], self.constant)
-            terms, modes = in_real_space(h, k, basis, cells, spacing)
-        self.modes.update({op.name: op for op in modes})
-        for op in terms.modes():
+            crystal = in_real_space(h, k, basis, cells, spacing)
+        self.modes.update({op.name: op for op in crystal.modes})
+        for op in crystal.hamiltonian.modes():
             if isinstance(op.name, Member):
                 self.families[op.name.family] = op
                 self.ranges[op.name.family] = bloch_table.ranges(cells, len(k))
-        return terms
+        return crystal
 
     def hamiltonian(self) -> Polynomial:
         tree, text = self.tree, self.file["hamiltonian"]
         with self.blame("hamiltonian", inside=True):
             self.positive.update(map(self.canonical, under_roots(tree)))
-            crystal = self.crystal
+            crystal = self.crystal.hamiltonian
             hamiltonian = self.interpreter.read(tree)
             if self.symbols.keys() & self.structural.keys():
                 # A size was met as a coefficient before it was met as an index.
@@ -450,7 +450,9 @@ class ModelReader:
         names |= bases_in(names).keys()
         params = {n: x for n, x in params.items() if n in names or n.partition("[")[0] in names}
         try:
-            system = system_for(hamiltonian, leads, params, self.modes.values())
+            system = system_for(
+                hamiltonian, leads, params, self.modes.values(), spinor=self.crystal.spinor
+            )
         except GaussGraphError as error:
             raise type(error)(f"{self.source.name}: {error}") from None
         return replace(system, sizes={**self.structural, **system.sizes})

@@ -3,13 +3,16 @@
 The lead's modes are the sites that anything else touches, and the rest of the crystal is in its g.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import cast
 
+from ...algebra.members import Member
 from ...algebra.names import without_spin
 from ...algebra.polynomial import MAJORANA, Op, Polynomial, term_text
 from ...algebra.sums import Term, bound_in, places
-from ...errors import ModelError, listing
+from ...errors import ModelError, listing, warn
 from ...leads.crystal import Crystal
 from ..system import System
 from .lattices import Lattice, family_name, is_infinite, lattice_of, site_of, strand_of
@@ -69,6 +72,7 @@ def with_crystals(system: System, mentioned: Iterable[Op] = ()) -> System:
             raise ModelError(f"The name {name} is used for a lead and a crystal. Rename one.")
         lattice, strands = lattice_of(own), {strand_of(op.mode) for m, _ in own for op in m}
         _require_local(name, strands, device)
+        _warn_of_missing_indices(strands, device)
         for op in mentioned - device.modes():
             if any(site_of(x, op) is not None for x in strands) and not lattice.find(op):
                 raise ModelError(f"{op} lies outside the range of the model's sums.")
@@ -76,6 +80,18 @@ def with_crystals(system: System, mentioned: Iterable[Op] = ()) -> System:
             leads[name] = lead
     finite = system.rebuilt(device, leads, system.defaults, leads)
     return replace(finite, sizes={**system.sizes, **finite.sizes})
+
+
+def _warn_of_missing_indices(strands: set[Op], device: Polynomial) -> None:
+    """c[0] beside a plane c[x, y] is a mode of its own, which is hardly what was meant."""
+    members = [cast(Member, x.name) for x in strands]
+    for op in sorted(device.modes()):
+        alike = [x for x in members if re.fullmatch(rf"{re.escape(x.family)}(_[-m]?\d+)+", op.name)]
+        if alike and not any(x.indices_of(op.name) for x in members):
+            warn(
+                f"{op} is no site of the crystal {alike[0].family}, whose sites have "
+                f"{len(alike[0].indices)} indices. It counts as a separate mode."
+            )
 
 
 def _require_local(name: str, strands: set[Op], device: Polynomial) -> None:

@@ -250,14 +250,22 @@ def _modes(ops: Sequence[Op], ranges: Iterable[tuple[sp.Expr, sp.Expr]]) -> Iter
             yield from (_at(op, cell) for op in dict.fromkeys(op.mode for op in ops))
 
 
+class RealSpace(NamedTuple):
+    """H, the `modes` of a finite piece in order, and the `spinor` that h was written in."""
+
+    hamiltonian: Polynomial
+    modes: list[Op]
+    spinor: frozenset[Op]
+
+
 def in_real_space(
     h: MatrixLike | sp.Expr,
     k: Momenta,
     basis: str | Sequence[OperatorLike],
     cells: Extent | Sequence[Extent],
     spacing: ExprLike | Sequence[ExprLike] | None,
-) -> tuple[Polynomial, list[Op]]:
-    """H for the arguments of `Model.from_bloch`, and the modes of a finite piece in order."""
+) -> RealSpace:
+    """The model for the arguments of `Model.from_bloch`."""
     size, entries = matrix_entries(h, "h")
     if operators := [at for at, x in entries.items() if not x.is_commutative]:
         raise ModelError(f"h{list(operators[0])} holds an operator. Those belong into basis.")
@@ -298,4 +306,4 @@ def in_real_space(
         for (shift, a, b), x in amplitudes.items()
         for term in _sum_over_cells(ops[a].dagger, ops[b], shift, x, ranges)
     )
-    return hamiltonian, list(_modes(ops, extents))
+    return RealSpace(hamiltonian, list(_modes(ops, extents)), frozenset(ops))

@@ -49,6 +49,8 @@ class SystemWithSums(System):
     """`sizes` has the symbol of each size. An `IndexedBase` is one of the `symbols`, and its
     default may be a table of its entries."""
 
+    #: The families and their holes that h was written in, if the model was made from an h(k).
+    spinor: frozenset[Op] = frozenset()
     has_open_sums: ClassVar[bool] = True
 
     @cached_property
@@ -150,7 +152,7 @@ class SystemWithSums(System):
         modes = [op for op in self.modes.values() if op.name in self.lead_of or not self._in(op)]
         present = (op for op in (*hamiltonian.modes(), *self.modes.values()) if not places(op))
         modes += sorted(present, key=_counting_order)
-        return system_for(hamiltonian, leads, kept, modes, trusted)
+        return system_for(hamiltonian, leads, kept, modes, trusted, self.spinor)
 
     def _in(self, op: Op) -> bool:
         """Whether it is a member of a family."""
@@ -354,6 +356,7 @@ def system_for(
     params: Params,
     declared: Iterable[Op] = (),
     trusted: Collection[str] = (),
+    spinor: frozenset[Op] = frozenset(),
 ) -> System:
     """A checked `SystemWithSums` if H has open sums, and else a checked `System`."""
     leads, declared = {} if leads is None else leads, list(declared)
@@ -385,4 +388,6 @@ def system_for(
     families = {
         cast(Member, op.name).family: op for op in sorted(hamiltonian.modes()) if places(op)
     }
-    return SystemWithSums(hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families)
+    return SystemWithSums(
+        hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families, spinor=spinor
+    )

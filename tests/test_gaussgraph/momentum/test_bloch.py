@@ -58,7 +58,7 @@ def test_kitaev_chain_keeps_its_pairing_and_has_no_factor_two():
     assert from_bloch(KITAEV, k, ["c", "c†"], cells="N").subs({"N": 3}) == piece
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(st.integers(0, 10**6), st.integers(1, 3), st.integers(1, 2), st.booleans())
 def test_round_trips_of_random_models(seed, dimension, orbitals, pairing):
@@ -153,7 +153,35 @@ def test_entries_as_people_type_them(h, options):
 
 def test_a_spinor_without_doubling_has_no_factor_half():
     pair = from_bloch(cos(k) * sz + Delta * sx, k, ["c_up", "c_dn†"])
-    assert gg.bands(pair, 0, {Delta: 1}) == pytest.approx(np.sqrt(2) * np.array([-1, -1, 1, 1]))
+    assert gg.bands(pair, 0, {Delta: 1}) == pytest.approx(np.sqrt(2) * np.array([-1, 1]))
+    assert gg.bloch(pair, k) == (cos(k) * sz + Delta * sx, ["c_up", "c_dn†"])
+    as_sums = gg.bands(gg.Model(pair.H), 0, {Delta: 1})
+    assert as_sums == pytest.approx(np.sqrt(2) * np.array([-1, -1, 1, 1]))
+
+
+def test_the_bands_are_those_of_h_also_without_pairing():
+    chain = from_bloch((cos(k) + 2) * sz + Delta * sin(k) * sy, k, "c c†").subs({Delta: 0})
+    assert gg.bands(chain, 0) == pytest.approx([-3, 3])
+    assert gg.invariant(chain, "majorana") == 1
+
+
+def test_a_file_keeps_the_basis_while_it_holds_all_of_h():
+    table = '[bloch]\nh = "sigma_z cos(k) + sigma_x"\nk = "k"\nbasis = ["c_up", "c_dn†"]'
+    assert gg.bands(gg.loads(table), 0).shape == (2,)
+    flips = 'hamiltonian = "sum(j = -oo..oo, c_up[j]† c_dn[j] + h.c.)"\n'
+    assert gg.bands(gg.loads(flips + table), 0).shape == (4,)
+
+
+def test_the_flat_band_of_the_kagome_lattice_is_found():
+    x, y, z = (-2 * cos(q / 2) for q in (kx, ky, kx - ky))
+    kagome = from_bloch([[0, x, y], [x, 0, z], [y, z, 0]], (kx, ky), "a b c")
+    root = sp.sqrt(3 + 2 * (cos(kx) + cos(ky) + cos(kx - ky)))
+    assert set(gg.bands(kagome, (kx, ky))) == {2, -1 - root, -1 + root}
+
+
+def test_a_list_of_points_is_not_read_as_components():
+    with pytest.raises(gg.ParameterError, match="list of points"):
+        gg.bands(from_bloch(cos(kx) + cos(ky), (kx, ky), "c"), [(0, 0), (1, 1)])
 
 
 @pytest.mark.parametrize(

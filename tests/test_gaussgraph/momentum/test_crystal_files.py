@@ -96,7 +96,7 @@ def test_commands_give_tables_and_formulas(run):
     assert "sign(" in run(WIRE, "invariant", "--kind", "majorana", "--symbolic")[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_commands_draw_and_take_impurities(run, tmp_path):
     picture = tmp_path / "picture.svg"
     run(CHERN, "bands", "--set", "m=1", "-o", str(picture))

@@ -120,6 +120,48 @@ def test_bound_states_inside_the_band():
     assert (energy, weight) == pytest.approx((0, 0.5), abs=1e-4)
 
 
+def test_a_resonance_does_not_hide_a_bound_state_inside_the_band():
+    e, f = gg.fermions("e f")
+    dots = (dag(e) * e + dag(f) * f) / 10 + plus_hc(dag(e + f) * c[0, 0])
+    peaks = gg.bound_states(gg.Model(square.H + dots), e)
+    assert [peak for peak in peaks if abs(peak[0]) < 4] == [pytest.approx((0.1, 0.5))]
+
+
+@pytest.mark.long
+def test_three_dimensions_say_that_the_bands_are_not_searched():
+    e, f = gg.fermions("e f")
+    cubic = from_bloch(SQUARE - 2 * sp.cos(kz), (kx, ky, kz), "c")
+    with pytest.warns(gg.InputWarning, match="only outside"):
+        assert gg.bound_states(gg.Model(cubic.H + plus_hc(dag(e + f) * c[0, 0, 0] / 4)), e) == []
+
+
+@pytest.mark.long
+def test_a_current_across_the_van_hove_singularity():
+    hops = plus_hc(0.3 * dag(d) * c[0, 0] + 0.2 * dag(d) * tip)
+    model = gg.Model(square.H + hops, {"tip": gg.WideBand(tip)})
+    width = np.pi * 0.2**2 * gg.ldos(gg.Model(0, model.leads), tip, 0)
+
+    def transmission(energy):
+        g = np.sign(energy) * ellipk(energy**2 / 16) / (2 * np.pi)
+        sigma = 0.3**2 * (g - 1j * np.pi * square_density(energy))
+        return -4 * width * sigma.imag / abs(energy - sigma + 1j * width) ** 2
+
+    expected = quad(transmission, -0.2, 0)[0] + quad(transmission, 0, 0.3)[0]
+    with pytest.warns(gg.InputWarning, match="can take a minute"):
+        current = gg.current(model, "tip", {"tip": 0.3, "c": -0.2})
+    assert current == pytest.approx(expected, rel=3e-6)
+
+
+def test_questions_that_need_a_finite_model_name_the_crystal():
+    with pytest.raises(gg.ModelError, match="crystal"):
+        gg.eigenstates(square)
+    with pytest.raises(gg.ParameterError, match="modes="):
+        gg.site_ldos(square, 0.5)
+    with pytest.warns(gg.InputWarning, match="2 indices"):
+        gg.ldos(gg.Model(square.H + dag(c[0]) * c[0]), c[0, 0], 1j)
+
+
+@pytest.mark.long
 def test_a_shiba_dimer_has_the_levels_of_a_large_torus():
     h = kron((SQUARE + 1) * sz + sx, s0)
     host = from_bloch(h, (kx, ky), NAMBU)

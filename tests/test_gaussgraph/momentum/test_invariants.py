@@ -61,7 +61,7 @@ def test_oreg_wire_on_a_fine_lattice():
     assert np.array_equal(numbers, np.sign(x**2 + 0.09 - y**2))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @QUICK
 @given(st.integers(0, 10**6))
 @example(3)  # A topological one.
@@ -72,6 +72,24 @@ def test_majorana_number_counts_the_end_states_of_random_wires(seed):
     zero_modes = int(gg.ldos(half, "c0[1]", 1e-7j) > 1)
     assert gg.invariant(wire, "majorana") == (-1) ** zero_modes
     assert sp.sign(gg.invariant(wire, "majorana", symbolic=True).evalf()) == (-1) ** zero_modes
+
+
+def test_d_plus_id_has_the_chern_number_of_the_matrix_that_was_given():
+    h = (mu - 2 * cos(kx) - 2 * cos(ky)) * sz + (cos(kx) - cos(ky)) * sx + sin(kx) * sin(ky) * sy
+    singlet = from_bloch(h, (kx, ky), ["c_up", "c_dn†"]).subs({mu: 1})
+    assert gg.invariant(singlet, "chern") == 2
+    assert gg.invariant(from_bloch(kron(h, s0), (kx, ky), NAMBU), "chern", {mu: 1}) == 4
+    with pytest.warns(gg.InputWarning, match="two copies"):
+        assert gg.invariant(gg.Model(singlet.H), "chern") == 4
+
+
+def test_haldane_model_has_no_invariant_just_where_zero_lies_in_a_band():
+    angles, masses = np.linspace(-3, 3, 9), np.linspace(-0.6, 0.6, 8)[:, None]
+    haldane = from_bloch(HALDANE, (kx, ky), "a b", params={t: 1, t2: 0.1})
+    with pytest.warns(gg.InputWarning, match="trace"):
+        numbers = gg.invariant(haldane, "chern", {phi: angles, m: masses})
+    half_gap = abs(abs(masses) - 0.3 * np.sqrt(3) * abs(np.sin(angles)))
+    assert (np.isnan(numbers) == (half_gap < 0.3 * abs(np.cos(angles)))).all()
 
 
 def test_winding_counts_the_zeros_inside_the_circle():
@@ -114,7 +132,7 @@ def test_hofstadter_bands_have_the_hall_conductances_of_tknn():
     assert (numbers * numbers[1]).tolist() == [0, 1, 2, -2, -1, 0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @QUICK
 @given(st.integers(0, 10**6))
 def test_chern_number_of_random_insulators_is_that_of_a_fine_mesh(seed):

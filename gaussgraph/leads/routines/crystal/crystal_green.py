@@ -155,7 +155,8 @@ class CrystalGreen:
         warn(
             f"The crystal's Green's function is singular at ω ≈ {near:.4g}, as on a band edge, "
             "a van Hove singularity or a flat band. The result there is that at a broadening of "
-            f"about {_HEIGHT * self.unit:.0e}. Give ω an imaginary part of your own."
+            f"about {_HEIGHT * self.unit:.0e}. Give ω an imaginary part of your own. An integral "
+            "across this point, such as a current, stays accurate but can take a minute."
         )
         return np.asarray(limit)
 
