@@ -129,6 +129,7 @@ def test_a_lead_on_a_half_infinite_wire_sees_its_majorana():
     assert gg.conductance(device, "L", "L", 1e-7, values) == pytest.approx([2, 0], abs=1e-8)
 
 
+@pytest.mark.long
 def test_a_continuum_is_discretised_to_second_order():
     h = kx**2 * sz + kx * ky * sx + (ky**3 + kx) * sy + ky**4 * s0
     exact, errors = np.linalg.eigvalsh(np.array(h.subs({kx: 0.7, ky: -0.4}), complex)), []

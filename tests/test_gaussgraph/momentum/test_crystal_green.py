@@ -109,6 +109,7 @@ def test_an_impurity_binds_a_state_and_obeys_the_t_matrix():
     assert gg.ldos(model, "c[2, 1]", 0.7, {V: 2}) == pytest.approx(-expected.imag / np.pi)
 
 
+@pytest.mark.long
 def test_bound_states_inside_the_band():
     e, f = gg.fermions("e f")
     dots = dag(e) * e + dag(f) * f + plus_hc(dag(e + f) * c[0, 0] / 2)
