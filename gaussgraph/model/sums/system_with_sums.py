@@ -51,6 +51,8 @@ class SystemWithSums(System):
 
     #: The families and their holes that h was written in, if the model was made from an h(k).
     spinor: frozenset[Op] = frozenset()
+    #: The term of H without operators. It returns to `hamiltonian` when the sums are written out.
+    constant: sp.Expr = sp.S.Zero
     has_open_sums: ClassVar[bool] = True
 
     @cached_property
@@ -137,13 +139,15 @@ class SystemWithSums(System):
         check_leads(leads, set(), leads)
         leads = with_all_spins(hamiltonian, leads)
         hamiltonian = with_bands(hamiltonian, leads)
+        closed = not any(map(is_open, hamiltonian.terms.items()))
+        constant = Polynomial.collect(written_out([((), self.constant)]))
+        hamiltonian += constant.map(_without_sums) if closed else constant
         used = {s.name for s in symbols_in(hamiltonian, leads)}
         used |= bases_in(used).keys()
         for name, value in reversed(list(defaults.items())):
             if _base_of(name) in used:
                 used |= {s.name for s in getattr(value, "free_symbols", ())}
         kept = {n: _thawed(x) for n, x in defaults.items() if n in used or _base_of(n) in used}
-        closed = not any(map(is_open, hamiltonian.terms.items()))
         kept = {n: x for n, x in kept.items() if n in used or not closed}
         gone = [name for name in kept if name in self.bases and is_array(kept[name])]
         for name in (name for name in gone if closed and name not in bases_in(used)):
@@ -171,7 +175,8 @@ class SystemWithSums(System):
             or symbol.name in {s.name for s in values[symbol].free_symbols}
         }
         terms = (put_values(term, values) for term in self.hamiltonian.terms.items())
-        return self.rebuilt(Polynomial.collect(written_out(terms)), leads, defaults, leads)
+        changed = replace(self, constant=_finite_part(put_values(((), self.constant), values)[1]))
+        return changed.rebuilt(Polynomial.collect(written_out(terms)), leads, defaults, leads)
 
     def left_for(self, system: System, params: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """`params` without those whose terms are gone in `system`, as a hopping is for N = 1."""
@@ -196,7 +201,8 @@ class SystemWithSums(System):
                 )
             return x
 
-        return self.with_hamiltonian(self.hamiltonian.map(put))
+        changed = replace(self, constant=put(self.constant))
+        return changed.with_hamiltonian(self.hamiltonian.map(put))
 
     def given(self, params: Params, *more: sp.Symbol) -> tuple[System, Rule]:
         if profiles := {k: x for k, x in (params or {}).items() if self._is_profile(k)}:
@@ -285,6 +291,17 @@ def symbols_in(hamiltonian: Polynomial, leads: Mapping[str, Lead]) -> set[sp.Sym
     return {s for s in symbols if not isinstance(s, sp.Indexed)}
 
 
+def _finite_part(constant: sp.Expr) -> sp.Expr:
+    """Without the sums over infinite chains, which belong to the energy of the leads."""
+    parts = sp.Add.make_args(sp.expand_mul(constant, deep=False))
+    return sp.Add(*(x for x in parts if not x.has(sp.oo, -sp.oo, sp.zoo, sp.nan)))
+
+
+def _without_sums(constant: sp.Expr) -> sp.Expr:
+    """Once no operator is summed, an open sum in the constant ran over the levels of a lead."""
+    return sp.Add(*(x for x in sp.Add.make_args(constant) if not x.has(sp.Sum, Index, sp.Indexed)))
+
+
 def _tidied(hamiltonian: Polynomial) -> Polynomial:
     """Without constants, with one form for all entries of a base, and with real sizes."""
     terms = [retagged(term) for term in hamiltonian.terms.items() if term[0]]
@@ -360,13 +377,16 @@ def system_for(
 ) -> System:
     """A checked `SystemWithSums` if H has open sums, and else a checked `System`."""
     leads, declared = {} if leads is None else leads, list(declared)
+    constant = _finite_part(hamiltonian.terms.get((), sp.S.Zero))
     if any(term[0] and is_open(term) for term in hamiltonian.terms.items()):
         _check_stray_indices(hamiltonian)
         check_leads(leads, set(), leads)
         leads = with_all_spins(hamiltonian, leads)
         hamiltonian = with_bands(_tidied(hamiltonian), leads)
+        if not any(map(is_open, hamiltonian.terms.items())):
+            hamiltonian += Polynomial.collect([((), _without_sums(constant))])
     elif is_open(((), hamiltonian.terms.get((), sp.S.Zero))):
-        hamiltonian = hamiltonian.where(bool)
+        hamiltonian = hamiltonian.where(bool) + Polynomial.collect([((), _without_sums(constant))])
     if not any(map(is_open, hamiltonian.terms.items())):
         return System.checked(hamiltonian, leads, params, declared, trusted=trusted)
     if not isinstance(params or {}, Mapping):
@@ -389,5 +409,7 @@ def system_for(
         cast(Member, op.name).family: op for op in sorted(hamiltonian.modes()) if places(op)
     }
     return SystemWithSums(
-        hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families, spinor=spinor
+        *(hamiltonian, dict(leads), named, modes, symbols, {}, sizes, families),
+        spinor=spinor,
+        constant=constant,
     )

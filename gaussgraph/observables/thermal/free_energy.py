@@ -193,7 +193,7 @@ def free_energy(
 
     Notes
     -----
-    H's constant term counts, except in a model with a sum of open length, which keeps none. Each
+    H's constant term counts, except for a sum over an infinite chain or a lead's levels. Each
     Majorana has √2 states.
 
     Examples
