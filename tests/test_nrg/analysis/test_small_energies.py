@@ -80,32 +80,42 @@ LEADS = {
 }
 
 
-def pure_numbers(kind, u):
-    """Observables in units of u, and how many warnings they come with."""
+def pure_numbers(kind, u, read):
+    """What `read` gives in units of u, and how many warnings it comes with."""
     (L, V), (R, _) = (LEADS[kind](c, u) for c in (left, right))
     model = gg.Model(u * DOT + hop(0.2 * V, left) + hop(0.15 * V, right), {"L": L, "R": R})
-    omega = u * np.array([0, 0.02, 0.3])
     with collecting_problems() as problems:
-        result = nrg.solve(model, temperature=1e-2 * u, spectra=[d[0], S_z], **QUICK)
-        values = [
-            result.expect(n_up),
-            result.settings.sites,
-            result.entropy(),
-            *result.ldos(d[0], omega) * u,
-            *result.self_energy(d[0], omega) / u,
-            *result.response(S_z, omega) * u,
-        ]
-        if kind == "superconductor":
-            values += list(np.ravel(np.divide(result.bound_states(d[0]), [u, 1])))
-        else:
-            values.append(result.conductance("L", "R"))
+        spectra = [d[0], S_z] if read is spectral_values else []
+        result = nrg.solve(model, temperature=1e-2 * u, spectra=spectra, **QUICK)
+        values = [result.expect(n_up), result.settings.sites, *read(result, kind, u)]
     return [*values, len(problems)]
+
+
+def spectral_values(result, kind, u):
+    omega = u * np.array([0, 0.02, 0.3])
+    yield from result.ldos(d[0], omega) * u
+    yield from result.self_energy(d[0], omega) / u
+    yield from result.response(S_z, omega) * u
+    if kind == "superconductor":
+        yield from np.ravel(np.divide(result.bound_states(d[0]), [u, 1]))
+
+
+def thermal_values(result, kind, u):
+    yield result.entropy()
+    if kind != "superconductor":
+        yield result.conductance("L", "R")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", LEADS)
-def test_no_result_depends_on_the_unit_of_energy(kind):
-    """About 1e-24 and 1e12. Powers of two leave the bins of the poles where they are."""
-    expected = pure_numbers(kind, 1.0)
-    for unit in (2.0**-80, 2.0**40):
-        assert pure_numbers(kind, unit) == pytest.approx(expected, rel=1e-3, abs=1e-6)
+@pytest.mark.parametrize(
+    ("read", "units"), [(spectral_values, (2.0**-80, 2.0**40)), (thermal_values, (1e-24, 1e12))]
+)
+def test_no_result_depends_on_the_unit_of_energy(kind, read, units):
+    """Powers of two leave the bins of the poles in place, and powers of ten the curves' grid in T.
+
+    Other units move those meshes, which changes a result within its stated accuracy.
+    """
+    expected = pure_numbers(kind, 1.0, read)
+    for unit in units:
+        assert pure_numbers(kind, unit, read) == pytest.approx(expected, rel=1e-3, abs=1e-6)
