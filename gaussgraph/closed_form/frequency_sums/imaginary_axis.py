@@ -6,7 +6,7 @@ be rational, as it is for a point contact. Otherwise the sum stays a sum.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -22,6 +22,7 @@ from .pole_sums import (
     PoleTerm,
     Reservoir,
     added,
+    collected,
     is_rational,
     pole_terms,
     roots_with_reality,
@@ -110,9 +111,10 @@ class Summand:
         """Add `copies` × T Σ_{n≥0} of it in closed form, and say whether it has one."""
         if (rational := self._rational()) is None:
             return False
-        (functions, share), read = rational, _zeros_and_poles if self.logarithm else pole_terms
+        functions, share = rational
+        read = _zeros_and_poles if self.logarithm else partial(pole_terms, real_residues=True)
         try:
-            terms = [term for x in functions for term in read(lowest_terms(x))]
+            terms = collected(term for x in functions for term in read(lowest_terms(x)))
         except (Singular, TooLarge):
             return False
         factor = sp.I * copies * share / sp.pi / (2 if self.logarithm else 1)

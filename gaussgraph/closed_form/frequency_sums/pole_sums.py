@@ -22,8 +22,9 @@ from typing import NamedTuple
 import flint
 import sympy as sp
 
-from ...algebra.coefficients import omega
+from ...algebra.coefficients import Above, omega
 from ...errors import ParameterError
+from ..axis import REAL_OMEGA
 from ..cuts import Held
 from ..factors import Factors
 from ..field import Fraction, Poly, fraction_of, substituted
@@ -92,18 +93,44 @@ def _at(x: Fraction, energy: sp.Expr) -> Fraction:
     return substituted([x], lambda g: g.xreplace({omega: energy}))[0]
 
 
-def pole_terms(x: Fraction, factors: Factors | None = None) -> Iterator[PoleTerm]:
-    """The partial fractions of x, or those that belong to some `factors` of its denominator."""
+def _parts(x: Fraction, is_real: bool) -> list[tuple[Fraction, bool]]:
+    """A real pole's residue as its real part, which needs only Im W, and the rest."""
+    if is_real:
+        (on_axis,) = substituted([x], lambda g: g.xreplace({omega: REAL_OMEGA}))
+        if on_axis.imag:
+            parts = on_axis.real, on_axis - on_axis.real
+            real, rest = substituted(parts, lambda g: g.xreplace({REAL_OMEGA: omega}))
+            return [(real, True), (rest, False)]
+    return [(x, is_real)]
+
+
+def pole_terms(
+    x: Fraction, factors: Factors | None = None, real_residues: bool = False
+) -> Iterator[PoleTerm]:
+    """The partial fractions of x, or those that belong to some `factors` of its denominator.
+
+    With `real_residues`, a term counts as real only if its coefficient is real too. In a product of
+    two G, the pole of a dark state has the other G in its residue, which is complex.
+    """
     for factor, multiplicity in denominator_factors(x)[0] if factors is None else factors:
         roots, is_real = roots_with_reality(x, factor)
         for order, function in enumerate(_laurent_functions(x, factor, multiplicity)):
             reduced = modulo(function, Fraction(x.field, factor, x.field.one))
-            for root in roots:
-                value = _at(reduced, root)
-                if value.size > _MULTIPLIED_OUT and len(roots) > 1:
-                    value = _at(reduced, Held(root))
-                if value:
-                    yield PoleTerm(root, is_real, order, value)
+            for part, real in _parts(reduced, is_real) if real_residues else [(reduced, is_real)]:
+                for root in roots:
+                    value = _at(part, root)
+                    if value.size > _MULTIPLIED_OUT and len(roots) > 1:
+                        value = _at(part, Held(root))
+                    if value:
+                        yield PoleTerm(root, real, order, value)
+
+
+def collected(terms: Iterable[PoleTerm]) -> list[PoleTerm]:
+    """With those of one pole and order added up."""
+    coefficients: dict[tuple[sp.Expr, bool, int], list[Fraction]] = defaultdict(list)
+    for term in terms:
+        coefficients[term.energy, term.is_real, term.order].append(term.coefficient)
+    return [PoleTerm(*key, c) for key, shared in coefficients.items() if (c := added(shared))]
 
 
 def _has_plain_parts(x: Fraction) -> bool:
@@ -136,6 +163,8 @@ class PoleSum:
         self._plain: dict[sp.Expr, list[Fraction]] = defaultdict(list)
         #: Those of each product of a real factor and a complex function.
         self._complex: dict[tuple[sp.Expr, sp.Expr], list[Fraction]] = defaultdict(list)
+        #: What stands under a square root in a complex pole. It is negative if that is overdamped.
+        self._radicands: set[sp.Expr] = set()
 
     def add(self, coefficient: Fraction, function: sp.Expr = sp.S.One) -> None:
         """Add a term that is real as it stands."""
@@ -146,7 +175,8 @@ class PoleSum:
         """Add factor × coefficient × the derivative of W of the term's order.
 
         The `factor` is real or imaginary. The order −1 is the integral of W. A real pole must come
-        with an imaginary product of factor and coefficient, or with a partner at −p.
+        with an imaginary product of factor and coefficient, or with a partner at −p that cancels
+        its Re W.
         """
         phase = sp.I if factor.has(sp.I) else sp.S.One
         factor /= phase
@@ -156,6 +186,7 @@ class PoleSum:
             )
             self.add(times(term.coefficient, sp.I * phase), sp.pi * factor * function / 2)
         else:
+            self._radicands |= {x.base for x in term.energy.atoms(sp.Pow) if not x.exp.is_integer}
             coefficient = times(term.coefficient, phase * sp.I**term.order)
             self._add_complex_pole(coefficient, term, factor, reservoir)
 
@@ -165,6 +196,8 @@ class PoleSum:
         """Derivatives are those with respect to z = i(p − μ) = width + i·detuning here."""
         n, temperature = term.order, reservoir.temperature
         z = sp.I * (term.energy - reservoir.mu)
+        if temperature == 0 and z == 0:
+            raise curie_error()
         if temperature == 0 and n:
             if n > 0:
                 self._add_complex(times(c, (-1) ** (n - 1) * math.factorial(n - 1) / z**n), factor)
@@ -188,7 +221,8 @@ class PoleSum:
         elif self.real and parts and _has_plain_parts(c):
             width, detuning = parts
             self.add(c.real, factor * sp.log(width**2 + detuning**2) / 2)
-            self.add(c.imag, -factor * sp.atan(detuning / width))
+            if c.imag:
+                self.add(c.imag, -factor * sp.atan(detuning / width))
         else:
             self._add_complex(c, factor, sp.log(z))
 
@@ -225,7 +259,17 @@ class PoleSum:
         for coefficient, shared in functions.items():
             total = sp.Add(*shared)
             terms.append(total if coefficient == 1 else sp.Mul(coefficient, *_factors(total)))
-        return sp.Add(*terms)
+        return _with_complex_roots(sp.Add(*terms), self._radicands)
+
+
+def _with_complex_roots(x: sp.Expr, radicands: set[sp.Expr]) -> sp.Expr:
+    """It prints the same, but `sympy.lambdify` takes these roots of a negative number too."""
+    rule = {}
+    for root in x.atoms(sp.Pow):
+        if root.base in radicands and not (root.exp.is_integer or root.base.is_nonnegative):
+            base = _with_complex_roots(root.base, radicands)
+            rule[root] = Above(base, base) ** root.exp
+    return x.xreplace(rule)
 
 
 def _factors(x: sp.Expr) -> list[sp.Expr]:
@@ -258,6 +302,6 @@ def _of_a_real_pole(energy: sp.Expr, order: int, temperature: sp.Expr) -> sp.Exp
 
 def curie_error() -> ParameterError:
     return ParameterError(
-        "The static response diverges at T = 0, as the Curie term 1/T of a level at zero energy "
-        "does. Give a temperature."
+        "The static response diverges at T = 0, since a sharp level lies at zero energy. It grows "
+        "as Curie's 1/T, or as ln T. Give a temperature."
     )

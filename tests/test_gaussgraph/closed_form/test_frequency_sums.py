@@ -90,6 +90,27 @@ def test_resonant_level():
     assert gg.occupation(LEVEL, a, symbolic=True) == sp.S.Half - sp.atan(e / Gamma) / sp.pi
 
 
+@pytest.mark.parametrize("temperature", [0, T])
+def test_static_response_between_a_sharp_level_and_a_broad_one(temperature):
+    """The sharp level's pole is real, and its residue is the broad level's complex G."""
+    model = gg.Model(DOT + V * dag(b) * b, WIDE)
+    agree(lambda p, _, **k: gg.response(model, dag(a) * b, 0, p, **k), model, temperature)
+    with pytest.raises(gg.ParameterError, match="diverges"):
+        gg.response(model, dag(a) * b, 0, {V: 0}, symbolic=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("temperature", [0, T])
+@pytest.mark.parametrize("splitting", [t / 4, 4 * t])
+def test_overdamped_poles_lambdify(splitting, temperature):
+    """Two Majoranas, one of them on a lead, have the poles −iΓ ± √(h² − Γ²)."""
+    other = gg.majoranas("eta")
+    H = sp.I * splitting * gamma * other + sp.sqrt(Gamma) * (left - dag(left)) * gamma
+    model, parity = gg.Model(H, {"L": WIDE["L"]}), sp.I * gamma * other
+    agree(lambda p, _, **k: gg.expect(model, parity, p, **k), model, temperature)
+    agree(lambda p, x, **k: gg.current(model, "L", {"L": x(V)}, p, **k), model, temperature)
+
+
 def test_point_contact():
     """Haberkorn, Knauer and Richter 1978; Beenakker 1991."""
     tau = 4 * t**2 / (1 + t**2) ** 2
