@@ -48,7 +48,13 @@ from .symbolic.correlator import Correlator
 from .symbolic.definitions import Definition, Renaming, guarded, is_short, nested, renamed
 from .symbolic.elimination import Elimination, Step, adjoint, sources
 from .symbolic.open_sums.recursion import as_one
-from .symbolic.open_sums.symbolic_sites import modes_in, other_orders, with_sites
+from .symbolic.open_sums.symbolic_sites import (
+    modes_in,
+    other_orders,
+    sites_of,
+    with_sites,
+    without_site,
+)
 from .symbolic.reduction import Reduction
 from .symbolic.replay import current_name
 
@@ -245,7 +251,14 @@ class GreenFunction(UserFacing, StandsForExpression):
     def _forms(self) -> GreenForms:
         others = map(self._correlator.graph, other_orders(self._system))
         eliminations = [self._elimination, *map(self._correlator.elimination, others)]
-        return GreenForms(eliminations, self._correlator.matrix, self._is_rounded)
+        forms = GreenForms(eliminations, self._correlator.matrix, self._is_rounded)
+        if len(sites := sites_of(self._system)) == 2:
+            system = without_site(self._system, sites[1])
+            # An operator such as c_i − c_j vanishes on one site.
+            with suppress(ParameterError):
+                same = self._correlator.of(system, {sites[1]: sites[0]})
+                return replace(forms, sites=sites, on_one_site=same.elimination(same.graph(system)))
+        return forms
 
     @property
     def _symbols(self) -> dict[str, sp.Symbol]:

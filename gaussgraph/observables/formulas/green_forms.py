@@ -25,11 +25,16 @@ from ...symbolic.elimination import Elimination
 
 @dataclass(frozen=True, eq=False)
 class GreenForms(PicklesWithoutCaches):
-    """`eliminations` has one for each order in which symbolic sites may lie, and else just one."""
+    """`eliminations` has one for each order in which symbolic sites may lie, and else just one.
+
+    With two `sites`, `on_one_site` is the elimination in which the second is the first.
+    """
 
     eliminations: Sequence[Elimination]
     is_matrix: bool
     is_rounded: bool
+    sites: Sequence[sp.Symbol] = ()
+    on_one_site: Elimination | None = None
 
     @cached_property
     def first(self) -> ClosedForm:
@@ -37,7 +42,20 @@ class GreenForms(PicklesWithoutCaches):
 
     @cached_property
     def _all(self) -> list[ClosedForm]:
-        return [self.first, *(closed_form(x, limits.EXACT_TERMS) for x in self.eliminations[1:])]
+        others = (closed_form(x, limits.EXACT_TERMS) for x in self.eliminations[1:])
+        return self._with_equal_sites([self.first, *others])
+
+    def _with_equal_sites(
+        self, forms: list[ClosedForm], frequency: sp.Expr | None = None
+    ) -> list[ClosedForm]:
+        """With one more for i = j, unless one of the `forms` holds there too."""
+        if self.on_one_site is None:
+            return forms
+        i, j = self.sites
+        if any(form.condition.subs(j, i) != sp.false for form in forms):
+            return forms
+        entries, condition = closed_form(self.on_one_site, limits.EXACT_TERMS, frequency)
+        return [*forms, ClosedForm(entries, sp.And(sp.Eq(i, j), condition))]
 
     def finished(self, x: sp.Expr) -> sp.Expr:
         """Something that was derived from the `first` closed form."""
@@ -94,6 +112,7 @@ class GreenForms(PicklesWithoutCaches):
             forms = self._all
         except NoClosedFormError:
             forms = [closed_form(x, limits.EXACT_TERMS, frequency) for x in self.eliminations]
+            forms = self._with_equal_sites(forms, frequency)
         else:
             with suppress(NoClosedFormError):
                 if frequency == 0 and self.has_named_chain:

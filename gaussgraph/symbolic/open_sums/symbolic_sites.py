@@ -54,3 +54,10 @@ def other_orders(system: System) -> Iterator[System]:
     rest = {name: x for name, x in system.sizes.items() if x not in sites}
     for order in itertools.islice(itertools.permutations(sites), 1, None):
         yield replace(system, sizes=rest | {s.name: s for s in order})
+
+
+def without_site(system: System, site: sp.Symbol) -> System:
+    """For operators that no longer hold it."""
+    sizes = {name: x for name, x in system.sizes.items() if name != site.name}
+    symbols = {name: x for name, x in system.symbols.items() if name != site.name}
+    return replace(system, sizes=sizes, symbols=symbols)

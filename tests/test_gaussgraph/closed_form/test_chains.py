@@ -132,9 +132,7 @@ def test_symbolic_sites_in_either_order(model):
     for p, q in ((2, 5), (6, 1), (3, 3), (3, 4)):
         expected = numbers(gg.green(gg.Model(model), c[p], dag(c[q])), Z, **length)
         got = value(ratio, {i: p, j: q, N: 7, omega: Z})
-        assert got == pytest.approx(expected) or (
-            p == q and np.isnan(got) and G.model != gg.Model(kitaev(0))
-        )
+        assert got == pytest.approx(expected)
     assert numbers(G, Z, i=3, j=4, **length) == pytest.approx(expected)
     assert numbers(G.subs({"i": 3}), Z, j=4, **length) == pytest.approx(expected)
     assert value(G.expr, {i: 3, j: 4, N: 7, omega: Z}) == pytest.approx(expected)
