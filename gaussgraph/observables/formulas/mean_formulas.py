@@ -4,12 +4,14 @@
 """
 
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 
 import sympy as sp
 
 from ... import limits
+from ...algebra.coefficients import conjugate
 from ...algebra.polynomial import Op, Polynomial
 from ...algebra.terms.wick import wick
 from ...aliases import OperatorLike, Params
@@ -22,7 +24,7 @@ from ...model.system import System
 from ...numeric.scattering import channel_blocks
 from ..bias import Bias, Temperature
 from ..thermal.bilinears import current_operator, quadratic_terms, trace_constant
-from .equilibrium import Products, hermitian_parts, matsubara_sum, problem_with
+from .equilibrium import Pair, Products, hermitian_parts, matsubara_sum, problem_with
 from .exact_problem import ExactProblem
 from .steady_state import SteadyState
 from .traces import inverse_g
@@ -50,10 +52,20 @@ def _injected(problem: ExactProblem, products: Products, incoming: Sequence[Op])
     return Part([*green.values(), *inverses, *numbers], len(green), combine)
 
 
+def _hermitian_trace(observable: Polynomial) -> Products:
+    """Σ c G[u, v] with a Hermitian matrix c, so that its value at −ω_n is the conjugate of that at
+    ω_n. In normal order, ab + h.c. has no such matrix, and odd-frequency pairing would remain."""
+    matrix: dict[Pair, sp.Expr] = defaultdict(int)
+    for (b, a), c in quadratic_terms(observable):
+        matrix[a, b.dagger] += c / 2
+        matrix[b.dagger, a] += conjugate(c) / 2
+    return [(c, (pair,)) for pair, c in matrix.items() if c != 0]
+
+
 def _of_a_hermitian_operator(state: SteadyState, observable: Polynomial) -> sp.Expr:
     problem, temperatures = state.problem, state.temperatures
     equilibrium = Reservoir(sp.S.Zero, sp.Min(*temperatures))
-    products = [(c, ((a, b.dagger),)) for (b, a), c in quadratic_terms(observable)]
+    products = _hermitian_trace(observable)
     total = PoleSum(unequal_temperatures=len(temperatures) > 1)
     total.add(fraction_of(trace_constant(observable)))
     rest = matsubara_sum(problem, products, equilibrium.temperature, total)

@@ -111,6 +111,14 @@ def test_overdamped_poles_lambdify(splitting, temperature):
     agree(lambda p, x, **k: gg.current(model, "L", {"L": x(V)}, p, **k), model, temperature)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("lead", [gg.WideBand(left), gg.Chain(left, hopping=1)])
+def test_odd_frequency_pairing_has_no_pair_amplitude(lead):
+    """A lead on one of two paired sites gives their anomalous G a part that is odd in ω."""
+    model = gg.Model(plus_hc(dag(a) * b + dag(a) * dag(b) / 2 + dag(left) * a), {"L": lead})
+    agree(lambda p, _, **k: gg.pair_amplitude(model, a, b, p, **k), model, T)
+
+
 def test_point_contact():
     """Haberkorn, Knauer and Richter 1978; Beenakker 1991."""
     tau = 4 * t**2 / (1 + t**2) ** 2
