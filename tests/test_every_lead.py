@@ -209,6 +209,7 @@ def test_means(case):
     assert gg.josephson_current(model, "X", temperature=T) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_transport(case):
     model, close = model_of(case.lead, probe=True), {"rel": case.tolerance, "abs": 1e-12}
 
@@ -274,6 +275,7 @@ def copied(x):
     return pickle.loads(pickle.dumps(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shown", [False, True])
 def test_everything_pickles(case, shown):
     model = model_of(case.lead)
@@ -318,6 +320,7 @@ def test_nrg_refuses_linked_orbitals():
         nrg.solve(model_of(ladder), temperature=T)
 
 
+@pytest.mark.slow
 def test_nrg_without_interaction(case, tmp_path):
     model = model_of(case.lead)
     options = {"temperature": T, "spectra": [d[0]], "z": 2 if case.g else 4, "workers": 1}
@@ -351,6 +354,7 @@ def test_nrg_without_interaction(case, tmp_path):
     ],
     ids=["flat", "asymmetric"],
 )
+@pytest.mark.long
 def test_nrg_on_unequal_bands(bands):
     """Two dots in series, each on a band of its own."""
     levels, t, temperature = np.array([0.05, -0.1]), 0.08, 2e-3

@@ -10,6 +10,7 @@ PIP = [sys.executable, "-m", "pip", "-q"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_commands_run_outside_the_checkout(tmp_path, source):
@@ -47,6 +48,7 @@ def test_the_commands_run_outside_the_checkout(tmp_path, source):
     assert "ldos(d_up)" in output(target / "bin" / "gaussgraph-nrg", *arguments)
 
 
+@pytest.mark.slow
 def test_gaussgraph_never_imports_nrg():
     check = "import sys, gaussgraph.cli; sys.exit('nrg' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -72,6 +72,7 @@ def test_folders_are_small_and_files_have_different_names():
     assert max(names.values()) == 1
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other_in_a_circle():
     modules = {".".join(p.with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCES}
     imports = nx.DiGraph()
@@ -82,10 +83,12 @@ def test_no_modules_import_each_other_in_a_circle():
     assert [x for x in nx.strongly_connected_components(imports) if len(x) > 1] == []
 
 
+@pytest.mark.slow
 def test_each_module_has_a_docstring():
     assert [path for path in SOURCES if not ast.get_docstring(tree(path))] == []
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     nodes = (node for path in SOURCES for node in tree(path).body)
     names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))

@@ -44,6 +44,7 @@ def python(*arguments, file_bytes=None, stdout=subprocess.PIPE, **environment):
     )
 
 
+@pytest.mark.slow
 def test_no_folder_for_the_cache():
     """Root can write anywhere, so numba's test of a folder is made to fail, as is tempfile."""
     run = python(
@@ -55,6 +56,7 @@ def test_no_folder_for_the_cache():
     assert run.stdout.split() == ["0.5", "True"], run.stderr
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_and_then_a_damaged_cache(tmp_path):
     code = "from gaussgraph.leads.routines.hilbert import hilbert; import numpy as n; "
@@ -66,6 +68,7 @@ def test_a_full_and_then_a_damaged_cache(tmp_path):
             path.write_bytes(path.read_bytes()[:100])
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("more", ["--store {}/runs", "-o {}/out.nc", "--sweep U=1,2 -o {}/out.nc"])
 def test_a_full_disk_gives_one_line_and_loses_nothing(tmp_path, more):
@@ -77,6 +80,7 @@ def test_a_full_disk_gives_one_line_and_loses_nothing(tmp_path, more):
     assert not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_standard_output():
     with open("/dev/full", "w") as full:
@@ -131,6 +135,7 @@ def test_threads_keep_their_digits_and_leave_the_users_alone():
     assert type(serial[0]) is mpmath.mpc
 
 
+@pytest.mark.slow
 def test_threads_draw_and_leave_the_standard_error_alone():
     picture, before = gg.green(gg.models.dot_majorana(), "d").draw(), os.fstat(2)
     with ThreadPoolExecutor(4) as pool:
@@ -138,6 +143,7 @@ def test_threads_draw_and_leave_the_standard_error_alone():
     assert len(images) == 1 and os.path.samestat(os.fstat(2), before)
 
 
+@pytest.mark.slow
 def test_runs_in_threads_give_blas_its_threads_back():
     with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
         before = threadpool_info()
@@ -163,6 +169,7 @@ def test_printing_on_an_old_console(encoding):
     assert result.symmetry == ("N↑", "N↓") and "Λ" in str(result)
 
 
+@pytest.mark.slow
 def test_a_deep_formula_pickles_after_it_was_shown():
     G = gg.green(gg.Model.from_matrices(sp.banded(400, {1: 1, -1: 1})), "c0")
     assert G.expr.is_Pow and repr(G)

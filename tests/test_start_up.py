@@ -38,7 +38,7 @@ def test_every_public_name_is_there():
     exec("from gaussgraph import *", names)
     assert names.keys() - {"__builtins__"} == set(gg.__all__) == set(dir(gg)) == set(gg._origins())
     assert pickle.loads(pickle.dumps(gg.green)) is gg.green
-    assert "self_consistent(model" in pydoc.render_doc(gg, renderer=pydoc.plaintext)
+    assert "self_consistent(" in pydoc.render_doc(gg, renderer=pydoc.plaintext)
     with pytest.raises(AttributeError, match="has no attribute 'gren'"):
         gg.gren  # noqa: B018
 

@@ -69,6 +69,7 @@ def test_the_comparison_notices_each_kind_of_break():
         assert list(broken_calls(old, interface.arguments(changed)))
 
 
+@pytest.mark.slow
 def test_every_public_name_takes_its_old_arguments(release):
     now = interface.names()
     for name, old in pinned(release, "names").items():

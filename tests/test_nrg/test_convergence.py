@@ -36,6 +36,7 @@ def test_only_a_steady_approach_is_extrapolated():
     assert limit(halving, noise=0) == (1, 1 / 8) and limit(halving, noise=1) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_number_with_a_store_and_an_executor(tmp_path):
     call = {"measure": occupation, "tolerance": 1e-3, "store": tmp_path / "runs", **QUICK}
     with ThreadPoolExecutor(1) as pool:
@@ -49,6 +50,7 @@ def test_a_number_with_a_store_and_an_executor(tmp_path):
     assert stored == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nc")}
 
 
+@pytest.mark.slow
 def test_a_curve_loses_its_broadening():
     omega = np.array([-0.2, 0.03, 0.15])
     exact = gg.green(LEVEL, d).lambdify()(omega)
@@ -70,6 +72,7 @@ def test_the_budget_ends_it_and_it_says_so():
     assert estimate.value == pytest.approx(occupation(estimate.result))
 
 
+@pytest.mark.slow
 def test_what_no_setting_mends_is_passed_on():
     b = gg.bosons("b", cutoff=2)
     model = gg.Model(dag(b) * b + b + dag(b) + dag(d) * d)
@@ -80,6 +83,7 @@ def test_what_no_setting_mends_is_passed_on():
     assert not estimate.converged
 
 
+@pytest.mark.slow
 def test_the_command(capsys):
     call = ["anderson", "--set", "U=0", "--set", "epsilon=0.05", "--set", "Gamma=0.09"]
     call += ["-T", "0.05", "--workers", "1"]
@@ -109,6 +113,7 @@ def test_refusals(options, cause):
         nrg.converge(LEVEL, **{"measure": occupation, "tolerance": 0.1} | QUICK | options)
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_kernel_below_the_temperature():
     d, c = gg.fermions("d c")
     model = gg.Model(gg.plus_hc(0.1 * gg.dag(c) * d), {"L": gg.FlatBand(c, half_width=1)})
@@ -122,6 +127,7 @@ def test_the_error_covers_the_kernel_below_the_temperature():
         nrg.converge(model, measure=lambda r: r.response(n, 1e-3), spectra=[n], budget=0, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "cause"),
     [
@@ -135,6 +141,7 @@ def test_a_measure_that_cannot_be_refined(measure, cause):
         nrg.converge(gg.models.anderson(), measure=measure, **options)
 
 
+@pytest.mark.slow
 def test_a_result_that_measure_has_kept_does_not_change_afterwards():
     seen = []
 

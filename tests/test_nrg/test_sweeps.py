@@ -39,6 +39,7 @@ def contents(folder):
     return {p.name: (p.stat().st_mtime_ns, p.read_bytes()) for p in folder.glob("[!.]*")}
 
 
+@pytest.mark.slow
 def test_a_loaded_result_answers_like_a_fresh_one(tmp_path):
     model, modes = interacting_model(1, 3)
     fresh = nrg.solve(model, temperature=0.01, spectra=modes[:1], keep=80, z=2)
@@ -60,6 +61,7 @@ def test_a_loaded_result_answers_like_a_fresh_one(tmp_path):
         assert np.array_equal(ask(loaded), ask(fresh))
 
 
+@pytest.mark.slow
 def test_a_lead_given_as_a_function_is_stored_as_a_table(tmp_path):
     lead = gg.CustomLead(
         "c_up", "c_dn", g=lambda w: (w - np.sqrt(w - 2) * np.sqrt(w + 2)) / 2, band=(-2, 2)
@@ -71,6 +73,7 @@ def test_a_lead_given_as_a_function_is_stored_as_a_table(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_table_is_labelled(expected):
     table = sweep(
         {"epsilon": [-0.5, -0.2], "B": [0, 0.01, 0.02], "U": 1},
@@ -92,11 +95,13 @@ def test_the_table_is_labelled(expected):
     )
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_numbers(expected):
     with ThreadPoolExecutor(2) as executor:
         xarray.testing.assert_allclose(sweep(executor=executor), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_a_dask_cluster_gives_the_same_numbers(expected):
     distributed = pytest.importorskip("distributed")
@@ -127,6 +132,7 @@ def start_unguarded_script(tmp_path):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["kill -9", "Ctrl-C"])
 def test_the_same_call_computes_only_what_is_missing(tmp_path, expected, how):
     process = start_unguarded_script(tmp_path)
@@ -142,6 +148,7 @@ def test_the_same_call_computes_only_what_is_missing(tmp_path, expected, how):
     assert len(after) == 13 and before.items() <= after.items()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_nothing(tmp_path, expected):
     psutil = pytest.importorskip("psutil")
     process = start_unguarded_script(tmp_path)
@@ -152,12 +159,14 @@ def test_a_killed_worker_costs_nothing(tmp_path, expected):
     xarray.testing.assert_allclose(xarray.load_dataset(tmp_path / "table.nc"), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_worker_fails_alone():
     tasks = [Task(k, os._exit if k == 2 else abs, (-k,), 1) for k in range(6)]
     outcomes = dict(Workers(2).run(tasks))
     assert isinstance(outcomes.pop(2), RuntimeError) and outcomes == {k: k for k in (0, 1, 3, 4, 5)}
 
 
+@pytest.mark.slow
 def test_one_failing_point_does_not_cost_the_others(expected):
     with pytest.warns(nrg.SweepWarning, match="1 of 2 points failed. At Gamma = -1"):
         table = sweep({"Gamma": [-1, 0.1]})
@@ -165,6 +174,7 @@ def test_one_failing_point_does_not_cost_the_others(expected):
     assert table.ldos[1].item() == expected.ldos[0].item()
 
 
+@pytest.mark.slow
 def test_wrong_stores_are_refused_and_left_as_they_are(tmp_path):
     store, point = tmp_path / "store", {"epsilon": [-0.5]}
     sweep(point, store=store)
@@ -208,6 +218,7 @@ ARGUMENTS = [
 ]
 
 
+@pytest.mark.slow
 def test_command_for_one_point(tmp_path, capsys, expected):
     for name in ("out.nc", "out.png"):
         assert main([*ARGUMENTS, "-o", str(tmp_path / name)]) == 0
@@ -217,6 +228,7 @@ def test_command_for_one_point(tmp_path, capsys, expected):
     assert capsys.readouterr().out == f"omega,ldos(d_up)\n0.0,{expected.ldos[1].item()}\n"
 
 
+@pytest.mark.slow
 def test_command_for_a_sweep(tmp_path, expected):
     arguments = [*ARGUMENTS, "--sweep", "epsilon=-0.5:-0.4:2", "--store", str(tmp_path / "store")]
     for name in ("out.nc", "out.csv", "out.png"):
@@ -241,6 +253,7 @@ def entropy_of(result):
     return {"S": result.entropy(), "hot": result.entropy(0.05), "pid": os.getpid()}
 
 
+@pytest.mark.slow
 def test_the_executor_prepares_and_makes_the_passes_and_the_store_keeps_them(tmp_path, monkeypatch):
     """With a lambda as the lead, which a plain pool's pickle alone could not send."""
     lead = gg.CustomLead(
@@ -263,6 +276,7 @@ def test_a_doubtful_pass_shows_in_the_table():
     assert not table.converged.any() and table.S.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_call_that_the_executor_refuses_leaves_the_folder_free(tmp_path, expected):
     with ThreadPoolExecutor(1) as executor, pytest.raises(gg.LimitError, match="GB of memory"):
         sweep(executor=executor, store=tmp_path, keep=10**7)
@@ -274,11 +288,13 @@ def children_after_a_sweep(workers):
     return len(multiprocessing.active_children())
 
 
+@pytest.mark.slow
 def test_inside_the_users_own_pool_no_worker_is_left_to_wait_for():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert list(pool.map(children_after_a_sweep, [None, 2])) == [0, 0]
 
 
+@pytest.mark.slow
 def test_the_watchdog_does_not_rely_on_a_new_parent(monkeypatch):
     monkeypatch.delattr(os, "getppid")
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:

@@ -18,6 +18,7 @@ FOCK = Fock([a, b, half, one])
 operators = st.sampled_from(OPERATORS)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(operators, operators), min_size=1, max_size=5))
 def test_normal_order_keeps_the_matrix(factors):
     x = sp.Mul(*(u + 2 * sp.I * v for u, v in factors))

@@ -44,6 +44,7 @@ def test_conductance_prints_csv(capsys):
     assert table(capsys)[:, 1] == pytest.approx(expected["conductance"]["R,L"][:2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["draw", "ldos", "conductance"])
 def test_pictures(tmp_path, command):
     assert main([command, "minimal_kitaev", "-o", str(tmp_path / "out.png")]) == 0
@@ -88,6 +89,7 @@ FORMULAS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", FORMULAS)
 def test_formulas_in_every_format(command, capsys, tmp_path):
     assert main(command.split()) == 0 and FORMULAS[command] in capsys.readouterr().out
@@ -103,6 +105,7 @@ def test_formulas_in_every_format(command, capsys, tmp_path):
             subprocess.run(tool, cwd=tmp_path, check=True, capture_output=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more", ["--set mu=0 --set t=1 --set Delta=0", ""], ids=["closed", "pieces"]
 )

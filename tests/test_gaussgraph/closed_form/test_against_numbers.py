@@ -80,6 +80,7 @@ def number(x, values):
     return complex(value(sp.sympify(x)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lead", "seed"), [*CASES, ("finite superconductor", 4)])
 def test_observables(lead, seed):
     model, values = random_model(
@@ -101,6 +102,7 @@ def test_observables(lead, seed):
         assert number(at_zero, values) == pytest.approx(right[3], rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lead", "seed"), CASES)
 def test_values_ratios_and_series(lead, seed):
     model, values = random_model(seed, LEADS[lead])
@@ -121,6 +123,7 @@ def test_values_ratios_and_series(lead, seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lead", "seed"), CASES)
 def test_bound_states(lead, seed):
     model, values = random_model(seed, LEADS[lead], with_probe=False)
@@ -138,6 +141,7 @@ def test_bound_states(lead, seed):
     assert np.array(peaks) == pytest.approx(np.array(right), rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=10, phases=[Phase.generate])
 @given(st.integers(0, 10**6), st.booleans())
 def test_the_poles_add_up_to_the_function(seed, symbolic):

@@ -77,6 +77,7 @@ def test_kitaev_s_chain_at_zero_frequency(pairing):
         G.subs({mu: 0}).at(0)  # Only the odd lengths have zero modes.
 
 
+@pytest.mark.slow
 def test_zero_modes_of_a_finite_kitaev_chain():
     """They lie at μ = 2√(t² − Δ²) cos(nπ/(N + 1)), which are the zeros of U_N."""
     G = gg.green(gg.Model(kitaev(Delta)), c[1]).at(0)
@@ -166,6 +167,7 @@ def test_reduce_to_across_a_chain(pairing):
         across.draw()
 
 
+@pytest.mark.slow
 def test_levels_of_the_minimal_chain_are_no_nested_roots():
     H = e1 * dag(a) * a + e2 * dag(b) * b + plus_hc(t * dag(a) * b + Delta * dag(a) * dag(b))
     odd, even = sp.sqrt(t**2 + (e1 - e2) ** 2 / 4), sp.sqrt(Delta**2 + (e1 + e2) ** 2 / 4)

@@ -34,6 +34,7 @@ def test_the_band_centre_of_an_odd_chain():
     assert value.subs(N, 1) is sp.nan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("H", "a", "b", "energy"),
     [

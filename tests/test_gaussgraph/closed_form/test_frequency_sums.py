@@ -119,6 +119,7 @@ def test_odd_frequency_pairing_has_no_pair_amplitude(lead):
     agree(lambda p, _, **k: gg.pair_amplitude(model, a, b, p, **k), model, T)
 
 
+@pytest.mark.slow
 def test_point_contact():
     """Haberkorn, Knauer and Richter 1978; Beenakker 1991."""
     tau = 4 * t**2 / (1 + t**2) ** 2
@@ -271,6 +272,7 @@ def test_exported_code(language, tmp_path):
     assert "PolyGamma[1, " in written([Formula("x", "quantity", formula)], "mathematica", True)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_name_as_the_temperature(capsys):
     words = ["dot_majorana", "--symbolic", "--set", "epsilon=0", "--temperature", "T"]
     assert main(["conductance", *words]) == 0

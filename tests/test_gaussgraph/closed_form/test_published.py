@@ -73,6 +73,7 @@ def test_the_two_majoranas_of_a_pair_carry_no_current_across():
     assert gg.transmission(gg.Model(H, WIDE), "L", "R", E) != 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [Delta, sp.Symbol("Delta", real=True), sp.Symbol("Delta")])
 def test_andreev_conductance_at_zero_bias(gap):
     leads = {"S": gg.Superconductor(*s, gap=gap, phase=sp.Symbol("phi")), "N": gg.WideBand(*n)}
@@ -83,6 +84,7 @@ def test_andreev_conductance_at_zero_bias(gap):
         assert sp.simplify(gg.conductance(model, "N", "N", E).subs(E, 0) - published) == 0
 
 
+@pytest.mark.slow
 def test_the_yu_shiba_rusinov_level_and_its_weight():
     """The weight is πν₀·2αΔ/(1 + α²)², and the lead has πν₀ = 1."""
     model = gg.Model(alpha * (dag(s[0]) * s[0] - dag(s[1]) * s[1]), BCS)
@@ -96,6 +98,7 @@ def test_the_yu_shiba_rusinov_level_and_its_weight():
     assert (energy, residue) == pytest.approx((-0.6, 0.64))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phases", [(phi / 2, -phi / 2), (phi, 0)])
 def test_the_andreev_levels_equation(phases):
     root, G = sp.sqrt(Delta**2 - omega**2), gg.green(junction(phases), d[0])
@@ -144,6 +147,7 @@ def agree_on_bound_states(model, mode, values):
     assert len(found) == len(right) and all(x == pytest.approx(y) for x, y in zip(found, right))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase", [1, sp.pi / 2, 4])
 def test_a_shiba_dimer_with_a_phase_difference(phase):
     H = sum(dag(x[0]) * x[0] - dag(x[1]) * x[1] for x in (s, z)) / 2
@@ -152,6 +156,7 @@ def test_a_shiba_dimer_with_a_phase_difference(phase):
     agree_on_bound_states(gg.Model(H, leads), s[1], {phi: phase})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0, 0.3, -2.5])
 @pytest.mark.parametrize("coupling", [0.5, 1.2, 2])
 def test_levels_beside_a_band_are_real(level, coupling):

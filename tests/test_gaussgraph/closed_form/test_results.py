@@ -93,6 +93,7 @@ def test_a_complex_energy_broadens():
     assert complex(found) == pytest.approx(gg.ldos(model, d, 0.3 + 0.1j))
 
 
+@pytest.mark.slow
 def test_series():
     G = gg.green(dot_on(gg.Chain(c, hopping=t), e, V), d)
     moments = [1, e, e**2 + V**2, e**3 + 2 * e * V**2]
@@ -193,6 +194,7 @@ def test_a_users_own_omega_is_the_frequency(own):
     assert gg.CustomLead(c, g=1 / (own + sp.I)) == gg.CustomLead(c, g=1 / (omega + sp.I))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [12, 400])
 def test_past_the_limit_the_formula_is_in_named_pieces(sites):
     model = gg.models.kitaev_chain(sites, leads=True)

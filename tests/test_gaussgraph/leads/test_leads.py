@@ -29,6 +29,7 @@ def with_majorana(lead):
     return gg.Model(H, {"L": lead})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", CHAINS)
 def test_both_branches_of_an_asymmetric_band(lead):
     sites = [c, *gg.fermions("s0:300")]
@@ -54,6 +55,7 @@ def test_retarded_branch_in_the_expression():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lead", "edges"),
     [
@@ -135,6 +137,7 @@ def test_superconductor_has_the_stated_pairing():
     assert gg.green(ideal, up, down).lambdify()(z) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_periodic_lead_is_the_limit_of_a_long_wire():
     rng = np.random.default_rng(4)
     h, v, delta, bond = (rng.normal(size=(4, 2, 2)) + 1j * rng.normal(size=(4, 2, 2))) / 2
@@ -189,6 +192,7 @@ def test_a_g_that_cancels_its_digits_far_out(t, form):
     assert gg.green(model, c).lambdify()(1e9j * t) * 1e9j * t == pytest.approx(1, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_gaussian_that_overflows_far_out():
     as_function = gg.CustomLead(c, g=lambda w: -1j * np.pi**0.5 * np.exp(-w * w) * erfc(-1j * w))
     bell = sp.sqrt(sp.pi) * sp.exp(-(omega**2))
@@ -229,6 +233,7 @@ def zigzag(n):
     return h, v
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [4, 8])
 def test_a_clean_ribbon_transmits_its_one_channel_where_the_bands_touch(n):
     model = clean_wire(*zigzag(n))

@@ -40,6 +40,7 @@ def test_points_of_a_chain(sites, as_function):
     assert means[0] == pytest.approx(means[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("g", [bcs(omega, sp.sqrt), lambda z: bcs(z, np.sqrt)])
 def test_a_superconductor_has_its_shiba_level(g):
     H = (dag(up) * up - dag(dn) * dn) / 2

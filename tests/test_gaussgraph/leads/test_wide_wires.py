@@ -58,6 +58,7 @@ def test_the_stated_error_holds_beside_the_edges_of_random_wires(seed, n, rank, 
         assert distance < -4 or not np.isnan(error)
 
 
+@pytest.mark.slow
 def test_two_halves_of_one_wire_share_an_eigenproblem_and_free_it(monkeypatch):
     calls, schur = [], schur_modes._schur
     monkeypatch.setattr(schur_modes, "_schur", lambda m: calls.append(len(m)) or schur(m))

@@ -42,6 +42,7 @@ def test_the_critical_kitaev_wire_is_continuous_at_zero():
         assert at == pytest.approx(np.mean(beside), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", [0.5, 1e-3, 1e-7, 1e-12])
 @pytest.mark.parametrize("gap", [0.3, 1e-4])
 def test_however_weak_the_coupling_a_diverging_edge_empties_the_dot(gap, coupling):
@@ -89,6 +90,7 @@ def ssh_chain():
 SSH = ssh_chain()
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.floats(-15, -1))
 def test_a_van_hove_peak_keeps_its_digits_at_any_distance(power):
@@ -199,6 +201,7 @@ def test_a_step_of_one_channel_is_halved():
     assert gg.transmission(SSH, "R", "L", 1.5) == pytest.approx(0.5, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_a_formula_with_a_wire_is_the_same_in_another_process():
     """The hashes of names differ between processes, so none may travel in a pickle."""
     code = """

@@ -29,6 +29,7 @@ def means_of(model):
     return {name for name in model.symbols if name.startswith("⟨")}
 
 
+@pytest.mark.slow
 @given(
     st.floats(-2, 1), st.floats(-1, 2), st.floats(-0.2, 0.2), st.sampled_from([0.005, 0.05, 0.3, 5])
 )
@@ -42,6 +43,7 @@ def test_hubbard_i_is_exact_for_an_isolated_dot(level, repulsion, field, tempera
     )
 
 
+@pytest.mark.slow
 def test_hubbard_i_is_the_atomic_function_dressed_and_exact_without_interaction():
     quadratic = gg.decouple(ANDERSON, "hubbard_i").subs({B: 0})
     G, n = gg.green(quadratic, d[0]), quadratic.symbols["⟨n↓⟩"]
@@ -84,6 +86,7 @@ def test_andersons_moment_appears_beyond_pi_gamma():
     assert branch["⟨n↑⟩"][1] < 0.5 < branch["⟨n↑⟩"][-1]
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.integers(0, 2))
 def test_hartree_fock_is_the_variational_state(seed, majoranas):
@@ -150,6 +153,7 @@ def test_symmetries_leave_means_out_unless_they_are_broken():
     assert abs(pair) == pytest.approx(np.tanh(abs(pair) / 0.2) / 2) and abs(pair) > 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hartree_fock", "hubbard_i"])
 def test_under_bias_and_on_an_infinite_chain(method):
     wire, j = gg.fermions("w", indexed=True), sp.Symbol("j")
@@ -227,6 +231,7 @@ def test_a_failure_to_converge_is_an_error():
         gg.self_consistent(atom, {U: 2}, start={up: 0.5})
 
 
+@pytest.mark.slow
 def test_the_commands_decouple(capsys):
     assert main(["solve", "anderson", "--decouple", "hubbard_i", "--set", "B=0"]) == 0
     assert "U**2*⟨n↓⟩*(1 - ⟨n↓⟩)" in capsys.readouterr().out
@@ -268,6 +273,7 @@ def test_just_past_the_end_of_a_branch():
     assert gg.occupation(model, "d_up", found, temperature=0.01) == pytest.approx(found["⟨n↑⟩"])
 
 
+@pytest.mark.slow
 def test_without_a_start_the_lowest_solution_is_taken():
     def solved(H, leads=None, **options):
         return gg.self_consistent(gg.decouple(gg.Model(H, leads), "hartree_fock"), **options)

@@ -60,6 +60,7 @@ def test_liebs_theorem_and_a_plain_loop(side, monkeypatch):
     assert len(calls) < 250
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None)
 @given(
     st.integers(0, 10**6),

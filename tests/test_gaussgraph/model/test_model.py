@@ -108,6 +108,7 @@ def test_canting_angle_zero_couples_spin_down_alone():
     assert density == pytest.approx([1, 0.5])
 
 
+@pytest.mark.slow
 def test_rashba_wire_has_a_zero_mode_in_its_topological_phase():
     model = gg.models.rashba_wire(80)
     for field, expected in ((0.6, True), (0.1, False)):

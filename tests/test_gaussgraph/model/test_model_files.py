@@ -254,6 +254,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=14).map("".join)
@@ -264,6 +265,7 @@ def test_any_hamiltonian_gives_a_model_or_an_error(text):
     model_or_error(f"fermions = ['a', 'b', 'c[1..2]']\nhamiltonian = '''{text} '''")
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(
     st.integers(0, len(PLAIN)),
@@ -274,6 +276,7 @@ def test_any_damage_gives_a_model_or_an_error(at, length, text):
     model_or_error(PLAIN[:at] + text + PLAIN[at + length :])
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.from_regex(

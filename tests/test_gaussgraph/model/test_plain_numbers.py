@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import gaussgraph as gg
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([1, 0.5, 0.5 + 0.25j]), st.booleans())
 def test_the_same_model_and_the_same_steps(seed, factor, paired):
     rng, n = np.random.default_rng(seed), 12

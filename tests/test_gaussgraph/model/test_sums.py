@@ -107,6 +107,7 @@ def test_one_array_means_the_same_sites_at_every_size():
     assert f(1j, {N: 2, eps: 0.1, eps[N]: 0.5}) == f(1j, {N: 2, eps: levels[:2]})
 
 
+@pytest.mark.slow
 def test_profiles_and_patterns():
     beta = sp.Symbol("beta", real=True)
     model = MODEL.subs({eps[j]: sp.cos(2 * sp.pi * beta * j)})
@@ -149,6 +150,7 @@ def test_a_member_outside_the_sums_is_refused():
         gg.ldos(MODEL, c[4], 0, {N: 3, eps: 0})
 
 
+@pytest.mark.slow
 def test_every_observable_takes_the_size():
     left, right = gg.fermions("l r")
     H = CHAIN + plus_hc(
@@ -175,6 +177,7 @@ def test_every_observable_takes_the_size():
     assert gg.bound_states(model, c[1], {N: [2, 3]}) == each
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 def test_nrg_takes_an_infinite_chain_as_its_lead():
     dot, lead = gg.fermions("d_up d_dn"), gg.fermions("l_up l_dn")

@@ -109,6 +109,7 @@ def test_a_longer_period_makes_a_larger_cell(bonds):
     assert (h[0, 1], basis) == (3 + exp(-I * k), ["c_0", "c_1"])
 
 
+@pytest.mark.slow
 def test_one_h_gives_a_half_space_and_a_ribbon_with_the_edge_state():
     half = from_bloch(QWZ, ky, ["a", "b"], cells=sp.oo, params={m: -1})
     ((energy, weight),) = gg.bound_states(half, "a[1]", {kx: 0.3})
@@ -247,6 +248,7 @@ BHZ = kron(s0, sz * (m + cos(kx) + cos(ky)) + sy * sin(ky)) + kron(sz, sx) * sin
 LIEB = sp.Matrix([[0, cos(kx / 2), cos(ky / 2)], [cos(kx / 2), 0, 0], [cos(ky / 2), 0, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "h, basis, spacing, most_operations",
     [

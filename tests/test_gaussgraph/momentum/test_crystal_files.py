@@ -26,6 +26,7 @@ spacing = 1
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text, cells",
     [
@@ -80,6 +81,7 @@ def run(tmp_path, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_commands_give_tables_and_formulas(run):
     assert run(CHERN, "invariant", "--kind", "chern", "--scan", "m=-1:3:3") == [
         "m,chern",

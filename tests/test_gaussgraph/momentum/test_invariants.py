@@ -92,6 +92,7 @@ def test_haldane_model_has_no_invariant_just_where_zero_lies_in_a_band():
     assert (np.isnan(numbers) == (half_gap < 0.3 * abs(np.cos(angles)))).all()
 
 
+@pytest.mark.slow
 def test_winding_counts_the_zeros_inside_the_circle():
     values = np.random.default_rng(0).normal(size=(3, 40))
     expected = [np.count_nonzero(abs(np.roots(x[::-1])) < 1) for x in values.T]
@@ -116,6 +117,7 @@ def test_chern_numbers_of_qi_wu_and_zhang():
     assert numbers.tolist() == [1, -1, 0, -1, 1, 0]
 
 
+@pytest.mark.slow
 def test_haldane_diagram():
     h = HALDANE - HALDANE.trace() / 2 * s0
     x, y = np.ogrid[-3:3:12j, -1.2:1.2:10j]

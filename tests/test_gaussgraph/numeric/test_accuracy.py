@@ -40,6 +40,7 @@ def test_exact_table_at_zero_energy(geometry, e1, e2, densities, peaks):
             assert gg.bound_states(model, dot, values) == expected
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.booleans())
 @pytest.mark.filterwarnings("ignore:This density of states is zero")
 def test_near_the_zeros_of_pivots_against_pivoted_mpmath(seed, with_lead):

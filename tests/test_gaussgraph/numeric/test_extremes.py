@@ -87,6 +87,7 @@ def test_a_zero_mode_that_rounding_has_moved_is_half_filled():
     assert gg.occupation(model, d) == pytest.approx(0.5, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1e-9, 1e-11, 1e-14, 1e-19])
 def test_a_narrow_level_is_right_or_raises(width):
     H = 3 * dag(d) * d + plus_hc((width / 2) ** 0.5 * dag(d) * (left[0] + right[0]))
@@ -141,6 +142,7 @@ def test_a_lead_name_in_decomposed_unicode():
     assert abs(gg.scattering_matrix(model, 0).block(typed, typed)) == pytest.approx(np.eye(1))
 
 
+@pytest.mark.slow
 def test_what_was_compiled_for_a_model_is_freed_with_it():
     model = gg.models.kitaev_chain(3, leads=True).subs({"mu": sp.Rational(7, 13)})
     assert gg.conductance(model, "L", "L", 0.1) > 0 < gg.ldos(model, "c0", 0.1)

@@ -75,6 +75,7 @@ class Dense:
         ]
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_random_models_with_pairing_against_a_dense_matrix(seed):
@@ -129,6 +130,7 @@ def test_the_matrix_is_unitary_and_holds_the_transmissions(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [x for x in LEADS if x != "ladder"])
 def test_sum_rules_with_every_lead(name):
     model, heat, step = with_lead(name), 0.06, 1e-4
@@ -151,6 +153,7 @@ def test_sum_rules_with_every_lead(name):
     assert sum(heats) == pytest.approx(-work, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_sum_rules_with_a_ladder():
     """Close to the Fermi level, since each of its band edges takes seconds."""
     model, heat = with_lead("ladder"), 1e-4
@@ -161,6 +164,7 @@ def test_sum_rules_with_a_ladder():
     assert gg.noise(model, "N", "N", {}, temperature=heat) == pytest.approx(4 * heat * conductance)
 
 
+@pytest.mark.slow
 def test_two_superconductors_share_the_current():
     leads = {
         "N": gg.WideBand(*n),
@@ -186,6 +190,7 @@ def test_onsagers_relations(pairing):
     assert heat * np.diff(seebeck) == pytest.approx(np.diff(peltier), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_level_in_closed_form():
     bias, (level, a, b) = np.array([-2, 0, 0.25, 5]), (0.3, 0.2, 0.1)
     step = np.arctan((bias - level) / (a + b)) - np.arctan(-level / (a + b))
@@ -211,6 +216,7 @@ def test_a_level_in_closed_form():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "lead", "bias", "heat"),
     [
@@ -254,6 +260,7 @@ def test_the_formulas_are_the_numbers(model, lead, bias, heat):
     assert np.array(formula, complex) == pytest.approx(np.asarray(gg.scattering_matrix(model, 0.4)))
 
 
+@pytest.mark.slow
 def test_fano_factors():
     weak, small = {Gamma_L: 1e-4, e: 1}, {"N": 1e-5}
     ratio = gg.noise(andreev(), "N", "N", small, weak) / (
@@ -281,6 +288,7 @@ def test_det_r_changes_sign_at_the_kitaev_transition():
     assert np.linalg.det(S[:, :2, :2]) == pytest.approx([-1, -1, 1, 1], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1e-4, 1e-7, 1e-11])
 @pytest.mark.parametrize("direct", [0, 0.4])
 def test_a_narrow_resonance_is_never_missed(width, direct):
@@ -300,6 +308,7 @@ def test_a_narrow_resonance_is_never_missed(width, direct):
         )
 
 
+@pytest.mark.slow
 def test_a_narrow_band_is_not_missed_and_too_narrow_a_level_is_refused():
     band = gg.Chain(right, hopping=1e-5, onsite=0.3183)
     model = gg.Model(plus_hc(dag(left) * right / 300), {"L": WIDE["L"], "R": band})
@@ -334,6 +343,7 @@ def test_arrays_broadcast():
         assert f(levels, biases[0, :0], 0.1).shape == (2, 0)
 
 
+@pytest.mark.slow
 def test_the_dynes_density_of_states():
     z = np.array([0, 0.5, 1, 2]) + 0.05j
     model = gg.Model(0, {"S": gg.Superconductor(*s, gap=1, dynes=V)})
@@ -392,6 +402,7 @@ def test_a_map_on_a_zero_mode_agrees_with_its_points_taken_alone():
         assert part(f(0, grid)[at]) == pytest.approx(part([x for _, x in alone]), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_commands_and_plots(tmp_path, capsys):
     model, bias = gg.models.minimal_kitaev(), np.array([0, 0.5, 1])
     assert (
@@ -461,6 +472,7 @@ def test_long_work_shows_one_progress_bar_on_a_terminal(monkeypatch, capsys):
     assert "gaussgraph: 100%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_biases_that_differ_by_rounding():
     bias = np.linspace(-2, 2, 81)
     for model, lead in ((LEVEL, "L"), (andreev(), "N")):

@@ -46,6 +46,7 @@ def test_side_majorana_halves_the_conductance_until_it_overlaps():
     assert (local - other) / 2 == pytest.approx([0.5, 0.5, 1], abs=1e-9)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(-2.5, 2.5))
 def test_conductance_is_made_of_the_transmissions(seed, energy):
     H, modes = random_hamiltonian(seed)

@@ -48,6 +48,7 @@ def test_random_closed_models_agree_with_fock_space(seed):
     assert chi == pytest.approx(exact.response(A, B, z), abs=2e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperature", [0, 0.15])
 @pytest.mark.parametrize(
     "name", [n for n in LEADS if n != "wire"] + [pytest.param("wire", marks=pytest.mark.long)]

@@ -64,6 +64,7 @@ def test_python_and_lambdify(coefficient):
         assert [complex(f(W, {x: p, z: q})) for p, q in POINTS] == right
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("coefficient", EVERYWHERE, ids=str)
 def test_c(coefficient, tmp_path):

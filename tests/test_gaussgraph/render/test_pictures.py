@@ -86,6 +86,7 @@ def gallery():
 FOR_NRG = "interacting|anderson|holstein|kondo|shiba|josephson"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [x for x in NAMED if not re.search(FOR_NRG, x)])
 def test_nothing_overlaps_in_the_ready_made_models(name):
     small = {"rashba_wire": lambda: gg.models.rashba_wire(3)}
@@ -115,12 +116,14 @@ def random_model(seed):
     return gg.Model(H + e * dag(modes[0]) * modes[0], leads), modes[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_nothing_overlaps_in_random_graphs(seed):
     assert Drawn(gg.green(*random_model(seed)).draw()).overlaps() == []
 
 
+@pytest.mark.slow
 def test_texts_fit_their_shapes():
     drawn = Drawn(gg.green(gg.models.double_dot(lead="continuum"), "d1").draw())
     for node, size in zip(drawn.nodes, drawn.sizes):
@@ -135,6 +138,7 @@ def test_texts_fit_their_shapes():
         )
 
 
+@pytest.mark.slow
 def test_every_character_of_a_name_can_be_set():
     for character in (*map(chr, range(32, 127)), "ж", "é", "∂", "中"):
         tex = typeset(f"x{character}y").latex()
@@ -144,6 +148,7 @@ def test_every_character_of_a_name_can_be_set():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_gallery_has_no_overlap_and_compiles_as_tikz(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -194,6 +199,7 @@ def test_the_user_can_give_positions():
     assert drawn.overlaps() == []
 
 
+@pytest.mark.slow
 def test_pictures_have_the_formulas_names_and_drop_no_definition():
     G = gg.green(gg.models.double_dot(), "d1")
     last = " ".join(Drawn(G.draw(step=4)).texts(*VERTICES, "label"))
@@ -218,6 +224,7 @@ def test_pictures_have_the_formulas_names_and_drop_no_definition():
         assert r"\Xi" in used and used <= defined
 
 
+@pytest.mark.slow
 def test_marks_groups_blocks_and_roots():
     G = gg.green(gg.models.double_dot("symmetric"), "d1")
     before, after = (Drawn(G.draw(step=k)).graph for k in (0, 1))
@@ -234,6 +241,7 @@ def test_marks_groups_blocks_and_roots():
     assert Drawn(gg.flow_graph(half, d).draw()).texts("label") == [r"$\sqrt{\Gamma/2}$"]
 
 
+@pytest.mark.slow
 def test_a_column_in_grey(tmp_path):
     picture = gg.green(gg.models.double_dot(), "d1").draw(
         tmp_path / "g.pdf", width="column", grey=True, grouped=True
@@ -248,6 +256,7 @@ def test_a_column_in_grey(tmp_path):
     assert Drawn(gg.flow_graph(gg.models.kitaev_chain(8), "c0").draw(width=5)).overlaps() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "mark"),
     [
@@ -287,6 +296,7 @@ def test_bad_requests(options, error, message):
         gg.green(gg.models.dot_majorana(), "d").draw(**options)
 
 
+@pytest.mark.slow
 def test_a_graph_past_the_limit_is_refused():
     with pytest.raises(gg.LimitError, match="limit of 300"):
         gg.green(gg.models.kitaev_chain(200), "c0").draw()
@@ -301,6 +311,7 @@ def test_the_command_has_the_same_choices(tmp_path):
     ).tikz + "\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_the_reader_steps_through_it_in_a_browser(tmp_path):
     name = '"><b id="active">x</b><script>document.title="ran"</script>'

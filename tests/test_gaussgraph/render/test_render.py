@@ -38,6 +38,7 @@ def awkward_model():
     return gg.Model(H, leads, {s: 0.5 + k / 10 for k, s in enumerate(symbols)}), modes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("case", ["paper", "awkward", "long"])
 def test_documents_compile(tmp_path, case):
@@ -70,6 +71,7 @@ def exported_cases():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "a"), list(exported_cases()))
 def test_exported_python_and_c_run(tmp_path, model, a):
     G, grid = gg.green(model, a), np.array([-40.0, -2.7, -0.3, 0.9, 2.2])
@@ -100,6 +102,7 @@ def test_a_formal_lead_is_not_exported():
         gg.green(gg.models.double_dot(lead="continuum"), "d1").code()
 
 
+@pytest.mark.slow
 def test_plots_take_and_return_axes_and_mark_delta_peaks():
     model, grid = gg.models.double_dot("t_shaped", spinful=True), np.linspace(-3, 3, 21)
     figure = Figure()
@@ -141,6 +144,7 @@ def test_only_an_energy_is_labelled_with_the_unit(name):
     assert ("meV" in label) == (name in ("epsilon", "shift", "t", "Gamma", "Delta"))
 
 
+@pytest.mark.slow
 def test_labels_of_delta_peaks_stay_apart_in_small_axes():
     ax = Figure(figsize=(6, 4)).subplots(3, 2)[0, 0]
     model = gg.models.double_dot("symmetric", spinful=True)

@@ -46,6 +46,7 @@ def open_chain():
     return gg.Model(H, params={t: 1, Delta: 0.5, mu: 0.3})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize("seed", range(3))
 def test_random_models_against_fock_space(seed, kind):
@@ -119,6 +120,7 @@ def test_sums_count_their_sites_and_formulas_keep_their_basis():
     assert gg.hamiltonian_matrix(chain, {"N": 1, "t": 2}, symbolic=True)[0].shape == (1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "count"), [(3, None), (3, 4), pytest.param(110, 4, marks=slow)])
 def test_grids_are_their_points(sites, count):
     wire, field, mu = gg.models.rashba_wire(sites), np.array([[0.1], [0.7]]), [0, 0.2, 0.9]
@@ -141,6 +143,7 @@ def test_grids_are_their_points(sites, count):
     assert gg.eigenstates(wire, {"mu": []}, count=count).u.shape[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [5, 12, pytest.param(100, marks=slow)])
 def test_the_parity_flips_at_each_crossing_of_the_kitaev_chain(sites):
     """Also at 100 sites, where the levels that cross are split by only 10⁻³⁰."""

@@ -177,6 +177,7 @@ def test_bad_input_names_its_cause(call, words):
         call()
 
 
+@pytest.mark.slow
 def test_the_spectrum_command(capsys, tmp_path):
     words = ["spectrum", "kitaev_chain", "--set", "sites=3", "--count", "2", "--of", "c0† c0"]
     assert main([*words, "--scan", "mu=-3:3:4", "--parity"]) == 0

@@ -135,6 +135,7 @@ class RandomCell:
         return np.linalg.inv(z * np.eye(len(whole)) - whole)[0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("varying", [False, True])
 @pytest.mark.parametrize(
     ("orbitals", "pairing"),
@@ -151,6 +152,7 @@ def test_random_cells_agree_with_the_explicit_model(orbitals, pairing, varying):
         assert abs(np.array(found) - cell.green(size, Z)).max() < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("orbitals", "pairing"), [(1, 0), (1, 1), (2, 0), (3, 1), (4, 1)])
 def test_an_infinite_chain_is_the_limit_of_a_long_one(orbitals, pairing):
     cell, z = RandomCell(orbitals, orbitals, pairing, False), 0.3 + 2.5j
@@ -208,6 +210,7 @@ SHAPES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_every_reading_of_every_shape_is_the_explicit_model(name):
     H, leads, first, second, least = SHAPES[name]

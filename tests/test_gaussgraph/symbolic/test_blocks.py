@@ -30,6 +30,7 @@ def josephson(phases=(phi / 2, -phi / 2), more=0):
     )
 
 
+@pytest.mark.slow
 def test_a_bogoliubov_de_gennes_matrix_with_its_half():
     psi = sp.Matrix([d[0], d[1], dag(d[1]), -dag(d[0])])
     h = e * TensorProduct(msigma(3), sp.eye(2)) + B * sp.kronecker_product(sp.eye(2), msigma(1))
@@ -66,6 +67,7 @@ def test_a_spinor_term_adds_to_plain_terms_and_a_matrix_is_refused():
         gg.Model(psi * dag(psi))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [None, False, True, [["c1", "c2†"], ["c0", "g0"]]])
 def test_a_matrix_in_any_blocks_is_the_lehmann_sum(blocks):
     H, modes = random_hamiltonian(4, 3, 2, square=1, density=0.2)
@@ -101,6 +103,7 @@ def test_the_josephson_dot_reads_as_in_the_literature(phases):
     assert frequency == omega * (1 + 2 * Gamma / s) and str(root) == "sqrt(Delta**2 - omega**2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [

@@ -13,6 +13,7 @@ from gaussgraph.algebra.coefficients import BandSum
 Z = np.array([0.3 + 0.2j, -1.1 + 0.01j, 2j])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("square", [0.5, 1])
 @pytest.mark.parametrize("majoranas", [0, 1, 2, 3])
 def test_every_function_and_order_agrees_with_the_lehmann_sum(majoranas, square):
@@ -31,6 +32,7 @@ def test_every_function_and_order_agrees_with_the_lehmann_sum(majoranas, square)
             assert abs(known[symbol] - expected[0]) < 1e-10
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(1, 3), st.integers(0, 2), st.floats(0, 1))
 def test_random_models_agree_with_the_lehmann_sum(seed, fermions, majoranas, density):
     H, modes = random_hamiltonian(seed, fermions, majoranas, density=density)
@@ -133,6 +135,7 @@ def test_single_ratio_of_polynomials():
     )
 
 
+@pytest.mark.slow
 def test_large_results_are_abridged_and_keep_the_stack():
     n = 600
     chain = gg.Model.from_matrices(np.eye(n, k=1) + np.eye(n, k=-1) + 0.5 * np.eye(n))

@@ -35,6 +35,7 @@ def solve(model=None, params=None, **options):
     return nrg.solve(model or gg.models.anderson(), params, **{"workers": 1} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symmetry", ["all", "charges"])
 @pytest.mark.parametrize("J", [-0.2, 0.2])
 @pytest.mark.parametrize("temperature", [0, 1e-18])
@@ -51,6 +52,7 @@ def test_rounding_does_not_split_a_ground_multiplet(symmetry, J, temperature):
     assert result.expect(sz(d)) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [0.012, 0.005])
 def test_zero_temperature_means_the_end_of_the_flow(width):
     """T_K is 1e-15 and 1e-36."""
@@ -59,12 +61,14 @@ def test_zero_temperature_means_the_end_of_the_flow(width):
     assert result.settings.sites == result.levels().sizes["site"] > 60
 
 
+@pytest.mark.slow
 def test_a_faint_majorana_is_followed_to_its_fixed_point():
     model = gg.models.dot_majorana(interacting=True)
     result = solve(model, {"t": 1e-8}, temperature=0, spectra=["d_dn"], z=1, keep=400)
     assert np.pi * result.ldos("d_dn", 0) == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_tables_negligible_tails_change_nothing():
     y = np.pi * 1e-2 * (2 * np.arange(2_000_000) + 1)
     right = 0.5 + 2e-2 * (1 / (1j * y + 0.05 + 0.25j * np.sqrt(np.pi) * erfcx(y))).real.sum()
@@ -75,12 +79,14 @@ def test_a_tables_negligible_tails_change_nothing():
     assert solve(model, temperature=1e-2).expect(n(d[0])) == pytest.approx(right, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_the_scale_of_a_flat_band_is_the_manuals():
     levels = solve(params={"D": 7}, temperature=1e-3, z=[0.4], keep=200).levels()
     expected = 7 * (1 - 1 / 3) / np.log(3) * 3 ** (1 - 0.4 - levels.site / 2)
     assert levels.scale.values == pytest.approx(expected.values, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_scaled_levels_reach_the_same_fixed_point_on_any_band():
     def lowest(lead):
         levels = solve(gg.Model(hop(0.5), {"m": lead}), temperature=1e-9, z=1, keep=200).levels()
@@ -100,6 +106,7 @@ def nothing(result):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "ask", "message", "mend"),
     [
@@ -140,6 +147,7 @@ def test_each_warning_names_a_mend_that_works(options, ask, message, mend):
     ask(solve(**BASE | options | mend))
 
 
+@pytest.mark.slow
 def test_a_susceptibility_too_small_to_read_is_warned_of():
     result = solve(**BASE | {"params": {"Gamma": 0.06}})
     with pytest.warns(nrg.ConvergenceWarning, match="kondo_temperature"):
@@ -147,12 +155,14 @@ def test_a_susceptibility_too_small_to_read_is_warned_of():
     assert result.kondo_temperature() == pytest.approx(2.27e-4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_field_that_has_merged_with_a_number_is_missed_too():
     H = -0.25 * (n(d[0]) + n(d[1])) + 0.5 * n(d[0]) * n(d[1]) + hop(0.3)
     with pytest.warns(nrg.ConvergenceWarning, match="lost in the rounding"):
         nrg.solve(gg.Model(H + 2e-14 * sz(d), FLAT), temperature=0, z=1, keep=100)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 def test_a_pseudogap_at_zero_temperature():
     lead = gg.Tabulated(c[0], energies=[-1, 0, 1], density=[0.1, 0, 0.1])

@@ -18,6 +18,7 @@ SERIES = 0.02 * dag(a) * a + plus_hc(0.06 * dag(a) * b + 0.3 * (dag(left) * a + 
 QUICK = {"temperature": 1e-3, "keep": 200, "z": 2, "workers": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [0, plus_hc(0.1j * dag(left) * b)])
 def test_dots_in_series_and_in_a_ring(more, tmp_path):
     model, T = gg.Model(SERIES + more, LEADS), np.array([3e-4, 1e-3])
@@ -28,12 +29,14 @@ def test_dots_in_series_and_in_a_ring(more, tmp_path):
     assert nrg.plot.conductance(result, "L", "R", T, ax=Figure().subplots()).has_data()
 
 
+@pytest.mark.slow
 def test_a_majorana_reflects_perfectly():
     H = 0.05 * dag(a) * a + plus_hc(0.3 * dag(left) * a + 0.1 * dag(a) * gg.majoranas("gamma"))
     result = nrg.solve(gg.Model(H, {"L": LEADS["L"]}), **QUICK)
     assert result.conductance("L", "L", 1e-5) == pytest.approx(2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_andreev_reflection_on_a_paired_dot():
     d, c = (sp.Matrix(gg.fermions(f"{x}_up {x}_dn")) for x in "dc")
     H = 0.03 * dag(d) * d + plus_hc(0.3 * dag(c) * d + 0.05 * d[0] * d[1])
@@ -42,6 +45,7 @@ def test_andreev_reflection_on_a_paired_dot():
     assert nrg.solve(model, **QUICK).conductance("N", "N") == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.slow
 def test_with_interaction_it_is_the_conductance_from_the_spectrum():
     H = 0.2 * dag(a) * a * dag(b) * b - 0.03 * dag(a) * a + 0.05 * dag(b) * b
     H += plus_hc(0.04 * dag(a) * b + dag(a) * (0.2 * left + 0.3 * right))
@@ -53,6 +57,7 @@ def test_with_interaction_it_is_the_conductance_from_the_spectrum():
         assert kubo.values == pytest.approx(spectral, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "mend"), [({"keep": 20}, "raise keep"), ({"z": 1, "Lambda": 8}, "use z=2")]
 )
@@ -63,6 +68,7 @@ def test_it_warns_of_rough_settings(settings, mend):
         result.conductance("L", "R")
 
 
+@pytest.mark.slow
 def test_it_warns_when_too_hot_and_gives_no_thermopower():
     result = nrg.solve(gg.Model(SERIES, LEADS), **QUICK)
     with pytest.warns(nrg.ConvergenceWarning, match="Kubo"):
@@ -71,6 +77,7 @@ def test_it_warns_when_too_hot_and_gives_no_thermopower():
         result.thermopower("L", "R")
 
 
+@pytest.mark.slow
 def test_without_pairing_the_unsplit_conductance_has_the_other_sign():
     H = 0.02 * dag(a) * a + plus_hc(dag(a) * (0.2 * left + 0.3 * right))
     result = nrg.solve(gg.Model(H, LEADS), **QUICK | {"keep": 64})

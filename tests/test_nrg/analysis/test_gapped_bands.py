@@ -25,6 +25,7 @@ def dot(U, level, lead=GAPPED):
     return gg.Model(H, {"L": lead})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [GAPPED, gg.Chain(*c, hopping=0.3, onsite=0.8)])
 def test_levels_and_occupation_without_interaction(lead, tmp_path):
     model = dot(0, 0.05, lead)
@@ -36,6 +37,7 @@ def test_levels_and_occupation_without_interaction(lead, tmp_path):
     assert not result.ldos(d[0], [-0.099, 0, 0.099], self_energy=False).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("U", [0, 0.06])
 @pytest.mark.parametrize("onsite", [0.7, -0.7])
 def test_a_level_on_the_wide_side_of_a_lopsided_gap(onsite, U):
@@ -51,6 +53,7 @@ def test_a_level_on_the_wide_side_of_a_lopsided_gap(onsite, U):
         assert levels == pytest.approx(np.array(gg.bound_states(model, d[0])), rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nrg.ConvergenceWarning")
 def test_the_command_sweeps_through_the_transition(tmp_path, capsys):
     words = [
@@ -107,6 +110,7 @@ def test_a_gap_leaves_the_moment_unscreened():
         result.entropy(0.1)
 
 
+@pytest.mark.slow
 def test_a_hubbard_band_rises_from_its_edge():
     omega = np.linspace(-3.05, 3.05, 611)
     density = np.sqrt(np.maximum(1 - (abs(omega) - 2.05) ** 2, 0)) / np.pi

@@ -7,6 +7,7 @@ import gaussgraph as gg
 import nrg
 
 
+@pytest.mark.slow
 def test_the_self_energy_on_the_real_axis_is_that_on_the_imaginary_one():
     """Σ = U/2 + (1 − 1/Z) z − i c z², and away from the real axis nothing is broadened."""
     result = nrg.solve(gg.models.anderson(), temperature=1e-8, spectra="d_up", workers=1)
@@ -17,6 +18,7 @@ def test_the_self_energy_on_the_real_axis_is_that_on_the_imaginary_one():
     assert 1 - sigma.real / omega == pytest.approx(1 - slope, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_self_energy_beside_a_resonance_and_a_majorana():
     """The plain spectrum has settled at these values with four times the states."""
     model = gg.models.double_dot("symmetric", interacting=True)
@@ -26,6 +28,7 @@ def test_the_self_energy_beside_a_resonance_and_a_majorana():
     assert heights == pytest.approx([0.1749, 0.0507], rel=0.01)
 
 
+@pytest.mark.slow
 def test_friedels_rule_in_a_band_a_million_times_wider_than_the_level():
     params = {"U": 8, "Gamma": 1, "epsilon": -2, "D": 1e6}
     options = {"temperature": 0, "spectra": "d_up", "z": 2, "keep": 300, "workers": 1}
@@ -34,6 +37,7 @@ def test_friedels_rule_in_a_band_a_million_times_wider_than_the_level():
     assert np.pi * result.ldos("d_up", 1e-6) == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.long
 def test_the_entropy_of_the_two_channel_kondo_model():
     result = nrg.solve(gg.models.kondo(channels=2), {"J": 0.6}, temperature=1e-8, workers=1)
     assert result.entropy() == pytest.approx(np.log(2) / 2, rel=0.02)

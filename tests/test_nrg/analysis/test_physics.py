@@ -33,6 +33,7 @@ def dot(U, level, leads):
     return gg.Model(H, {name: lead for name, (lead, _) in leads.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nrg_dot_in_field", "nrg_series", "nrg_symmetric_gated"])
 def test_values_of_nrg_ljubljana(name):
     model, expected = reference(name)
@@ -47,6 +48,7 @@ def test_values_of_nrg_ljubljana(name):
         assert result.weights(a)[1].sum() == pytest.approx(1, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -76,6 +78,7 @@ def test_without_interaction_the_plain_spectrum_is_gaussgraphs(model):
     assert result.green("d_dn", [0, 0.3, 1j]) == pytest.approx(exact([0, 0.3, 1j]), rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{"epsilon": -0.2, "D": 30}])
 def test_friedel_sum_rule(params):
     result = nrg.solve(gg.models.anderson(), params, temperature=1e-6, spectra="d_up", workers=1)
@@ -83,6 +86,7 @@ def test_friedel_sum_rule(params):
     assert 0.1 * np.pi * result.ldos("d_up", 0) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_three_methods_agree_at_low_temperature():
     omega = np.array([1e-4, 2e-3, 0.05, 0.5])
     fdm, cfs, dmnrg = (
@@ -94,6 +98,7 @@ def test_the_three_methods_agree_at_low_temperature():
     )
 
 
+@pytest.mark.slow
 def test_broadening_can_change_afterwards_and_keeps_the_weight():
     side = np.geomspace(1e-8, 300, 1500)
     omega = np.concatenate([-side[::-1], side])
@@ -105,11 +110,13 @@ def test_broadening_can_change_afterwards_and_keeps_the_weight():
     assert (anderson().self_energy("d_up", omega).imag <= 1e-12).all()
 
 
+@pytest.mark.slow
 def test_the_hubbard_peaks_survive_far_above_the_band():
     hot, hotter = (anderson(temperature=T).ldos("d_up", [0, 0.5]) for T in (50, 1e4))
     assert hotter == pytest.approx(hot, rel=0.01) and hot[1] > 2 * hot[0]
 
 
+@pytest.mark.slow
 def test_majorana_halves_the_kondo_peak():
     result = nrg.solve(
         gg.models.dot_majorana(interacting=True),
@@ -123,12 +130,14 @@ def test_majorana_halves_the_kondo_peak():
     assert result.entropy(1e4) == pytest.approx(2.5 * np.log(2), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_zero_of_g_does_not_spoil_the_self_energy():
     model = gg.models.double_dot("symmetric", interacting=True)
     result = nrg.solve(model, temperature=1e-8, spectra=["d1_up"], Lambda=6, z=[1], keep=400)
     assert result.ldos("d1_up", 0) == pytest.approx(result.ldos("d1_up", 1e-8), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_kondo_temperature_and_entropy_against_the_bethe_ansatz():
     U, width = 1e-3, 1e-4
     result = nrg.solve(
@@ -142,6 +151,7 @@ def test_kondo_temperature_and_entropy_against_the_bethe_ansatz():
     )
 
 
+@pytest.mark.slow
 def test_susceptibility_where_a_majorana_breaks_the_spin():
     """At U = 0, against the field derivative of the occupations in a wide band."""
     model = gg.models.dot_majorana(zeeman=True, lead="flat_band")
@@ -160,6 +170,7 @@ def test_susceptibility_where_a_majorana_breaks_the_spin():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("U", [0, 0.5])
 def test_linear_conductance(U):
     leads = {
@@ -225,6 +236,7 @@ def test_asking_for_what_was_not_computed():
         anderson().thermopower("metal", "metal")
 
 
+@pytest.mark.slow
 def test_plots_and_the_progress_bar(capsys):
     result = nrg.solve(
         gg.models.anderson(), temperature=1e-3, spectra=["d_up", "d_dn"], progress=True, **QUICK
@@ -244,6 +256,7 @@ def test_plots_and_the_progress_bar(capsys):
     figure.draw_without_rendering()
 
 
+@pytest.mark.slow
 def test_thermopower_and_specific_heat_of_a_resonant_level():
     d, left, right = gg.fermions("d l r")
     leads = {"L": gg.FlatBand(left, half_width=1), "R": gg.FlatBand(right, half_width=1)}
@@ -269,6 +282,7 @@ def test_thermopower_and_specific_heat_of_a_resonant_level():
         assert len(ax.lines[0].get_ydata()) == len(T)
 
 
+@pytest.mark.slow
 def test_the_thermopower_of_an_interacting_dot_is_odd_in_the_gate():
     leads = {
         "L": (gg.FlatBand(c_up, c_dn, half_width=1), 0.2),

@@ -20,6 +20,7 @@ Z = np.array([0.3 + 0.05j, -0.7 + 0.01j, 0.2j])
 SMALL = {"Lambda": 6, "z": 1, "keep": 100, "workers": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("majoranas", "symmetry"), [(0, "all"), (1, "all"), (2, "none"), (3, "all")]
 )
@@ -38,6 +39,7 @@ def test_short_chains_equal_exact_diagonalisation(majoranas, symmetry):
         assert result.green(odd[0], Z, y) == pytest.approx(exact.green(odd[0], y, Z), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_values_of_nrg_ljubljana():
     """From the outputs of its tests test1_qs and test74_QSZ."""
     options = {"temperature": 0.1, "Lambda": 2, "z": 1, "spectra": [SZ, SX, N]}
@@ -52,6 +54,7 @@ def test_values_of_nrg_ljubljana():
     assert chi == pytest.approx([0.055514, 0.102887, 0.146375], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_korringa_shiba_and_the_derivative_of_the_mean():
     """The relation is that of a wide band, whose electrons take no part in the moment."""
     options = {"temperature": 0, "keep": 400, "workers": 1}
@@ -70,6 +73,7 @@ def test_a_free_spin_follows_curie(T, expected):
     assert result.response(N, 0) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_files_sweeps_plots_and_the_command(tmp_path, capsys):
     model, composite = gg.models.anderson(), "d_dn† d_dn d_up"
     options = {"temperature": 0.01, "spectra": [SZ, composite, up], **SMALL}

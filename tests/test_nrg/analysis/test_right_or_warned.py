@@ -16,6 +16,7 @@ def solve(model, params=None, **options):
     return nrg.solve(model, params, **{"workers": 1, "z": 1} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("splitting", "method"), [(2, "fdm"), (5, "fdm"), (2, "cfs")])
 def test_a_free_spin_on_a_fine_mesh(splitting, method, tmp_path):
     params, options = {"Gamma": 1e-8, "B": splitting * 1e-3}, {"temperature": 1e-3, "keep": 300}

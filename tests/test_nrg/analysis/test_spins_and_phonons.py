@@ -65,6 +65,7 @@ def t_matrix(S):
     return (S[2] * c[0] + (S[0] - sp.I * S[1]) * c[1]) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("H", "modes", "sites", "even", "odd"),
     [
@@ -111,6 +112,7 @@ def test_short_chains_equal_exact_diagonalisation(H, modes, sites, even, odd):
     agrees_with_exact_diagonalisation(H, modes, sites, even, odd)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.integers(1, 3))
 def test_any_exchange_tensor_equals_exact_diagonalisation(seed, twice):
@@ -118,6 +120,7 @@ def test_any_exchange_tensor_equals_exact_diagonalisation(seed, twice):
     agrees_with_exact_diagonalisation(S.dot(J * s_c), [S], 2, [S[1], S.dot(s_c)], [t_matrix(S)])
 
 
+@pytest.mark.slow
 def test_values_of_nrg_ljubljana():
     """From the outputs of its tests legacy_isosz_isosz1 and legacy_spsu2lr_gap."""
     result = nrg.solve(
@@ -132,12 +135,14 @@ def test_values_of_nrg_ljubljana():
     assert result.levels().energy[-1, 2:4].values == pytest.approx([0.070938] * 2, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("s", "states"), [(0.5, 1), (1, 2), (1.5, 3)])
 def test_one_channel_screens_half_a_unit_of_spin(s, states):
     result = nrg.solve(gg.models.kondo(s), {"J": 0.5}, temperature=1e-10, z=2, keep=400, workers=1)
     assert result.entropy() == pytest.approx(np.log(states), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_t_matrix_reaches_the_unitary_limit():
     a = 0.4 * np.pi / 2 * t_matrix(HALF)
     result = nrg.solve(gg.models.kondo(), {"J": 0.4}, temperature=0, spectra=[a], workers=1)
@@ -157,6 +162,7 @@ def test_a_displaced_oscillator_and_the_check_on_its_cutoff():
         nrg.solve(gg.models.holstein(2), {"g": 0.4}, temperature=1e-2, **SMALL)
 
 
+@pytest.mark.slow
 def test_files_sweeps_plots_and_the_command(tmp_path, capsys):
     (path := tmp_path / "magnet.toml").write_text(FILE, "utf-8")
     model, S, a = gg.load(path), gg.spin("S", 1), gg.bosons("b", cutoff=4)
@@ -232,6 +238,7 @@ def test_refusals(make, cause):
         make()
 
 
+@pytest.mark.slow
 def test_only_an_unscreened_spin_has_a_curie_term_at_zero_temperature():
     options = {"temperature": 0, "spectra": ["S_z"], "z": 2, "keep": 200, "workers": 1}
     screened, free = (nrg.solve(gg.models.kondo(s), {"J": 0.12}, **options) for s in (0.5, 1))

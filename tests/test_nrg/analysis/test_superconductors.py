@@ -29,6 +29,7 @@ def dot(U, level, width, more=0, **leads):
     return gg.Model(H, leads)
 
 
+@pytest.mark.slow
 @rough
 @pytest.mark.parametrize(
     ("leads", "sites", "majorana"),
@@ -67,6 +68,7 @@ def test_short_chains_equal_exact_diagonalisation(leads, sites, majorana):
         assert result.green(d[0], z, b) == pytest.approx(exact.green(d[0], b, z), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_values_of_nrg_ljubljana():
     """From the output of its test legacy_spsu24."""
     result = nrg.solve(dot(1, -0.4, 0.06, L=bcs(left, 1e-3)), temperature=0, Lambda=4, z=1)
@@ -75,6 +77,7 @@ def test_values_of_nrg_ljubljana():
     assert result.expect(dag(d[0]) * dag(d[1])) == pytest.approx(4.061e-4, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_andreev_levels_and_the_edge_without_interaction(tmp_path):
     model = dot(0, 0.004, 0.008, L=bcs(left))
     nrg.solve(model, temperature=0, spectra=[d[0]], **QUICK).save(tmp_path / "result.nc")
@@ -89,6 +92,7 @@ def test_andreev_levels_and_the_edge_without_interaction(tmp_path):
     assert continuum + exact[:, 1].sum() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_large_gap_is_a_pairing_on_the_dot():
     model = dot(1, -0.4, 0.8, L=gg.Superconductor(*left, gap=300, half_width=3e4))
     result = nrg.solve(model, temperature=0, spectra=[d[0]], self_energy=False, z=2, workers=1)
@@ -99,6 +103,7 @@ def test_a_large_gap_is_a_pairing_on_the_dot():
     assert "z-shifts disagree on the levels" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 @rough
 def test_transitions_of_one_energy_are_one_level():
     model = dot(0, 0.05, 0.09, L=bcs(left, 0.3))
@@ -117,6 +122,7 @@ def test_quasiparticles_at_half_the_gap():
         result.bound_states(d[0])
 
 
+@pytest.mark.slow
 @rough
 def test_the_current_turns_round_from_singlet_to_doublet():
     def solved(U):
@@ -131,6 +137,7 @@ def test_the_current_turns_round_from_singlet_to_doublet():
     assert [x.ground_state() for x in (singlet, doublet)] == [(0, 1, 1), (0.5, -1, 2)]
 
 
+@pytest.mark.slow
 def test_a_doublet_has_a_curie_term_in_its_spin_alone():
     spin, charge = (dag(d[0]) * d[0] - dag(d[1]) * d[1]) / 2, dag(d) * d
     model = dot(0.5, -0.15, 0.04, L=bcs(left, 0.05))

@@ -33,6 +33,7 @@ def test_published_hoppings():
     assert wilson_chain(FLAT, 3.5, 0.5, 4).hopping == pytest.approx(second, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("Lambda", "z"), [(1.6, 0.3), (4, 1), (10, 0.1)])
 def test_the_chain_is_accurate_at_any_length(Lambda, z):
     hopping = wilson_chain(FLAT, Lambda, z, 300).hopping
@@ -41,6 +42,7 @@ def test_the_chain_is_accurate_at_any_length(Lambda, z):
     assert hopping[200:] * Lambda ** (np.arange(200, 300) / 2) == pytest.approx(limit, rel=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lead",
     [
@@ -85,6 +87,7 @@ def agrees_with_exact_diagonalisation(model, modes, sites, method="fdm"):
         assert abs(result.green(x, Z, y) - exact.green(x, y, Z)).max() < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("majoranas", "square", "lead_modes", "sites", "method"),
     [
@@ -102,12 +105,14 @@ def test_short_chains_equal_exact_diagonalisation(majoranas, square, lead_modes,
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(0, 3), st.integers(1, 3))
 def test_random_impurities_equal_exact_diagonalisation(seed, majoranas, sites):
     agrees_with_exact_diagonalisation(*interacting_model(seed, majoranas), sites)
 
 
+@pytest.mark.slow
 def test_symmetric_models_and_a_kondo_term_equal_exact_diagonalisation():
     gamma = gg.majoranas("gamma")
     exchange = plus_hc(0.4 * dag(up) * dn * dag(c_dn) * c_up)
@@ -131,6 +136,7 @@ def two_channels():
     return gg.Model(H, {"L": gg.FlatBand(c_up, c_dn, e_up, e_dn, half_width=1)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "params", "symmetry_names", "spins", "real"),
     [
@@ -211,6 +217,7 @@ def multiplets_change_nothing(model, params, odd, even):
     assert answers[1] == pytest.approx(answers[0], rel=1e-8, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "params", "odd", "even"),
     [
@@ -227,6 +234,7 @@ def test_multiplets_change_nothing_beside_spins_phonons_and_superconductors(
     multiplets_change_nothing(model, params, odd, even)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_multiplets_change_nothing_in_random_double_dots(seed):
@@ -240,6 +248,7 @@ def test_multiplets_change_nothing_in_random_double_dots(seed):
     multiplets_change_nothing(gg.Model(H, BAND), {}, [up, a[1]], [dag(a[0]) * dn])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("majoranas", "square"), [(0, 1), (1, 1), (2, 0.5)])
 def test_self_energy_is_that_of_dysons_equation(majoranas, square):
     model, modes = interacting_model(5, majoranas, square)
@@ -258,6 +267,7 @@ def test_self_energy_is_that_of_dysons_equation(majoranas, square):
     )
 
 
+@pytest.mark.slow
 def test_a_degenerate_cluster_is_never_cut():
     for keep in range(40, 47):
         result = nrg.solve(
@@ -266,6 +276,7 @@ def test_a_degenerate_cluster_is_never_cut():
         assert result.expect("d_up† d_up") == pytest.approx(0.5, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_leads_on_the_same_dot_merge_into_one_channel():
     a, b = gg.fermions("a_up a_dn")
     H = DOT + 0.6 * CONTACT + plus_hc(0.24 * sp.I * (dag(a) * up + dag(b) * dn))
@@ -275,6 +286,7 @@ def test_leads_on_the_same_dot_merge_into_one_channel():
     assert merged.green(up, Z) == pytest.approx(single.green(up, Z), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_shells_on_disk_change_nothing():
     options = {"temperature": 1e-3, "z": 1, "keep": 100, "spectra": ["d_up"]}
     spilled, held = (nrg.solve(gg.models.anderson(), memory=m, **options) for m in (2e4, 1e9))

@@ -23,6 +23,7 @@ def interacting(seed, majoranas):
     return H + 1.3 * n(modes[0]) * n(modes[1]), modes
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 1000), st.integers(0, 3))
 def test_levels_and_means_are_those_of_the_whole_fock_space(seed, majoranas):

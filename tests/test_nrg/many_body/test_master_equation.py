@@ -328,6 +328,7 @@ def test_a_local_spin_is_in_equilibrium_without_a_bias():
     assert np.isclose(state.expect(S[0]), Exact(H, [*d, S], 0.05).mean(S[0]), 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_all_arguments_broadcast(method):
     model, t = double_dot(), np.array([[0.01], [0.2]])

@@ -27,6 +27,7 @@ def test_the_limit_of_a_control_group_counts(tmp_path, membership, files, expect
     assert memory.available_memory(tmp_path) == expected
 
 
+@pytest.mark.slow
 def test_the_workers_share_the_memory(monkeypatch):
     for module in (memory, jobs):
         monkeypatch.setattr(module, "available_memory", lambda: 3e8)

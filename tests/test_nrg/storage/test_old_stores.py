@@ -19,6 +19,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_larger_grid_says_which_points_are_old_and_loses_nothing(tmp_path):
     store = shutil.copytree(RELEASE / "store_asymmetric", tmp_path / "store")
     before, model = contents(store), gg.load(RELEASE / "interacting.toml")
@@ -31,6 +32,7 @@ def test_a_larger_grid_says_which_points_are_old_and_loses_nothing(tmp_path):
     assert "0.1.0" in nrg.load(tmp_path / "again.nc").checks.problems[-1]
 
 
+@pytest.mark.slow
 def test_old_and_new_z_shifts_of_one_point_do_not_mix(tmp_path):
     """A store in which the first release had finished one of two z-shifts."""
     store = shutil.copytree(RELEASE / "store_asymmetric", tmp_path / "store")
@@ -43,6 +45,7 @@ def test_old_and_new_z_shifts_of_one_point_do_not_mix(tmp_path):
     assert before.items() < contents(store).items()
 
 
+@pytest.mark.slow
 def test_a_flat_bands_old_run_is_as_good_as_a_new_one():
     old = nrg.load(next((RELEASE / "store_flat").glob("*.nc")))
     new = nrg.solve(old.model, spectra=["d_up"], **CALL)
@@ -52,6 +55,7 @@ def test_a_flat_bands_old_run_is_as_good_as_a_new_one():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too few states")
 def test_a_new_z_shift_joins_one_of_version_2_that_has_fewer_correlators(tmp_path):
     old = nrg.load(RELEASE.with_name("0.2.0") / "result.nc")
