@@ -7,7 +7,8 @@ this a standard eigenproblem for any V, and a real one for a real wire at a real
 The modes that decay or carry current away obey x = s y, and g⁻¹ = z − h − A s A†. Schur vectors
 span them even where the eigenvectors are nearly parallel, as in a magnetic field. The other modes
 give the wire that runs backward. One step of Newton's method on s = B† g B removes what the shift
-cost in accuracy, and a second step measures the error.
+cost in accuracy, and a second step measures the error. Where that is large, further steps take
+their residual with more digits.
 
 Arrays have a first axis for the points z. All energies are in units of the wire's largest.
 """
@@ -15,6 +16,7 @@ Arrays have a first axis for the points z. All energies are in units of the wire
 import numpy as np
 from scipy.linalg import lapack
 
+from .defect import defect_of
 from .pencil import ROUNDING
 
 #: Values for σ, off the unit circle and off round numbers.
@@ -25,6 +27,10 @@ _LARGEST_ENTRY = 300
 _PROPAGATING = 1e-7
 #: Closer eigenvalues are degenerate, and any mixture of their modes has the same direction.
 _DEGENERATE = 1e-11
+#: A larger error is worth more steps, since a device magnifies it a few hundred times.
+_WORTH_REFINING = 2e-13
+#: Beyond this relative error the modes may be the wrong ones, which no step would reveal.
+_BEYOND_REFINING = 1e-5
 #: LAPACK solves a Sylvester equation entry by entry, so one with more rows is split.
 _SYLVESTER_ROWS = 48
 #: LAPACK's blocked Schur decomposition needs about so many numbers of workspace for each row.
@@ -40,7 +46,7 @@ def factorised(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def by_schur_vectors(
-    z: np.ndarray, h: np.ndarray, a: np.ndarray, b: np.ndarray, both_ways: bool
+    z: np.ndarray, h: np.ndarray, v: np.ndarray, a: np.ndarray, b: np.ndarray, both_ways: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """g⁻¹ and the error of an entry, by direction and point. The error is NaN on failure."""
     m, level = a.shape[1], (z if z.imag.any() else z.real)[:, None, None] * np.eye(len(h)) - h
@@ -52,7 +58,9 @@ def by_schur_vectors(
     halves = [_Half(level, a, b, *_reordered(form, basis, outgoing), shift, backward=False)]
     if both_ways:
         halves.append(_Half(level, b, a, *_reordered(form, basis, ~outgoing), shift, backward=True))
-    inverse_g, errors = zip(*(half.solved() for half in halves))
+    inverse_g, errors = zip(
+        *(half.refined(z, h, hopping) for half, hopping in zip(halves, (v, v.conj().T)))
+    )
     return np.array(inverse_g), np.where(solvable, errors, np.nan)
 
 
@@ -187,11 +195,34 @@ class _Half:
             self.left, self.right = -(shift * self.others + one) @ left, right @ self.own
         self.first_guess = x[:, :, :m] @ self.right_inverse
 
-    def _step(self, residual: np.ndarray) -> np.ndarray:
-        steps = list(map(_sylvester, self.others, self.own, self.left @ residual @ self.right))
-        return np.asarray(self.left_inverse @ np.array(steps) @ self.right_inverse)
+    def _step(self, residual: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
+        sources = self.left[at] @ residual @ self.right[at]
+        steps = list(map(_sylvester, self.others[at], self.own[at], sources))
+        return np.asarray(self.left_inverse[at] @ np.array(steps) @ self.right_inverse[at])
 
-    def solved(self) -> tuple[np.ndarray, np.ndarray]:
+    def refined(self, z: np.ndarray, h: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """g⁻¹ and the error of an entry, with two more steps at the points that need them."""
+        inverse_g, errors = self._solved()
+        size = np.maximum(abs(inverse_g).max(axis=(1, 2)), 1)
+        at = np.flatnonzero((errors > _WORTH_REFINING) & (errors < _BEYOND_REFINING * size))
+        if not len(at):
+            return inverse_g, errors
+        a, b, better = self.a, self.b, inverse_g[at]
+
+        def change(defect: np.ndarray) -> np.ndarray:
+            step = self._step(b.conj().T @ g @ defect @ (g @ b), at)
+            return np.asarray(defect + a @ step @ a.conj().T)
+
+        for _ in range(2):
+            g = _solve(better, np.eye(len(h)))
+            defect, doubt = defect_of(better, g, z[at, None, None], h, v)
+            better = better + (last := change(defect))
+        error = ROUNDING * size[at] + (abs(last) + abs(change(doubt))).max(axis=(1, 2))
+        gains = error < errors[at]
+        inverse_g[at[gains]], errors[at[gains]] = better[gains], error[gains]
+        return inverse_g, errors
+
+    def _solved(self) -> tuple[np.ndarray, np.ndarray]:
         """g⁻¹ and the error of an entry."""
         a, b, s, n = self.a, self.b, self.first_guess, len(self.a)
         a_dagger, b_dagger = a.conj().T, b.conj().T

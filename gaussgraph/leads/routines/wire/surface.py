@@ -56,8 +56,9 @@ class Bulk:
         if both_ways and self.is_symmetric:
             (inverse_g,), errors = self._solved(z, both_ways=False)
             return np.array([inverse_g, inverse_g.mT]), errors
-        inverse_g, errors = by_schur_vectors(z, self.h, *self._factors, both_ways)
-        for backward, k in np.argwhere(~(errors <= LARGEST_ERROR * np.maximum(abs(z), 1))):
+        inverse_g, errors = by_schur_vectors(z, self.h, self.v, *self._factors, both_ways)
+        size = np.maximum(abs(inverse_g).max(axis=(2, 3)), 1)
+        for backward, k in np.argwhere(~(errors <= LARGEST_ERROR * size)):
             hopping = self.v.conj().T if backward else self.v
             inverse_g[backward, k], errors[backward, k] = by_the_pencil(z[k], self.h, hopping)
         if (real := (z.imag == 0) & np.isfinite(errors)).any():
