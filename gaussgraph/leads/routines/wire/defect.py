@@ -30,11 +30,11 @@ def _minus_product(c: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndar
 
 def defect_of(
     inverse_g: np.ndarray, g: np.ndarray, z: np.ndarray, h: np.ndarray, v: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """z − h − V g V† − g⁻¹, and a sample of its error. `g` need only be approximate.
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """z − h − V g V† − g⁻¹, and samples of its error. `g` need only be approximate.
 
-    The sample has the rounding of z, h and V, entry by entry: a zero stays a zero. To the rounding
-    it adds a generic phase, so that neither a symmetry nor the lack of one can hide it.
+    They have the rounding of z, h and V, entry by entry: a zero stays a zero. One sample has no
+    phases and two have generic ones, since any one of them may cancel by symmetry or by chance.
     """
     n, v_dagger = len(h), v.conj().T
     transfer = g @ v_dagger
@@ -42,7 +42,9 @@ def defect_of(
     minus_level, of_level = _minus_product(-inverse_g, v, transfer)
     defect = minus_level + (z * np.eye(n) - h) - v @ (g @ rest)
 
-    generic = _EPSILON * (1 + np.exp(2.4j * np.arange(2 * n * n) ** 2)).reshape(2, n, n)
-    of_cell = generic[0] * (abs(z) * np.eye(n) + abs(h) + of_level) + generic[1] * v @ transfer
-    of_transfer = generic[1].conj().T * v_dagger + generic[0] * of_rest
-    return defect, of_cell + v @ (g @ of_transfer)
+    of_cell, samples = abs(z) * np.eye(n) + abs(h) + of_level, []
+    for rate in (0, 2.4, 1.7):
+        cell, bond = _EPSILON * np.exp(1j * rate * np.arange(2 * n * n) ** 2).reshape(2, n, n)
+        of_transfer = g @ (bond.conj().T * v_dagger + cell * of_rest)
+        samples.append(cell * of_cell + (bond * v) @ transfer + v @ of_transfer)
+    return defect, samples

@@ -215,9 +215,9 @@ class _Half:
 
         for _ in range(2):
             g = _solve(better, np.eye(len(h)))
-            defect, doubt = defect_of(better, g, z[at, None, None], h, v)
+            defect, doubts = defect_of(better, g, z[at, None, None], h, v)
             better = better + (last := change(defect))
-        error = ROUNDING * size[at] + (abs(last) + abs(change(doubt))).max(axis=(1, 2))
+        error = ROUNDING * size[at] + (abs(last) + sum(abs(change(x)) for x in doubts)).max(axis=(1, 2))
         gains = error < errors[at]
         inverse_g[at[gains]], errors[at[gains]] = better[gains], error[gains]
         return inverse_g, errors
