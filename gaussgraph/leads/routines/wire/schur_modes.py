@@ -217,9 +217,12 @@ class _Half:
             g = _solve(better, np.eye(len(h)))
             defect, doubts = defect_of(better, g, z[at, None, None], h, v)
             better = better + (last := change(defect))
-        error = ROUNDING * size[at] + (abs(last) + sum(abs(change(x)) for x in doubts)).max(axis=(1, 2))
-        gains = error < errors[at]
-        inverse_g[at[gains]], errors[at[gains]] = better[gains], error[gains]
+        error = ROUNDING * size[at] + (abs(last) + sum(abs(change(x)) for x in doubts)).max(
+            axis=(1, 2)
+        )
+        # Both errors cover the rounding of the wire itself, which no step removes.
+        gains = abs(last).max(axis=(1, 2)) < errors[at]
+        inverse_g[at[gains]], errors[at[gains]] = better[gains], np.fmin(error, errors[at])[gains]
         return inverse_g, errors
 
     def _solved(self) -> tuple[np.ndarray, np.ndarray]:
