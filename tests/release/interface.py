@@ -6,8 +6,11 @@ import inspect
 from importlib import import_module
 from unittest import mock
 
+import numpy as np
+
 import gaussgraph as gg
 import nrg
+from gaussgraph.leads.lead import Lead
 
 PACKAGES = {"gg": gg, "gg.models": gg.models, "gg.plot": gg.plot, "nrg": nrg, "nrg.plot": nrg.plot}
 COMMANDS = {"gaussgraph": "gaussgraph.cli", "gaussgraph-nrg": "nrg.cli"}
@@ -15,20 +18,10 @@ COMMANDS |= {f"gaussgraph-nrg {name}": "nrg.cli" for name in ("diagonalize", "ma
 #: Only the packages make these, so their constructors are not public.
 MADE_FOR_THE_USER = (gg.Equations, gg.FlowGraph, gg.GreenFunction, nrg.Result)
 MADE_FOR_THE_USER += (nrg.ManyBodyStates, nrg.StationaryState)
-#: The members that the API pages leave out.
-INTERNAL = {
-    "band",
-    "bands",
-    "branch",
-    "check",
-    "energies",
-    "inverse",
-    "norms",
-    "local",
-    "checked",
-    "completed",
-}
-INTERNAL |= {"joined_green", "real_symbols", "substituted"}
+#: A lead's other members are its interface to the layers.
+OF_LEADS = {"kind", "normalised", "particles", "settings", "superconducting", "symbols"}
+#: Other members that the API pages leave out.
+INTERNAL = {"checked", "completed"}
 
 
 def arguments(function):
@@ -41,8 +34,9 @@ def arguments(function):
 
 def members(cls, label):
     fields = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
-    for name in sorted({*dir(cls), *fields} - {*dir(tuple), *dir(Exception), *INTERNAL}):
-        if not name.startswith("_"):
+    inherited = {*dir(np.ndarray if issubclass(cls, np.ndarray) else tuple), *dir(Exception)}
+    for name in sorted(OF_LEADS if issubclass(cls, Lead) else {*dir(cls), *fields} - inherited):
+        if not name.startswith("_") and name not in INTERNAL:
             member = getattr(cls, name, None)
             yield f"{label}.{name}", arguments(member) if callable(member) else None
 
@@ -52,6 +46,9 @@ def returned_classes():
     signatures = gg.signatures(gg.models.dot_majorana(spinful=True), "d")
     checks = nrg.solve(gg.models.anderson(), temperature=10, z=1).checks
     samples = {"step": G.steps[0], "definition": G.definitions[0], "picture": G.draw()}
+    chain = gg.models.kitaev_chain(2, leads=True)
+    samples |= {"eigenstates": gg.eigenstates(chain), "S": gg.scattering_matrix(chain, 0.1)}
+    samples |= {"scattering states": gg.scattering_states(chain, "L", 0.1)}
     return {k: type(x) for k, x in (samples | {"signatures": signatures, "checks": checks}).items()}
 
 

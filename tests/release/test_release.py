@@ -32,7 +32,7 @@ READY_MADE = {
 INTERACTING = ("double_dot_interacting", "dot_majorana_interacting", "anderson")
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def release(request):
     return HERE / request.param
 
@@ -118,6 +118,11 @@ def test_a_model_file_means_what_it_did(release):
     before = pinned(release, "answers")["model"]
     assert now["modes"] == before["modes"]
     assert np.array(now["green"]) == pytest.approx(np.array(before["green"]), rel=1e-9)
+
+
+def test_model_files_with_latex_and_a_bloch_matrix_mean_what_they_did():
+    assert gg.occupation(gg.load(HERE / "0.4.0" / "latex.toml"), "d") == pytest.approx(0.25)
+    assert gg.invariant(gg.load(HERE / "0.4.0" / "crystal.toml"), "chern") == 1
 
 
 def test_a_result_file_answers_as_it_did(release):
