@@ -117,7 +117,9 @@ class _AsWritten:
     @classmethod
     def eval(cls, z: sp.Expr) -> sp.Expr | None:
         is_plain = z.is_number and not z.atoms(sp.Function, sp.Pow)
-        return z.as_real_imag()[issubclass(cls, sp.im)] if is_plain or z.is_extended_real else None
+        # Sympy takes seconds to find that a long expression with an i in it is not real.
+        is_real = not z.has(sp.I) and z.is_extended_real
+        return z.as_real_imag()[issubclass(cls, sp.im)] if is_plain or is_real else None
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         return type(self)(self.args[0].diff(x))  # type: ignore[call-arg]
