@@ -115,6 +115,8 @@ def set_dashes(app, doctree):
 
 
 def setup(app):
+    # It only copies MathJax into the manual, but does not say that pages may run in parallel.
+    app.extensions["sphinx-mathjax-offline"].parallel_read_safe = True
     # This must come before napoleon, whose priority is 500.
     app.connect("autodoc-process-docstring", keep_as_prose, priority=400)
     app.connect("doctree-read", set_dashes)

@@ -188,7 +188,7 @@ def invariant(
     or τ_y in the basis (c, c†).
 
     ν and C are those of the matrix that was given to `Model.from_bloch`, or else of `gg.bloch`. So
-    d + id pairing has |C| = 2 in the basis ["c_up", "c_dn†"], and 4 with all particles and holes.
+    d + id pairing has C = ±2 in the basis ["c_up", "c_dn†"], and ±4 with all particles and holes.
 
     References
     ----------

@@ -193,7 +193,7 @@ def from_latex(
     ----------
     text : str
         The Hamiltonian, in a raw string. It may have its parts on further lines, environments such
-        as `align`, and the author's `\newcommand`s. It is parsed, and never run as code.
+        as `align`, and macros from `\newcommand`. It is parsed, and never run as code.
     fermions : str or sequence, optional
         The letters of fermions that bear no dagger in the text.
     majoranas : str or sequence, optional
