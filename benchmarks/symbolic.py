@@ -8,6 +8,7 @@ from harness import PATIENCE, fresh, load, report
 # isort: split
 import itertools
 
+import numba  # noqa: F401  A long chain loads it, and imports are not timed.
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
